@@ -1,0 +1,29 @@
+project(
+  'xrrl',
+  'c', 'cpp',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=1.0',
+  default_options: ['buildtype=release', 'c_std=c99', 'cpp_std=c++20', 'warning_level=3'],
+)
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-DXRRL_VERSION="@0@"'.format(meson.project_version()),
+  # Designated initialisers leave fields to their defaults on purpose.
+  cpp.get_supported_arguments('-Wshadow', '-Wconversion', '-Wno-missing-field-initializers',
+                              '-fno-plt'),
+  language: 'cpp',
+)
+
+if cpp.get_id() == 'gcc' and cpp.version().version_compare('<13')
+  # It warns of overlap in plain std::string concatenation (GCC bug 105329).
+  add_project_arguments('-Wno-restrict', language: 'cpp')
+endif
+
+source_root = include_directories('.')
+public_include = include_directories('include')
+threads_dep = dependency('threads')
+
+install_headers('include/xrrl/xrrl.h', subdir: 'xrrl')
+subdir('rrl_core')

@@ -1,0 +1,242 @@
+// One account: a token bucket in 32 bytes, changed without a lock.
+#pragma once
+
+#include "rrl_core/basics.hpp"
+
+#include <algorithm>
+#include <atomic>
+
+namespace xrrl {
+
+// An account records tokens used rather than tokens left, so a full one is all zeroes whatever
+// its limits, and the limits may change under it.
+struct Allowance {
+    // 137 thousand million. Larger figures are capped here, which no traffic can tell.
+    static constexpr std::uint64_t max_tokens = (std::uint64_t{1} << 37) - 1;
+
+    static constexpr Allowance of(std::uint64_t rate, std::uint64_t capacity,
+                                  std::uint64_t debt = 0) noexcept
+    {
+        return {std::min(rate, max_tokens), std::min(capacity, max_tokens),
+                std::min(capacity + debt, max_tokens)};
+    }
+
+    std::uint64_t rate = 0;
+    std::uint64_t capacity = 0;
+    // Capacity plus the deepest debt.
+    std::uint64_t ceiling = 0;
+};
+
+struct Demand {
+    std::uint64_t cost = 1;
+    // So many tokens must be left for it to be granted.
+    std::uint64_t needs = cost;
+};
+
+struct Instant {
+    explicit Instant(Millis time) noexcept
+        : millis(time), second(static_cast<std::uint32_t>(time / one_second)),
+          phase(static_cast<std::uint32_t>(time % one_second))
+    {
+    }
+    Millis millis;
+    std::uint32_t second;
+    std::uint32_t phase;
+};
+
+// Whose account a bucket holds. 0 is nobody's.
+struct Owner {
+    static constexpr unsigned generation_bits = 3;
+    static constexpr unsigned phase_bits = 10;
+    static constexpr unsigned key_shift = generation_bits + phase_bits;
+    static constexpr std::uint64_t generation_mask = (1U << generation_bits) - 1;
+    // A guest, such as a dry run's account, never displaces a regular account in use.
+    static constexpr std::uint64_t guest_bit = std::uint64_t{1} << key_shift;
+
+    [[nodiscard]] bool has_key(std::uint64_t key) const noexcept
+    {
+        return (word ^ key) >> key_shift == 0;
+    }
+    [[nodiscard]] bool is_guest() const noexcept { return (word & guest_bit) != 0; }
+    [[nodiscard]] std::uint64_t generation() const noexcept { return word & generation_mask; }
+    // The account's own seconds begin at the millisecond at which it opened.
+    [[nodiscard]] std::uint32_t tick_at(Instant now) const noexcept
+    {
+        const auto phase = word >> generation_bits & ((1U << phase_bits) - 1);
+        return now.second - (now.phase < phase ? 1 : 0);
+    }
+    [[nodiscard]] Owner successor(std::uint64_t key, std::uint32_t phase) const noexcept
+    {
+        return {key >> key_shift << key_shift | phase << generation_bits |
+                ((word + 1) & generation_mask)};
+    }
+
+    std::uint64_t word;
+};
+
+// Tokens used as of one of the account's seconds, and the generation of the owner who used them.
+struct Usage {
+    static constexpr unsigned used_bits = 37;
+    static constexpr unsigned tick_shift = used_bits + Owner::generation_bits;
+    static constexpr unsigned tick_bits = 64 - tick_shift;
+
+    static Usage of(Owner owner, std::uint32_t tick, std::uint64_t used) noexcept
+    {
+        return {std::uint64_t{tick} << tick_shift | owner.generation() << used_bits | used};
+    }
+    [[nodiscard]] bool belongs_to(Owner owner) const noexcept
+    {
+        return (word >> used_bits & Owner::generation_mask) == owner.generation();
+    }
+    [[nodiscard]] std::uint64_t used() const noexcept { return word & Allowance::max_tokens; }
+    // Negative if `tick` is the earlier one.
+    [[nodiscard]] std::int64_t seconds_until(std::uint32_t tick) const noexcept
+    {
+        const std::uint64_t difference = std::uint64_t{tick} - (word >> tick_shift);
+        return static_cast<std::int64_t>(difference << tick_shift) >> tick_shift;
+    }
+
+    std::uint64_t word;
+};
+
+enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
+
+// All zeroes is an empty bucket, so fresh pages need no constructor.
+class alignas(32) Bucket {
+public:
+    // Sequentially consistent, with take_over(): of two threads that open one account in two
+    // buckets, at least one then sees the other's.
+    [[nodiscard]] Owner owner() const noexcept { return {owner_.load()}; }
+
+    // Fails if the owner is no longer `expected`. The new generation voids the old usage, so the
+    // account is whole after this one step and nobody ever waits for a half-made one.
+    bool take_over(Owner expected, Owner next, std::uint64_t rate) noexcept
+    {
+        if (!owner_.compare_exchange_strong(expected.word, next.word)) {
+            return false;
+        }
+        rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(rate, UINT32_MAX)), relaxed);
+        held_until_.store(0, relaxed);
+        return true;
+    }
+
+    // `untracked` if the bucket has meanwhile gone to another account.
+    [[gnu::always_inline]] Charge charge(std::uint64_t key, const Allowance &allowance,
+                                         Demand demand, Instant now) noexcept
+    {
+        Usage seen{usage_.load(std::memory_order_acquire)};
+        for (;;) {
+            // Read after the usage: if the exchange succeeds, no successor has been charged yet.
+            const Owner holder = owner();
+            if (!holder.has_key(key)) [[unlikely]] {
+                return Charge::untracked;
+            }
+            const Balance before = balance(seen, holder, allowance, now);
+            const bool granted = before.used + demand.needs <= allowance.capacity;
+            const bool pays = granted || allowance.ceiling > allowance.capacity;
+            const std::uint64_t used =
+                pays ? std::min(before.used + demand.cost, allowance.ceiling) : before.used;
+            // A flood that has hit the floor only reads, so workers do not fight over the line.
+            if (used != before.used) {
+                if (!usage_.compare_exchange_weak(
+                        seen.word, Usage::of(holder, before.tick, used).word,
+                        std::memory_order_acq_rel, std::memory_order_acquire)) {
+                    continue;
+                }
+                charged_second_.store(now.second, relaxed);
+            }
+            return granted ? Charge::granted : note_refusal(used, allowance, now);
+        }
+    }
+
+    // Undoes a charge made at `now`. Forfeited if a refill came between, so it never adds credit.
+    void refund(std::uint64_t key, std::uint64_t cost, Instant now) noexcept
+    {
+        Usage seen{usage_.load(std::memory_order_acquire)};
+        for (;;) {
+            const Owner holder = owner();
+            if (!holder.has_key(key) || !seen.belongs_to(holder) || seen.used() < cost ||
+                seen.seconds_until(holder.tick_at(now)) != 0 ||
+                usage_.compare_exchange_weak(seen.word, seen.word - cost, std::memory_order_acq_rel,
+                                             std::memory_order_acquire)) {
+                return;
+            }
+        }
+    }
+
+    // How many seconds of refill the account lacks; 0 if it is idle.
+    [[nodiscard]] float seconds_used(Owner holder, Instant now) const noexcept
+    {
+        const std::uint64_t rate = std::max(rate_.load(relaxed), 1U);
+        const Allowance allowance{rate, Allowance::max_tokens, Allowance::max_tokens};
+        const Balance current = balance({usage_.load(relaxed)}, holder, allowance, now);
+        return static_cast<float>(static_cast<std::int64_t>(current.used)) /
+               static_cast<float>(static_cast<std::int64_t>(rate));
+    }
+
+    // An account is held while it is being limited.
+    [[nodiscard]] bool is_held(Instant now) const noexcept
+    {
+        return held_until_.load(relaxed) > now.millis;
+    }
+    void hold_until(Millis time) noexcept { held_until_.store(time, relaxed); }
+
+private:
+    static constexpr auto relaxed = std::memory_order_relaxed;
+
+    struct Balance {
+        std::uint32_t tick;
+        std::uint64_t used;
+    };
+
+    [[nodiscard]] Balance balance(Usage usage, Owner holder, const Allowance &allowance,
+                                  Instant now) const noexcept
+    {
+        const std::uint32_t tick = holder.tick_at(now);
+        if (!usage.belongs_to(holder)) {
+            return {tick, 0};
+        }
+        const std::uint64_t used = std::min(usage.used(), allowance.ceiling);
+        const std::int64_t elapsed = usage.seconds_until(tick);
+        if (elapsed >= 0) [[likely]] {
+            const std::uint64_t refill = static_cast<std::uint64_t>(elapsed) * allowance.rate;
+            return {tick, used - std::min(used, refill)};
+        }
+        // Either the short tick has wrapped, after 97 days untouched, or this worker's reading of
+        // the clock trails another's, which earns nothing.
+        const auto untouched =
+            static_cast<std::int32_t>(now.second - charged_second_.load(relaxed));
+        if (untouched > 1 << (Usage::tick_bits - 2)) {
+            return {tick, 0};
+        }
+        return {tick - static_cast<std::uint32_t>(elapsed), used};
+    }
+
+    // Holds the account until its debt is paid and a second has passed without a refusal. The
+    // extra second means that a steady flood writes here only once a second.
+    Charge note_refusal(std::uint64_t used, const Allowance &allowance, Instant now) noexcept
+    {
+        const std::uint64_t debt_seconds =
+            used > allowance.capacity ? (used - allowance.capacity) / allowance.rate + 1 : 0;
+        const Millis needed = now.millis + (debt_seconds + 1) * one_second;
+        if (held_until_.load(relaxed) > needed) {
+            return Charge::refused;
+        }
+        const Millis was = held_until_.exchange(needed + one_second, relaxed);
+        return was > now.millis ? Charge::refused : Charge::newly_refused;
+    }
+
+    std::atomic<std::uint64_t> owner_;
+    // The whole balance. A lost exchange retries, so no token is spent twice.
+    std::atomic<std::uint64_t> usage_;
+    // Relaxed hints. A stale one costs a worse choice of whom to replace, or a second log line.
+    std::atomic<Millis> held_until_;
+    std::atomic<std::uint32_t> rate_;
+    std::atomic<std::uint32_t> charged_second_;
+};
+
+static_assert(sizeof(Bucket) == 32);
+static_assert(std::atomic<std::uint64_t>::is_always_lock_free);
+static_assert(Allowance::max_tokens == (std::uint64_t{1} << Usage::used_bits) - 1);
+
+} // namespace xrrl

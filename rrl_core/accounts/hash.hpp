@@ -1,0 +1,118 @@
+// The keyed hash that turns an account's description into its 64-bit key.
+//
+// It is NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, "UMAC", 1999) over 64-bit words,
+// reduced to 64 bits by multiply-shift (Dietzfelbinger et al., 1997). Both are universal: without
+// the secret, nobody can choose two inputs that are likely to collide.
+#pragma once
+
+#include "rrl_core/dns/address.hpp"
+#include "rrl_core/dns/name.hpp"
+
+namespace xrrl {
+
+// Uniformly random words.
+struct HashSecret {
+    using Pair = std::array<std::uint64_t, 2>;
+    static constexpr std::size_t block_size = sizeof(Pair);
+
+    // A fixed secret, for simulations that must give the same result each time.
+    static HashSecret from_seed(std::uint64_t seed) noexcept;
+
+    Pair reduce;
+    Pair network;
+    Pair label;
+    std::array<Pair, max_name_size / block_size + 1> name;
+};
+
+// A bijection that spreads every input bit: the last step of SplitMix64.
+constexpr std::uint64_t scramble(std::uint64_t word) noexcept
+{
+    word = (word ^ word >> 30) * 0xbf58'476d'1ce4'e5b9;
+    word = (word ^ word >> 27) * 0x94d0'49bb'1331'11eb;
+    return word ^ word >> 31;
+}
+
+inline HashSecret HashSecret::from_seed(std::uint64_t seed) noexcept
+{
+    const auto next_pair = [&seed] {
+        seed += 2;
+        return Pair{scramble(seed * 0x9e37'79b9'7f4a'7c15), scramble(~seed)};
+    };
+    HashSecret secret{next_pair(), next_pair(), next_pair(), {}};
+    for (Pair &pair : secret.name) {
+        pair = next_pair();
+    }
+    return secret;
+}
+
+// Each part is added at most once.
+class KeyHash {
+public:
+    explicit KeyHash(const HashSecret &secret) noexcept : secret_(secret) {}
+
+    KeyHash &network(Address base) noexcept { return add(secret_.network, base.high, base.low); }
+
+    // `label` must tell the size of any name: the name's blocks overlap and do not show it.
+    KeyHash &label(std::uint64_t scope, std::uint64_t label) noexcept
+    {
+        return add(secret_.label, scope, label);
+    }
+
+    // Ignores letter case. Reads no byte outside the name, and at most max_name_size.
+    [[gnu::always_inline]] KeyHash &name(Name name) noexcept
+    {
+        const std::uint8_t *const bytes = name.data();
+        const std::size_t size = name.size() < max_name_size ? name.size() : max_name_size;
+        if (size < 8) [[unlikely]] {
+            std::uint64_t word = 0;
+            for (const std::uint8_t byte : name) {
+                word = word << 8 | byte;
+            }
+            return add_folded(secret_.name[0], word, 0);
+        }
+        const auto word_at = [bytes](std::size_t at) {
+            return load_unaligned<std::uint64_t>(bytes + at);
+        };
+        const HashSecret::Pair *pair = secret_.name.data();
+        std::size_t at = 0;
+        for (; at + HashSecret::block_size < size; at += HashSecret::block_size) {
+            add_folded(*pair++, word_at(at), word_at(at + 8));
+        }
+        return add_folded(*pair, word_at(at < size - 8 ? at : size - 8), word_at(size - 8));
+    }
+
+    [[nodiscard]] std::uint64_t finish() const noexcept
+    {
+        const std::uint64_t odd = secret_.reduce[0] | 1;
+        std::uint64_t word =
+            multiply_wide(sum_.low, odd).high + sum_.low * secret_.reduce[1] + sum_.high * odd;
+        // So far all is linear: neighbouring networks would land in a regular pattern.
+        word = (word ^ word >> 32) * 0xbf58'476d'1ce4'e5b9;
+        return word ^ word >> 32;
+    }
+
+private:
+    KeyHash &add(const HashSecret::Pair &key, std::uint64_t a, std::uint64_t b) noexcept
+    {
+        const Product product = multiply_wide(a + key[0], b + key[1]);
+        sum_.low += product.low;
+        sum_.high += product.high + (sum_.low < product.low ? 1 : 0);
+        return *this;
+    }
+
+    // Lowers A to Z in all sixteen bytes at once. Label lengths are below 'A'.
+    KeyHash &add_folded(const HashSecret::Pair &key, std::uint64_t a, std::uint64_t b) noexcept
+    {
+        using Words [[gnu::vector_size(16)]] = std::uint64_t;
+        using Letters [[gnu::vector_size(16)]] = std::int8_t;
+        const auto letters = reinterpret_cast<Letters>(Words{a, b});
+        const auto folded =
+            reinterpret_cast<Words>(letters | ((letters >= 'A') & (letters <= 'Z') & 0x20));
+        return add(key, folded[0], folded[1]);
+    }
+
+    const HashSecret &secret_;
+    Product sum_{};
+};
+
+} // namespace xrrl

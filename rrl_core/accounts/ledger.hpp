@@ -1,0 +1,17 @@
+#pragma once
+
+#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/accounts/slip_counter.hpp"
+#include "rrl_core/accounts/table.hpp"
+
+namespace xrrl {
+
+// Where accounts are kept and how they are found. Copies share the accounts, so a copy can sit
+// beside the rules and spare each packet a miss in the TLB.
+struct Ledger {
+    Table table;
+    SlipCounter slips;
+    HashSecret secret;
+};
+
+} // namespace xrrl

@@ -1,0 +1,94 @@
+#include "rrl_core/accounts/table.hpp"
+
+#include <limits>
+
+namespace xrrl {
+namespace {
+
+constexpr float irreplaceable = std::numeric_limits<float>::infinity();
+
+// What replacing this account would lose. 0 is nothing.
+float worth(const Bucket &bucket, Owner holder, bool newcomer_is_guest, Instant now) noexcept
+{
+    if (holder.word == 0) {
+        return 0;
+    }
+    const float used = bucket.is_held(now) ? irreplaceable : bucket.seconds_used(holder, now);
+    if (used == 0 || holder.is_guest() == newcomer_is_guest) {
+        return used;
+    }
+    return newcomer_is_guest ? irreplaceable : std::numeric_limits<float>::min();
+}
+
+struct Victim {
+    Bucket *bucket = nullptr;
+    Owner holder{};
+};
+
+Victim choose_victim(std::span<Bucket> group, std::uint64_t key, Instant now) noexcept
+{
+    Victim victim;
+    float least = irreplaceable;
+    for (Bucket &bucket : group) {
+        const Owner holder = bucket.owner();
+        if (holder.has_key(key)) {
+            return {&bucket, holder};
+        }
+        const float loss = worth(bucket, holder, Owner{key}.is_guest(), now);
+        if (loss < least) {
+            least = loss;
+            victim = {&bucket, holder};
+        }
+        if (loss == 0) {
+            break;
+        }
+    }
+    return victim;
+}
+
+bool has_twin(std::span<Bucket> group, const Bucket &mine, std::uint64_t key) noexcept
+{
+    return std::ranges::any_of(group, [&](const Bucket &bucket) {
+        return &bucket != &mine && bucket.owner().has_key(key);
+    });
+}
+
+} // namespace
+
+Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const noexcept
+{
+    // Each further attempt means that another thread changed this group in the same instant.
+    constexpr int attempts = 8;
+    const std::span<Bucket> group = group_of(key);
+    for (int attempt = 0; attempt < attempts; ++attempt) {
+        const Victim victim = choose_victim(group, key, now);
+        if (victim.bucket == nullptr) {
+            break;
+        }
+        const Owner mine = victim.holder.successor(key, now.phase);
+        if (!victim.holder.has_key(key) && victim.bucket->take_over(victim.holder, mine, rate)) {
+            if (!has_twin(group, *victim.bucket, key)) {
+                return victim.bucket;
+            }
+            // Two buckets for one account would be two allowances.
+            victim.bucket->take_over(mine, mine.successor(0, 0), 0);
+        }
+        if (Bucket *opened_by_another = find(key)) {
+            return opened_by_another;
+        }
+    }
+    return find(key);
+}
+
+double Table::fill(Instant now) const noexcept
+{
+    // Keys are uniform, so any stretch is a fair sample.
+    constexpr std::size_t sample_size = 16384;
+    const std::span<Bucket> sample = buckets_.first(std::min(sample_size, size()));
+    const auto in_use = std::ranges::count_if(sample, [now](const Bucket &bucket) {
+        return worth(bucket, bucket.owner(), false, now) > 0;
+    });
+    return static_cast<double>(in_use) / static_cast<double>(sample.size());
+}
+
+} // namespace xrrl

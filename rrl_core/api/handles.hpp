@@ -1,0 +1,55 @@
+// What stands behind the opaque types of xrrl.h.
+#pragma once
+
+#include "rrl_core/runtime/registry.hpp"
+#include "xrrl/xrrl.h"
+
+namespace xrrl {
+
+// Threads are spread over so many worker numbers. Beyond that they share them, which is safe.
+inline constexpr unsigned library_workers = 64;
+
+struct Callbacks {
+    [[nodiscard]] Millis now() const noexcept
+    {
+        return clock != nullptr ? clock(clock_context) : monotonic_now();
+    }
+    void log(Severity severity, const char *line) const noexcept
+    {
+        if (logger != nullptr) {
+            logger(log_context, static_cast<int>(severity), line);
+        }
+    }
+
+    xrrl_clock_f clock = nullptr;
+    void *clock_context = nullptr;
+    xrrl_log_f logger = nullptr;
+    void *log_context = nullptr;
+};
+
+// All that xrrl_limiter_configure() replaces at once.
+struct Generation {
+    Callbacks callbacks;
+    std::shared_ptr<Profile> profile;
+    Limiter limiter;
+};
+
+} // namespace xrrl
+
+struct xrrl_config {
+    xrrl::Config options;
+    xrrl::Callbacks callbacks;
+    // Fixed, so that there is room to say that memory ran out.
+    std::array<char, 1024> error{};
+};
+
+struct xrrl_limiter {
+    // Release and acquire publish a generation; RCU says when the old one may go.
+    std::atomic<const xrrl::Generation *> current{nullptr};
+    xrrl::CounterSet counters{xrrl::library_workers};
+
+    // Guards the rest. Decisions never take it.
+    std::mutex upkeep;
+    xrrl::Registry registry;
+    std::unique_ptr<const xrrl::Generation> owned;
+};

@@ -1,0 +1,154 @@
+#include "rrl_core/config/config.hpp"
+
+#include "rrl_core/text.hpp"
+
+namespace xrrl {
+namespace {
+
+InputError refusal(const OptionSpec &spec, const std::string &cause)
+{
+    return InputError{std::string(spec.name) + ": " + cause};
+}
+
+InputError range_refusal(const OptionSpec &spec, std::string_view text)
+{
+    return refusal(spec, quoted(text) + " is not a whole number from " + std::to_string(spec.min) +
+                             " to " + std::to_string(spec.max));
+}
+
+// The suffixes that knot.conf allows. 0 if `letter` is none of them.
+std::int64_t unit_of(OptionType type, char letter) noexcept
+{
+    struct Unit {
+        OptionType type;
+        char letter;
+        std::int64_t factor;
+    };
+    constexpr Unit units[] = {{OptionType::seconds, 's', 1},    {OptionType::seconds, 'm', 60},
+                              {OptionType::seconds, 'h', 3600}, {OptionType::size, 'B', 1},
+                              {OptionType::size, 'K', 1 << 10}, {OptionType::size, 'M', 1 << 20},
+                              {OptionType::size, 'G', 1 << 30}};
+    for (const Unit &unit : units) {
+        if (unit.type == type && unit.letter == letter) {
+            return unit.factor;
+        }
+    }
+    return 0;
+}
+
+std::int64_t parse_quantity(const OptionSpec &spec, std::string_view text)
+{
+    const std::int64_t unit = text.empty() ? 0 : unit_of(spec.type, text.back());
+    const auto count = parse_number<std::int32_t>(text.substr(0, text.size() - (unit != 0)));
+    if (!count) {
+        throw range_refusal(spec, text);
+    }
+    return *count * std::max<std::int64_t>(unit, 1);
+}
+
+bool parse_switch(const OptionSpec &spec, std::string_view text)
+{
+    const std::string word = lower_case(text);
+    if (word == "on" || word == "true" || word == "yes") {
+        return true;
+    }
+    if (word == "off" || word == "false" || word == "no") {
+        return false;
+    }
+    throw refusal(spec, quoted(text) + " is neither on nor off");
+}
+
+} // namespace
+
+Config Config::recommended()
+{
+    Config config;
+    config.set_number(Option::rate_limit, 50);
+    config.set_number(Option::bytes_per_second, 200'000);
+    return config;
+}
+
+void Config::set(std::string_view name, std::string_view text)
+{
+    const auto option = find_option(name);
+    if (!option) {
+        throw InputError("unknown option " + quoted(name));
+    }
+    const OptionSpec &spec = spec_of(*option);
+    switch (spec.type) {
+    case OptionType::networks:
+        return add_exempt_list(spec, text);
+    case OptionType::path:
+        return set_path(spec.id, text);
+    case OptionType::boolean:
+        return set_number(spec.id, parse_switch(spec, trimmed(text)) ? 1 : 0);
+    default:
+        return set_number(spec.id, parse_quantity(spec, trimmed(text)));
+    }
+}
+
+void Config::add_exempt_list(const OptionSpec &spec, std::string_view text)
+{
+    text = trimmed(text);
+    if (text.starts_with('[') && text.ends_with(']')) {
+        text = trimmed(text.substr(1, text.size() - 2));
+    }
+    std::vector<AddressRange> ranges;
+    while (!text.empty()) {
+        const std::string_view entry = text.substr(0, text.find(','));
+        text.remove_prefix(std::min(entry.size() + 1, text.size()));
+        try {
+            ranges.push_back(AddressRange::parse(trimmed(entry)));
+        } catch (const InputError &error) {
+            throw refusal(spec, error.what());
+        }
+    }
+    exempt_.insert(exempt_.end(), ranges.begin(), ranges.end());
+}
+
+void Config::set_number(Option option, std::int64_t value)
+{
+    const OptionSpec &spec = spec_of(option);
+    if (value < spec.min || value > spec.max) {
+        throw range_refusal(spec, std::to_string(value));
+    }
+    numbers_[option] = value;
+}
+
+void Config::set_path(Option option, std::string_view path)
+{
+    if (path.empty()) {
+        throw refusal(spec_of(option), "the path is empty");
+    }
+    paths_[option] = path;
+}
+
+std::optional<std::int64_t> Config::number(Option option) const
+{
+    const std::pair<const Option, std::int64_t> *found = nullptr;
+    for (const auto &entry : numbers_) {
+        if (spec_of(entry.first).means != option) {
+            continue;
+        }
+        if (found != nullptr && found->second != entry.second) {
+            throw InputError(std::string(spec_of(found->first).name) + " and " +
+                             std::string(spec_of(entry.first).name) +
+                             " are one option but disagree; remove one of them");
+        }
+        found = &entry;
+    }
+    return found != nullptr ? std::optional(found->second) : std::nullopt;
+}
+
+std::int64_t Config::number_or_default(Option option) const
+{
+    return number(option).value_or(spec_of(option).fallback);
+}
+
+std::string Config::path(Option option) const
+{
+    const auto found = paths_.find(option);
+    return found != paths_.end() ? found->second : std::string{};
+}
+
+} // namespace xrrl

@@ -1,0 +1,42 @@
+// Options as the operator wrote them: no defaults, no inheritance.
+#pragma once
+
+#include "rrl_core/config/options.hpp"
+#include "rrl_core/dns/address.hpp"
+
+#include <map>
+#include <vector>
+
+namespace xrrl {
+
+// Setters throw InputError, naming the option, and then leave the configuration as it was.
+class Config {
+public:
+    // What a module without a section, or a library user who sets nothing, gets.
+    static Config recommended();
+
+    // A list option grows with each call; the others are replaced.
+    void set(std::string_view name, std::string_view text);
+    void set_number(Option option, std::int64_t value);
+    void set_path(Option option, std::string_view path);
+    void add_exempt(const AddressRange &range) { exempt_.push_back(range); }
+
+    // The value under any spelling. Throws InputError if two spellings disagree.
+    [[nodiscard]] std::optional<std::int64_t> number(Option option) const;
+    [[nodiscard]] std::int64_t number_or_default(Option option) const;
+    // Empty if not set.
+    [[nodiscard]] std::string path(Option option) const;
+    [[nodiscard]] const std::vector<AddressRange> &exempt() const noexcept { return exempt_; }
+
+    [[nodiscard]] bool empty() const { return *this == Config{}; }
+    auto operator<=>(const Config &) const = default;
+
+private:
+    void add_exempt_list(const OptionSpec &spec, std::string_view text);
+
+    std::map<Option, std::int64_t> numbers_;
+    std::map<Option, std::string> paths_;
+    std::vector<AddressRange> exempt_;
+};
+
+} // namespace xrrl

@@ -1,0 +1,102 @@
+// What goes into the limiter and what comes out.
+#pragma once
+
+#include "rrl_core/dns/address.hpp"
+#include "rrl_core/dns/classify.hpp"
+
+namespace xrrl {
+
+enum class Cookie : std::uint8_t { none, client_only, valid };
+
+// What Limiter::prepare() works out early, so that the decision need not do it again.
+struct Foreseen {
+    [[nodiscard]] bool is_for(const Flow &flow) const noexcept
+    {
+        return name != nullptr && flow.name.data() == name && flow.type == type &&
+               flow.kind == ResponseClass::response && !flow.wildcard;
+    }
+
+    // A plain answer to this question has this key.
+    std::uint64_t flow_key = 0;
+    const std::uint8_t *name = nullptr;
+    std::uint16_t type = 0;
+    std::optional<bool> whitelisted;
+};
+
+struct Query {
+    Address client;
+    Millis now = 0;
+    // Tells apart the zones of a caller who has one Limiter for them all.
+    std::uint64_t scope = 0;
+    std::uint32_t size = 0;
+    // Below the number of workers that the limiter was made for.
+    unsigned worker = 0;
+    // TCP, TLS or QUIC: the address cannot be forged.
+    bool stream = false;
+    bool verified_tsig = false;
+    Cookie cookie = Cookie::none;
+    Foreseen foreseen{};
+};
+
+enum class Verdict : std::uint8_t { send, drop, slip_truncated, slip_bad_cookie, slip_unchanged };
+
+enum class Reason : std::uint8_t {
+    // The limit that was hit. The first five are the ResponseClass values.
+    response,
+    nodata,
+    nxdomain,
+    referral,
+    error,
+    all_per_second,
+    requests_per_second,
+    address_rate_limit,
+    bytes_per_second,
+    time_rate_limit,
+    // Why nothing was limited.
+    within_limits,
+    exempt,
+};
+inline constexpr std::size_t limit_count = static_cast<std::size_t>(Reason::within_limits);
+
+// By Reason. Counters, logs and metrics use these words.
+inline constexpr std::array<const char *, limit_count> limit_names = {"response",
+                                                                      "nodata",
+                                                                      "nxdomain",
+                                                                      "referral",
+                                                                      "error",
+                                                                      "all-per-second",
+                                                                      "requests-per-second",
+                                                                      "address-rate-limit",
+                                                                      "bytes-per-second",
+                                                                      "time-rate-limit"};
+
+constexpr const char *name_of(Reason limit) noexcept
+{
+    return limit_names[static_cast<std::size_t>(limit)];
+}
+
+constexpr Reason limit_of(ResponseClass kind) noexcept
+{
+    return static_cast<Reason>(kind);
+}
+
+// A dry run decides like any other; it is the host that does not act.
+struct Decision {
+    [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
+
+    Verdict verdict = Verdict::send;
+    Reason reason = Reason::within_limits;
+    // The table had no place for one of the accounts.
+    bool untracked = false;
+    // The account was not being limited before.
+    bool newly_limited = false;
+    // It was the zone's account for unproven NODATA that refused.
+    bool by_zone = false;
+    // Of the network whose account refused.
+    std::uint8_t prefix_length = 0;
+    std::uint16_t saved_bytes = 0;
+};
+
+static_assert(sizeof(Decision) == 8, "small enough to be returned in a register");
+
+} // namespace xrrl

@@ -1,0 +1,30 @@
+// The numbers of the DNS protocol that the limiter needs.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace xrrl {
+
+inline constexpr std::size_t header_size = 12;
+
+namespace rrtype {
+inline constexpr std::uint16_t ns = 2;
+inline constexpr std::uint16_t cname = 5;
+inline constexpr std::uint16_t soa = 6;
+inline constexpr std::uint16_t dname = 39;
+inline constexpr std::uint16_t opt = 41;
+inline constexpr std::uint16_t ds = 43;
+inline constexpr std::uint16_t rrsig = 46;
+inline constexpr std::uint16_t nsec = 47;
+inline constexpr std::uint16_t nsec3 = 50;
+} // namespace rrtype
+
+namespace rcode {
+inline constexpr std::uint16_t noerror = 0;
+inline constexpr std::uint16_t formerr = 1;
+inline constexpr std::uint16_t nxdomain = 3;
+inline constexpr std::uint16_t badcookie = 23;
+} // namespace rcode
+
+} // namespace xrrl

@@ -1,0 +1,56 @@
+core = static_library(
+  'rrl_core',
+  'accounts/rules.cpp',
+  'accounts/table.cpp',
+  'config/config.cpp',
+  'config/policy.cpp',
+  'dns/address.cpp',
+  'dns/address_set.cpp',
+  'dns/classify.cpp',
+  'dns/name.cpp',
+  'dns/wire.cpp',
+  'limiter.cpp',
+  'report/limit_log.cpp',
+  'report/status_board.cpp',
+  'report/top_clients.cpp',
+  'runtime/files.cpp',
+  'runtime/registry.cpp',
+  'runtime/status_file.cpp',
+  'runtime/system.cpp',
+  'runtime/whitelist_file.cpp',
+  'text.cpp',
+  include_directories: source_root,
+  gnu_symbol_visibility: 'inlineshidden',
+  pic: true,
+)
+core_dep = declare_dependency(
+  link_with: core,
+  include_directories: source_root,
+  dependencies: threads_dep,
+)
+
+urcu_bp_dep = dependency('liburcu-bp')
+version_script = meson.current_source_dir() / 'api/libxrrl.map'
+libxrrl = both_libraries(
+  'xrrl',
+  'api/counters.cpp',
+  'api/decide.cpp',
+  'api/setup.cpp',
+  objects: core.extract_all_objects(recursive: false),
+  include_directories: [source_root, public_include],
+  dependencies: [urcu_bp_dep, threads_dep],
+  gnu_symbol_visibility: 'inlineshidden',
+  link_args: '-Wl,--version-script=' + version_script,
+  link_depends: version_script,
+  soversion: 0,
+  version: meson.project_version(),
+  install: true,
+)
+xrrl_dep = declare_dependency(link_with: libxrrl, include_directories: public_include)
+meson.override_dependency('xrrl', xrrl_dep)
+
+import('pkgconfig').generate(
+  libxrrl,
+  description: 'DNS response rate limiting',
+  libraries_private: ['-lstdc++', '-lm'],
+)

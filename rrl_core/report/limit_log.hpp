@@ -1,0 +1,39 @@
+// The log lines about newly limited accounts, and how many of them may be written.
+#pragma once
+
+#include "rrl_core/report/incident.hpp"
+
+#include <atomic>
+
+namespace xrrl {
+
+// Made without allocating.
+struct LimitLine {
+    LimitLine(const Incident &incident, bool dry_run) noexcept;
+    char chars[sizeof(NameText) + 200]{};
+};
+
+// Any number of threads may call at once.
+class LogBudget {
+public:
+    static constexpr std::uint32_t lines_per_period = 10;
+
+    // A period of 0 allows no lines.
+    explicit LogBudget(Millis period) noexcept : period_(period) {}
+
+    bool take_line(Millis now) noexcept;
+
+    // How many lines were refused in periods that have ended. Each is reported once.
+    std::uint64_t take_left_out(Millis now) noexcept;
+
+private:
+    void close_period_if_over(Millis now, Millis next_end) noexcept;
+
+    Millis period_;
+    // Relaxed: a race at the turn of a period moves a line from one period to the next.
+    std::atomic<Millis> period_end_{0};
+    std::atomic<std::uint64_t> wanted_{0};
+    std::atomic<std::uint64_t> left_out_{0};
+};
+
+} // namespace xrrl

@@ -1,0 +1,118 @@
+#include "rrl_core/report/status_board.hpp"
+
+#include <algorithm>
+
+namespace xrrl {
+namespace {
+
+// By Counter.
+constexpr std::array<const char *, counter_names.size()> counter_help = {
+    "Limited UDP responses that were sent in their slipped form.",
+    "Limited UDP responses and queries that were dropped.",
+    "Connections and queries blocked by time-rate-limit.",
+    "UDP responses that were within the limits.",
+    "UDP responses to which no limit applied.",
+    "Responses sent unchecked because the table had no place.",
+    "Bytes that limiting kept from being sent.",
+    "Responses and queries limited, by the class or option that limited."};
+
+class MetricWriter {
+public:
+    using Labels = std::initializer_list<std::pair<const char *, std::string_view>>;
+
+    void family(std::string name, const char *type, const char *help)
+    {
+        std::ranges::replace(name, '-', '_');
+        name_ = "xrrl_" + name;
+        text += "# HELP " + name_ + " " + help + "\n# TYPE " + name_ + " " + type + "\n";
+    }
+
+    void sample(Labels labels, const std::string &value)
+    {
+        text += name_;
+        char separator = '{';
+        for (const auto &[label, content] : labels) {
+            text += separator + std::string(label) + "=\"";
+            separator = ',';
+            // Names arrive as \DDD escapes, so the backslash is all that is left to escape.
+            for (const char letter : content) {
+                text.append(letter == '\\' ? 2 : 1, letter);
+            }
+            text += '"';
+        }
+        text += (labels.size() != 0 ? "} " : " ") + value + "\n";
+    }
+
+    std::string text;
+
+private:
+    std::string name_;
+};
+
+const char *mode_name(bool dry_run) noexcept
+{
+    return dry_run ? "dry-run" : "enforce";
+}
+
+// Not printf's %f, whose decimal point follows the host's locale.
+std::string thousandths(std::uint64_t value)
+{
+    return std::to_string(value / 1000) + "." + std::to_string(value % 1000 + 1000).substr(1);
+}
+
+void write_counter(MetricWriter &out, Counter counter, const CounterSet &counts, bool dry_run)
+{
+    if (counter != Counter::limited) {
+        out.sample({{"mode", mode_name(dry_run)}}, std::to_string(counts.total(slot_of(counter))));
+        return;
+    }
+    for (unsigned part = 0; part < limit_count; ++part) {
+        out.sample({{"mode", mode_name(dry_run)}, {"limit", limit_names[part]}},
+                   std::to_string(counts.total(slot_of(counter, part))));
+    }
+}
+
+} // namespace
+
+void StatusBoard::record(Decision decision, const Query &query, const Flow *flow,
+                         bool dry_run) noexcept
+{
+    (dry_run ? dry_ : enforced_).record(decision, query);
+    if (decision.limited()) {
+        top_.record(query.worker, Incident(decision, query, flow), dry_run);
+    }
+}
+
+std::string StatusBoard::render(std::span<const Table> tables, Moment now)
+{
+    MetricWriter out;
+    out.family("status_timestamp_seconds", "gauge", "When this file was written.");
+    out.sample({}, thousandths(now.unix_time));
+
+    for (std::size_t index = 0; index < counter_names.size(); ++index) {
+        out.family(std::string(counter_names[index]) + "_total", "counter", counter_help[index]);
+        write_counter(out, static_cast<Counter>(index), enforced_, false);
+        write_counter(out, static_cast<Counter>(index), dry_, true);
+    }
+
+    out.family("table_fill_ratio", "gauge", "Share of the table's buckets that are in use.");
+    for (const Table &table : tables) {
+        const double fill = table.fill(Instant(now.monotonic));
+        out.sample({{"buckets", std::to_string(table.size())}},
+                   thousandths(static_cast<std::uint64_t>(fill * 1000)));
+    }
+
+    out.family("client_limited_total", "counter",
+               "Limited responses of the client networks that were limited most of late.");
+    for (const LimitedClient &client : top_.collect(now.monotonic)) {
+        out.sample({{"mode", mode_name(client.dry_run)},
+                    {"network", NetworkText(client.network).chars},
+                    {"limit", name_of(client.limit)},
+                    {"class", client.response_class},
+                    {"name", NameText(client.name.view(), client.wildcard).chars}},
+                   std::to_string(client.count));
+    }
+    return std::move(out.text);
+}
+
+} // namespace xrrl

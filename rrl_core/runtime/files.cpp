@@ -1,0 +1,167 @@
+#include "rrl_core/runtime/files.hpp"
+
+#include "rrl_core/basics.hpp"
+#include "rrl_core/text.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <fcntl.h>
+#include <iconv.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <utility>
+
+namespace xrrl {
+namespace {
+
+InputError file_error(std::string_view path, const std::string &cause)
+{
+    return InputError{printable(path) + ": " + cause};
+}
+
+class Descriptor {
+public:
+    explicit Descriptor(int number) noexcept : number_(number) {}
+    ~Descriptor()
+    {
+        if (number_ >= 0) {
+            close(number_);
+        }
+    }
+    Descriptor(const Descriptor &) = delete;
+    Descriptor &operator=(const Descriptor &) = delete;
+
+    [[nodiscard]] int get() const noexcept { return number_; }
+
+private:
+    int number_;
+};
+
+// Null for UTF-8 and other supersets of ASCII. Without a mark, the zero half of a first ASCII
+// letter gives UTF-16 away.
+const char *wide_encoding_of(std::string_view bytes) noexcept
+{
+    if (bytes.size() < 2) {
+        return nullptr;
+    }
+    if (bytes.starts_with("\xff\xfe") || (bytes[0] != '\0' && bytes[1] == '\0')) {
+        return "UTF-16LE";
+    }
+    return bytes.starts_with("\xfe\xff") || (bytes[0] == '\0' && bytes[1] != '\0') ? "UTF-16BE"
+                                                                                   : nullptr;
+}
+
+std::string to_utf8(std::string input, const char *encoding, std::string_view path)
+{
+    std::string output(input.size() * 2, '\0');
+    char *in = input.data();
+    char *out = output.data();
+    std::size_t in_left = input.size();
+    std::size_t out_left = output.size();
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if (reinterpret_cast<std::intptr_t>(converter) != -1) {
+        iconv(converter, &in, &in_left, &out, &out_left);
+        iconv_close(converter);
+    }
+    if (in_left != 0) {
+        throw file_error(path, "looks like UTF-16 but cannot be read as that; save it as UTF-8");
+    }
+    output.resize(output.size() - out_left);
+    return output;
+}
+
+bool write_all(int descriptor, std::string_view content) noexcept
+{
+    while (!content.empty()) {
+        const ssize_t written = write(descriptor, content.data(), content.size());
+        if (written < 0 && errno != EINTR) {
+            return false;
+        }
+        content.remove_prefix(written < 0 ? 0 : static_cast<std::size_t>(written));
+    }
+    return true;
+}
+
+} // namespace
+
+std::string decode_text(std::string_view bytes, std::string_view path)
+{
+    std::string converted;
+    if (const char *encoding = wide_encoding_of(bytes)) {
+        converted = to_utf8(std::string(bytes), encoding, path);
+        bytes = converted;
+    }
+    // Marks turn up in the middle too, where files were joined.
+    constexpr std::pair<std::string_view, std::string_view> replacements[] = {
+        {"\r\n", "\n"}, {"\r", "\n"}, {"\xef\xbb\xbf", ""}, {"\xc2\xa0", " "}};
+    std::string text;
+    text.reserve(bytes.size());
+    while (!bytes.empty()) {
+        if (bytes[0] == '\0') {
+            const auto line = static_cast<std::size_t>(std::ranges::count(text, '\n')) + 1;
+            throw InputError(place_prefix(path, line) + "a zero byte; this is not a text file");
+        }
+        const auto *found = bytes[0] >= ' ' && bytes[0] <= '~'
+                                ? std::end(replacements)
+                                : std::ranges::find_if(replacements, [bytes](const auto &entry) {
+                                      return bytes.starts_with(entry.first);
+                                  });
+        if (found == std::end(replacements)) {
+            text += bytes[0];
+            bytes.remove_prefix(1);
+        } else {
+            text += found->second;
+            bytes.remove_prefix(found->first.size());
+        }
+    }
+    return text;
+}
+
+std::string read_text_file(const std::string &path, std::size_t max_size)
+{
+    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+    struct stat status {};
+    if (file.get() < 0 || fstat(file.get(), &status) != 0) {
+        throw file_error(path, system_message(errno));
+    }
+    if (!S_ISREG(status.st_mode)) {
+        throw file_error(path, "not a regular file");
+    }
+    if (std::cmp_greater(status.st_size, max_size)) {
+        throw file_error(path,
+                         "larger than the limit of " + std::to_string(max_size >> 20) + " MiB");
+    }
+    std::string bytes(static_cast<std::size_t>(status.st_size), '\0');
+    for (std::size_t size = 0; size < bytes.size();) {
+        const ssize_t got = read(file.get(), &bytes[size], bytes.size() - size);
+        if (got > 0) {
+            size += static_cast<std::size_t>(got);
+        } else if (got == 0) {
+            bytes.resize(size);
+        } else if (errno != EINTR) {
+            throw file_error(path, system_message(errno));
+        }
+    }
+    return decode_text(bytes, path);
+}
+
+void replace_file(const std::string &path, std::string_view content)
+{
+    // A server that runs as root could otherwise replace /dev/null.
+    struct stat status {};
+    if (lstat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
+        throw file_error(path, "not a regular file");
+    }
+    const std::string draft = path + ".tmp";
+    unlink(draft.c_str());
+    const Descriptor file(open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644));
+    // Past the umask: the collector that reads the file runs as another user.
+    if (file.get() < 0 || fchmod(file.get(), 0644) != 0 || !write_all(file.get(), content) ||
+        rename(draft.c_str(), path.c_str()) != 0) {
+        const int cause = errno;
+        unlink(draft.c_str());
+        throw file_error(path, system_message(cause));
+    }
+}
+
+} // namespace xrrl

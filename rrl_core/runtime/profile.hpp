@@ -1,0 +1,81 @@
+// Everything that is built from one configuration. Instances with equal settings share one.
+#pragma once
+
+#include "rrl_core/limiter.hpp"
+#include "rrl_core/report/limit_log.hpp"
+#include "rrl_core/runtime/status_file.hpp"
+#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/runtime/whitelist_file.hpp"
+
+namespace xrrl {
+
+// A ledger with its memory.
+struct OwnedLedger {
+    OwnedLedger(std::size_t buckets, unsigned workers, const HashSecret &secret)
+        : memory(buckets),
+          slip_counts(workers), ledger{Table(memory.buckets()), SlipCounter(slip_counts), secret}
+    {
+    }
+    BucketMemory memory;
+    std::vector<SlipCounter::Worker> slip_counts;
+    Ledger ledger;
+};
+
+// What profiles share with each other. The last two may be null.
+struct Resources {
+    std::shared_ptr<OwnedLedger> accounts;
+    std::shared_ptr<StatusFile> status;
+    std::shared_ptr<WhitelistFile> whitelist_file;
+};
+
+struct Profile {
+    Profile(const Config &config, const Policy &resolved, Resources shared)
+        : resources(std::move(shared)),
+          whitelist(config.exempt(),
+                    resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
+          ledger(resources.accounts->ledger), rules(resolved), policy(resolved),
+          log_budget(resolved.log_period)
+    {
+    }
+
+    // The limiter borrows from this profile.
+    [[nodiscard]] Limiter limiter(std::uint64_t scope) const
+    {
+        return {rules, whitelist, ledger, scope};
+    }
+
+    // Passes a decision on to the status file and, as far as log-period allows, to log(line).
+    // Any number of threads may call at once. `flow` is null where there is no response.
+    template <class Log>
+    [[gnu::always_inline]] void report(Decision decision, const Query &query, const Flow *flow,
+                                       Log log) noexcept
+    {
+        if (resources.status) {
+            resources.status->board.record(decision, query, flow, rules.dry_run);
+        }
+        if (decision.newly_limited) [[unlikely]] {
+            log_if_allowed(Incident(decision, query, flow), query.now, log);
+        }
+    }
+
+    const Resources resources;
+    const Whitelist whitelist;
+    const Ledger ledger;
+    const Rules rules;
+    const Policy policy;
+    // On its own line: workers write it.
+    alignas(cache_line) LogBudget log_budget;
+    // For a host that warns once for all the zones that use the profile.
+    std::atomic_flag warned_of_scope;
+
+private:
+    template <class Log>
+    [[gnu::noinline]] void log_if_allowed(const Incident &incident, Millis now, Log log) noexcept
+    {
+        if (log_budget.take_line(now)) {
+            log(LimitLine(incident, rules.dry_run).chars);
+        }
+    }
+};
+
+} // namespace xrrl

@@ -1,0 +1,145 @@
+#include "rrl_core/runtime/registry.hpp"
+
+#include <set>
+
+namespace xrrl {
+namespace {
+
+std::string mebibytes(std::uint64_t bytes)
+{
+    return std::to_string((bytes + (1 << 20) - 1) >> 20) + " MiB";
+}
+
+template <class Map, class Make>
+auto find_or_make(Map &map, const typename Map::key_type &key, Make make)
+{
+    std::erase_if(map, [](const auto &entry) { return entry.second.expired(); });
+    auto &known = map[key];
+    auto shared = known.lock();
+    if (!shared) {
+        known = shared = make();
+    }
+    return shared;
+}
+
+// A small table still limits; a module that fails to load leaves the server open.
+std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers, const Host &host)
+{
+    for (const std::uint32_t size : {buckets, 393241U, 32771U, 1009U}) {
+        std::shared_ptr<OwnedLedger> ledger;
+        try {
+            ledger =
+                std::make_shared<OwnedLedger>(std::min(size, buckets), workers, random_secret());
+        } catch (const std::bad_alloc &) {
+            continue;
+        }
+        if (size < buckets) {
+            host.log(Severity::error, "table-size: not enough memory for " +
+                                          std::to_string(buckets) + " buckets (" +
+                                          mebibytes(buckets * sizeof(Bucket)) +
+                                          "); limiting goes on with " + std::to_string(size));
+        }
+        return ledger;
+    }
+    throw std::bad_alloc();
+}
+
+} // namespace
+
+Policy check_config(const Config &config)
+{
+    Policy policy(config);
+    const std::uint64_t needed = std::uint64_t{policy.table_size} * sizeof(Bucket);
+    if (const std::uint64_t limit = memory_limit_bytes(); needed > limit) {
+        throw InputError("table-size needs " + mebibytes(needed) + " but this machine has " +
+                         mebibytes(limit) + "; lower it");
+    }
+    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
+        read_whitelist(path);
+    }
+    return policy;
+}
+
+std::shared_ptr<Profile> Registry::profile_for(const Config &config, unsigned workers,
+                                               const Host &host)
+{
+    std::pair key{config, workers};
+    const std::lock_guard lock(mutex_);
+    if (const auto known = profiles_.find(key); known != profiles_.end()) {
+        known->second.unused_since.reset();
+        return known->second.profile;
+    }
+
+    const Policy policy(config);
+    Resources resources;
+    resources.accounts = find_or_make(ledgers_, {policy.table_size, workers}, [&] {
+        return make_ledger(policy.table_size, workers, host);
+    });
+    resources.accounts->memory.back(policy.min_table_size);
+    if (const std::string path = config.path(Option::status_file); !path.empty()) {
+        resources.status = find_or_make(status_files_, {path, workers}, [&] {
+            return std::make_shared<StatusFile>(path, workers);
+        });
+    }
+    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
+        resources.whitelist_file = find_or_make(
+            whitelist_files_, path, [&] { return std::make_shared<WhitelistFile>(path); });
+    }
+    auto profile = std::make_shared<Profile>(config, policy, std::move(resources));
+    profiles_.emplace(std::move(key), Entry{profile, std::nullopt});
+    return profile;
+}
+
+void Registry::maintain(Millis now, const Host &host)
+{
+    // The files are handled outside the lock, so that a slow disk does not hold up a reload.
+    std::uint64_t left_out = 0;
+    std::set<std::shared_ptr<WhitelistFile>> whitelists;
+    std::map<std::shared_ptr<StatusFile>, std::map<std::size_t, std::shared_ptr<OwnedLedger>>>
+        statuses;
+    {
+        const std::lock_guard lock(mutex_);
+        for (const auto &[key, entry] : profiles_) {
+            const Resources &resources = entry.profile->resources;
+            left_out += entry.profile->log_budget.take_left_out(now);
+            if (resources.whitelist_file && !entry.unused_since) {
+                whitelists.insert(resources.whitelist_file);
+            }
+            if (resources.status && !entry.unused_since) {
+                statuses[resources.status][resources.accounts->ledger.table.size()] =
+                    resources.accounts;
+            }
+        }
+    }
+    if (left_out != 0) {
+        host.log(Severity::notice,
+                 std::to_string(left_out) + " more newly limited accounts were not logged");
+    }
+    for (const auto &whitelist : whitelists) {
+        whitelist->refresh(host, false);
+    }
+    for (const auto &[status, ledgers] : statuses) {
+        std::vector<Table> tables;
+        for (const auto &[size, owned] : ledgers) {
+            tables.push_back(owned->ledger.table);
+        }
+        status->write_if_due(tables, now, host);
+    }
+}
+
+bool Registry::release_unused(Millis now, Millis linger)
+{
+    const std::lock_guard lock(mutex_);
+    for (auto &[key, entry] : profiles_) {
+        // Exact: holders are added only under the lock.
+        if (entry.profile.use_count() == 1 && !entry.unused_since) {
+            entry.unused_since = now;
+        }
+    }
+    std::erase_if(profiles_, [&](const auto &item) {
+        return item.second.unused_since && now - *item.second.unused_since >= linger;
+    });
+    return !profiles_.empty();
+}
+
+} // namespace xrrl

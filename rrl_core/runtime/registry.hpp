@@ -1,0 +1,45 @@
+// Hands out profiles, so that equal settings share memory and a reload keeps the accounts; and
+// does their upkeep.
+#pragma once
+
+#include "rrl_core/runtime/profile.hpp"
+
+#include <mutex>
+
+namespace xrrl {
+
+// All that can be checked before loading: the options together, the table against the machine's
+// memory, and the whitelist file. Throws InputError.
+Policy check_config(const Config &config);
+
+class Registry {
+public:
+    // Any thread. Where memory is short it logs that and makes do with a smaller table.
+    std::shared_ptr<Profile> profile_for(const Config &config, unsigned workers, const Host &host);
+
+    // Rereads whitelist files, writes status files and sums up unlogged limiting. One thread at a
+    // time, at least once a second.
+    void maintain(Millis now, const Host &host);
+
+    // Frees the profiles, and with them the tables, that nobody has held for `linger`. Returns
+    // whether any are left.
+    bool release_unused(Millis now, Millis linger);
+
+private:
+    // Each key comes with the number of workers that its value was sized for.
+    template <class Key, class Value>
+    using Index = std::map<std::pair<Key, unsigned>, Value>;
+
+    struct Entry {
+        std::shared_ptr<Profile> profile;
+        std::optional<Millis> unused_since;
+    };
+
+    std::mutex mutex_;
+    Index<Config, Entry> profiles_;
+    Index<std::uint32_t, std::weak_ptr<OwnedLedger>> ledgers_;
+    Index<std::string, std::weak_ptr<StatusFile>> status_files_;
+    std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
+};
+
+} // namespace xrrl

@@ -1,0 +1,24 @@
+// status-file: writes a status board to disk now and then.
+#pragma once
+
+#include "rrl_core/report/status_board.hpp"
+#include "rrl_core/runtime/host.hpp"
+
+namespace xrrl {
+
+class StatusFile {
+public:
+    StatusFile(std::string path, unsigned workers) : board(workers), path_(std::move(path)) {}
+
+    // One thread at a time. A failure is logged once, and again only after a success.
+    void write_if_due(std::span<const Table> tables, Millis now, const Host &host);
+
+    StatusBoard board;
+
+private:
+    std::string path_;
+    Millis due_ = 0;
+    bool failing_ = false;
+};
+
+} // namespace xrrl

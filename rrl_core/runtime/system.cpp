@@ -1,0 +1,76 @@
+#include "rrl_core/runtime/system.hpp"
+
+#include <cerrno>
+#include <fstream>
+#include <memory>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <system_error>
+#include <unistd.h>
+
+namespace xrrl {
+namespace {
+
+constexpr std::size_t huge_page_size = 2 << 20;
+
+std::size_t page_size() noexcept
+{
+    return static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+}
+
+} // namespace
+
+HashSecret random_secret()
+{
+    HashSecret secret{};
+    for (auto left = std::as_writable_bytes(std::span(&secret, 1)); !left.empty();) {
+        const ssize_t got = getrandom(left.data(), left.size(), 0);
+        if (got < 0 && errno != EINTR) {
+            throw std::system_error(errno, std::generic_category(), "getrandom");
+        }
+        left = left.subspan(got < 0 ? 0 : static_cast<std::size_t>(got));
+    }
+    return secret;
+}
+
+std::uint64_t memory_limit_bytes()
+{
+    const std::uint64_t physical =
+        static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES)) * page_size();
+    std::uint64_t container = 0;
+    std::ifstream("/sys/fs/cgroup/memory.max") >> container;
+    return container != 0 ? std::min(physical, container) : physical;
+}
+
+BucketMemory::BucketMemory(std::size_t count)
+{
+    const std::size_t size = count * sizeof(Bucket);
+    // Room to start on a huge page, which spares each lookup a miss in the TLB. The slack is never
+    // touched, so it takes no memory.
+    const std::size_t alignment = size >= huge_page_size ? huge_page_size : page_size();
+    std::size_t space = size + alignment;
+    void *start = mmap(nullptr, space, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED) {
+        throw std::bad_alloc();
+    }
+    mapping_ = {static_cast<std::byte *>(start), space};
+    std::align(alignment, size, start, space);
+    madvise(start, size, MADV_HUGEPAGE);
+    buckets_ = {static_cast<Bucket *>(start), count};
+}
+
+BucketMemory::~BucketMemory()
+{
+    munmap(mapping_.data(), mapping_.size());
+}
+
+void BucketMemory::back(std::size_t count) const noexcept
+{
+    for (std::size_t at = 0; at < std::min(count, buckets_.size());
+         at += page_size() / sizeof(Bucket)) {
+        // A write that changes nothing. Where it fails, the page is in use and so backed already.
+        buckets_[at].take_over({0}, {0}, 0);
+    }
+}
+
+} // namespace xrrl

@@ -1,0 +1,65 @@
+#include "rrl_core/text.hpp"
+
+#include <algorithm>
+#include <system_error>
+
+namespace xrrl {
+
+std::string_view trimmed(std::string_view text) noexcept
+{
+    constexpr std::string_view blanks = " \t\r\n\v\f";
+    text.remove_prefix(std::min(text.find_first_not_of(blanks), text.size()));
+    text.remove_suffix(text.size() - (text.find_last_not_of(blanks) + 1));
+    return text;
+}
+
+std::string lower_case(std::string_view text)
+{
+    std::string lower(text);
+    for (char &letter : lower) {
+        if (letter >= 'A' && letter <= 'Z') {
+            letter = static_cast<char>(letter - 'A' + 'a');
+        }
+    }
+    return lower;
+}
+
+std::string printable(std::string_view text)
+{
+    constexpr std::string_view digits = "0123456789abcdef";
+    std::string shown;
+    for (const char letter : text) {
+        const auto byte = static_cast<unsigned char>(letter);
+        if (byte >= ' ' && byte <= '~') {
+            shown += letter;
+        } else {
+            shown += {'\\', 'x', digits[byte >> 4], digits[byte & 15]};
+        }
+    }
+    return shown;
+}
+
+std::string quoted(std::string_view text)
+{
+    constexpr std::size_t longest = 90;
+    return "'" + printable(text.substr(0, longest)) + (text.size() > longest ? "...'" : "'");
+}
+
+std::string_view take_line(std::string_view &text) noexcept
+{
+    const std::string_view line(text.data(), std::min(text.find('\n'), text.size()));
+    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    return line;
+}
+
+std::string place_prefix(std::string_view path, std::size_t line)
+{
+    return printable(path) + ":" + std::to_string(line) + ": ";
+}
+
+std::string system_message(int code)
+{
+    return std::generic_category().message(code);
+}
+
+} // namespace xrrl

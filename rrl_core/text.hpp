@@ -1,0 +1,40 @@
+// Small helpers for reading and showing text.
+#pragma once
+
+#include <charconv>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace xrrl {
+
+std::string_view trimmed(std::string_view text) noexcept;
+
+std::string lower_case(std::string_view text);
+
+// Writes every byte outside printable ASCII as \xNN, so that it stays text in a log or terminal.
+std::string printable(std::string_view text);
+
+// Printable, in quotes, and cut short if long: for naming bad input in a message.
+std::string quoted(std::string_view text);
+
+// Removes the first line, with its end, from `text`.
+std::string_view take_line(std::string_view &text) noexcept;
+
+// "PATH:LINE: ", the way a message about a file begins.
+std::string place_prefix(std::string_view path, std::size_t line);
+
+// What errno `code` means.
+std::string system_message(int code);
+
+// Empty unless the whole text is one number that fits.
+template <class Number>
+std::optional<Number> parse_number(std::string_view text) noexcept
+{
+    Number number{};
+    const char *end = text.data() + text.size();
+    const auto [stop, error] = std::from_chars(text.data(), end, number);
+    return error == std::errc{} && stop == end ? std::optional(number) : std::nullopt;
+}
+
+} // namespace xrrl
