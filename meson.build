@@ -27,3 +27,4 @@ threads_dep = dependency('threads')
 
 install_headers('include/xrrl/xrrl.h', subdir: 'xrrl')
 subdir('rrl_core')
+subdir('module')

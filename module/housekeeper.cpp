@@ -1,0 +1,136 @@
+#include "module/housekeeper.hpp"
+
+#include <csignal>
+#include <urcu/urcu-memb.h>
+
+namespace xrrl {
+namespace {
+
+constexpr std::chrono::milliseconds interval{250};
+// Knot unloads a zone's module before it loads it again. The accounts must outlast that gap.
+constexpr Millis linger = 2 * one_second;
+constexpr std::size_t mailbox_size = 16;
+
+void log_through(knotd_mod_t *mod, Severity severity, const std::string &text) noexcept
+{
+    knotd_mod_log(mod, static_cast<int>(severity), "%s", text.c_str());
+}
+
+} // namespace
+
+Housekeeper &Housekeeper::get() noexcept
+{
+    static Housekeeper housekeeper;
+    return housekeeper;
+}
+
+Housekeeper::~Housekeeper()
+{
+    {
+        const std::lock_guard lock(thread_mutex_);
+        stopping_ = true;
+    }
+    wake_.notify_all();
+    if (thread_.joinable()) {
+        thread_.join();
+    }
+}
+
+std::shared_ptr<Profile> Housekeeper::profile_for(const Config &config, knotd_mod_t *mod)
+{
+    const Host loading{.log = std::bind_front(log_through, mod)};
+    auto profile = registry_.profile_for(config, knotd_mod_threads(mod), loading);
+
+    const std::lock_guard lock(thread_mutex_);
+    try {
+        if (!running_) {
+            start_thread();
+        }
+    } catch (const std::system_error &error) {
+        static std::once_flag once;
+        std::call_once(once, log_through, mod, Severity::error,
+                       std::string("cannot start a thread (") + error.what() +
+                           "); limiting goes on, but until a reload whitelist-file is not watched "
+                           "and status-file is not written");
+    }
+    return profile;
+}
+
+void Housekeeper::start_thread()
+{
+    if (thread_.joinable()) {
+        thread_.join();
+    }
+    // The thread inherits the mask. Signals are for knotd's own threads.
+    sigset_t all;
+    sigset_t previous;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &previous);
+    const std::unique_ptr<sigset_t, void (*)(sigset_t *)> restored(
+        &previous, [](sigset_t *mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
+    thread_ = std::thread(&Housekeeper::run, this);
+    running_ = true;
+}
+
+void Housekeeper::run() noexcept
+{
+    pthread_setname_np(pthread_self(), "xrrl");
+    // Knot's log takes the read lock, as its workers do around every hook.
+    urcu_memb_register_thread();
+    std::unique_lock lock(thread_mutex_);
+    while (!wake_.wait_for(lock, interval, [this] { return stopping_; }) &&
+           registry_.release_unused(monotonic_now(), linger)) {
+        lock.unlock();
+        try {
+            registry_.maintain(monotonic_now(), {std::bind_front(&Housekeeper::post, this),
+                                                 urcu_memb_synchronize_rcu});
+        } catch (const std::exception &) {
+            // Memory is short. Limiting needs none, and the next round tries again.
+        }
+        lock.lock();
+    }
+    running_ = false;
+    lock.unlock();
+    urcu_memb_unregister_thread();
+}
+
+void Housekeeper::add_global(knotd_mod_t *mod)
+{
+    const std::lock_guard lock(log_mutex_);
+    globals_.push_back(mod);
+}
+
+void Housekeeper::remove_global(knotd_mod_t *mod) noexcept
+{
+    const std::lock_guard lock(log_mutex_);
+    std::erase(globals_, mod);
+}
+
+void Housekeeper::post(Severity severity, const std::string &text)
+{
+    const std::lock_guard lock(log_mutex_);
+    if (!globals_.empty()) {
+        log_through(globals_.back(), severity, text);
+        return;
+    }
+    if (mailbox_.size() == mailbox_size) {
+        mailbox_.pop_front();
+    }
+    mailbox_.push_back({severity, text});
+    has_mail_.store(true, std::memory_order_relaxed);
+}
+
+void Housekeeper::empty_mailbox(knotd_mod_t *mod) noexcept
+{
+    const std::unique_lock lock(log_mutex_, std::try_to_lock);
+    if (!lock) {
+        return;
+    }
+    for (const Message &message : mailbox_) {
+        log_through(mod, message.severity, message.text);
+    }
+    mailbox_.clear();
+    has_mail_.store(false, std::memory_order_relaxed);
+}
+
+} // namespace xrrl

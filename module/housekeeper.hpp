@@ -1,0 +1,61 @@
+// The module's one background thread, and the state that all instances in the process share.
+#pragma once
+
+#include "module/knot.hpp"
+#include "rrl_core/runtime/registry.hpp"
+
+#include <condition_variable>
+#include <list>
+#include <thread>
+
+namespace xrrl {
+
+// Logging needs an instance, and a zone's instance is safe to use only inside its hooks: Knot
+// frees the zone's name before it unloads the module. So the thread logs through a global
+// instance, and without one it leaves its messages for the next query to deliver.
+class Housekeeper {
+public:
+    static Housekeeper &get() noexcept;
+    ~Housekeeper();
+
+    // Starts the thread if it is not running. It ends by itself once no profile is left.
+    std::shared_ptr<Profile> profile_for(const Config &config, knotd_mod_t *mod);
+
+    void add_global(knotd_mod_t *mod);
+    void remove_global(knotd_mod_t *mod) noexcept;
+
+    // For a zone's instance, inside a hook. Never waits.
+    static void deliver_mail(knotd_mod_t *mod) noexcept
+    {
+        if (has_mail_.load(std::memory_order_relaxed)) [[unlikely]] {
+            get().empty_mailbox(mod);
+        }
+    }
+
+private:
+    struct Message {
+        Severity severity;
+        std::string text;
+    };
+
+    void start_thread();
+    void run() noexcept;
+    void post(Severity severity, const std::string &text);
+    void empty_mailbox(knotd_mod_t *mod) noexcept;
+
+    Registry registry_;
+
+    std::mutex thread_mutex_;
+    std::condition_variable wake_;
+    std::thread thread_;
+    bool running_ = false;
+    bool stopping_ = false;
+
+    std::mutex log_mutex_;
+    std::vector<knotd_mod_t *> globals_;
+    std::list<Message> mailbox_;
+    // Relaxed: only a hint to take log_mutex_.
+    static inline std::atomic<bool> has_mail_{false};
+};
+
+} // namespace xrrl

@@ -1,0 +1,70 @@
+// One loaded module: the global one, or one zone's. There may be many thousands, so it is small.
+#pragma once
+
+#include "module/host_counters.hpp"
+#include "module/packet_view.hpp"
+#include "rrl_core/runtime/profile.hpp"
+
+namespace xrrl {
+
+// What a worker carries from one hook to the next.
+struct alignas(cache_line) WorkerState {
+    enum class Request : std::uint8_t { undecided, admitted, dropped };
+    Request request = Request::undecided;
+    // 0 while no work is being timed.
+    std::uint64_t work_started_ns = 0;
+};
+
+struct Instance;
+
+// Work done before the zone lookup, for the hook after it. Any instance may overwrite it.
+struct alignas(cache_line) PreparedQuery {
+    const Instance *by = nullptr;
+    // The last response was limited. A flood's account is in the cache already, and under a flood
+    // of random names the guess would be wrong, so preparing would only cost time.
+    bool in_flood = false;
+    Query query;
+};
+
+struct Instance {
+    Instance(knotd_mod_t *mod, std::shared_ptr<Profile> shared)
+        : profile(std::move(shared)),
+          limiter(profile->limiter(scope_of(profile->ledger.secret, name_from(knotd_mod_zone(mod)),
+                                            profile->policy.limits))),
+          counters(mod), global(knotd_mod_zone(mod) == nullptr), dry_run(profile->policy.dry_run),
+          limits_requests(profile->policy.limits.requests != 0),
+          limits_time(profile->policy.limits.time != 0 && global),
+          workers(limits_requests || limits_time ? knotd_mod_threads(mod) : 0)
+    {
+        if (knotd_mod_threads(mod) > max_workers) {
+            throw InputError("more than " + std::to_string(max_workers) + " workers");
+        }
+    }
+
+    static Instance &of(knotd_mod_t *mod) noexcept
+    {
+        return *static_cast<Instance *>(knotd_mod_ctx(mod));
+    }
+
+    // Knot allows 256 workers of each of its three kinds.
+    static constexpr unsigned max_workers = 1024;
+
+    // Not a member, or it would count once for each zone. Untouched slots take no memory.
+    [[nodiscard]] PreparedQuery &prepared(unsigned worker) const noexcept
+    {
+        static constinit std::array<std::array<PreparedQuery, 2>, max_workers> slots{};
+        return slots[worker][global ? 0 : 1];
+    }
+
+    const std::shared_ptr<Profile> profile;
+    const Limiter limiter;
+    HostCounters counters;
+    const bool global;
+    const bool dry_run;
+    const bool limits_requests;
+    const bool limits_time;
+    // By thread id. Empty unless an option needs it.
+    std::vector<WorkerState> workers;
+};
+
+} // namespace xrrl

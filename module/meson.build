@@ -1,0 +1,50 @@
+# As system headers: they are C, and not written to pass C++'s pedantic warnings.
+libknot_dep = dependency('libknot', version: '>=3.2', include_type: 'system', required: false)
+knotd_dep = dependency('knotd', version: '>=3.2', required: get_option('module'))
+if not knotd_dep.found()
+  subdir_done()
+endif
+
+module_dir = get_option('module_dir')
+if module_dir == ''
+  module_dir = knotd_dep.get_variable('module_instdir')
+endif
+
+# Beside a built-in mod-rrl, rrl.so would be refused with an error at every start.
+install_rrl = get_option('install_rrl').enabled()
+knotc = find_program('knotc', dirs: ['/usr/sbin', '/usr/local/sbin'], required: false)
+if get_option('install_rrl').auto() and knotc.found()
+  install_rrl = run_command(find_program('lacks-builtin-rrl'), knotc, module_dir,
+                            check: false).returncode() == 0
+endif
+
+module_deps = [core_dep, libknot_dep, dependency('liburcu-memb')]
+glue = static_library(
+  'glue',
+  'hooks.cpp',
+  'host_counters.cpp',
+  'housekeeper.cpp',
+  'packet_view.cpp',
+  'schema.cpp',
+  dependencies: module_deps,
+  gnu_symbol_visibility: 'inlineshidden',
+  pic: true,
+)
+
+exports = meson.current_source_dir() / 'module.map'
+foreach name, install : {'xrrl': true, 'rrl': install_rrl}
+  shared_module(
+    name,
+    'module.cpp',
+    name_prefix: '',
+    cpp_args: '-DXRRL_MODULE_NAME="@0@"'.format(name),
+    link_with: glue,
+    dependencies: module_deps,
+    gnu_symbol_visibility: 'inlineshidden',
+    # nodelete: the shared tables and their thread outlive the configuration that loaded them.
+    link_args: ['-Wl,--version-script=' + exports, '-Wl,-z,nodelete'],
+    link_depends: exports,
+    install: install,
+    install_dir: module_dir,
+  )
+endforeach

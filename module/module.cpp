@@ -1,0 +1,68 @@
+// The module's entry points. XRRL_MODULE_NAME is all that differs between xrrl.so and rrl.so.
+#include "module/hooks.hpp"
+#include "module/housekeeper.hpp"
+#include "module/schema.hpp"
+
+namespace xrrl {
+namespace {
+
+// Zones stay silent but for one line, since there may be thousands.
+void announce(knotd_mod_t *mod, const Instance &instance)
+{
+    const Policy &policy = instance.profile->policy;
+    if (instance.global) {
+        knotd_mod_log(mod, LOG_INFO, "policy: %s", policy.describe().c_str());
+    } else if (policy.limits.time != 0 && !instance.profile->warned_of_scope.test_and_set()) {
+        // The check callback cannot see where a section is used.
+        knotd_mod_log(mod, LOG_ERR,
+                      "time-rate-limit works only in a global-module and is ignored for zones; "
+                      "the other limits apply");
+    }
+}
+
+int load(knotd_mod_t *mod) noexcept
+{
+    try {
+        Housekeeper &housekeeper = Housekeeper::get();
+        auto owned =
+            std::make_unique<Instance>(mod, housekeeper.profile_for(read_section(mod), mod));
+        announce(mod, *owned);
+        if (owned->global) {
+            housekeeper.add_global(mod);
+        }
+        const Instance &instance = *owned;
+        knotd_mod_ctx_set(mod, owned.release());
+        // Knot cannot take a hook back, and after a failed load would call it on freed memory.
+        if (const int status = add_hooks(mod, instance); status != KNOT_EOK) {
+            knotd_mod_log(mod, LOG_ERR, "some limits do not apply (%s)", knot_strerror(status));
+        }
+        return KNOT_EOK;
+    } catch (const std::bad_alloc &) {
+        return KNOT_ENOMEM;
+    } catch (const std::exception &error) {
+        knotd_mod_log(mod, LOG_ERR, "%s", error.what());
+        return KNOT_EINVAL;
+    }
+}
+
+// A zone's name is freed by now, so this must not log.
+void unload(knotd_mod_t *mod) noexcept
+{
+    const std::unique_ptr<Instance> instance(static_cast<Instance *>(knotd_mod_ctx(mod)));
+    if (instance && instance->global) {
+        Housekeeper::get().remove_global(mod);
+    }
+}
+
+} // namespace
+} // namespace xrrl
+
+extern "C" [[gnu::visibility("default")]] const knotd_mod_api_t knotd_mod_api = {
+    .version = KNOTD_MOD_ABI_VERSION,
+    .name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME,
+    .flags = static_cast<knotd_mod_flag_t>(KNOTD_MOD_FLAG_SCOPE_ANY | KNOTD_MOD_FLAG_OPT_CONF),
+    .load = xrrl::load,
+    .unload = xrrl::unload,
+    .config = xrrl::schema.data(),
+    .config_check = xrrl::check_section,
+};

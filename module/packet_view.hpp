@@ -1,0 +1,60 @@
+// Knot's finished response, presented to the core's classifier.
+#pragma once
+
+#include "module/knot.hpp"
+#include "rrl_core/dns/classify.hpp"
+
+namespace xrrl {
+
+inline Name name_from(const knot_dname_t *name) noexcept
+{
+    return name != nullptr ? Name(name, knot_dname_size(name)) : Name{};
+}
+
+// Empty after a parse error.
+inline Name question_name(const knot_pkt_t &query) noexcept
+{
+    return {query.lower_qname, query.qname_size};
+}
+
+// A ResponseView. It reads the record sets that the packet was built from, which still show the
+// wildcard that the wire format hides.
+class PacketView {
+public:
+    PacketView(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
+        : packet_(packet), qdata_(qdata)
+    {
+    }
+
+    [[nodiscard]] std::uint16_t rcode() const noexcept { return qdata_.rcode; }
+    [[nodiscard]] Name query_name() const noexcept { return question_name(*qdata_.query); }
+    [[nodiscard]] Name zone() const noexcept { return name_from(knotd_qdata_zone_name(&qdata_)); }
+    [[nodiscard]] bool has_answer() const noexcept
+    {
+        return packet_.sections[KNOT_ANSWER].count != 0;
+    }
+
+    [[nodiscard]] Answer first_answer() const noexcept
+    {
+        // The answer section comes first.
+        const knot_rrset_t &record = packet_.rr[0];
+        const bool built_for_query = (packet_.rr_info[0].flags & KNOT_PF_FREE) != 0;
+        const bool wildcard = record.owner[0] == 1 && record.owner[1] == '*';
+        if (!built_for_query && !wildcard && record.type != rrtype::dname) [[likely]] {
+            return {record.type};
+        }
+        return unusual_answer(built_for_query);
+    }
+
+    [[nodiscard]] Name delegation() const noexcept;
+    [[nodiscard]] Existence query_name_existence() const noexcept;
+
+private:
+    [[nodiscard]] Answer unusual_answer(bool built_for_query) const noexcept;
+    [[nodiscard]] std::span<const knot_rrset_t> authority() const noexcept;
+
+    const knot_pkt_t &packet_;
+    knotd_qdata_t &qdata_;
+};
+
+} // namespace xrrl

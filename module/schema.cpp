@@ -1,0 +1,140 @@
+#include "module/schema.hpp"
+
+#include "rrl_core/runtime/registry.hpp"
+
+#include <cstdio>
+
+namespace xrrl {
+namespace {
+
+// Knot's item names begin with their length.
+constexpr auto item_names = [] {
+    std::array<std::array<yp_name_t, 24>, option_table.size()> names{};
+    for (std::size_t index = 0; index < names.size(); ++index) {
+        const std::string_view name = option_table[index].name;
+        names[index][0] = static_cast<yp_name_t>(name.size());
+        std::copy(name.begin(), name.end(), &names[index][1]);
+    }
+    return names;
+}();
+
+const yp_name_t *item_name(const OptionSpec &spec) noexcept
+{
+    return item_names[static_cast<std::size_t>(spec.id)].data();
+}
+
+yp_item_t item_for(const OptionSpec &spec) noexcept
+{
+    yp_item_t item{};
+    item.name = item_name(spec);
+    switch (spec.type) {
+    case OptionType::boolean:
+        item.type = YP_TBOOL;
+        break;
+    case OptionType::networks:
+        item.type = YP_TNET;
+        item.flags = YP_FMULTI;
+        break;
+    case OptionType::path:
+        item.type = YP_TSTR;
+        break;
+    default:
+        item.type = YP_TINT;
+        item.var.i.min = spec.min;
+        item.var.i.max = spec.max;
+        item.var.i.dflt = spec.fallback;
+        item.var.i.unit = spec.type == OptionType::seconds ? YP_STIME
+                          : spec.type == OptionType::size  ? YP_SSIZE
+                                                           : YP_SNONE;
+    }
+    return item;
+}
+
+void add_network(Config &config, const OptionSpec &spec, const knotd_conf_val_t &value)
+{
+    // Newer Knot also takes a UNIX socket here. Its clients are never limited anyway.
+    const auto first = Address::from_socket(&value.addr);
+    if (!first) {
+        return;
+    }
+    if (const auto last = Address::from_socket(&value.addr_max)) {
+        if (*last < *first) {
+            throw InputError(std::string(spec.name) + ": the range " + to_string({*first, *last}) +
+                             " ends before it starts");
+        }
+        config.add_exempt({*first, *last});
+        return;
+    }
+    const unsigned offset = value.addr.ss_family == AF_INET ? Address::ipv4_offset : 0;
+    const unsigned bits =
+        value.addr_mask < 0 ? 128 : offset + static_cast<unsigned>(value.addr_mask);
+    config.add_exempt(AddressRange::from_prefix(*first, bits));
+}
+
+// `get` fetches an item; the check and the load have different ways to.
+Config read_items(const auto &get)
+{
+    Config config;
+    for (const OptionSpec &spec : option_table) {
+        knotd_conf_t item = get(item_name(spec));
+        if (item.count == 0) {
+            continue;
+        }
+        const std::unique_ptr<knotd_conf_t, void (*)(knotd_conf_t *)> freed(&item, knotd_conf_free);
+        switch (spec.type) {
+        case OptionType::boolean:
+            config.set_number(spec.id, item.single.boolean ? 1 : 0);
+            break;
+        case OptionType::networks:
+            for (const knotd_conf_val_t &value : std::span(item.multi, item.count)) {
+                add_network(config, spec, value);
+            }
+            break;
+        case OptionType::path:
+            // knotc checks the path too, and knotd -d moves to /.
+            if (item.single.string[0] != '/') {
+                throw InputError(std::string(spec.name) + " must be an absolute path");
+            }
+            config.set_path(spec.id, item.single.string);
+            break;
+        default:
+            config.set_number(spec.id, item.single.integer);
+        }
+    }
+    return config;
+}
+
+} // namespace
+
+const std::array<yp_item_t, option_table.size() + 1> schema = []() noexcept {
+    std::array<yp_item_t, option_table.size() + 1> items{};
+    std::ranges::transform(option_table, items.begin(), item_for);
+    return items;
+}();
+
+int check_section(knotd_conf_check_args_t *args) noexcept
+{
+    try {
+        const Policy policy = check_config(read_items(
+            [args](const yp_name_t *name) { return knotd_conf_check_item(args, name); }));
+        if (policy.limits.time != 0 && !knot::has_protocol_hooks) {
+            throw InputError("time-rate-limit needs Knot DNS 3.4 or later; remove it and "
+                             "time-instant-limit");
+        }
+        return KNOT_EOK;
+    } catch (const std::exception &error) {
+        // Knot reads the text after we return.
+        static thread_local std::array<char, 512> message;
+        (void)std::snprintf(message.data(), message.size(), "%s", error.what());
+        args->err_str = message.data();
+        return KNOT_EINVAL;
+    }
+}
+
+Config read_section(knotd_mod_t *mod)
+{
+    Config config = read_items([mod](const yp_name_t *name) { return knotd_conf_mod(mod, name); });
+    return config.empty() ? Config::recommended() : config;
+}
+
+} // namespace xrrl
