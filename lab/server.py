@@ -1,0 +1,114 @@
+"""What all servers share: a scratch folder, a loopback port, and a process that gets ended."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Self
+
+
+def find_program(name: str) -> str:
+    found = shutil.which(name, path=os.environ.get("PATH", "") + ":/usr/sbin:/sbin")
+    if found is None:
+        raise FileNotFoundError(f"{name} is not installed")
+    return found
+
+
+def free_port() -> int:
+    for _ in range(100):
+        with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
+            tcp.bind(("127.0.0.1", 0))
+            try:
+                udp.bind(tcp.getsockname())
+            except OSError:
+                continue
+            return int(tcp.getsockname()[1])
+    raise RuntimeError("no free port on loopback")
+
+
+def wait_until(condition: Callable[[], object], seconds: float, what: str) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.01)
+
+
+class Server:
+    """Runs from `with` to the end of its block."""
+
+    workers = 1
+    patience = 30.0
+
+    def __init__(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="xrrl-")
+        self.folder = Path(self._scratch.name)
+        self.port = free_port()
+        self.process: subprocess.Popen[bytes] | None = None
+        self.environment: dict[str, str] = {}
+
+    def command(self) -> Sequence[str]:
+        raise NotImplementedError
+
+    def is_ready(self) -> bool:
+        raise NotImplementedError
+
+    def reload(self) -> None:
+        raise NotImplementedError
+
+    def log(self) -> str:
+        return (self.folder / "log").read_text(errors="replace")
+
+    def wait_for_log(self, text: str, seconds: float = 10) -> None:
+        wait_until(lambda: text in self.log(), seconds, f"{text!r} in the log")
+
+    @property
+    def pid(self) -> int:
+        assert self.process is not None
+        return self.process.pid
+
+    def status(self, field: str) -> int:
+        """A figure from /proc/PID/status, such as VmRSS (in KiB) or Threads."""
+        lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
+
+    def start(self) -> None:
+        with open(self.folder / "log", "wb") as log:
+            process = self.process = subprocess.Popen(
+                self.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self.folder,
+                env=os.environ | self.environment, start_new_session=True)
+        wait_until(lambda: process.poll() is not None or self.is_ready(), self.patience,
+                   "the server to start")
+        if process.poll() is not None:
+            raise RuntimeError(f"the server did not start:\n{self.log()}")
+
+    def stop(self) -> int:
+        """Returns the exit status."""
+        if self.process is None:
+            return 0
+        process, self.process = self.process, None
+        process.terminate()
+        try:
+            return process.wait(self.patience)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            return process.wait()
+
+    def __enter__(self) -> Self:
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            self._scratch.cleanup()
+            raise
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        status, log = self.stop(), self.log()
+        self._scratch.cleanup()
+        if status != 0 and failure is None:
+            raise RuntimeError(f"the server ended with status {status}:\n{log[-6000:]}")

@@ -1,0 +1,180 @@
+"""Bursts and paced streams of UDP queries from any source in 127/8."""
+
+import itertools
+import select
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from lab.query import is_truncated, proxy_header, query
+
+IP_PKTINFO = 8
+# Kept free of other traffic.
+MARKER_NETWORK = "127.255"
+_marker_numbers = itertools.count()
+
+
+@dataclass
+class Tally:
+    """The queries that count, each with its reply or None."""
+
+    queries: list[bytes] = field(default_factory=list)
+    replies: list[bytes | None] = field(default_factory=list)
+    # Further queries that the burst sent to find its end. They are refused, and never limited.
+    markers: int = 0
+
+    @property
+    def received(self) -> list[bytes]:
+        return [reply for reply in self.replies if reply is not None]
+
+    @property
+    def slipped(self) -> int:
+        return sum(map(is_truncated, self.received))
+
+    @property
+    def full(self) -> int:
+        return len(self.received) - self.slipped
+
+    @property
+    def dropped(self) -> int:
+        return self.replies.count(None)
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        return self.full, self.slipped, self.dropped
+
+    @property
+    def bytes_in(self) -> int:
+        return sum(map(len, self.queries))
+
+    @property
+    def bytes_out(self) -> int:
+        return sum(map(len, self.received))
+
+
+class Client:
+    """One socket. A source is in 127/8, or ::1, or "proxy:ADDRESS" for a PROXYv2 client."""
+
+    def __init__(self, port: int, ipv6: bool = False) -> None:
+        self.target = ("::1" if ipv6 else "127.0.0.1", port)
+        self.socket = socket.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+        self.socket.setblocking(False)
+
+    def fileno(self) -> int:
+        return self.socket.fileno()
+
+    def send(self, wire: bytes, number: int, source: str) -> None:
+        wire = struct.pack("!H", number & 0xffff) + wire[2:]
+        if source.startswith("proxy:"):
+            self.socket.sendto(proxy_header(source.removeprefix("proxy:")) + wire, self.target)
+        elif source == "::1":
+            self.socket.sendto(wire, self.target)
+        else:
+            info = struct.pack("I4s4s", 0, socket.inet_aton(source), bytes(4))
+            self.socket.sendmsg([wire], [(socket.IPPROTO_IP, IP_PKTINFO, info)], 0, self.target)
+
+    def receive(self) -> Iterator[tuple[int, bytes]]:
+        """The replies that have arrived, with their ids."""
+        try:
+            while True:
+                reply = self.socket.recv(65535)
+                yield int.from_bytes(reply[:2], "big"), reply
+        except BlockingIOError:
+            return
+
+    def close(self) -> None:
+        self.socket.close()
+
+
+def _await_marker(port: int) -> None:
+    """A server with one worker answers in order, so all that came before is settled."""
+    number = next(_marker_numbers)
+    client = Client(port)
+    try:
+        client.send(query("marker.invalid"), 0, f"{MARKER_NETWORK}.{number % 256}.{number % 251}")
+        if not select.select([client], [], [], 10)[0]:
+            raise TimeoutError("the server does not answer")
+    finally:
+        client.close()
+
+
+def burst(port: int, queries: Iterable[bytes], source: str | Sequence[str] = "127.1.0.1",
+          ordered: bool = True) -> Tally:
+    """Sends at once, from the sources in turn. Unless `ordered`, it ends after a silence."""
+    sources = [source] if isinstance(source, str) else source
+    tally = Tally(list(queries))
+    tally.replies = [None] * len(tally.queries)
+    client = Client(port, ipv6=sources[0] == "::1")
+    try:
+        # In portions that fit the socket buffers.
+        for first in range(0, len(tally.queries), 64):
+            for number, wire in enumerate(tally.queries[first:first + 64], first):
+                client.send(wire, number, sources[number % len(sources)])
+            if ordered:
+                _await_marker(port)
+                tally.markers += 1
+            # A worker takes its IPv4 and IPv6 sockets in no fixed order.
+            silence = 0 if ordered and sources[0] != "::1" else 0.1
+            while select.select([client], [], [], silence)[0]:
+                for number, reply in client.receive():
+                    tally.replies[number] = reply
+    finally:
+        client.close()
+    return tally
+
+
+@dataclass(frozen=True)
+class Stream:
+    per_second: int
+    # Both take the query's number.
+    make_query: Callable[[int], bytes]
+    source: Callable[[int], str]
+    ports: int = 1
+
+
+class _Playing:
+    def __init__(self, port: int, stream: Stream, seconds: float) -> None:
+        self.stream = stream
+        self.total = round(stream.per_second * seconds)
+        self.clients = [Client(port) for _ in range(stream.ports)]
+        self.tally = Tally()
+
+    def send_until(self, elapsed: float) -> None:
+        due = min(self.total, int(elapsed * self.stream.per_second) + 1)
+        first = len(self.tally.queries)
+        # After a stall it catches up in portions, so that no socket buffer overflows.
+        for number in range(first, min(due, first + 2 + self.stream.per_second // 400)):
+            wire = self.stream.make_query(number)
+            self.tally.queries.append(wire)
+            self.tally.replies.append(None)
+            self.clients[number % len(self.clients)].send(wire, number, self.stream.source(number))
+
+    def collect(self, client: Client) -> None:
+        latest = len(self.tally.replies) - 1
+        for number, reply in client.receive():
+            self.tally.replies[latest - ((latest - number) & 0xffff)] = reply
+
+
+def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 0) -> list[Tally]:
+    """Plays the streams side by side. Queries of the first `warm_up` seconds do not count."""
+    playing = [_Playing(port, stream, seconds) for stream in streams]
+    owners = {client: each for each in playing for client in each.clients}
+    try:
+        start = time.monotonic()
+        while (elapsed := time.monotonic() - start) < seconds + 0.3:
+            for each in playing:
+                each.send_until(elapsed)
+            for client in select.select(list(owners), [], [], 0.0005)[0]:
+                owners[client].collect(client)
+    finally:
+        for client in owners:
+            client.close()
+    tallies = []
+    for each in playing:
+        first = round(warm_up * each.stream.per_second)
+        tallies.append(Tally(each.tally.queries[first:], each.tally.replies[first:]))
+    return tallies

@@ -1,0 +1,22 @@
+"""xrrl holds every row of the comparison traffic."""
+
+import pytest
+
+from lab.comparison import FLOW_ROWS, LIMIT, ROWS, SMALL_TABLE, XRRL_OPTIONS, play_rows
+
+
+def assert_held(server, rows):
+    figures = play_rows(server, rows)
+    assert {row.name: figures[row.name] for row in rows if not row.holds(figures[row.name])} == {}
+    # A server that answers nothing would hold every flood.
+    assert all(figures[row.name] >= 0.5 for row in rows if not row.honest), figures
+
+
+def test_rate_limit_alone_holds_the_floods_of_one_answer(start):
+    assert_held(start({"rate-limit": LIMIT, "slip": 2}, signing="nsec3"), FLOW_ROWS)
+
+
+@pytest.mark.parametrize("kind", ["plain", "reloading", "small table"])
+def test_one_configuration_holds_every_row(start, kind):
+    options = XRRL_OPTIONS | ({"table-size": SMALL_TABLE} if kind == "small table" else {})
+    assert_held(start(options, signing="nsec3"), [row for row in ROWS if row.server == kind])

@@ -1,0 +1,113 @@
+"""Loading the module, and refusing what is wrong."""
+
+import subprocess
+
+import pytest
+from helpers import FIVE, WWW, check_output, only_older
+
+from lab.knot import DEFAULT, SOURCE, Knot, Setup
+from lab.query import query
+from lab.server import wait_until
+from lab.traffic import burst
+
+KNOT_3_2_SECTION = {"rate-limit": 5, "slip": 2, "table-size": 100003,
+                    "whitelist": "[127.9.0.0/16, ::1]"}
+
+
+def without_builtin(server):
+    """Stands in for a Knot built without mod-rrl: copies in which that module has another name."""
+    for name, original in server.programs.items():
+        copy = server.programs[name] = server.folder / name
+        copy.write_bytes(original.read_bytes().replace(b"mod-rrl\0", b"mod-zzz\0"))
+        copy.chmod(0o755)
+    return server
+
+
+@pytest.mark.parametrize("options, message", [
+    ({"slip": 2}, "no limit is set; set rate-limit"),
+    ({"rate-limit": -1}, "rate-limit"),
+    ({"rate-limit": 2 ** 31}, "rate-limit"),
+    (FIVE | {"slip": 101}, "slip"),
+    (FIVE | {"burst": 0}, "burst"),
+    (FIVE | {"window": 3601}, "window"),
+    (FIVE | {"ipv4-prefix-length": 33}, "ipv4-prefix-length"),
+    (FIVE | {"ipv6-prefix-length": 0}, "ipv6-prefix-length"),
+    (FIVE | {"table-size": 0}, "table-size"),
+    (FIVE | {"table-size": 5, "max-table-size": 7}, "table-size and max-table-size"),
+    (FIVE | {"min-table-size": 400000}, "min-table-size"),
+    (FIVE | {"dry-run": "on", "log-only": "off"}, "dry-run and log-only"),
+    (FIVE | {"whitelist": "127.0.0.300"}, "whitelist"),
+    (FIVE | {"whitelist": "127.0.0.9-127.0.0.1"}, "whitelist: the range"),
+    (FIVE | {"whitelist-file": "/no/such/file"}, "whitelist-file /no/such/file: No such file"),
+    (FIVE | {"status-file": "relative.prom"}, "status-file must be an absolute path"),
+])
+def test_bad_section_fails_the_check_by_name(options, message):
+    assert message in check_output(Setup.with_global(options))
+
+
+@only_older
+def test_time_limit_is_refused_where_knot_cannot_do_it():
+    assert "time-rate-limit needs Knot DNS 3.4" in check_output(
+        Setup.with_global({"time-rate-limit": 4000}))
+    assert check_output(Setup.with_global(FIVE | {"time-rate-limit": 0})) is None
+
+
+def test_refused_reload_leaves_the_limits_in_force(start):
+    server = start(FIVE)
+    server.setup.sections["mod-xrrl/main"] = {"slip": 2}
+    with pytest.raises(RuntimeError):
+        server.reload()
+    assert burst(server.port, [WWW] * 9).full == 5
+
+
+def test_bare_module_has_the_recommended_policy_and_says_so(start):
+    server = start(Setup(global_modules=["mod-xrrl"]))
+    assert server.log().count("policy: rate-limit 50, bytes-per-second 200000, burst 4") == 1
+    assert "error" not in server.log()
+    assert burst(server.port, [WWW] * 230).counts == (200, 30, 0)
+
+
+def test_section_for_knot_3_2_needs_only_the_new_name(start):
+    server = start(KNOT_3_2_SECTION)
+    assert burst(server.port, [WWW] * 40).counts == (20, 10, 10)
+    assert burst(server.port, [WWW] * 40, "127.9.1.1").full == 40
+
+
+def test_rrl_so_takes_the_place_of_the_builtin(stack):
+    setup = Setup.with_global(KNOT_3_2_SECTION, "mod-rrl")
+    setup.module_files["mod-rrl"] = "module/rrl.so"
+    server = stack.enter_context(without_builtin(Knot(setup)))
+    assert burst(server.port, [WWW] * 40).counts == (20, 10, 10)
+    counters = server.counters("mod-rrl")
+    assert (counters["slipped"], counters["dropped"], counters["limited[response]"]) == (10, 10, 20)
+
+
+@only_older
+def test_rrl_so_is_installed_only_where_knot_lacks_its_own():
+    def lacks(server):
+        probe = [SOURCE / "module/lacks-builtin-rrl", server.programs["knotc"], server.folder]
+        return subprocess.run(probe, check=False).returncode == 0
+    assert not lacks(Knot(Setup()))
+    assert lacks(without_builtin(Knot(Setup())))
+
+
+def test_section_for_knot_3_4_counts_per_address(start):
+    server = start({"rate-limit": 4, "instant-limit": 10, "table-size": 524288, "log-period": 0})
+    names = [query(f"s{n}.example") for n in range(30)]
+    assert burst(server.port, names).counts == (10, 20, 0)
+    assert burst(server.port, [WWW] * 30, "127.1.0.2").counts == (10, 20, 0)
+
+
+@pytest.mark.parametrize("module", ["xrrl.so", "rrl.so"])
+def test_module_exports_one_symbol(module):
+    symbols = subprocess.check_output(
+        ["nm", "-D", "--defined-only", "-j", DEFAULT.build / "module" / module], text=True)
+    assert symbols.split() == ["knotd_mod_api"]
+
+
+def test_counters_reach_the_statistics_file(start, tmp_path):
+    server = start(FIVE, extra=f"statistics:\n  timer: 1\n  file: {tmp_path}/stats.yaml\n")
+    burst(server.port, [WWW] * 9)
+    dump = tmp_path / "stats.yaml"
+    wait_until(lambda: dump.exists() and "response: 4" in dump.read_text(), 10, "the statistics")
+    assert "slipped: 4" in dump.read_text()

@@ -1,0 +1,112 @@
+"""Global and per-zone instances, and what they share."""
+
+from pathlib import Path
+
+import pytest
+from helpers import FIVE, WWW
+
+from lab.knot import Setup
+from lab.query import query
+from lab.server import wait_until
+from lab.traffic import burst
+
+
+def zones_with(count, module="mod-xrrl/zone"):
+    return {f"z{number}.test.": {"module": module} for number in range(count)}
+
+
+def own_threads(server):
+    names = Path(f"/proc/{server.pid}/task").glob("*/comm")
+    try:
+        return sum(name.read_text() == "xrrl\n" for name in names)
+    except OSError:  # One ended meanwhile.
+        return None
+
+
+def test_zone_instance_works_beside_the_global_one(start):
+    server = start(Setup(
+        {"mod-xrrl/main": FIVE | {"rate-limit": 10, "slip": 2}, "mod-xrrl/zone": FIVE | {"slip": 0}},
+        ["mod-xrrl/main"], {"example.": {"module": "mod-xrrl/zone"}, "other.": {}}))
+    assert burst(server.port, [WWW] * 30).counts == (5, 10, 15)
+    assert burst(server.port, [query("ns.other")] * 30).counts == (10, 10, 10)
+    own = server.counters(of_zone="example.")
+    assert (own["passed"], own["dropped"], own["slipped"], own["exempt"]) == (5, 5, 0, 10)
+
+
+def test_error_that_one_instance_slipped_is_left_alone_by_the_next(start):
+    server = start(Setup({"mod-xrrl/a": FIVE, "mod-xrrl/b": FIVE | {"slip": 0, "rate-limit": 6}},
+                         ["mod-xrrl/a", "mod-xrrl/b"]))
+    assert burst(server.port, [query("www.test")] * 30).counts == (30, 0, 0)
+
+
+def test_zones_keep_their_own_accounts_and_zero_turns_one_off(start):
+    zones = zones_with(2) | {"open.test.": {"module": "mod-xrrl/off"}}
+    server = start(Setup({"mod-xrrl/zone": {"all-per-second": 5}, "mod-xrrl/off": {"rate-limit": 0}},
+                         zones=zones))
+    assert [burst(server.port, [query(f"ns.{zone}")] * 30).full for zone in zones] == [5, 5, 30]
+
+
+def test_dry_run_does_not_disturb_an_enforcing_instance(start):
+    small = FIVE | {"table-size": 2, "slip": 2}
+    server = start(Setup({"mod-xrrl/dry": small | {"rate-limit": 1, "dry-run": "on"},
+                          "mod-xrrl/main": small}, ["mod-xrrl/dry", "mod-xrrl/main"]))
+    burst(server.port, [query(f"s{n}.example") for n in range(9) for _ in range(3)], ordered=False)
+    tally = burst(server.port, [WWW] * 25)
+    assert tally.counts == (5, 10, 10)
+
+
+def test_many_zones_share_one_table_and_one_thread(start):
+    def started(count):
+        return start(Setup({"mod-xrrl/zone": FIVE}, zones=zones_with(count)))
+    one, many = started(1), started(300)
+    assert many.status("Threads") == one.status("Threads")
+    # A table each would be 3.6 GiB.
+    assert many.status("VmSize") - one.status("VmSize") < 300 * 1024
+    assert "mod-xrrl" not in many.log()
+
+
+def commit_change(server):
+    server.control("conf-begin")
+    server.control("conf-set", "mod-xrrl[main].log-period", "1234")
+    server.control("conf-commit")
+
+
+@pytest.mark.parametrize("scope", ["global", "zone"])
+@pytest.mark.parametrize("disturb", [
+    lambda server: server.reload(), commit_change,
+    lambda server: server.control("-b", "zone-reload", "example."),
+    lambda server: server.control("-b", "-f", "zone-reload", "example.")],
+    ids=["reload", "conf-commit", "zone-reload", "forced zone-reload"])
+def test_accounts_survive(start, disturb, scope):
+    server = start(FIVE) if scope == "global" else start(
+        FIVE, global_modules=[], zones={"example.": {"module": "mod-xrrl/main"}})
+    assert burst(server.port, [WWW] * 200).full == 5
+    disturb(server)
+    assert burst(server.port, [WWW] * 9).counts == (0, 9, 0)
+
+
+def test_new_limits_apply_after_a_reload(start):
+    server = start(FIVE)
+    burst(server.port, [WWW] * 30)
+    server.setup.sections["mod-xrrl/main"] = FIVE | {"rate-limit": 8}
+    server.reload()
+    assert burst(server.port, [WWW] * 30).full == 8
+
+
+def test_table_and_thread_go_once_nothing_uses_them(start):
+    buckets = 8_000_000
+    server = start(FIVE | {"table-size": buckets, "min-table-size": buckets})
+    resident = server.status("VmRSS")
+    assert resident > buckets * 32 // 1024
+    server.setup.global_modules = []
+    server.reload()
+    wait_until(lambda: server.status("VmRSS") < resident - 240_000, 10, "the table to be freed")
+    wait_until(lambda: own_threads(server) == 0, 10, "the thread to end")
+    server.setup.global_modules = ["mod-xrrl/main"]
+    server.reload()
+    assert burst(server.port, [WWW] * 9).full == 5
+    wait_until(lambda: own_threads(server) == 1, 10, "the thread to start again")
+
+
+def test_table_is_backed_only_on_use_unless_asked(start):
+    assert start(FIVE | {"table-size": 8_000_000}).status("VmRSS") < 100_000

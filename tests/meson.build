@@ -1,0 +1,21 @@
+subdir('fuzz')
+
+cmocka_dep = dependency('cmocka', required: get_option('tests'))
+if not cmocka_dep.found()
+  subdir_done()
+endif
+
+# The static library, because some tests reach below the C interface.
+under_test = declare_dependency(
+  link_with: libxrrl.get_static_lib(),
+  include_directories: [source_root, public_include],
+  dependencies: [cmocka_dep, urcu_bp_dep, threads_dep],
+)
+harness = static_library('harness', 'unit/harness.cpp', 'unit/rig.cpp', dependencies: under_test)
+
+foreach topic : ['accounts', 'config', 'files', 'flows', 'library', 'model', 'networks', 'reports',
+                 'slip', 'table', 'threads', 'whitelist', 'wire']
+  test(topic,
+       executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
+       suite: 'unit', timeout: 300)
+endforeach

@@ -1,0 +1,133 @@
+// Options: their ranges, their inheritance, and the messages for bad ones.
+#include "rig.hpp"
+#include "rrl_core/config/policy.hpp"
+#include "rrl_core/runtime/system.hpp"
+
+#include <sstream>
+
+namespace {
+
+const char *policy_of(const char *options)
+{
+    xrrl::Config config;
+    std::istringstream words(options);
+    for (std::string word; words >> word;) {
+        config.set(word.substr(0, word.find('=')), word.substr(word.find('=') + 1));
+    }
+    return kept(xrrl::Policy(config).describe());
+}
+
+} // namespace
+
+TEST(every_number_is_checked_on_both_sides_of_its_range)
+{
+    for (const xrrl::OptionSpec &spec : xrrl::option_table) {
+        const auto error_for = [&spec](std::int64_t value) {
+            return error_of([&] { xrrl::Config().set(spec.name, std::to_string(value)); });
+        };
+        if (spec.type <= xrrl::OptionType::size) {
+            assert_string_equal(error_for(spec.min), "no error");
+            assert_string_equal(error_for(spec.max), "no error");
+            assert_contains(error_for(spec.min - 1), spec.name.data());
+            assert_contains(error_for(spec.max + 1), spec.name.data());
+        }
+    }
+}
+
+TEST(bad_values_are_refused_with_the_option_and_the_cause)
+{
+    const char *cases[][2] = {
+        {"rate-limt=5", "unknown option 'rate-limt'"},
+        {"rate-limit=", "rate-limit: '' is not a whole number from 0 to 2147483647"},
+        {"rate-limit=2.5", "rate-limit: '2.5' is not a whole number"},
+        {"rate-limit=5K", "rate-limit: '5K'"},
+        {"rate-limit=\x1b[2J", "'\\x1b[2J'"},
+        {"bytes-per-second=2G", "bytes-per-second: '2147483648'"},
+        {"dry-run=maybe", "dry-run: 'maybe' is neither on nor off"},
+        {"whitelist=192.0.2", "whitelist: '192.0.2' is not an address"},
+        {"whitelist=192.0.2.0/33", "prefix length from 0 to 32"},
+        {"exempt-clients=::/129", "exempt-clients: '::/129' needs a prefix length from 0 to 128"},
+        {"whitelist=192.0.2.9-192.0.2.1", "ends before it starts"},
+        {"whitelist=192.0.2.9-2001:db8::1", "mixes IPv4 and IPv6"},
+        {"status-file=", "status-file: the path is empty"},
+        {"slip=2", "no limit is set; set rate-limit"},
+        {"qps-scale=100", "no limit is set"},
+        {"rate-limit=1 table-size=5 max-table-size=7",
+         "table-size and max-table-size are one option"},
+        {"rate-limit=1 log-only=on report-only=off", "log-only and report-only are one option"},
+        {"rate-limit=1 table-size=100 min-table-size=101", "min-table-size is above table-size"}};
+    for (const auto &[options, message] : cases) {
+        assert_contains(Rig::refusal_of(options), message);
+    }
+}
+
+TEST(table_beyond_the_machines_memory_is_refused)
+{
+    if (xrrl::memory_limit_bytes() >= std::uint64_t{INT32_MAX} * 32) {
+        skip();
+    }
+    assert_contains(Rig::refusal_of("rate-limit=1 table-size=2147483647"),
+                    "table-size needs 65536 MiB");
+}
+
+TEST(spellings_that_agree_are_accepted)
+{
+    assert_string_equal(Rig::refusal_of("rate-limit=1 table-size=100 max-table-size=100 "
+                                        "min-table-size=100 dry-run=on log-only=yes"),
+                        "");
+}
+
+TEST(units_are_those_of_knot_conf)
+{
+    assert_contains(policy_of("bytes-per-second=2K window=2m burst=3s"),
+                    "bytes-per-second 2048, burst 3, window 120");
+}
+
+TEST(table_size_rounds_up_to_a_prime)
+{
+    assert_contains(policy_of("rate-limit=1 table-size=1"), "table-size 2,");
+    assert_contains(policy_of("rate-limit=1 table-size=1000"), "table-size 1009,");
+    assert_contains(policy_of("rate-limit=1 max-table-size=1009"), "table-size 1009,");
+    assert_contains(policy_of("rate-limit=1 table-size=2147483646"), "table-size 2147483647,");
+}
+
+TEST(defaults_follow_the_server_whose_words_a_section_uses)
+{
+    const char *knot = "burst 4, window 0, slip 1";
+    const char *bind = "burst 1, window 15, slip 2";
+    assert_contains(policy_of("rate-limit=5"), knot);
+    assert_contains(policy_of("bytes-per-second=5"), knot);
+    assert_contains(policy_of("rate-limit=5 errors-per-second=1"), knot);
+    assert_contains(policy_of("errors-per-second=1"), bind);
+    assert_contains(policy_of("all-per-second=1"), bind);
+    assert_contains(policy_of("requests-per-second=1"), bind);
+    assert_contains(policy_of("responses-per-second=1 window=0"), "burst 1, window 0, slip 2");
+}
+
+TEST(classes_inherit_from_responses_and_that_from_rate_limit)
+{
+    assert_contains(policy_of("rate-limit=9 responses-per-second=5 nodata-per-second=0"),
+                    "responses-per-second 5, nodata-per-second 0, nxdomains-per-second 5, "
+                    "referrals-per-second 5, errors-per-second 5");
+    assert_contains(policy_of("rate-limit=9 errors-per-second=1"),
+                    "referrals-per-second 9, errors-per-second 1");
+    assert_contains(policy_of("nxdomains-per-second=3"),
+                    "nodata-per-second 0, nxdomains-per-second 3");
+}
+
+TEST(section_for_knot_3_4_means_per_address)
+{
+    assert_contains(policy_of("rate-limit=30 instant-limit=90"),
+                    "rate-limit 0, address-rate-limit 30, instant-limit 90");
+    assert_contains(policy_of("instant-limit=90"), "address-rate-limit 20, instant-limit 90");
+    assert_contains(policy_of("time-instant-limit=9000"),
+                    "time-rate-limit 4000, time-instant-limit 9000");
+    assert_contains(policy_of("rate-limit=30 address-rate-limit=5 instant-limit=90"),
+                    "rate-limit 30, address-rate-limit 5, instant-limit 90");
+}
+
+TEST(empty_configuration_is_the_recommended_policy)
+{
+    assert_int_equal(Rig::with("").sent(300), 200);
+    assert_int_equal(Rig::with("").sent(300, {.query_size = 50, .response_size = 60050}), 10);
+}

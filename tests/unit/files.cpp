@@ -1,0 +1,116 @@
+// whitelist-file, as people save it.
+#include "rig.hpp"
+#include "rrl_core/runtime/whitelist_file.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+using namespace std::string_literals;
+
+namespace {
+
+const char *entries_in(std::string_view content)
+{
+    const char *path = scratch_path("list");
+    write_file(path, content);
+    std::string entries;
+    const char *error = error_of([&] {
+        for (const xrrl::AddressRange &range : xrrl::read_whitelist(path)) {
+            entries += to_string(range) + " ";
+        }
+    });
+    return entries.empty() ? error : kept(entries);
+}
+
+std::string utf16(std::string_view ascii, bool big_endian)
+{
+    std::string wide;
+    for (const char letter : ascii) {
+        wide += big_endian ? std::string{'\0', letter} : std::string{letter, '\0'};
+    }
+    return wide;
+}
+
+// The first call may leave a fresh file alone, in case it is still being written.
+void let_it_notice(const Rig &rig)
+{
+    assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+    assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+}
+
+} // namespace
+
+TEST(untidy_file_reads_like_a_clean_one)
+{
+    const char *clean = "192.0.2.0/24\n2001:db8::1-2001:db8::9\n";
+    const char *expected = "192.0.2.0/24 2001:db8::1-2001:db8::9 ";
+    assert_string_equal(entries_in(clean), expected);
+    assert_string_equal(entries_in("\xef\xbb\xbf"
+                                   "192.0.2.0/24\r\n\r\n2001:DB8::1 - 2001:db8::9"),
+                        expected);
+    assert_string_equal(
+        entries_in("# caf\xe9\r\t192.0.2.0/24\xc2\xa0# ours\r2001:db8::1-2001:db8::9#\r"),
+        expected);
+    for (const char *mark : {"", "\xff\xfe"}) {
+        assert_string_equal(entries_in(mark + utf16(clean, false)), expected);
+    }
+    assert_string_equal(entries_in("\xfe\xff" + utf16(clean, true)), expected);
+}
+
+TEST(bad_line_is_named_with_file_and_number)
+{
+    assert_contains(entries_in("192.0.2.1\r\n\r\nns1.example\r\n"),
+                    "/list:3: 'ns1.example' is not an address");
+    assert_contains(entries_in("192.0.2.1\n192.0.2.2\0\n"s), "/list:2: a zero byte");
+    assert_contains(entries_in("\xff\xfe"
+                               "1"),
+                    "save it as UTF-8");
+}
+
+TEST(what_is_no_ordinary_file_is_refused_at_once)
+{
+    const char *pipe = scratch_path("pipe");
+    assert_int_equal(mkfifo(pipe, 0600), 0);
+    assert_contains(error_of([pipe] { xrrl::read_whitelist(pipe); }), "not a regular file");
+    const char *huge = scratch_path("huge");
+    write_file(huge, "");
+    assert_int_equal(truncate(huge, (64 << 20) + 1), 0);
+    assert_contains(error_of([huge] { xrrl::read_whitelist(huge); }),
+                    "larger than the limit of 64 MiB");
+}
+
+TEST(change_is_swapped_in_and_a_bad_one_is_logged_once)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.9\n");
+    const Rig &rig =
+        Rig::with(text("rate-limit=100 whitelist=203.0.113.1 whitelist-file=%s", path));
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+
+    write_file(path, "198.51.100.0/24\n");
+    let_it_notice(rig);
+    assert_int_equal(rig.reason(), XRRL_REASON_WITHIN_LIMITS);
+    assert_int_equal(rig.reason({"203.0.113.1"}), XRRL_REASON_EXEMPT);
+
+    write_file(path, "oops\n");
+    let_it_notice(rig);
+    let_it_notice(rig);
+    unlink(path);
+    let_it_notice(rig);
+    assert_int_equal(rig.reason({"198.51.100.1"}), XRRL_REASON_EXEMPT);
+    assert_int_equal(rig.log.size(), 3);
+    assert_contains(rig.log[0].c_str(), "1 entries");
+    assert_contains(rig.log[1].c_str(), "list:1: 'oops'");
+    assert_contains(rig.log[2].c_str(), "No such file or directory; keeping the previous list");
+}
+
+TEST(reconfiguring_rereads_the_file)
+{
+    const char *path = scratch_path("list");
+    const char *options = text("rate-limit=100 whitelist-file=%s", path);
+    write_file(path, "");
+    Rig &rig = Rig::with(options);
+    write_file(path, "192.0.2.9\n");
+    rig.configure(options);
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+}

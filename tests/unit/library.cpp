@@ -1,0 +1,96 @@
+// The edges of the C interface.
+#include "rig.hpp"
+
+#include <sys/un.h>
+
+TEST(null_arguments_are_refused_or_let_through)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    xrrl_limiter_t *limiter = rig.limiter;
+    assert_int_equal(xrrl_limiter_new(nullptr, &limiter), XRRL_ERR_INVALID);
+    assert_null(limiter);
+    assert_int_equal(xrrl_config_set(nullptr, "slip", "1"), XRRL_ERR_INVALID);
+    assert_int_equal(xrrl_limiter_configure(rig.limiter, nullptr), XRRL_ERR_INVALID);
+    assert_int_equal(xrrl_limiter_maintain(nullptr), XRRL_ERR_INVALID);
+    assert_int_equal(xrrl_counter(rig.limiter, "passed", nullptr), XRRL_ERR_INVALID);
+    assert_int_equal(xrrl_decide(nullptr, nullptr, nullptr, nullptr), XRRL_SEND);
+    assert_int_equal(xrrl_decide_wire(rig.limiter, nullptr, nullptr, 9, nullptr, nullptr),
+                     XRRL_SEND);
+    assert_int_equal(xrrl_admit_request(rig.limiter, nullptr, nullptr), XRRL_SEND);
+    assert_int_equal(xrrl_slip(nullptr, 99, XRRL_SLIP_TRUNCATE), 0);
+    xrrl_limiter_free(nullptr);
+    xrrl_config_free(nullptr);
+}
+
+TEST(response_that_is_missing_or_of_no_class_counts_as_an_error)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const sockaddr_in6 client = socket_address("192.0.2.9");
+    const xrrl_query_t query = query_for({}, client);
+    assert_int_equal(xrrl_decide(rig.limiter, &query, nullptr, nullptr), XRRL_SEND);
+    assert_int_equal(rig.reason({.kind = 77}), XRRL_REASON_ERROR);
+}
+
+TEST(client_without_an_ip_address_is_exempt)
+{
+    const Rig &rig = Rig::with("requests-per-second=1");
+    const sockaddr_in6 client{.sin6_family = AF_UNIX};
+    const xrrl_query_t query = query_for({}, client);
+    xrrl_reason_t reason{};
+    assert_int_equal(xrrl_admit_request(rig.limiter, &query, &reason), XRRL_SEND);
+    assert_int_equal(reason, XRRL_REASON_EXEMPT);
+}
+
+TEST(struct_from_a_later_header_is_understood)
+{
+    const Rig &rig = Rig::with("requests-per-second=1");
+    const sockaddr_in6 client = socket_address("192.0.2.9");
+    struct {
+        xrrl_query_t query;
+        std::uint64_t appended;
+    } later{query_for({}, client), UINT64_MAX};
+    later.query.struct_size = sizeof later;
+    assert_int_equal(xrrl_admit_request(rig.limiter, &later.query, nullptr), XRRL_SEND);
+    assert_int_equal(xrrl_admit_request(rig.limiter, &later.query, nullptr), XRRL_DROP);
+}
+
+TEST(new_limits_apply_to_the_accounts_as_they_stand)
+{
+    Rig &rig = Rig::with("rate-limit=5 burst=1");
+    rig.sent(4);
+    assert_string_equal(kept(rig.configure("rate-limit=10 burst=1")), "");
+    assert_int_equal(rig.sent(20), 6);
+    assert_string_equal(kept(rig.configure("rate-limit=2 burst=1")), "");
+    assert_int_equal(rig.sent(20), 0);
+    rig.now += 1000;
+    assert_int_equal(rig.sent(20), 2);
+    assert_int_equal(rig.counter("passed"), 12);
+}
+
+TEST(new_table_size_starts_empty)
+{
+    Rig &rig = Rig::with("rate-limit=5 burst=1");
+    rig.sent(5);
+    rig.configure("rate-limit=5 burst=1 table-size=1000 min-table-size=1000");
+    assert_int_equal(rig.sent(20), 5);
+}
+
+TEST(refused_configuration_changes_nothing)
+{
+    Rig &rig = Rig::with("rate-limit=5 burst=1");
+    assert_contains(kept(rig.configure("rate-limit=99 whitelist-file=/no/such/file")),
+                    "/no/such/file");
+    assert_int_equal(rig.sent(20), 5);
+}
+
+TEST(every_listed_counter_can_be_read)
+{
+    const Rig &rig = Rig::with("");
+    std::size_t count = 0;
+    for (; xrrl_counter_name(count) != nullptr; ++count) {
+        assert_int_equal(rig.counter(xrrl_counter_name(count)), 0);
+    }
+    assert_int_equal(count, 17);
+    std::uint64_t value = 0;
+    assert_int_equal(xrrl_counter(rig.limiter, "limited", &value), XRRL_ERR_INVALID);
+}

@@ -1,0 +1,129 @@
+// The log and the status file.
+#include "rig.hpp"
+#include "rrl_core/report/top_clients.hpp"
+#include "rrl_core/runtime/files.hpp"
+
+#include <algorithm>
+#include <sys/stat.h>
+
+namespace {
+
+void limit_names(const Rig &rig, const char *prefix, int count)
+{
+    for (int index = 0; index < count; ++index) {
+        rig.sent(5, {.name = text("%s%d.example", prefix, index)});
+    }
+}
+
+const char *status_after_upkeep(Rig &rig, const char *path)
+{
+    rig.now += 2000;
+    xrrl_limiter_maintain(rig.limiter);
+    return kept(xrrl::read_text_file(path, 1 << 20));
+}
+
+} // namespace
+
+TEST(account_is_logged_once_while_it_stays_limited)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1");
+    for (int second = 0; second < 100; ++second, rig.now += 1000) {
+        rig.sent(5, {.name = "Wild.example", .type = 16, .response_flags = XRRL_RESPONSE_WILDCARD});
+    }
+    assert_int_equal(rig.log.size(), 1);
+    assert_string_equal(rig.log[0].c_str(),
+                        "limiting 192.0.2.0/24, limit response, type 16, name *.wild.example.");
+}
+
+TEST(ten_lines_a_period_then_how_many_were_left_out)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=5000");
+    limit_names(rig, "a", 25);
+    rig.now += 4999;
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 10);
+    rig.now += 1;
+    xrrl_limiter_maintain(rig.limiter);
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 11);
+    assert_contains(rig.log[10].c_str(), "15 more");
+    limit_names(rig, "b", 25);
+    assert_int_equal(rig.log.size(), 21);
+}
+
+TEST(log_period_zero_is_silent)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
+    limit_names(rig, "a", 25);
+    rig.now += 99'000;
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 0);
+}
+
+TEST(hostile_name_stays_text)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
+    rig.sent(3, {.client = "2001:db8::1", .name = "\"\\\n\x1b\xff%"});
+    assert_string_equal(
+        rig.log[0].c_str(),
+        R"(would limit 2001:db8::/56, limit response, type 1, name \034\092\010\027\255\037.)");
+    assert_contains(status_after_upkeep(rig, path),
+                    R"({mode="dry-run",network="2001:db8::/56",limit="response",class="response",)"
+                    R"(name="\\034\\092\\010\\027\\255\\037."} 2)");
+}
+
+TEST(status_has_counters_and_fill)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=1 table-size=2 status-file=%s", path));
+    rig.sent(10);
+    const char *status = status_after_upkeep(rig, path);
+    assert_contains(status, "xrrl_passed_total{mode=\"enforce\"} 4\n");
+    assert_contains(status, "xrrl_limited_total{mode=\"enforce\",limit=\"response\"} 6\n");
+    assert_contains(status, "xrrl_table_fill_ratio{buckets=\"2\"} 0.500\n");
+}
+
+TEST(unwritable_status_file_is_logged_once_and_tried_again)
+{
+    Rig &rig = Rig::with(text("rate-limit=1 status-file=%s", scratch_path("later/status.prom")));
+    for (int round = 0; round < 3; ++round, rig.now += 2000) {
+        assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+    }
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.log[0].c_str(), "No such file or directory");
+    mkdir(scratch_path("later"), 0700);
+    assert_contains(status_after_upkeep(rig, scratch_path("later/status.prom")),
+                    "xrrl_passed_total");
+}
+
+TEST(status_file_never_replaces_a_device_or_pipe)
+{
+    const char *pipe = scratch_path("pipe");
+    mkfifo(pipe, 0600);
+    assert_contains(error_of([pipe] { xrrl::replace_file(pipe, "text"); }), "not a regular file");
+}
+
+TEST(heavy_networks_stand_out_among_a_million_forged_ones)
+{
+    using namespace xrrl;
+    auto &top = make<TopClients>(1U);
+    const auto record = [&top](std::uint32_t network) {
+        const Decision decision{
+            .verdict = Verdict::drop, .reason = Reason::error, .prefix_length = 24};
+        top.record(0, Incident(decision, {.client = Address::ipv4(network << 8)}, nullptr), false);
+    };
+    for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
+        record(forged);
+        if (forged % 20 == 0) {
+            record(forged / 20 % 5);
+        }
+    }
+    const auto &clients = make<std::vector<LimitedClient>>(top.collect(0));
+    assert_int_equal(clients.size(), TopClients::shown);
+    for (std::size_t rank = 0; rank < 5; ++rank) {
+        assert_true(clients[rank].network.base < Address::ipv4(5 << 8));
+        assert_in_range(clients[rank].count, 9000, 10000);
+    }
+    assert_int_equal(top.collect(3'600'000).size(), 0);
+}

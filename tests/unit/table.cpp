@@ -1,0 +1,168 @@
+// The replacement rule, on tables of a single group.
+#include "rrl_core/accounts/table.hpp"
+#include "rig.hpp"
+#include "rrl_core/accounts/hash.hpp"
+
+using namespace xrrl;
+
+namespace {
+
+struct SmallTable {
+    explicit SmallTable(std::size_t size) : table(std::span(buckets).first(size)) {}
+
+    static std::uint64_t key(int number)
+    {
+        return Table::key_from(scramble(static_cast<std::uint64_t>(number)), number < 0);
+    }
+    // The outcome of the last of `count` charges. Negative numbers are guests.
+    Charge charge(int number, int count = 1) const
+    {
+        Charge outcome{};
+        for (int index = 0; index < count; ++index) {
+            outcome = table.charge(key(number), allowance, {}, Instant(now));
+        }
+        return outcome;
+    }
+    [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
+
+    std::array<Bucket, Table::group_size> buckets{};
+    Table table;
+    Allowance allowance = Allowance::of(10, 40);
+    Millis now = 5000;
+};
+
+} // namespace
+
+TEST(one_bucket_limits_its_account_and_leaves_others_untracked)
+{
+    const SmallTable small(1);
+    assert_true(small.charge(1, 40) == Charge::granted);
+    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.charge(2, 100) == Charge::untracked);
+    assert_true(small.charge(1) == Charge::refused);
+}
+
+TEST(newcomer_replaces_an_idle_account_first)
+{
+    SmallTable small(4);
+    small.charge(1, 15);
+    small.charge(2, 15);
+    small.charge(3, 10);
+    small.now += 1000;
+    small.charge(4);
+    small.charge(5);
+    assert_false(small.holds(3));
+    assert_true(small.holds(1) && small.holds(2) && small.holds(4) && small.holds(5));
+}
+
+TEST(newcomer_replaces_the_least_used_account)
+{
+    const SmallTable small(4);
+    small.charge(1, 9);
+    small.charge(2, 4);
+    small.charge(3, 3);
+    small.charge(4, 30);
+    small.charge(5);
+    assert_false(small.holds(3));
+    assert_true(small.holds(1) && small.holds(2) && small.holds(4) && small.holds(5));
+}
+
+TEST(use_is_measured_against_each_accounts_own_rate)
+{
+    SmallTable small(2);
+    small.charge(1, 5);
+    small.allowance = Allowance::of(1000, 4000);
+    small.charge(2, 100);
+    small.charge(3);
+    assert_true(small.holds(1));
+    assert_false(small.holds(2));
+}
+
+TEST(limited_account_stays_even_just_after_a_refill)
+{
+    SmallTable small(1);
+    small.allowance = Allowance::of(10, 10);
+    small.charge(1, 11);
+    small.now += 1000;
+    assert_true(small.charge(2) == Charge::untracked);
+    small.now += 1000;
+    assert_true(small.charge(2) == Charge::granted);
+}
+
+TEST(account_in_debt_stays_until_it_is_paid)
+{
+    SmallTable small(1);
+    small.allowance = Allowance::of(10, 10, 150);
+    small.charge(1, 1000);
+    small.now += 15'000;
+    assert_true(small.charge(2) == Charge::untracked);
+    small.now += 3000;
+    assert_true(small.charge(2) == Charge::granted);
+}
+
+TEST(newcomer_never_inherits_what_was_used)
+{
+    const SmallTable small(1);
+    for (int number = 1; number < 40; ++number) {
+        assert_true(small.charge(number, 40) == Charge::granted);
+    }
+    assert_true(small.charge(39) == Charge::newly_refused);
+}
+
+TEST(guests_give_way_and_never_displace_an_account_in_use)
+{
+    SmallTable small(1);
+    assert_true(small.charge(-1, 42) == Charge::refused);
+    assert_true(small.charge(1) == Charge::granted);
+    assert_true(small.charge(-1) == Charge::untracked);
+    small.now += 1000;
+    assert_true(small.charge(-1) == Charge::granted);
+}
+
+TEST(full_table_sends_and_counts_untracked)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1 table-size=11");
+    unsigned limited = 0;
+    for (int index = 0; index < 500; ++index) {
+        limited += rig.sent(2, {.name = text("n%d", index)}) == 1 ? 1U : 0U;
+    }
+    assert_int_equal(limited, 11);
+    assert_int_equal(rig.counter("untracked"), 2 * (500 - 11));
+    assert_int_equal(rig.counter("passed"), 1000 - 11);
+    assert_int_equal(rig.reason(), XRRL_REASON_UNTRACKED);
+}
+
+TEST(flood_stays_limited_in_a_small_table_under_a_spray)
+{
+    Rig &rig = Rig::with("rate-limit=20 table-size=1009");
+    unsigned sent = 0;
+    for (int step = 0; step < 2000; ++step, rig.now += 2) {
+        const unsigned now_sent = rig.sent(1);
+        sent += step >= 1000 ? now_sent : 0;
+        for (int other = 0; other < 40; ++other) {
+            rig.sent(1, {.scope = static_cast<std::uint64_t>(1 + step * 40 + other)});
+        }
+    }
+    assert_int_equal(sent, 2 * 20);
+}
+
+TEST(neighbouring_networks_spread_evenly_under_any_secret)
+{
+    constexpr std::uint32_t networks = 4096;
+    for (std::uint64_t seed = 0; seed < 100; ++seed) {
+        const HashSecret secret = HashSecret::from_seed(seed);
+        std::vector<Bucket> buckets(40961);
+        const Table table(buckets);
+        int untracked = 0;
+        for (std::uint32_t index = 0; index < networks; ++index) {
+            const auto hash = KeyHash(secret).network(Address::ipv4(index << 8)).finish();
+            // Refused at once, so that none can be replaced.
+            const Charge outcome =
+                table.charge(Table::key_from(hash, false), Allowance::of(1, 1), {2}, Instant(0));
+            untracked += outcome == Charge::untracked ? 1 : 0;
+        }
+        buckets = std::vector<Bucket>();
+        // Uniform keys overflow a group 0.7 times on average.
+        assert_in_range(untracked, 0, 8);
+    }
+}

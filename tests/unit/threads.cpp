@@ -1,0 +1,118 @@
+// One budget, however many threads spend it.
+#include "rig.hpp"
+
+#include <barrier>
+#include <thread>
+
+namespace {
+
+constexpr unsigned thread_count = 4;
+
+// The sum of what `step` returns on each thread.
+unsigned on_threads(unsigned count, const std::function<unsigned(unsigned)> &step)
+{
+    std::atomic<unsigned> total{0};
+    std::barrier start(count);
+    std::vector<std::jthread> threads;
+    for (unsigned index = 0; index < count; ++index) {
+        threads.emplace_back([&, index] {
+            start.arrive_and_wait();
+            total += step(index);
+        });
+    }
+    threads.clear();
+    return total;
+}
+
+} // namespace
+
+TEST(threads_together_get_exactly_the_allowance)
+{
+    Rig &rig = Rig::with("rate-limit=10000 log-period=0");
+    const auto flood = [&rig](unsigned) { return rig.sent(20000); };
+    assert_int_equal(on_threads(thread_count, flood), 40000);
+    rig.now += 1000;
+    assert_int_equal(on_threads(thread_count, flood), 10000);
+    assert_int_equal(rig.counter("passed") + rig.counter("slipped"), 2 * thread_count * 20000);
+}
+
+TEST(threads_that_open_an_account_at_once_open_only_one)
+{
+    constexpr unsigned accounts = 20000;
+    const Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0 table-size=10000000");
+    const auto open_all = [&rig](unsigned) {
+        unsigned sent = 0;
+        for (unsigned scope = 0; scope < accounts; ++scope) {
+            sent += rig.sent(1, {.scope = scope});
+        }
+        return sent;
+    };
+    assert_int_equal(on_threads(thread_count, open_all), accounts);
+}
+
+TEST(refills_under_contention_add_nothing_extra)
+{
+    Rig &rig = Rig::with("rate-limit=50 burst=1 log-period=0");
+    rig.sent(50);
+    const std::uint64_t start = rig.now;
+    const auto flood = [&rig](unsigned) {
+        unsigned sent = 0;
+        for (int round = 0; round < 2000; ++round, rig.now += 7) {
+            sent += rig.sent(5);
+        }
+        return sent;
+    };
+    const unsigned sent = on_threads(thread_count, flood);
+    assert_in_range(sent, 50, (rig.now - start) / 1000 * 50);
+}
+
+TEST(limited_account_outlasts_churn_from_other_threads)
+{
+    const Rig &rig = Rig::with("rate-limit=5 burst=1 table-size=3 log-period=0");
+    rig.sent(6);
+    const auto churn = [&rig](unsigned thread) {
+        unsigned sent = 0;
+        for (std::uint64_t index = 1; index < 10000; ++index) {
+            rig.sent(1, {.scope = index * thread_count + thread});
+            sent += rig.sent(1);
+        }
+        return sent;
+    };
+    assert_int_equal(on_threads(thread_count, churn), 0);
+}
+
+TEST(ladder_under_contention_keeps_to_its_widest_rung)
+{
+    const Rig &rig = Rig::with("address-rate-limit=1000 instant-limit=1000 log-period=0");
+    const char *hosts[] = {"2001:db8::1", "2001:db8::2", "2001:db8::3", "2001:db8::4"};
+    const auto flood = [&](unsigned thread) { return rig.sent(3000, {hosts[thread]}); };
+    assert_int_equal(on_threads(thread_count, flood), 2000);
+}
+
+TEST(counters_are_exact_with_more_threads_than_worker_numbers)
+{
+    const Rig &rig = Rig::with("rate-limit=1000 log-period=0");
+    assert_int_equal(on_threads(100, [&rig](unsigned) { return rig.sent(100); }), 4000);
+    assert_int_equal(rig.counter("slipped"), 6000);
+}
+
+TEST(reconfiguring_under_load_keeps_the_accounts)
+{
+    Rig &rig = Rig::with("rate-limit=1000 log-period=0");
+    const std::string &status = make<std::string>(scratch_path("status.prom"));
+    std::atomic<bool> done{false};
+    const auto step = [&](unsigned thread) {
+        unsigned sent = 0;
+        while (thread != 0 && !done) {
+            sent += rig.sent(100);
+        }
+        for (int round = 0; thread == 0 && round < 20; ++round) {
+            rig.configure("rate-limit=1000 log-period=0 status-file=" + status +
+                          " whitelist=198.51.100." + std::to_string(round));
+            xrrl_limiter_maintain(rig.limiter);
+        }
+        done = true;
+        return sent + rig.sent(2000);
+    };
+    assert_int_equal(on_threads(thread_count, step), 4000);
+}
