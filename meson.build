@@ -13,6 +13,8 @@ add_project_arguments(
   # Designated initialisers leave fields to their defaults on purpose.
   cpp.get_supported_arguments('-Wshadow', '-Wconversion', '-Wno-missing-field-initializers',
                               '-fno-plt'),
+  # Moving two fields as one vector stalls where they were just stored one by one.
+  cpp.get_supported_arguments('-fno-tree-slp-vectorize'),
   language: 'cpp',
 )
 
@@ -28,4 +30,5 @@ threads_dep = dependency('threads')
 install_headers('include/xrrl/xrrl.h', subdir: 'xrrl')
 subdir('rrl_core')
 subdir('module')
+subdir('bench')
 subdir('tests')

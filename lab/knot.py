@@ -135,8 +135,8 @@ class Knot(Server):
                 *self.config_source]
 
     def is_ready(self) -> bool:
-        log = self.log()
-        return "control, binding" in log and log.count("] loaded, serial") >= len(self.setup.zones)
+        return ((self.folder / "knot.sock").exists()
+                and self.log().count("] loaded, serial") >= len(self.setup.zones))
 
     def run_knotc(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         return subprocess.run([*self.install.loader(), str(self.programs["knotc"]), *arguments],

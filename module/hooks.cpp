@@ -14,12 +14,10 @@ using Request = WorkerState::Request;
 [[gnu::always_inline]] inline bool read_client(const knotd_qdata_params_t &params,
                                                Query &query) noexcept
 {
-    // With PROXYv2 this is the inner client already.
-    const auto client = Address::from_socket(params.remote);
-    query.client = client.value_or(Address{});
     query.worker = params.thread_id;
     query.stream = params.proto != KNOTD_QUERY_PROTO_UDP;
-    return client.has_value();
+    // With PROXYv2 this is the inner client already.
+    return query.client.read_socket(params.remote);
 }
 
 // What is known only once the query has been processed.
@@ -113,7 +111,7 @@ knotd_state_t prepare_query(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_
 {
     const Instance &instance = Instance::of(mod);
     PreparedQuery &prepared = instance.prepared(qdata->params->thread_id);
-    if (!prepared.in_flood && read_client(*qdata->params, prepared.query)) {
+    if (read_client(*qdata->params, prepared.query)) {
         instance.limiter.prepare(prepared.query, question_name(*qdata->query),
                                  knot_pkt_qtype(qdata->query));
         // After the prefetch, in whose shadow it costs nothing.
@@ -148,7 +146,7 @@ knotd_state_t limit_response(knotd_state_t state, knot_pkt_t *packet, knotd_qdat
     }
     PreparedQuery &prepared = instance.prepared(qdata->params->thread_id);
     Query &query = prepared.query;
-    if (std::exchange(prepared.by, nullptr) != &instance) {
+    if (std::exchange(prepared.by, nullptr) != &instance) [[unlikely]] {
         query = {.now = monotonic_now()};
         if (!read_client(*qdata->params, query)) {
             return state;
@@ -178,7 +176,6 @@ knotd_state_t limit_response(knotd_state_t state, knot_pkt_t *packet, knotd_qdat
     const Verdict verdict = packet->parsed == 0
                                 ? judge(mod, instance, query, describe(*packet, *qdata))
                                 : judge_forwarded(mod, instance, query, *packet);
-    prepared.in_flood = verdict != Verdict::send;
     if (verdict == Verdict::send || instance.dry_run) {
         return state;
     }

@@ -20,9 +20,6 @@ struct Instance;
 // Work done before the zone lookup, for the hook after it. Any instance may overwrite it.
 struct alignas(cache_line) PreparedQuery {
     const Instance *by = nullptr;
-    // The last response was limited. A flood's account is in the cache already, and under a flood
-    // of random names the guess would be wrong, so preparing would only cost time.
-    bool in_flood = false;
     Query query;
 };
 

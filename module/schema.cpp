@@ -53,22 +53,22 @@ yp_item_t item_for(const OptionSpec &spec) noexcept
 void add_network(Config &config, const OptionSpec &spec, const knotd_conf_val_t &value)
 {
     // Newer Knot also takes a UNIX socket here. Its clients are never limited anyway.
-    const auto first = Address::from_socket(&value.addr);
-    if (!first) {
+    Address first;
+    if (!first.read_socket(&value.addr)) {
         return;
     }
-    if (const auto last = Address::from_socket(&value.addr_max)) {
-        if (*last < *first) {
-            throw InputError(std::string(spec.name) + ": the range " + to_string({*first, *last}) +
+    if (Address last; last.read_socket(&value.addr_max)) {
+        if (last < first) {
+            throw InputError(std::string(spec.name) + ": the range " + to_string({first, last}) +
                              " ends before it starts");
         }
-        config.add_exempt({*first, *last});
+        config.add_exempt({first, last});
         return;
     }
     const unsigned offset = value.addr.ss_family == AF_INET ? Address::ipv4_offset : 0;
     const unsigned bits =
         value.addr_mask < 0 ? 128 : offset + static_cast<unsigned>(value.addr_mask);
-    config.add_exempt(AddressRange::from_prefix(*first, bits));
+    config.add_exempt(AddressRange::from_prefix(first, bits));
 }
 
 // `get` fetches an item; the check and the load have different ways to.

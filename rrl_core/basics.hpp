@@ -36,15 +36,11 @@ inline std::uint16_t load_be16(const std::uint8_t *at) noexcept
     return static_cast<std::uint16_t>(at[0] << 8 | at[1]);
 }
 
-struct Product {
-    std::uint64_t high;
-    std::uint64_t low;
-};
+__extension__ using Uint128 = unsigned __int128;
 
-inline Product multiply_wide(std::uint64_t a, std::uint64_t b) noexcept
+inline std::uint64_t high_half(Uint128 wide) noexcept
 {
-    __extension__ const auto product = static_cast<unsigned __int128>(a) * b;
-    return {static_cast<std::uint64_t>(product >> 64), static_cast<std::uint64_t>(product)};
+    return static_cast<std::uint64_t>(wide >> 64);
 }
 
 } // namespace xrrl

@@ -30,6 +30,10 @@ public:
     // Every limit on responses.
     [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept;
 
+    // A short cut for a plain answer over UDP that is within its only limit: true if it has been
+    // charged and may be sent. On false nothing was charged, and decide() is still to be asked.
+    [[nodiscard]] bool try_pass(const Query &query, Name name, std::uint16_t type) const noexcept;
+
     // time-rate-limit: asked before serving a connection, and told the cost afterwards.
     [[nodiscard]] Decision admit_work(const Query &query) const noexcept;
     void charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept;
@@ -45,6 +49,14 @@ private:
         return query.cookie == Cookie::valid || query.verified_tsig ||
                (known ? *known : whitelist_.contains(query.client));
     }
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t answer_key(const Query &query, Name name,
+                                                                  std::uint16_t type) const noexcept
+    {
+        // Without what was foreseen for an earlier question.
+        const Query plain{.client = query.client, .scope = query.scope};
+        return teller_for(plain).flow_key(
+            {.kind = ResponseClass::response, .type = type, .name = name});
+    }
     void prefetch_networks(Address client, std::uint64_t scope) const noexcept;
     [[nodiscard]] Decision decide_in_full(const Query &query,
                                           const Response &response) const noexcept;
@@ -57,14 +69,12 @@ private:
     std::unique_ptr<LoadMeter> load_;
 };
 
-// These two are inline because the calls would be a good part of their cost.
+// These are inline because the calls would be a good part of their cost.
 
 [[gnu::always_inline]] inline void Limiter::prepare(Query &query, Name name,
                                                     std::uint16_t type) const noexcept
 {
-    const Query plain{.client = query.client, .scope = query.scope};
-    const std::uint64_t key =
-        teller_for(plain).flow_key({.kind = ResponseClass::response, .type = type, .name = name});
+    const std::uint64_t key = answer_key(query, name, type);
     ledger_.table.prefetch(key);
     if (!rules_.flows_only) {
         prefetch_networks(query.client, query.scope);
@@ -72,14 +82,28 @@ private:
     query.foreseen = {key, name.data(), type, whitelist_.contains(query.client)};
 }
 
+[[gnu::always_inline]] inline bool Limiter::try_pass(const Query &query, Name name,
+                                                     std::uint16_t type) const noexcept
+{
+    const Allowance &allowance = rules_.flow[static_cast<std::size_t>(ResponseClass::response)];
+    if (!rules_.flows_only || allowance.rate == 0 || query.stream || is_exempt(query))
+        [[unlikely]] {
+        return false;
+    }
+    const std::uint64_t key = answer_key(query, name, type);
+    const Instant now(query.now);
+    Bucket *bucket = ledger_.table.find_or_open(key, allowance.rate, now);
+    return bucket != nullptr && bucket->try_take(key, allowance, now);
+}
+
 // One flow account is all that most responses need; decide_in_full() has the whole order.
 [[gnu::always_inline]] inline Decision Limiter::decide(const Query &query,
                                                        const Response &response) const noexcept
 {
-    if (!rules_.flows_only || response.flow.unproven) {
+    if (!rules_.flows_only || response.flow.unproven) [[unlikely]] {
         return decide_in_full(query, response);
     }
-    if (query.stream || is_exempt(query)) {
+    if (query.stream || is_exempt(query)) [[unlikely]] {
         return {.reason = Reason::exempt};
     }
     Teller teller = teller_for(query);

@@ -36,11 +36,15 @@ libxrrl = both_libraries(
   'api/counters.cpp',
   'api/decide.cpp',
   'api/setup.cpp',
+  'api/worker.cpp',
+  # The general model would call into the dynamic loader for each packet.
+  cpp_args: cpp.get_supported_arguments('-ftls-model=initial-exec', '-fno-extern-tls-init'),
   objects: core.extract_all_objects(recursive: false),
   include_directories: [source_root, public_include],
   dependencies: [urcu_bp_dep, threads_dep],
   gnu_symbol_visibility: 'inlineshidden',
-  link_args: '-Wl,--version-script=' + version_script,
+  # nodelete: a thread that has called the library runs its code once more when it ends.
+  link_args: ['-Wl,--version-script=' + version_script, '-Wl,-z,nodelete'],
   link_depends: version_script,
   soversion: 0,
   version: meson.project_version(),

@@ -124,8 +124,8 @@ public:
     [[gnu::always_inline]] Charge charge(std::uint64_t key, const Allowance &allowance,
                                          Demand demand, Instant now) noexcept
     {
-        Usage seen{usage_.load(std::memory_order_acquire)};
         for (;;) {
+            const Usage seen{usage_.load(std::memory_order_acquire)};
             // Read after the usage: if the exchange succeeds, no successor has been charged yet.
             const Owner holder = owner();
             if (!holder.has_key(key)) [[unlikely]] {
@@ -137,28 +137,34 @@ public:
             const std::uint64_t used =
                 pays ? std::min(before.used + demand.cost, allowance.ceiling) : before.used;
             // A flood that has hit the floor only reads, so workers do not fight over the line.
-            if (used != before.used) {
-                if (!usage_.compare_exchange_weak(
-                        seen.word, Usage::of(holder, before.tick, used).word,
-                        std::memory_order_acq_rel, std::memory_order_acquire)) {
-                    continue;
-                }
-                charged_second_.store(now.second, relaxed);
+            if (used != before.used && !replace(seen, Usage::of(holder, before.tick, used), now))
+                [[unlikely]] {
+                continue;
             }
             return granted ? Charge::granted : note_refusal(used, allowance, now);
         }
     }
 
+    // Takes one token if that is easy. Otherwise it changes nothing, and charge() must decide.
+    [[gnu::always_inline]] bool try_take(std::uint64_t key, const Allowance &allowance,
+                                         Instant now) noexcept
+    {
+        const Usage seen{usage_.load(std::memory_order_acquire)};
+        const Owner holder = owner();
+        const Balance before = balance(seen, holder, allowance, now);
+        return holder.has_key(key) && before.used < allowance.capacity &&
+               replace(seen, Usage::of(holder, before.tick, before.used + 1), now);
+    }
+
     // Undoes a charge made at `now`. Forfeited if a refill came between, so it never adds credit.
     void refund(std::uint64_t key, std::uint64_t cost, Instant now) noexcept
     {
-        Usage seen{usage_.load(std::memory_order_acquire)};
         for (;;) {
+            const Usage seen{usage_.load(std::memory_order_acquire)};
             const Owner holder = owner();
             if (!holder.has_key(key) || !seen.belongs_to(holder) || seen.used() < cost ||
                 seen.seconds_until(holder.tick_at(now)) != 0 ||
-                usage_.compare_exchange_weak(seen.word, seen.word - cost, std::memory_order_acq_rel,
-                                             std::memory_order_acquire)) {
+                replace(seen, {seen.word - cost}, now)) {
                 return;
             }
         }
@@ -189,10 +195,25 @@ private:
         std::uint64_t used;
     };
 
+    bool replace(Usage seen, Usage next, Instant now) noexcept
+    {
+        if (!usage_.compare_exchange_strong(seen.word, next.word, std::memory_order_release,
+                                            relaxed)) {
+            return false;
+        }
+        charged_second_.store(now.second, relaxed);
+        return true;
+    }
+
     [[nodiscard]] Balance balance(Usage usage, Owner holder, const Allowance &allowance,
                                   Instant now) const noexcept
     {
         const std::uint32_t tick = holder.tick_at(now);
+        // Of this owner and this second, as a busy account's always is.
+        if (const std::uint64_t used = usage.word ^ Usage::of(holder, tick, 0).word;
+            used <= allowance.ceiling) [[likely]] {
+            return {tick, used};
+        }
         if (!usage.belongs_to(holder)) {
             return {tick, 0};
         }

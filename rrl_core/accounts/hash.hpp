@@ -83,9 +83,8 @@ public:
 
     [[nodiscard]] std::uint64_t finish() const noexcept
     {
-        const std::uint64_t odd = secret_.reduce[0] | 1;
         std::uint64_t word =
-            multiply_wide(sum_.low, odd).high + sum_.low * secret_.reduce[1] + sum_.high * odd;
+            high_half(sum_ * (Uint128{secret_.reduce[1]} << 64 | secret_.reduce[0] | 1));
         // So far all is linear: neighbouring networks would land in a regular pattern.
         word = (word ^ word >> 32) * 0xbf58'476d'1ce4'e5b9;
         return word ^ word >> 32;
@@ -94,9 +93,7 @@ public:
 private:
     KeyHash &add(const HashSecret::Pair &key, std::uint64_t a, std::uint64_t b) noexcept
     {
-        const Product product = multiply_wide(a + key[0], b + key[1]);
-        sum_.low += product.low;
-        sum_.high += product.high + (sum_.low < product.low ? 1 : 0);
+        sum_ += Uint128{a + key[0]} * (b + key[1]);
         return *this;
     }
 
@@ -112,7 +109,7 @@ private:
     }
 
     const HashSecret &secret_;
-    Product sum_{};
+    Uint128 sum_ = 0;
 };
 
 } // namespace xrrl

@@ -45,7 +45,12 @@ public:
     [[nodiscard]] Bucket *find_or_open(std::uint64_t key, std::uint64_t rate,
                                        Instant now) const noexcept
     {
-        Bucket *bucket = find(key);
+        // Most accounts are first in their group.
+        Bucket *bucket = &buckets_[first_of(key)];
+        if (bucket->owner().has_key(key)) [[likely]] {
+            return bucket;
+        }
+        bucket = find(key);
         return bucket != nullptr ? bucket : open(key, rate, now);
     }
 
@@ -64,10 +69,13 @@ public:
 private:
     // The bits that an Owner does not keep count most here, so that place and kept bits together
     // use the whole key. The guest bit is passed over: it is not random.
+    [[nodiscard]] std::size_t first_of(std::uint64_t key) const noexcept
+    {
+        return high_half(Uint128{std::rotr(key, Owner::key_shift)} * size()) & ~(group_size - 1);
+    }
     [[nodiscard]] std::span<Bucket> group_of(std::uint64_t key) const noexcept
     {
-        const std::uint64_t spread = std::rotr(key, Owner::key_shift);
-        const std::size_t first = multiply_wide(spread, size()).high & ~(group_size - 1);
+        const std::size_t first = first_of(key);
         return buckets_.subspan(first, std::min(group_size, size() - first));
     }
 

@@ -142,7 +142,7 @@ private:
                                        const Allowance &allowance, Demand demand) noexcept
     {
         const Charge outcome = ledger_.table.charge(key, allowance, demand, now_);
-        if (outcome == Charge::granted) {
+        if (outcome == Charge::granted) [[likely]] {
             return true;
         }
         if (outcome == Charge::untracked) {

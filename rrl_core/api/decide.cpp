@@ -23,17 +23,6 @@ bool is_whole(const Struct *given) noexcept
     return given != nullptr && given->struct_size >= sizeof(Struct);
 }
 
-unsigned worker_of_this_thread() noexcept
-{
-    static std::atomic<unsigned> threads_seen{0};
-    // Initial-exec: the general model would call into the dynamic loader for each packet.
-    [[gnu::tls_model("initial-exec")]] static thread_local unsigned worker = library_workers;
-    if (worker == library_workers) [[unlikely]] {
-        worker = threads_seen.fetch_add(1, std::memory_order_relaxed) % library_workers;
-    }
-    return worker;
-}
-
 Name name_from(xrrl_name_t name) noexcept
 {
     return name.wire != nullptr ? Name(name.wire, std::min(name.size, max_name_size)) : Name{};
@@ -50,33 +39,41 @@ xrrl_reason_t reason_of(Decision decision) noexcept
     return decision.untracked ? XRRL_REASON_UNTRACKED : XRRL_REASON_WITHIN_LIMITS;
 }
 
+[[gnu::always_inline]] inline bool read_client(const xrrl_limiter_t *handle,
+                                               const xrrl_query_t *given, Address &client) noexcept
+{
+    const bool usable = handle != nullptr && is_whole(given) && given->client != nullptr;
+    return usable && client.read_socket(given->client);
+}
+
+[[gnu::always_inline]] inline Query query_from(const xrrl_query_t &given, Address client,
+                                               Millis now) noexcept
+{
+    return {.client = client,
+            .now = now,
+            .scope = given.scope,
+            .size = given.size,
+            .worker = worker_of_this_thread(),
+            .stream = given.transport != XRRL_UDP,
+            .verified_tsig = (given.flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
+            .cookie = given.cookie <= XRRL_COOKIE_VALID ? static_cast<Cookie>(given.cookie)
+                                                        : Cookie::none};
+}
+
 // The frame around every decision. `step` takes the Limiter and the Query. `flow` is null for the
 // steps that come before a response; they are counted only if they refuse.
-[[gnu::always_inline]] inline xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given,
-                                                 const Flow *flow, xrrl_reason_t *reason,
-                                                 const auto &step) noexcept
+xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given, const Flow *flow,
+                   xrrl_reason_t *reason, const auto &step) noexcept
 {
     Decision decision{.reason = Reason::exempt};
     bool enforce = false;
-    const auto client = handle != nullptr && is_whole(given) && given->client != nullptr
-                            ? Address::from_socket(given->client)
-                            : std::nullopt;
-    if (client) {
+    if (Address client; read_client(handle, given, client)) {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
-        const Query query{.client = *client,
-                          .now = generation.callbacks.now(),
-                          .scope = given->scope,
-                          .size = given->size,
-                          .worker = worker_of_this_thread(),
-                          .stream = given->transport != XRRL_UDP,
-                          .verified_tsig = (given->flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
-                          .cookie = given->cookie <= XRRL_COOKIE_VALID
-                                        ? static_cast<Cookie>(given->cookie)
-                                        : Cookie::none};
+        const Query query = query_from(*given, client, generation.callbacks.now());
         decision = step(generation.limiter, query);
         if (flow != nullptr || decision.limited()) {
-            handle->counters.record(decision, query);
+            handle->counters.record(decision, query, query.worker != shared_worker);
             generation.profile->report(decision, query, flow, [&generation](const char *line) {
                 generation.callbacks.log(Severity::notice, line);
             });
@@ -89,15 +86,43 @@ xrrl_reason_t reason_of(Decision decision) noexcept
     return enforce ? static_cast<xrrl_verdict_t>(decision.verdict) : XRRL_SEND;
 }
 
-[[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
-                                                    const xrrl_query_t *given,
-                                                    const Response &response,
-                                                    xrrl_reason_t *reason) noexcept
+// This thread's last response did not simply pass. In a flood the short cut would only cost time.
+constinit thread_local bool short_cut_closed = false;
+
+[[gnu::noinline]] xrrl_verdict_t decide(xrrl_limiter_t *handle, const xrrl_query_t *given,
+                                        const Response &response, xrrl_reason_t *reason) noexcept
 {
     return run(handle, given, &response.flow, reason,
                [&response](const Limiter &limiter, const Query &query) {
-                   return limiter.decide(query, response);
+                   const Decision decision = limiter.decide(query, response);
+                   short_cut_closed = decision.reason != Reason::within_limits;
+                   return decision;
                });
+}
+
+// What decide() would do for a plain answer that passes, in three quarters of the time.
+[[gnu::always_inline]] inline bool try_pass(xrrl_limiter_t *handle, const xrrl_query_t *given,
+                                            Name name, std::uint16_t type,
+                                            xrrl_reason_t *reason) noexcept
+{
+    Address client;
+    if (short_cut_closed || !read_client(handle, given, client)) [[unlikely]] {
+        return false;
+    }
+    const ReadSection reading;
+    const Generation &generation = *handle->current.load(std::memory_order_acquire);
+    if (!generation.has_short_cut) [[unlikely]] {
+        return false;
+    }
+    const Query query = query_from(*given, client, generation.callbacks.now());
+    if (!generation.limiter.try_pass(query, name, type)) [[unlikely]] {
+        return false;
+    }
+    handle->counters.record({}, query, query.worker != shared_worker);
+    if (reason != nullptr) {
+        *reason = XRRL_REASON_WITHIN_LIMITS;
+    }
+    return true;
 }
 
 // Leaves out what the class does not tell flows apart by, whatever the caller filled in.
@@ -134,6 +159,10 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
 {
     static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
     const xrrl_response_t &given = is_whole(response) ? *response : unknown;
+    if (given.response_class == XRRL_RESPONSE && given.flags == 0 &&
+        try_pass(limiter, query, name_from(given.name), given.type, reason)) [[likely]] {
+        return XRRL_SEND;
+    }
     // A slipped reply is about the size of its query.
     return decide(limiter, query,
                   {.flow = flow_from(given),
@@ -149,7 +178,13 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(hint);
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    return decide(limiter, query, message.response(), reason);
+    const Response response = message.response();
+    const Flow &flow = response.flow;
+    if (flow.kind == ResponseClass::response && !flow.wildcard &&
+        try_pass(limiter, query, flow.name, flow.type, reason)) [[likely]] {
+        return XRRL_SEND;
+    }
+    return decide(limiter, query, response, reason);
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept

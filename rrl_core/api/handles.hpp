@@ -1,13 +1,11 @@
 // What stands behind the opaque types of xrrl.h.
 #pragma once
 
+#include "rrl_core/api/worker.hpp"
 #include "rrl_core/runtime/registry.hpp"
 #include "xrrl/xrrl.h"
 
 namespace xrrl {
-
-// Threads are spread over so many worker numbers. Beyond that they share them, which is safe.
-inline constexpr unsigned library_workers = 64;
 
 struct Callbacks {
     [[nodiscard]] Millis now() const noexcept
@@ -32,6 +30,8 @@ struct Generation {
     Callbacks callbacks;
     std::shared_ptr<Profile> profile;
     Limiter limiter;
+    // Nothing but one account and one counter is concerned with an answer that passes.
+    bool has_short_cut = profile->rules.flows_only && !profile->resources.status;
 };
 
 } // namespace xrrl

@@ -1,6 +1,9 @@
 // liburcu's "bulletproof" flavour, which registers each thread by itself.
 #pragma once
 
+// The read side inline: through the shared library it costs a third of a decision. liburcu keeps
+// those functions within the ten lines that the LGPL leaves free for any program.
+#define _LGPL_SOURCE // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 #include <urcu/urcu-bp.h>
 
 #if defined(__SANITIZE_THREAD__)

@@ -32,17 +32,20 @@ struct Address {
         return {be64toh(load_unaligned<std::uint64_t>(bytes)),
                 be64toh(load_unaligned<std::uint64_t>(static_cast<const char *>(bytes) + 8))};
     }
-    // Empty for other families, such as a UNIX socket.
-    static std::optional<Address> from_socket(const void *socket_address) noexcept
+    // False for other families, such as a UNIX socket. Not an optional, which GCC passes through
+    // memory at the cost of a stall.
+    bool read_socket(const void *socket_address) noexcept
     {
         const auto *bytes = static_cast<const char *>(socket_address);
         switch (load_unaligned<sa_family_t>(bytes + offsetof(sockaddr, sa_family))) {
         case AF_INET:
-            return from_ipv4_bytes(bytes + offsetof(sockaddr_in, sin_addr));
+            *this = from_ipv4_bytes(bytes + offsetof(sockaddr_in, sin_addr));
+            return true;
         case AF_INET6:
-            return from_ipv6_bytes(bytes + offsetof(sockaddr_in6, sin6_addr));
+            *this = from_ipv6_bytes(bytes + offsetof(sockaddr_in6, sin6_addr));
+            return true;
         default:
-            return std::nullopt;
+            return false;
         }
     }
     static std::optional<Address> parse(std::string_view text);

@@ -76,7 +76,7 @@ WireMessage::WireMessage(Bytes wire, const WireHints &hints) noexcept : wire_(wi
     rcode_ = static_cast<std::uint16_t>(extended << 4 | (wire[rcode_at] & rcode_bits));
 }
 
-bool WireMessage::read_question() noexcept
+inline bool WireMessage::read_question() noexcept
 {
     const std::uint16_t count = load_be16(&wire_[question_count_at]);
     if (count != 1) {
@@ -98,8 +98,11 @@ WireMessage::record_at(std::uint32_t at) const noexcept
     if (at + record_fields_size >= wire_.size()) {
         return {};
     }
+    // Most owners are the query name, or an OPT's root.
     const bool is_query_name = load_be16(&wire_[at]) == pointer_to_question && !query_name_.empty();
-    const std::uint32_t fields = is_query_name ? at + 2 : walk_name(wire_, at, [](Bytes) {});
+    const std::uint32_t fields = is_query_name    ? at + 2
+                                 : wire_[at] == 0 ? at + 1
+                                                  : walk_name(wire_, at, [](Bytes) {});
     if (fields == 0 || fields + record_fields_size > wire_.size()) {
         return {};
     }
@@ -110,7 +113,7 @@ WireMessage::record_at(std::uint32_t at) const noexcept
     return record.end() <= wire_.size() || hints_.cut_short ? record : Record{};
 }
 
-bool WireMessage::read_records() noexcept
+[[gnu::always_inline]] inline bool WireMessage::read_records() noexcept
 {
     const unsigned answers = load_be16(&wire_[answer_count_at]);
     const unsigned authorities = answers + load_be16(&wire_[authority_count_at]);
@@ -186,7 +189,7 @@ std::size_t WireMessage::opt_size() const noexcept
     return opt_ ? opt_.end() - opt_.owner : 0;
 }
 
-Response WireMessage::response() noexcept
+[[gnu::flatten]] Response WireMessage::response() noexcept
 {
     const auto size = static_cast<std::uint32_t>(std::min(wire_.size(), max_message_size));
     const auto slipped_size = static_cast<std::uint32_t>(question_end_ + opt_size());

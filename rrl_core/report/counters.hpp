@@ -60,12 +60,21 @@ class CounterSet {
 public:
     explicit CounterSet(unsigned workers) : workers_(workers) {}
 
-    void record(Decision decision, const Query &query) noexcept
+    // A thread that has its worker number to itself needs no locked instruction.
+    [[gnu::always_inline]] void record(Decision decision, const Query &query,
+                                       bool alone = false) noexcept
     {
         auto &slots = workers_[query.worker].slots;
-        count(decision, query.stream, [&slots](Counter counter, unsigned part, unsigned amount) {
-            slots[slot_of(counter, part)].fetch_add(amount, std::memory_order_relaxed);
-        });
+        count(decision, query.stream,
+              [&slots, alone](Counter counter, unsigned part, unsigned amount) {
+                  auto &slot = slots[slot_of(counter, part)];
+                  if (alone) [[likely]] {
+                      slot.store(slot.load(std::memory_order_relaxed) + amount,
+                                 std::memory_order_relaxed);
+                  } else {
+                      slot.fetch_add(amount, std::memory_order_relaxed);
+                  }
+              });
     }
 
     [[nodiscard]] std::uint64_t total(std::size_t slot) const noexcept

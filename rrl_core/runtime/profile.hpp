@@ -50,11 +50,8 @@ struct Profile {
     [[gnu::always_inline]] void report(Decision decision, const Query &query, const Flow *flow,
                                        Log log) noexcept
     {
-        if (resources.status) {
-            resources.status->board.record(decision, query, flow, rules.dry_run);
-        }
-        if (decision.newly_limited) [[unlikely]] {
-            log_if_allowed(Incident(decision, query, flow), query.now, log);
+        if (resources.status || decision.newly_limited) [[unlikely]] {
+            pass_on(decision, query, flow, log);
         }
     }
 
@@ -70,10 +67,14 @@ struct Profile {
 
 private:
     template <class Log>
-    [[gnu::noinline]] void log_if_allowed(const Incident &incident, Millis now, Log log) noexcept
+    [[gnu::noinline]] void pass_on(Decision decision, const Query &query, const Flow *flow,
+                                   Log log) noexcept
     {
-        if (log_budget.take_line(now)) {
-            log(LimitLine(incident, rules.dry_run).chars);
+        if (resources.status) {
+            resources.status->board.record(decision, query, flow, rules.dry_run);
+        }
+        if (decision.newly_limited && log_budget.take_line(query.now)) {
+            log(LimitLine(Incident(decision, query, flow), rules.dry_run).chars);
         }
     }
 };

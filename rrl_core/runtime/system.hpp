@@ -19,7 +19,10 @@ inline std::uint64_t clock_nanoseconds(clockid_t clock) noexcept
 // The coarse clock is a few milliseconds behind and several times cheaper.
 inline Millis monotonic_now() noexcept
 {
-    return clock_nanoseconds(CLOCK_MONOTONIC_COARSE) / 1'000'000;
+    timespec time; // NOLINT(cppcoreguidelines-pro-type-member-init)
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
+    return static_cast<Millis>(time.tv_sec) * one_second +
+           static_cast<std::uint32_t>(time.tv_nsec) / 1'000'000;
 }
 
 inline Millis unix_now() noexcept

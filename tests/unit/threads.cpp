@@ -92,7 +92,13 @@ TEST(ladder_under_contention_keeps_to_its_widest_rung)
 TEST(counters_are_exact_with_more_threads_than_worker_numbers)
 {
     const Rig &rig = Rig::with("rate-limit=1000 log-period=0");
-    assert_int_equal(on_threads(100, [&rig](unsigned) { return rig.sent(100); }), 4000);
+    auto &all_have_one = make<std::barrier<>>(200);
+    const auto flood = [&](unsigned) {
+        const unsigned first = rig.sent(1);
+        all_have_one.arrive_and_wait();
+        return first + rig.sent(49);
+    };
+    assert_int_equal(on_threads(200, flood), 4000);
     assert_int_equal(rig.counter("slipped"), 6000);
 }
 

@@ -1,0 +1,1 @@
+"""Measurements against real servers. Run them through bench/run."""

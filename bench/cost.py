@@ -1,0 +1,120 @@
+"""The cost of a query inside knotd, beside the built-in mod-rrl."""
+
+import contextlib
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from lab.knot import BUILD, Install, Knot, Options, Setup
+from lab.table import print_table
+
+# Accounts live for a second or two, so a table needs this long to reach its steady fill.
+WARM_UP_SECONDS = 2.0
+MEASURED_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    networks: int
+    names: int
+    # High enough to limit nothing, but for one flow.
+    rate_limit: int = 1000
+    whitelist_entries: int = 0
+    table_factor: int = 1
+    recommended_policy: bool = False
+
+
+ORDINARY = Workload("ordinary", 2000, 20)
+WORKLOADS = [
+    ORDINARY,
+    Workload("one flow", 1, 1, rate_limit=20),
+    Workload("spray", 65000, 500),
+    Workload("2,000 whitelist entries", 2000, 20, whitelist_entries=2000),
+    Workload("ordinary, 10x table", 2000, 20, table_factor=10),
+    Workload("spray, 10x table", 65000, 500, table_factor=10),
+    Workload("ordinary, recommended policy", 2000, 20, recommended_policy=True),
+]
+
+
+def options_for(module: str, workload: Workload, install: Install) -> Options:
+    options: dict[str, object] = {"rate-limit": workload.rate_limit, "slip": 0}
+    # Half below the clients' addresses and half above, so that a search has to go all the way.
+    options["whitelist"] = [f"{(10, 172)[index % 2]}.{16 + index // 256}.{index % 256}.0/24"
+                            for index in range(workload.whitelist_entries)]
+    newer_builtin = module == "mod-rrl" and install.is_newer
+    if newer_builtin:
+        options |= {"instant-limit": workload.rate_limit * 5 // 2, "time-rate-limit": 0}
+    if workload.table_factor != 1:
+        options["table-size"] = (524288 if newer_builtin else 393241) * workload.table_factor
+    if workload.recommended_policy and module == "mod-xrrl":
+        options |= {"rate-limit": 50, "bytes-per-second": 200000}
+    return options
+
+
+@contextlib.contextmanager
+def running(module: str | None, workload: Workload, install: Install,
+            timed: bool) -> Iterator[Knot]:
+    setup = Setup.with_global(options_for(module, workload, install), module) if module else Setup()
+    if timed:
+        setup.sections |= {"mod-stopwatch/start": {"stop": "off"},
+                           "mod-stopwatch/stop": {"stop": "on"}}
+        setup.global_modules = ["mod-stopwatch/start", *setup.global_modules, "mod-stopwatch/stop"]
+    server = Knot(setup, install)
+    server.wrapper = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    with server:
+        yield server
+
+
+def start_flood(server: Knot, workload: Workload, seconds: float) -> "subprocess.Popen[bytes]":
+    arguments = [max(os.sched_getaffinity(0)), BUILD / "bench/flood", server.port,
+                 workload.networks, workload.names, round(seconds * 1000)]
+    return subprocess.Popen(["taskset", "-c", *map(str, arguments)], stdout=subprocess.PIPE)
+
+
+def answers_per_second(server: Knot, workload: Workload) -> float:
+    return float(start_flood(server, workload, WARM_UP_SECONDS + MEASURED_SECONDS).communicate()[0])
+
+
+def nanoseconds_per_query(server: Knot, workload: Workload) -> float:
+    with start_flood(server, workload, WARM_UP_SECONDS + MEASURED_SECONDS) as flood:
+        time.sleep(WARM_UP_SECONDS)
+        before = server.counters("mod-stopwatch")
+        flood.communicate()
+    added = server.counters("mod-stopwatch") - before
+    return added["nanoseconds"] / added["queries"]
+
+
+def sample(module: str | None, workload: Workload, install: Install, timed: bool) -> float:
+    """From a new process each time: where its pages happen to lie makes a difference."""
+    with running(module, workload, install, timed) as server:
+        figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
+        counters = server.counters()
+    limited = counters["dropped"] > counters["passed"] // 100
+    if module == "mod-xrrl" and limited != (workload.networks == 1):
+        raise RuntimeError(f"{workload.name} did not take the path it is meant to: {counters}")
+    return figure
+
+
+def measure(workload: Workload, install: Install, rounds: int, timed: bool) -> list[float]:
+    """Medians for no module, the built-in and xrrl. They take turns, so that noise hits all."""
+    samples = [[sample(module, workload, install, timed) for module in (None, "mod-rrl", "mod-xrrl")]
+               for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*samples)]
+
+
+def report(install: Install, rounds: int, only: str) -> None:
+    rows: list[list[object]] = [[f"Knot {install.version}, ns a query", "built-in", "xrrl", "share"]]
+    for workload in WORKLOADS:
+        if only in workload.name:
+            empty, builtin, xrrl = measure(workload, install, rounds, timed=True)
+            rows.append([workload.name, round(builtin - empty), round(xrrl - empty),
+                         f"{(xrrl - empty) / (builtin - empty):.3f}"])
+    print_table(rows)
+    if not only:
+        rates = measure(ORDINARY, install, rounds, timed=False)
+        print_table([[f"Knot {install.version}, whole server", "no module", "built-in", "xrrl"],
+                     ["ordinary, answers a second", *(f"{rate:,.0f}" for rate in rates)]])

@@ -1,0 +1,13 @@
+if get_option('benchmarks').disabled()
+  subdir_done()
+endif
+
+executable('flood', 'flood.cpp', dependencies: core_dep)
+if knotd_dep.found()
+  shared_module('stopwatch', 'stopwatch.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
+endif
+
+benchmark_dep = dependency('benchmark', required: get_option('benchmarks'))
+if benchmark_dep.found()
+  executable('decisions', 'decisions.cpp', dependencies: [core_dep, xrrl_dep, benchmark_dep])
+endif
