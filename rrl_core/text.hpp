@@ -16,7 +16,7 @@ std::string lower_case(std::string_view text);
 std::string printable(std::string_view text);
 
 // Printable, in quotes, and cut short if long: for naming bad input in a message.
-std::string quoted(std::string_view text);
+std::string in_quotes(std::string_view text);
 
 // Removes the first line, with its end, from `text`.
 std::string_view take_line(std::string_view &text) noexcept;

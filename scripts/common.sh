@@ -36,7 +36,8 @@ need_module_packages() {
 }
 
 need_all_build_packages() {
-    need_module_packages libcmocka-dev libbenchmark-dev libcli11-dev libpcap-dev zlib1g-dev "$@"
+    need_module_packages libcmocka-dev libbenchmark-dev libcli11-dev libpcap-dev zlib1g-dev \
+        nlohmann-json3-dev "$@"
 }
 
 # Usage: configure FOLDER [MESON OPTION]...

@@ -12,8 +12,8 @@ InputError refusal(const OptionSpec &spec, const std::string &cause)
 
 InputError range_refusal(const OptionSpec &spec, std::string_view text)
 {
-    return refusal(spec, quoted(text) + " is not a whole number from " + std::to_string(spec.min) +
-                             " to " + std::to_string(spec.max));
+    return refusal(spec, in_quotes(text) + " is not a whole number from " +
+                             std::to_string(spec.min) + " to " + std::to_string(spec.max));
 }
 
 // The suffixes that knot.conf allows. 0 if `letter` is none of them.
@@ -55,7 +55,7 @@ bool parse_switch(const OptionSpec &spec, std::string_view text)
     if (word == "off" || word == "false" || word == "no") {
         return false;
     }
-    throw refusal(spec, quoted(text) + " is neither on nor off");
+    throw refusal(spec, in_quotes(text) + " is neither on nor off");
 }
 
 } // namespace
@@ -72,7 +72,7 @@ void Config::set(std::string_view name, std::string_view text)
 {
     const auto option = find_option(name);
     if (!option) {
-        throw InputError("unknown option " + quoted(name));
+        throw InputError("unknown option " + in_quotes(name));
     }
     const OptionSpec &spec = spec_of(*option);
     switch (spec.type) {

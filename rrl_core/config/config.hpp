@@ -5,6 +5,7 @@
 #include "rrl_core/dns/address.hpp"
 
 #include <map>
+#include <utility>
 #include <vector>
 
 namespace xrrl {
@@ -20,6 +21,7 @@ public:
     void set_number(Option option, std::int64_t value);
     void set_path(Option option, std::string_view path);
     void add_exempt(const AddressRange &range) { exempt_.push_back(range); }
+    std::vector<AddressRange> take_exempt() noexcept { return std::exchange(exempt_, {}); }
 
     // The value under any spelling. Throws InputError if two spellings disagree.
     [[nodiscard]] std::optional<std::int64_t> number(Option option) const;

@@ -5,11 +5,6 @@
 namespace xrrl {
 namespace {
 
-// By ResponseClass.
-constexpr std::array flow_options = {Option::responses_per_second, Option::nodata_per_second,
-                                     Option::nxdomains_per_second, Option::referrals_per_second,
-                                     Option::errors_per_second};
-
 // What a section means that is written in BIND's words.
 constexpr std::uint64_t bind_burst = 1;
 constexpr std::uint64_t bind_window = 15;
@@ -66,7 +61,7 @@ void read_rates(const Reader &options, Limits &limits)
     const std::uint64_t responses = options.get(Option::responses_per_second,
                                                 per_address ? 0 : options.get(Option::rate_limit));
     for (std::size_t kind = 0; kind < response_class_count; ++kind) {
-        limits.flow[kind] = options.get(flow_options[kind], responses);
+        limits.flow[kind] = options.get(class_options[kind], responses);
     }
     limits.all = options.get(Option::all_per_second);
     limits.requests = options.get(Option::requests_per_second);
@@ -88,7 +83,7 @@ Policy::Policy(const Config &config)
 {
     const Reader options(config);
     const bool has_bind_limit =
-        options.has_any(flow_options) ||
+        options.has_any(class_options) ||
         options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
     if (!has_bind_limit &&
         !options.has_any(std::array{Option::rate_limit, Option::address_rate_limit,
@@ -134,7 +129,7 @@ std::string Policy::describe() const
         add(Option::rate_limit, limits.flow[0]);
     } else {
         for (std::size_t kind = 0; kind < response_class_count; ++kind) {
-            add(flow_options[kind], limits.flow[kind]);
+            add(class_options[kind], limits.flow[kind]);
         }
     }
     add_if_on(Option::all_per_second, limits.all);

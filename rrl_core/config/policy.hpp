@@ -6,6 +6,11 @@
 
 namespace xrrl {
 
+// By ResponseClass.
+inline constexpr std::array class_options = {
+    Option::responses_per_second, Option::nodata_per_second, Option::nxdomains_per_second,
+    Option::referrals_per_second, Option::errors_per_second};
+
 // Everything that shapes an account. A rate of 0 is off.
 struct Limits {
     // By ResponseClass.

@@ -33,7 +33,7 @@ AddressRange AddressRange::from_prefix(Address address, unsigned bits) noexcept
 AddressRange AddressRange::parse(std::string_view text)
 {
     const auto refusal = [text](const std::string &cause) {
-        return InputError(quoted(text) + " " + cause);
+        return InputError(in_quotes(text) + " " + cause);
     };
     const auto address_in = [&](std::string_view part) {
         const auto address = Address::parse(trimmed(part));

@@ -1,0 +1,46 @@
+import argparse
+import sys
+
+from bench import compare, cost, footprint, loops, replay
+from lab.knot import NEWER, SYSTEM
+
+MEASUREMENTS = {
+    "loops": "one decision in a loop, beside a mutex and a map",
+    "cost": "a query's cost inside knotd, beside the built-in mod-rrl",
+    "footprint": "memory and load time",
+    "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
+    "replay": "the speed and memory of xrrl replay",
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="bench/run")
+    parser.add_argument("measurement", choices=MEASUREMENTS,
+                        help="; ".join(f"{name}: {text}" for name, text in MEASUREMENTS.items()))
+    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 100), metavar="1..99",
+                        help="each figure is a median over rounds (default 5)")
+    parser.add_argument("--only", default="", metavar="TEXT",
+                        help="for cost: only the workloads with this in their name")
+    arguments = parser.parse_args()
+    installs = [SYSTEM]
+    if (NEWER.build / "module/xrrl.so").exists():
+        installs.append(NEWER)
+    elif arguments.measurement in ("cost", "compare"):
+        print("Without Knot 3.4; scripts/build-newer-knot adds it.\n")
+
+    match arguments.measurement:
+        case "loops":
+            loops.report(arguments.rounds)
+        case "cost":
+            for install in installs:
+                cost.report(install, arguments.rounds, arguments.only)
+        case "footprint":
+            footprint.report(SYSTEM, arguments.rounds)
+        case "compare":
+            return 0 if compare.report(installs) else 1
+        case "replay":
+            replay.report(arguments.rounds)
+    return 0
+
+
+sys.exit(main())

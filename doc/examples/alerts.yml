@@ -1,0 +1,35 @@
+# Prometheus alert rules for xrrl's status-file. The thresholds are a starting point.
+groups:
+  - name: xrrl
+    rules:
+      - alert: XrrlFlood
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce"}[5m])) > 100
+        for: 5m
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.instance }} is limiting a flood; xrrl top shows for whom."
+
+      - alert: XrrlDryRunWouldLimit
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="dry-run"}[15m])) > 1
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: "The limits being tried on {{ $labels.instance }} would hit someone."
+
+      - alert: XrrlTableTooSmall
+        expr: rate(xrrl_untracked_total{mode="enforce"}[5m]) > 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Responses pass {{ $labels.instance }} unchecked; raise table-size."
+
+      - alert: XrrlStatusStale
+        expr: time() - xrrl_status_timestamp_seconds > 120
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "xrrl on {{ $labels.instance }} has stopped writing its status file."

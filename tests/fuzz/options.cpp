@@ -1,0 +1,38 @@
+// Text decoding, whitelist files, and options set from text.
+#include "check.hpp"
+#include "rrl_core/accounts/rules.hpp"
+#include "rrl_core/runtime/files.hpp"
+#include "rrl_core/runtime/whitelist_file.hpp"
+#include "rrl_core/text.hpp"
+
+using namespace xrrl;
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size)
+{
+    try {
+        const auto ranges = parse_whitelist(decode_text(as_text(data, size), "list"), "list");
+        const AddressSet set(ranges);
+        for (const AddressRange &range : ranges) {
+            check(AddressRange::parse(to_string(range)) == range);
+            check(range.first.is_ipv4() != range.is_ipv4() || set.contains(range.first));
+        }
+    } catch (const InputError &error) {
+        check_printable(error.what());
+    }
+
+    try {
+        Config config;
+        for (std::string_view rest = as_text(data, size); !rest.empty();) {
+            const std::string_view line = take_line(rest);
+            const std::size_t space = std::min(line.find(' '), line.size());
+            config.set(line.substr(0, space), line.substr(space));
+        }
+        const Policy policy(config);
+        const Rules rules(policy);
+        check(rules.flow[0].capacity >= rules.flow[0].rate);
+        check_printable(policy.describe());
+    } catch (const InputError &error) {
+        check_printable(error.what());
+    }
+    return 0;
+}

@@ -1,0 +1,35 @@
+// The wire parser and the slip rewrite.
+#include "rrl_core/dns/wire.hpp"
+#include "check.hpp"
+
+#include <vector>
+
+using namespace xrrl;
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size)
+{
+    for (const bool cut_short : {true, false}) {
+        const WireHints hints{.cut_short = cut_short};
+        WireMessage message({data, size}, hints);
+        const Flow flow = message.response().flow;
+        check(!message.malformed() || flow.kind == ResponseClass::error);
+        check(leading_name(flow.name).size() == flow.name.size());
+        check(std::strlen(NameText(flow.name, flow.wildcard).chars) < sizeof(NameText));
+    }
+
+    const WireHints none;
+    for (const bool bad_cookie : {false, true}) {
+        WireMessage original({data, size}, none);
+        std::vector<std::uint8_t> wire(data, data + size);
+        const std::size_t slipped_size = slip_in_place(wire, bad_cookie);
+        check(slipped_size <= size);
+        if (size >= header_size) {
+            check(slipped_size == original.response().slipped_size);
+            WireMessage slipped({wire.data(), slipped_size}, none);
+            check(!slipped.malformed() && !slipped.response().has_records);
+            check(same_name(slipped.query_name(), original.query_name()));
+            check(original.malformed() || bad_cookie || slipped.rcode() == original.rcode());
+        }
+    }
+    return 0;
+}

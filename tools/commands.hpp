@@ -1,0 +1,40 @@
+// The subcommands. Each prints its result, and throws InputError for bad input.
+#pragma once
+
+#include "tools/capture/captures.hpp"
+
+namespace xrrl {
+
+struct ReplayOptions {
+    CaptureOptions capture;
+    std::string knot_conf;
+    std::string id;
+    std::vector<std::string> settings;
+    bool json = false;
+};
+void replay(const ReplayOptions &options);
+
+struct SuggestOptions {
+    CaptureOptions capture;
+    std::vector<std::string> settings;
+    double allowed_percent = 0;
+    double headroom = 2;
+};
+void suggest(const SuggestOptions &options);
+
+struct ConvertOptions {
+    std::string path;
+    // Empty to guess.
+    std::string format;
+    // Where whitelists go if they are to be files.
+    std::string whitelist_folder;
+};
+void convert(const ConvertOptions &options);
+
+struct TopOptions {
+    std::string path;
+    bool once = false;
+};
+void top(const TopOptions &options);
+
+} // namespace xrrl

@@ -1,0 +1,53 @@
+#include "rrl_core/runtime/files.hpp"
+#include "tools/commands.hpp"
+#include "tools/convert/formats.hpp"
+#include "tools/terminal.hpp"
+
+#include <filesystem>
+#include <iostream>
+
+namespace xrrl {
+namespace {
+
+void move_whitelist_to_file(Section &section, const std::filesystem::path &folder)
+{
+    std::string lines;
+    for (const AddressRange &range : section.config.take_exempt()) {
+        lines += to_string(range) + "\n";
+    }
+    if (lines.empty()) {
+        return;
+    }
+    const std::string path = folder / (section.id + ".whitelist");
+    if (std::filesystem::exists(path) && read_text_file(path, Sources::max_total_size) != lines) {
+        throw InputError(path + " exists with other content; move it away first");
+    }
+    replace_file(path, lines);
+    section.config.set_path(Option::whitelist_file, path);
+}
+
+} // namespace
+
+void convert(const ConvertOptions &options)
+{
+    Sources sources(warn);
+    const Source &source = sources.open(options.path);
+    const std::string format = options.format.empty() ? guess_format(source) : options.format;
+    const auto converter = format == "bind"      ? from_bind
+                           : format == "coredns" ? from_coredns
+                           : format == "nsd"     ? from_nsd
+                                                 : from_knot;
+    Plan plan = converter(source, sources);
+    if (plan.sections.empty()) {
+        throw InputError(source.path + ": no rate limiting to convert (read with --from " + format +
+                         ")");
+    }
+    if (!options.whitelist_folder.empty()) {
+        for (Section &section : plan.sections) {
+            move_whitelist_to_file(section, options.whitelist_folder);
+        }
+    }
+    std::cout << to_knot_conf(plan);
+}
+
+} // namespace xrrl

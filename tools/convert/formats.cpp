@@ -1,0 +1,69 @@
+#include "tools/convert/formats.hpp"
+
+#include "rrl_core/config/policy.hpp"
+#include "rrl_core/text.hpp"
+
+#include <algorithm>
+
+namespace xrrl {
+
+void add_defaults(Config &config, std::initializer_list<std::pair<Option, std::int64_t>> defaults)
+{
+    for (const auto &[option, value] : defaults) {
+        if (!config.number(option)) {
+            config.set_number(option, value);
+        }
+    }
+}
+
+void spell_out_classes(Config &config)
+{
+    const std::int64_t rate = config.number_or_default(Option::responses_per_second);
+    for (const Option option : class_options) {
+        add_defaults(config, {{option, rate}});
+    }
+}
+
+void check_section(const Config &config, Place place)
+{
+    try {
+        const Policy checked(config);
+    } catch (const InputError &error) {
+        throw place.error(error.what());
+    }
+}
+
+bool limits_anything(const Config &config)
+{
+    const Limits limits = Policy(config).limits;
+    return std::ranges::max(limits.flow) != 0 || limits.all != 0 || limits.requests != 0;
+}
+
+std::string guess_format(const Source &source)
+{
+    // By lines, so that a stray mark in a comment or a string does not decide.
+    int statements = 0;
+    int braces = 0;
+    int attributes = 0;
+    bool of_knot = false;
+    for (std::string_view rest = source.text; !rest.empty();) {
+        std::string_view line = trimmed(take_line(rest));
+        line = trimmed(line.substr(0, std::min(line.find('#'), line.find(" /*"))));
+        const std::string_view first = line.substr(0, line.find_first_of(" \t"));
+        const std::string_view code = trimmed(line.substr(0, line.find("//")));
+        statements += code.ends_with(';') || code.find("};") != std::string_view::npos ? 1 : 0;
+        braces += line.ends_with('{') || line.ends_with('}') || first == "import" ? 1 : 0;
+        attributes += first.ends_with(':') || first.starts_with("rrl-") ? 1 : 0;
+        of_knot |= first == "-" || first == "listen:" || first == "mod-rrl:";
+    }
+    if (attributes > statements + braces) {
+        return of_knot || source.path.ends_with("knot.conf") ? "knot" : "nsd";
+    }
+    if (statements + braces == 0) {
+        throw InputError(printable(source.path) + ": cannot tell whose configuration this is; give "
+                                                  "--from bind, coredns, nsd or knot");
+    }
+    return statements != 0 ? "bind" : "coredns";
+}
+
+} // namespace xrrl

@@ -1,0 +1,31 @@
+// The rate limiting in a knot.conf, read with libknot's own parser.
+#pragma once
+
+#include "tools/convert/plan.hpp"
+
+namespace xrrl {
+
+struct KnotSection {
+    // As a template or zone names it.
+    [[nodiscard]] std::string reference() const { return id.empty() ? module : module + "/" + id; }
+
+    Place place;
+    // mod-rrl or mod-xrrl.
+    std::string module;
+    // Empty where the module is used without a section.
+    std::string id;
+    std::vector<Setting> settings{};
+};
+
+struct KnotConf {
+    [[nodiscard]] bool is_global(const KnotSection &section) const;
+
+    std::deque<KnotSection> sections;
+    // Their section_id is a reference, such as mod-rrl/default.
+    std::vector<std::pair<Place, Use>> uses;
+};
+
+// Throws InputError.
+KnotConf read_knot_conf(const Source &source, Sources &sources);
+
+} // namespace xrrl

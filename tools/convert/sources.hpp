@@ -1,0 +1,78 @@
+// Configuration files and their includes, within stated limits; and places in them.
+#pragma once
+
+#include "rrl_core/config/config.hpp"
+
+#include <deque>
+#include <functional>
+#include <set>
+
+namespace xrrl {
+
+struct Source {
+    std::string path;
+    std::string text;
+    unsigned include_depth = 0;
+};
+
+struct Place {
+    [[nodiscard]] std::string prefix() const;
+    [[nodiscard]] InputError error(const std::string &cause) const
+    {
+        return InputError{prefix() + cause};
+    }
+
+    const Source *source = nullptr;
+    std::size_t line = 0;
+};
+
+struct Setting {
+    // Throws InputError with the place.
+    void apply_to(Config &config) const;
+
+    Place place;
+    std::string name;
+    std::string value;
+};
+
+// Owns the text that places point into. Throws InputError past any limit.
+class Sources {
+public:
+    static constexpr std::size_t max_file_size = 16 << 20;
+    static constexpr std::size_t max_total_size = 32 << 20;
+    static constexpr std::size_t max_files = 20'000;
+    static constexpr unsigned max_include_depth = 16;
+    // Of braces, and of lists that name other lists.
+    static constexpr unsigned max_nesting = 64;
+
+    using Warn = std::function<void(std::string_view)>;
+    // Without `may_include` no file is opened on a file's say-so.
+    explicit Sources(Warn warn, bool may_include = true)
+        : warn_(std::move(warn)), may_include_(may_include)
+    {
+    }
+
+    // "-" is standard input.
+    const Source &open(const std::string &path);
+    const Source &add(Source source);
+
+    // The files that a path or pattern names. One that cannot be read is a warning, since key
+    // files often cannot.
+    std::vector<const Source *> include(const std::string &pattern, Place from);
+
+    // The same warning is given only once.
+    void warn(Place place, const std::string &text);
+
+    static void check_nesting(unsigned depth, Place place);
+
+private:
+    [[nodiscard]] std::vector<std::string> find(const std::string &pattern, Place from) const;
+
+    Warn warn_;
+    bool may_include_;
+    std::deque<Source> sources_;
+    std::size_t total_size_ = 0;
+    std::set<std::string> warned_;
+};
+
+} // namespace xrrl

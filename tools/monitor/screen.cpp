@@ -1,0 +1,101 @@
+#include "tools/monitor/snapshot.hpp"
+
+#include "rrl_core/text.hpp"
+#include "tools/terminal.hpp"
+
+#include <algorithm>
+
+namespace xrrl {
+namespace {
+
+// Three missed writes.
+constexpr double stale_after_seconds = 7;
+constexpr std::string_view client_metric = "xrrl_client_limited_total";
+
+// A client keeps its count when its sample name changes.
+std::string series_of(const Sample &sample)
+{
+    return sample.name + " " + sample.label("mode") + " " +
+           sample.label(sample.name == client_metric ? "network" : "limit");
+}
+
+class Rates {
+public:
+    Rates(const Snapshot &snapshot, const Snapshot *earlier)
+    {
+        if (earlier != nullptr && snapshot.written - earlier->written > 0.1) {
+            seconds_ = snapshot.written - earlier->written;
+            for (const Sample &sample : earlier->samples) {
+                before_[series_of(sample)] = sample.value;
+            }
+        }
+    }
+
+    // "-" where there is nothing to compare with, or the server has restarted.
+    [[nodiscard]] std::string of(const Sample &sample) const
+    {
+        const auto found = before_.find(series_of(sample));
+        return found == before_.end() || found->second > sample.value
+                   ? "-"
+                   : whole((sample.value - found->second) / seconds_ + 0.5);
+    }
+
+    static std::string whole(double value)
+    {
+        return grouped(static_cast<std::uint64_t>(std::min(value, 1e19)));
+    }
+
+private:
+    double seconds_ = 0;
+    std::map<std::string, double> before_;
+};
+
+std::string marked(const Sample &sample, const std::string &text)
+{
+    return sample.label("mode") == "dry-run" ? text + " (dry run)" : text;
+}
+
+} // namespace
+
+std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now)
+{
+    const double age = std::max(now - snapshot.written, 0.0);
+    const bool stale = age > stale_after_seconds;
+    const Rates rates(snapshot, stale ? nullptr : earlier);
+    std::string heading = "Written " + Rates::whole(age) + " s ago";
+    if (stale) {
+        heading =
+            styled(Style::red, "STALE: " + heading + "; is the server running, and able to write?");
+    }
+
+    std::vector<Row> counters = {{"Counter", "per second", "total"}};
+    std::vector<Row> clients = {
+        {"Limited network", "per second", "total", "limit", "class", "name"}};
+    for (const Sample &sample : snapshot.samples) {
+        constexpr std::string_view prefix = "xrrl_";
+        constexpr std::string_view suffix = "_total";
+        if (sample.name == "xrrl_table_fill_ratio") {
+            heading += "; table of " + sample.label("buckets") + " buckets " +
+                       decimal(std::min(sample.value, 1.0) * 100) + "% full";
+        } else if (sample.name == client_metric) {
+            clients.push_back({marked(sample, sample.label("network")), rates.of(sample),
+                               Rates::whole(sample.value), sample.label("limit"),
+                               sample.label("class"), sample.label("name")});
+        } else if (sample.name.starts_with(prefix) && sample.name.ends_with(suffix) &&
+                   sample.value > 0) {
+            // Spelled as knotc stats spells it.
+            std::string name = printable(sample.name.substr(0, sample.name.size() - suffix.size()));
+            name.erase(0, prefix.size());
+            std::ranges::replace(name, '_', '-');
+            const std::string limit = sample.label("limit");
+            counters.push_back({marked(sample, limit.empty() ? name : name + "[" + limit + "]"),
+                                rates.of(sample), Rates::whole(sample.value)});
+        }
+    }
+    return heading + "\n\n" +
+           (counters.size() > 1 ? format_table(counters, "lrr") : "No responses yet.\n") + "\n" +
+           (clients.size() > 1 ? format_table(clients, "lrrlll")
+                               : "Nobody has been limited of late.\n");
+}
+
+} // namespace xrrl

@@ -1,0 +1,31 @@
+// The module's status file, read back.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+namespace xrrl {
+
+struct Sample {
+    std::string name;
+    std::map<std::string, std::string> labels;
+    double value = 0;
+
+    // Printable; empty if there is no such label.
+    [[nodiscard]] std::string label(const std::string &key) const;
+};
+
+struct Snapshot {
+    // Throws InputError, with the line, for anything but a status file.
+    static Snapshot parse(std::string_view text, std::string_view path);
+
+    // Unix time in seconds.
+    double written = 0;
+    std::vector<Sample> samples;
+};
+
+// The screen of `xrrl top`. Rates need an `earlier` snapshot, which may be null.
+std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now);
+
+} // namespace xrrl

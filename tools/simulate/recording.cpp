@@ -1,0 +1,56 @@
+#include "tools/simulate/recording.hpp"
+
+#include "tools/terminal.hpp"
+
+namespace xrrl {
+
+void Recording::add(const Exchange &exchange)
+{
+    if (events_.size() == max_responses) {
+        throw InputError("more than " + grouped(max_responses) +
+                         " responses; give the busiest part of the capture");
+    }
+    const Query &query = exchange.query;
+    const bool same_second =
+        !events_.empty() && events_.back().time / one_second == query.now / one_second;
+    in_this_second_ = same_second ? in_this_second_ + 1 : 1;
+    busiest_second_ = std::max(busiest_second_, in_this_second_);
+
+    const Flow &flow = exchange.response.flow;
+    events_.push_back({query.client, query.now, digest_of(flow.name), digest_of(flow.zone),
+                       static_cast<std::uint16_t>(query.size),
+                       static_cast<std::uint16_t>(exchange.response.size), flow.type, flow.kind,
+                       flow.wildcard, flow.unproven});
+}
+
+bool Recording::Event::is_limited_by(const Simulation &simulation) const noexcept
+{
+    const auto as_name = [](const std::uint64_t &digest) {
+        return Name(reinterpret_cast<const std::uint8_t *>(&digest), sizeof digest);
+    };
+    const Flow flow{kind, wildcard, unproven, type, as_name(name), as_name(zone)};
+    return simulation.decide({.client = client, .now = time, .size = query_size}, {flow, size})
+        .limited();
+}
+
+bool Recording::limits_at_most(std::uint64_t allowed, const Config &config) const
+{
+    const Simulation simulation(config);
+    return std::ranges::none_of(events_, [&](const Event &event) {
+        return event.is_limited_by(simulation) && allowed-- == 0;
+    });
+}
+
+Ranking<Network> Recording::limited_networks(const Config &config) const
+{
+    const Simulation simulation(config);
+    Ranking<Network> networks;
+    for (const Event &event : events_) {
+        if (event.is_limited_by(simulation)) {
+            add_network(networks, simulation.client_network(event.client));
+        }
+    }
+    return networks;
+}
+
+} // namespace xrrl

@@ -1,0 +1,49 @@
+// A capture's exchanges, kept in memory so that they can be tried against many limits.
+#pragma once
+
+#include "tools/capture/dissector.hpp"
+#include "tools/simulate/ranking.hpp"
+#include "tools/simulate/simulation.hpp"
+
+#include <deque>
+
+namespace xrrl {
+
+class Recording {
+public:
+    // About 1 GiB.
+    static constexpr std::size_t max_responses = 20'000'000;
+
+    // Throws InputError past the limit.
+    void add(const Exchange &exchange);
+
+    [[nodiscard]] std::size_t size() const noexcept { return events_.size(); }
+    [[nodiscard]] std::uint64_t busiest_second() const noexcept { return busiest_second_; }
+
+    // Stops at the first response past `allowed`.
+    [[nodiscard]] bool limits_at_most(std::uint64_t allowed, const Config &config) const;
+    [[nodiscard]] Ranking<Network> limited_networks(const Config &config) const;
+
+private:
+    struct Event {
+        Address client;
+        Millis time;
+        // Digests stand in for names: the limiter only compares them.
+        std::uint64_t name;
+        std::uint64_t zone;
+        std::uint16_t query_size;
+        std::uint16_t size;
+        std::uint16_t type;
+        ResponseClass kind;
+        bool wildcard : 1;
+        bool unproven : 1;
+
+        [[nodiscard]] bool is_limited_by(const Simulation &simulation) const noexcept;
+    };
+
+    std::deque<Event> events_;
+    std::uint64_t in_this_second_ = 0;
+    std::uint64_t busiest_second_ = 0;
+};
+
+} // namespace xrrl

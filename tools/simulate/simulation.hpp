@@ -1,0 +1,65 @@
+// The real limiter, fed from a capture.
+#pragma once
+
+#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/text.hpp"
+
+namespace xrrl {
+
+// Applies "OPTION=VALUE" settings from the command line. Throws InputError.
+inline void apply_settings(Config &config, const std::vector<std::string> &settings)
+{
+    for (const std::string_view setting : settings) {
+        const std::size_t equals = setting.find('=');
+        if (equals == std::string_view::npos) {
+            throw InputError("--set takes OPTION=VALUE, not " + in_quotes(setting));
+        }
+        config.set(trimmed(setting.substr(0, equals)), setting.substr(equals + 1));
+    }
+}
+
+// The secret is fixed, so the same capture gives the same result. Nothing is logged or written.
+class Simulation {
+public:
+    // Throws InputError.
+    explicit Simulation(const Config &config) : Simulation(config, check_config(config)) {}
+
+    [[nodiscard]] const Policy &policy() const noexcept { return profile_.policy; }
+
+    [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
+    {
+        if (policy().limits.requests != 0) {
+            Decision request = limiter_.admit_request(query);
+            if (request.limited()) {
+                // Unlike the server, a capture knows what the response would have been.
+                request.saved_bytes = static_cast<std::uint16_t>(response.size);
+                return request;
+            }
+        }
+        return limiter_.decide(query, response);
+    }
+
+    [[nodiscard]] Network client_network(Address client) const noexcept
+    {
+        return Network::around(client, profile_.rules.family_of(client).client.length);
+    }
+
+private:
+    Simulation(const Config &config, const Policy &policy)
+        : profile_(config, policy, resources_for(config, policy)), limiter_(profile_.limiter(0))
+    {
+    }
+
+    static Resources resources_for(const Config &config, const Policy &policy)
+    {
+        const std::string path = config.path(Option::whitelist_file);
+        return {.accounts =
+                    std::make_shared<OwnedLedger>(policy.table_size, 1, HashSecret::from_seed(1)),
+                .whitelist_file = path.empty() ? nullptr : std::make_shared<WhitelistFile>(path)};
+    }
+
+    Profile profile_;
+    Limiter limiter_;
+};
+
+} // namespace xrrl
