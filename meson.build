@@ -27,6 +27,12 @@ source_root = include_directories('.')
 public_include = include_directories('include')
 threads_dep = dependency('threads')
 
+# Another project wants only the library, unless it says otherwise.
+wanted = {}
+foreach part : ['module', 'tool', 'tests', 'benchmarks']
+  wanted += {part: get_option(part).disable_auto_if(meson.is_subproject())}
+endforeach
+
 install_headers('include/xrrl/xrrl.h', subdir: 'xrrl')
 subdir('rrl_core')
 subdir('module')

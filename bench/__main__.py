@@ -15,12 +15,25 @@ MEASUREMENTS = {
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="bench/run")
-    parser.add_argument("measurement", choices=MEASUREMENTS,
-                        help="; ".join(f"{name}: {text}" for name, text in MEASUREMENTS.items()))
-    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 100), metavar="1..99",
-                        help="each figure is a median over rounds (default 5)")
-    parser.add_argument("--only", default="", metavar="TEXT",
-                        help="for cost: only the workloads with this in their name")
+    parser.add_argument(
+        "measurement",
+        choices=MEASUREMENTS,
+        help="; ".join(f"{name}: {text}" for name, text in MEASUREMENTS.items()),
+    )
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        default=5,
+        choices=range(1, 100),
+        metavar="1..99",
+        help="each figure is a median over rounds (default 5)",
+    )
+    parser.add_argument(
+        "--only",
+        default="",
+        metavar="TEXT",
+        help="for cost: only the workloads with this in their name",
+    )
     arguments = parser.parse_args()
     installs = [SYSTEM]
     if (NEWER.build / "module/xrrl.so").exists():

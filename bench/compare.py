@@ -15,9 +15,11 @@ Contender = Callable[[bool], Server]
 def knot(install: Install, module: str, options: Options) -> Contender:
     def make(small_table: bool) -> Server:
         setup = Setup.with_global(
-            {**options, **({"table-size": SMALL_TABLE} if small_table else {})}, module)
+            {**options, **({"table-size": SMALL_TABLE} if small_table else {})}, module
+        )
         setup.signing = "nsec3"
         return Knot(setup, install)
+
     return make
 
 
@@ -27,12 +29,16 @@ def contenders(installs: Sequence[Install]) -> dict[str, Contender]:
     named_small = {"max-table-size": SMALL_TABLE}
     nsd_small = {"rrl-size": SMALL_TABLE}
     return {
-        **{f"Knot {install.version}": knot(install, "mod-rrl", {"rate-limit": LIMIT, "slip": 2})
-           for install in installs},
+        **{
+            f"Knot {install.version}": knot(install, "mod-rrl", {"rate-limit": LIMIT, "slip": 2})
+            for install in installs
+        },
         "BIND": lambda small: Named(
-            {"responses-per-second": LIMIT, "slip": 2, **(named_small if small else {})}, zone),
+            {"responses-per-second": LIMIT, "slip": 2, **(named_small if small else {})}, zone
+        ),
         "NSD": lambda small: Nsd(
-            {"rrl-ratelimit": LIMIT, "rrl-slip": 2, **(nsd_small if small else {})}, zone),
+            {"rrl-ratelimit": LIMIT, "rrl-slip": 2, **(nsd_small if small else {})}, zone
+        ),
         "xrrl": knot(SYSTEM, "mod-xrrl", XRRL_OPTIONS),
     }
 
@@ -55,9 +61,16 @@ def cell(row: Row, figure: float | None) -> str:
 def report(installs: Sequence[Install]) -> bool:
     """Returns whether xrrl held every row."""
     results = {name: figures_for(make) for name, make in contenders(installs).items()}
-    for honest, heading in ((False, "Flood: full answers, times the limit"),
-                            (True, "Honest client: answered in full")):
-        print_table([[heading, *results]] + [
-            [row.name, *(cell(row, figures.get(row.name)) for figures in results.values())]
-            for row in ROWS if row.honest == honest])
+    for honest, heading in (
+        (False, "Flood: full answers, times the limit"),
+        (True, "Honest client: answered in full"),
+    ):
+        print_table(
+            [[heading, *results]]
+            + [
+                [row.name, *(cell(row, figures.get(row.name)) for figures in results.values())]
+                for row in ROWS
+                if row.honest == honest
+            ]
+        )
     return all(row.holds(results["xrrl"][row.name]) for row in ROWS)

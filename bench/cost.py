@@ -43,8 +43,10 @@ WORKLOADS = [
 def options_for(module: str, workload: Workload, install: Install) -> Options:
     options: dict[str, object] = {"rate-limit": workload.rate_limit, "slip": 0}
     # Half below the clients' addresses and half above, so that a search has to go all the way.
-    options["whitelist"] = [f"{(10, 172)[index % 2]}.{16 + index // 256}.{index % 256}.0/24"
-                            for index in range(workload.whitelist_entries)]
+    options["whitelist"] = [
+        f"{(10, 172)[index % 2]}.{16 + index // 256}.{index % 256}.0/24"
+        for index in range(workload.whitelist_entries)
+    ]
     newer_builtin = module == "mod-rrl" and install.is_newer
     if newer_builtin:
         options |= {"instant-limit": workload.rate_limit * 5 // 2, "time-rate-limit": 0}
@@ -56,12 +58,15 @@ def options_for(module: str, workload: Workload, install: Install) -> Options:
 
 
 @contextlib.contextmanager
-def running(module: str | None, workload: Workload, install: Install,
-            timed: bool) -> Iterator[Knot]:
+def running(
+    module: str | None, workload: Workload, install: Install, timed: bool
+) -> Iterator[Knot]:
     setup = Setup.with_global(options_for(module, workload, install), module) if module else Setup()
     if timed:
-        setup.sections |= {"mod-stopwatch/start": {"stop": "off"},
-                           "mod-stopwatch/stop": {"stop": "on"}}
+        setup.sections |= {
+            "mod-stopwatch/start": {"stop": "off"},
+            "mod-stopwatch/stop": {"stop": "on"},
+        }
         setup.global_modules = ["mod-stopwatch/start", *setup.global_modules, "mod-stopwatch/stop"]
     server = Knot(setup, install)
     server.wrapper = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
@@ -70,8 +75,14 @@ def running(module: str | None, workload: Workload, install: Install,
 
 
 def start_flood(server: Knot, workload: Workload, seconds: float) -> "subprocess.Popen[bytes]":
-    arguments = [max(os.sched_getaffinity(0)), BUILD / "bench/flood", server.port,
-                 workload.networks, workload.names, round(seconds * 1000)]
+    arguments = [
+        max(os.sched_getaffinity(0)),
+        BUILD / "bench/flood",
+        server.port,
+        workload.networks,
+        workload.names,
+        round(seconds * 1000),
+    ]
     return subprocess.Popen(["taskset", "-c", *map(str, arguments)], stdout=subprocess.PIPE)
 
 
@@ -101,20 +112,34 @@ def sample(module: str | None, workload: Workload, install: Install, timed: bool
 
 def measure(workload: Workload, install: Install, rounds: int, timed: bool) -> list[float]:
     """Medians for no module, the built-in and xrrl. They take turns, so that noise hits all."""
-    samples = [[sample(module, workload, install, timed) for module in (None, "mod-rrl", "mod-xrrl")]
-               for _ in range(rounds)]
+    samples = [
+        [sample(module, workload, install, timed) for module in (None, "mod-rrl", "mod-xrrl")]
+        for _ in range(rounds)
+    ]
     return [statistics.median(column) for column in zip(*samples)]
 
 
 def report(install: Install, rounds: int, only: str) -> None:
-    rows: list[list[object]] = [[f"Knot {install.version}, ns a query", "built-in", "xrrl", "share"]]
+    rows: list[list[object]] = [
+        [f"Knot {install.version}, ns a query", "built-in", "xrrl", "share"]
+    ]
     for workload in WORKLOADS:
         if only in workload.name:
             empty, builtin, xrrl = measure(workload, install, rounds, timed=True)
-            rows.append([workload.name, round(builtin - empty), round(xrrl - empty),
-                         f"{(xrrl - empty) / (builtin - empty):.3f}"])
+            rows.append(
+                [
+                    workload.name,
+                    round(builtin - empty),
+                    round(xrrl - empty),
+                    f"{(xrrl - empty) / (builtin - empty):.3f}",
+                ]
+            )
     print_table(rows)
     if not only:
         rates = measure(ORDINARY, install, rounds, timed=False)
-        print_table([[f"Knot {install.version}, whole server", "no module", "built-in", "xrrl"],
-                     ["ordinary, answers a second", *(f"{rate:,.0f}" for rate in rates)]])
+        print_table(
+            [
+                [f"Knot {install.version}, whole server", "no module", "built-in", "xrrl"],
+                ["ordinary, answers a second", *(f"{rate:,.0f}" for rate in rates)],
+            ]
+        )

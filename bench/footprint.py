@@ -14,9 +14,15 @@ BUCKETS = 393241
 def load_zones(install: Install, with_module: bool, tcp_workers: int) -> tuple[float, int, int]:
     """Seconds until the server has started, resident KiB, and threads."""
     options = {"module": "mod-xrrl/zone"} if with_module else {}
-    server = Knot(Setup({"mod-xrrl/zone": {"rate-limit": 20}} if with_module else {},
-                        zones={f"z{number}.test.": options for number in range(ZONES)},
-                        workers=2, server={"tcp-workers": tcp_workers}), install)
+    server = Knot(
+        Setup(
+            {"mod-xrrl/zone": {"rate-limit": 20}} if with_module else {},
+            zones={f"z{number}.test.": options for number in range(ZONES)},
+            workers=2,
+            server={"tcp-workers": tcp_workers},
+        ),
+        install,
+    )
     began = time.monotonic()
     with server:
         return time.monotonic() - began, server.status("RssAnon"), server.status("Threads")
@@ -24,44 +30,78 @@ def load_zones(install: Install, with_module: bool, tcp_workers: int) -> tuple[f
 
 def report_zones(install: Install, rounds: int) -> None:
     # Knot's defaults on two cores.
-    samples = [[load_zones(install, with_module, tcp_workers=10) for with_module in (False, True)]
-               for _ in range(3 * rounds)]
-    without, loaded = ([statistics.median(column) for column in zip(*runs)] for runs in zip(*samples))
-    print_table([
-        [f"Knot {install.version}, {ZONES:,} zones, 12 workers", "no module", "xrrl", "added"],
-        ["seconds to load", f"{without[0]:.2f}", f"{loaded[0]:.2f}",
-         f"{loaded[0] / without[0] - 1:.0%}"],
-        ["resident KiB", without[1], loaded[1], f"{(loaded[1] - without[1]) / ZONES:.2f} a zone"],
-        ["threads", without[2], loaded[2], loaded[2] - without[2]]])
+    samples = [
+        [load_zones(install, with_module, tcp_workers=10) for with_module in (False, True)]
+        for _ in range(3 * rounds)
+    ]
+    without, loaded = (
+        [statistics.median(column) for column in zip(*runs)] for runs in zip(*samples)
+    )
+    print_table(
+        [
+            [f"Knot {install.version}, {ZONES:,} zones, 12 workers", "no module", "xrrl", "added"],
+            [
+                "seconds to load",
+                f"{without[0]:.2f}",
+                f"{loaded[0]:.2f}",
+                f"{loaded[0] / without[0] - 1:.0%}",
+            ],
+            [
+                "resident KiB",
+                without[1],
+                loaded[1],
+                f"{(loaded[1] - without[1]) / ZONES:.2f} a zone",
+            ],
+            ["threads", without[2], loaded[2], loaded[2] - without[2]],
+        ]
+    )
 
 
 def report_table(install: Install) -> None:
     spray = Workload("spray", 65000, 500)
-    rows: list[list[object]] = [["Resident KiB under a spray", "no module", "xrrl", "bytes a bucket"]]
-    with Knot(Setup(), install) as bare, Knot(Setup.with_global({"rate-limit": 20}), install) as xrrl:
+    rows: list[list[object]] = [
+        ["Resident KiB under a spray", "no module", "xrrl", "bytes a bucket"]
+    ]
+    with Knot(Setup(), install) as bare, Knot(
+        Setup.with_global({"rate-limit": 20}), install
+    ) as xrrl:
         total = 0
         for seconds in (1, 9):
             total += seconds
             for server in (bare, xrrl):
                 start_flood(server, spray, seconds).communicate()
             sizes = bare.status("RssAnon"), xrrl.status("RssAnon")
-            rows.append([f"after {total} s, {xrrl.counters()['passed']:,} queries", *sizes,
-                         f"{(sizes[1] - sizes[0]) * 1024 / BUCKETS:.1f}"])
+            rows.append(
+                [
+                    f"after {total} s, {xrrl.counters()['passed']:,} queries",
+                    *sizes,
+                    f"{(sizes[1] - sizes[0]) * 1024 / BUCKETS:.1f}",
+                ]
+            )
     print_table(rows)
 
 
 def report_whitelist(install: Install) -> None:
     server = Knot(Setup(), install)
     listing = server.folder / "whitelist"
-    listing.write_text("".join(
-        f"2001:db8:{n * 7919 % 65536:x}:{n >> 8:x}::/64\n" if n % 2
-        else f"10.{n * 31 % 256}.{n >> 9}.{n & 254}\n" for n in range(100_000)))
+    listing.write_text(
+        "".join(
+            f"2001:db8:{n * 7919 % 65536:x}:{n >> 8:x}::/64\n"
+            if n % 2
+            else f"10.{n * 31 % 256}.{n >> 9}.{n & 254}\n"
+            for n in range(100_000)
+        )
+    )
     with server:
         server.setup = Setup.with_global({"rate-limit": 20, "whitelist-file": listing})
         began = time.monotonic()
         server.reload()
-        print_table([["whitelist-file", "seconds"],
-                     ["knotc reload with 100,000 entries", f"{time.monotonic() - began:.2f}"]])
+        print_table(
+            [
+                ["whitelist-file", "seconds"],
+                ["knotc reload with 100,000 entries", f"{time.monotonic() - began:.2f}"],
+            ]
+        )
 
 
 def report(install: Install, rounds: int) -> None:

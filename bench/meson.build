@@ -1,4 +1,4 @@
-if get_option('benchmarks').disabled()
+if wanted['benchmarks'].disabled()
   subdir_done()
 endif
 
@@ -7,7 +7,7 @@ if knotd_dep.found()
   shared_module('stopwatch', 'stopwatch.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
 endif
 
-benchmark_dep = dependency('benchmark', required: get_option('benchmarks'))
+benchmark_dep = dependency('benchmark', required: wanted['benchmarks'])
 if benchmark_dep.found()
   executable('decisions', 'decisions.cpp', dependencies: [core_dep, xrrl_dep, benchmark_dep])
 endif

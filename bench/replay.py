@@ -26,16 +26,23 @@ def traffic() -> Iterator[pcap.Timed]:
             network, name, size = chance.randrange(2000), f"n{chance.randrange(20)}", 30
         else:
             network, name, size = 2000 + chance.randrange(50), f"r{number}", 500
-        yield from pcap.exchange(number / PER_SECOND, f"10.{network % 251}.{network // 251}.1",
-                                 query(f"{name}.example", TXT), size)
+        yield from pcap.exchange(
+            number / PER_SECOND,
+            f"10.{network % 251}.{network // 251}.1",
+            query(f"{name}.example", TXT),
+            size,
+        )
 
 
 def run(capture: Path) -> tuple[int, float, int]:
     """Packets, seconds and peak KiB."""
     began = time.monotonic()
     # GNU time, because a child of this large process would inherit its peak.
-    result = subprocess.run(["/usr/bin/time", "-f", "%M", BUILD / "tools/xrrl", "replay", "--json",
-                             capture], capture_output=True, check=True)
+    result = subprocess.run(
+        ["/usr/bin/time", "-f", "%M", BUILD / "tools/xrrl", "replay", "--json", capture],
+        capture_output=True,
+        check=True,
+    )
     seconds = time.monotonic() - began
     report = json.loads(result.stdout)
     if not 0 < report["slipped"] < report["responses"] == report["packets"] // 2:
@@ -52,5 +59,7 @@ def report(rounds: int) -> None:
             with open(capture, "wb") as file:
                 file.writelines([content] + [content[24:]] * (copies - 1))
             packets, seconds, peaks = zip(*(run(capture) for _ in range(rounds)))
-            rows.append([f"{packets[0]:,}", f"{packets[0] / statistics.median(seconds):,.0f}", max(peaks)])
+            rows.append(
+                [f"{packets[0]:,}", f"{packets[0] / statistics.median(seconds):,.0f}", max(peaks)]
+            )
     print_table(rows)

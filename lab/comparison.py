@@ -46,10 +46,15 @@ def signed_query(name: str, qtype: int) -> bytes:
     return query(f"{name}.example", qtype, dnssec=True)
 
 
-def flood(name: Callable[[int], str], qtype: Callable[[int], int] = lambda _: TXT,
-          host: Callable[[int], str] = lambda _: "0.1", rate: int = 500) -> Traffic:
-    return lambda own: Stream(rate, lambda n: signed_query(name(n), qtype(n)),
-                              lambda n: f"127.{own}.{host(n)}")
+def flood(
+    name: Callable[[int], str],
+    qtype: Callable[[int], int] = lambda _: TXT,
+    host: Callable[[int], str] = lambda _: "0.1",
+    rate: int = 500,
+) -> Traffic:
+    return lambda own: Stream(
+        rate, lambda n: signed_query(name(n), qtype(n)), lambda n: f"127.{own}.{host(n)}"
+    )
 
 
 def mixed_case(number: int) -> str:
@@ -61,13 +66,17 @@ def unused_type(number: int) -> int:
 
 
 def other_flows(_: int) -> Stream:
-    return Stream(20000, lambda n: signed_query(f"s{n % SMALL_NAMES}", A),
-                  lambda n: f"127.{128 + n % 101}.{n % 251}.1")
+    return Stream(
+        20000,
+        lambda n: signed_query(f"s{n % SMALL_NAMES}", A),
+        lambda n: f"127.{128 + n % 101}.{n % 251}.1",
+    )
 
 
 def victims_own(dnssec: bool) -> Traffic:
-    return lambda own: Stream(10, lambda n: query(f"s{n}.example", dnssec=dnssec),
-                              lambda _: f"127.{own}.0.1")
+    return lambda own: Stream(
+        10, lambda n: query(f"s{n}.example", dnssec=dnssec), lambda _: f"127.{own}.0.1"
+    )
 
 
 ONE_NAME = flood(lambda _: "big")
@@ -89,14 +98,27 @@ FLOW_ROWS = [
 ]
 ROWS = FLOW_ROWS + [
     Row("one name, reloaded each second", [ONE_NAME], server="reloading"),
-    Row("one name, 1,009 buckets, 20,000 q/s beside", [ONE_NAME, other_flows], server="small table"),
+    Row(
+        "one name, 1,009 buckets, 20,000 q/s beside", [ONE_NAME, other_flows], server="small table"
+    ),
     Row("500 existing names in turn", [EXISTING_NAMES], 1.2),
-    Row("one name, 64 /24s of a /18",
-        [flood(lambda _: "big", host=lambda n: f"{n % 64}.1", rate=1200)], 18),
-    Row("resolver, 100 small names a second",
-        [flood(lambda n: f"s{n % SMALL_NAMES}", lambda _: A, rate=100)], honest=True),
+    Row(
+        "one name, 64 /24s of a /18",
+        [flood(lambda _: "big", host=lambda n: f"{n % 64}.1", rate=1200)],
+        18,
+    ),
+    Row(
+        "resolver, 100 small names a second",
+        [flood(lambda n: f"s{n % SMALL_NAMES}", lambda _: A, rate=100)],
+        honest=True,
+    ),
     Row("victim, during the one-name flood", [victims_own(False), ONE_NAME], honest=True),
-    Row("victim, during the 500-names flood", [victims_own(False), EXISTING_NAMES], 0.95, honest=True),
+    Row(
+        "victim, during the 500-names flood",
+        [victims_own(False), EXISTING_NAMES],
+        0.95,
+        honest=True,
+    ),
     # A signed answer is more than twice its query, so the reserve is not for it.
     Row("the same, asking for signatures", [victims_own(True), EXISTING_NAMES], 0, honest=True),
 ]

@@ -25,22 +25,33 @@ SETUPS = {
 
 def main() -> None:
     print("mod-xrrl:", ", ".join(f"{name} {value}" for name, value in XRRL_OPTIONS.items()))
-    print(f"Each flood is 500 queries a second from one network, for {SECONDS} s; "
-          f"the last {SECONDS - WARM_UP} s count.")
+    print(
+        f"Each flood is 500 queries a second from one network, for {SECONDS} s; "
+        f"the last {SECONDS - WARM_UP} s count."
+    )
     results: dict[str, list[Tally]] = {}
     for name, setup in SETUPS.items():
         with Knot(setup) as server:
-            print(f"knotd {server.install.version} on 127.0.0.1@{server.port}, {name} ...", flush=True)
+            print(
+                f"knotd {server.install.version} on 127.0.0.1@{server.port}, {name} ...", flush=True
+            )
             results[name] = play(server.port, list(STREAMS.values()), SECONDS, WARM_UP)
             statistics = server.control("stats")
     print()
     for index, stream in enumerate(STREAMS):
         rows: list[list[object]] = [
-            [stream.ljust(26), "sent", "answered", "slipped", "dropped", "amplification"]]
+            [stream.ljust(26), "sent", "answered", "slipped", "dropped", "amplification"]
+        ]
         for name, tallies in results.items():
             tally = tallies[index]
-            rows.append([name, len(tally.queries), *tally.counts,
-                         f"{tally.bytes_out / tally.bytes_in:.1f}x"])
+            rows.append(
+                [
+                    name,
+                    len(tally.queries),
+                    *tally.counts,
+                    f"{tally.bytes_out / tally.bytes_in:.1f}x",
+                ]
+            )
         print_table(rows)
     print(f"$ knotc stats\n{statistics}", end="")
 

@@ -40,7 +40,7 @@ class Install:
     @functools.cached_property
     def version(self) -> str:
         output = subprocess.check_output([*self.loader(), str(self.path("knotd")), "-V"], text=True)
-        return re.findall(r"\d+\.\d+\.\d+", output)[0]
+        return str(re.findall(r"\d+\.\d+\.\d+", output)[0])
 
     @property
     def is_newer(self) -> bool:
@@ -103,13 +103,23 @@ class Knot(Server):
     def write_config(self) -> None:
         setup = self.setup
         server: dict[str, object] = {
-            "rundir": self.folder, "listen": [f"127.0.0.1@{self.port}", f"::1@{self.port}"],
-            "udp-workers": setup.workers, "tcp-workers": 1, "background-workers": 1}
+            "rundir": self.folder,
+            "listen": [f"127.0.0.1@{self.port}", f"::1@{self.port}"],
+            "udp-workers": setup.workers,
+            "tcp-workers": 1,
+            "background-workers": 1,
+        }
         text = section("server", server | dict(setup.server))
         text += section("log", {"any": "info"}, "target", "stderr")
         text += section("database", {"storage": self.folder})
-        named = " ".join([*setup.sections, *setup.global_modules, setup.extra,
-                          *(str(options.get("module")) for options in setup.zones.values())])
+        named = " ".join(
+            [
+                *setup.sections,
+                *setup.global_modules,
+                setup.extra,
+                *(str(options.get("module")) for options in setup.zones.values()),
+            ]
+        )
         for name, file in setup.module_files.items():
             if name in named:
                 text += section("module", {"file": self.install.build / file}, key=name)
@@ -119,29 +129,48 @@ class Knot(Server):
         for name, options in setup.sections.items():
             text += section(name.split("/")[0], options, key=name.split("/")[1])
         text += setup.extra
-        text += section("template", {
-            "storage": self.folder, "file": "minimal.zone", "zonefile-sync": -1,
-            "journal-content": "none", "global-module": list(setup.global_modules)}, key="default")
+        text += section(
+            "template",
+            {
+                "storage": self.folder,
+                "file": "minimal.zone",
+                "zonefile-sync": -1,
+                "journal-content": "none",
+                "global-module": list(setup.global_modules),
+            },
+            key="default",
+        )
         main: dict[str, object] = {"file": "full.zone"}
         if setup.signing != "unsigned":
             main |= {"dnssec-signing": "on", "dnssec-policy": "signing"}
         for name, options in setup.zones.items():
-            text += section("zone", (main if name == zone.ORIGIN else {}) | dict(options),
-                            "domain", name)
+            text += section(
+                "zone", (main if name == zone.ORIGIN else {}) | dict(options), "domain", name
+            )
         self.config.write_text(text)
 
     def command(self) -> Sequence[str]:
-        return [*self.wrapper, *self.install.loader(), str(self.programs["knotd"]),
-                *self.config_source]
+        return [
+            *self.wrapper,
+            *self.install.loader(),
+            str(self.programs["knotd"]),
+            *self.config_source,
+        ]
 
     def is_ready(self) -> bool:
-        return ((self.folder / "knot.sock").exists()
-                and self.log().count("] loaded, serial") >= len(self.setup.zones))
+        return (self.folder / "knot.sock").exists() and self.log().count("] loaded, serial") >= len(
+            self.setup.zones
+        )
 
     def run_knotc(self, *arguments: str) -> subprocess.CompletedProcess[str]:
-        return subprocess.run([*self.install.loader(), str(self.programs["knotc"]), *arguments],
-                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
-                              timeout=4 * self.patience, check=False)
+        return subprocess.run(
+            [*self.install.loader(), str(self.programs["knotc"]), *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=4 * self.patience,
+            check=False,
+        )
 
     def control(self, *arguments: str) -> str:
         result = self.run_knotc("-s", str(self.folder / "knot.sock"), *arguments)

@@ -23,26 +23,42 @@ _fragment_ids = itertools.count(1)
 
 def answer(asked: bytes, size: int = 4, rcode: int = 0) -> bytes:
     """The response to a query with an empty OPT: one record of `size` bytes, unless an error."""
-    record = b"" if rcode else b"\xc0\x0c" + asked[-15:-11] + struct.pack("!IH", 60, size) + bytes(size)
-    return (asked[:2] + struct.pack("!5H", 0x8400 | rcode, 1, bool(record), 0, 1) + asked[12:-11]
-            + record + asked[-11:])
+    record = (
+        b"" if rcode else b"\xc0\x0c" + asked[-15:-11] + struct.pack("!IH", 60, size) + bytes(size)
+    )
+    return (
+        asked[:2]
+        + struct.pack("!5H", 0x8400 | rcode, 1, bool(record), 0, 1)
+        + asked[12:-11]
+        + record
+        + asked[-11:]
+    )
 
 
-def datagram(client: str, message: bytes, port: int = 53, fragment_size: int = 65528,
-             protocol: int = 17) -> list[bytes]:
+def datagram(
+    client: str, message: bytes, port: int = 53, fragment_size: int = 65528, protocol: int = 17
+) -> list[bytes]:
     """The IP packets of a query from the client, or of a response to it."""
     address = ipaddress.ip_address(client).packed
     order = -1 if message[2] & 0x80 else 1
     addresses = b"".join([address, bytes(len(address) - 1) + b"\x35"][::order])
     udp = struct.pack("!4H", *[40000, port][::order], len(message) + 8, 0) + message
-    number = next(_fragment_ids) & 0xffff
+    number = next(_fragment_ids) & 0xFFFF
     packets = []
     for offset in range(0, len(udp), fragment_size):
-        piece = udp[offset:offset + fragment_size]
+        piece = udp[offset : offset + fragment_size]
         more = offset + fragment_size < len(udp)
         if len(address) == 4:
-            header = struct.pack("!BxHHHBBH", 0x45, 20 + len(piece), number,
-                                 more << 13 | offset // 8, 64, protocol, 0)
+            header = struct.pack(
+                "!BxHHHBBH",
+                0x45,
+                20 + len(piece),
+                number,
+                more << 13 | offset // 8,
+                64,
+                protocol,
+                0,
+            )
         elif len(piece) == len(udp):
             header = struct.pack("!IHBB", 6 << 28, len(piece), protocol, 64)
         else:
@@ -53,8 +69,11 @@ def datagram(client: str, message: bytes, port: int = 53, fragment_size: int = 6
 
 
 def exchange(time: float, client: str, asked: bytes, size: int = 4, rcode: int = 0) -> list[Timed]:
-    return [(time, packet) for message in (asked, answer(asked, size, rcode))
-            for packet in datagram(client, message)]
+    return [
+        (time, packet)
+        for message in (asked, answer(asked, size, rcode))
+        for packet in datagram(client, message)
+    ]
 
 
 def frame(link: str, packet: bytes) -> bytes:
@@ -62,12 +81,14 @@ def frame(link: str, packet: bytes) -> bytes:
 
 
 def pcap(packets: Iterable[Timed], link: str = "ethernet", snap: int = 262144) -> bytes:
-    parts = [struct.pack("<IHH4I", 0xa1b2c3d4, 2, 4, 0, 0, snap, LINKS[link][0])]
+    parts = [struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, snap, LINKS[link][0])]
     for time, packet in packets:
         data = frame(link, packet)
-        seconds, micros = divmod(round(time * 1e6), 10 ** 6)
-        parts += [struct.pack("<4I", EPOCH + seconds, micros, min(len(data), snap), len(data)),
-                  data[:snap]]
+        seconds, micros = divmod(round(time * 1e6), 10**6)
+        parts += [
+            struct.pack("<4I", EPOCH + seconds, micros, min(len(data), snap), len(data)),
+            data[:snap],
+        ]
     return b"".join(parts)
 
 
@@ -76,8 +97,10 @@ def pcapng(packets: Iterable[Timed]) -> bytes:
         body += bytes(-len(body) % 4)
         return struct.pack("<2I", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
 
-    parts = [block(0x0a0d0d0a, struct.pack("<IHHq", 0x1a2b3c4d, 1, 0, -1)),
-             block(1, struct.pack("<HxxI", 1, 0))]
+    parts = [
+        block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)),
+        block(1, struct.pack("<HxxI", 1, 0)),
+    ]
     for time, packet in packets:
         data = frame("ethernet", packet)
         stamp = divmod(round((EPOCH + time) * 1e6), 1 << 32)

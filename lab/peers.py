@@ -12,7 +12,8 @@ class Named(Server):
         super().__init__()
         limits = " ".join(f"{option} {value};" for option, value in rate_limit.items())
         (self.folder / "zone").write_text(zone_text)
-        (self.folder / "named.conf").write_text(f"""
+        (self.folder / "named.conf").write_text(
+            f"""
             options {{
                 directory "{self.folder}";
                 pid-file none;
@@ -27,7 +28,8 @@ class Named(Server):
             }};
             controls {{ }};
             zone "{zone.ORIGIN}" {{ type primary; file "zone"; }};
-        """)
+        """
+        )
 
     def command(self) -> Sequence[str]:
         return [find_program("named"), "-g", "-n", "1", "-c", str(self.folder / "named.conf")]
@@ -41,15 +43,26 @@ class Nsd(Server):
     def __init__(self, options: Options, zone_text: str) -> None:
         super().__init__()
         settings: dict[str, object] = {
-            "ip-address": f"127.0.0.1@{self.port}", "do-ip6": "no", "server-count": 1,
-            "username": '""', "database": '""', "pidfile": '""', "verbosity": 1,
-            "zonesdir": self.folder, "xfrdir": self.folder,
-            "zonelistfile": self.folder / "zones", "xfrdfile": self.folder / "xfrd", **options}
+            "ip-address": f"127.0.0.1@{self.port}",
+            "do-ip6": "no",
+            "server-count": 1,
+            "username": '""',
+            "database": '""',
+            "pidfile": '""',
+            "verbosity": 1,
+            "zonesdir": self.folder,
+            "xfrdir": self.folder,
+            "zonelistfile": self.folder / "zones",
+            "xfrdfile": self.folder / "xfrd",
+            **options,
+        }
         (self.folder / "zone").write_text(zone_text)
         (self.folder / "nsd.conf").write_text(
-            "server:\n" + "".join(f"  {name}: {value}\n" for name, value in settings.items())
+            "server:\n"
+            + "".join(f"  {name}: {value}\n" for name, value in settings.items())
             + "remote-control:\n  control-enable: no\n"
-            + f"zone:\n  name: {zone.ORIGIN}\n  zonefile: zone\n")
+            + f"zone:\n  name: {zone.ORIGIN}\n  zonefile: zone\n"
+        )
 
     def command(self) -> Sequence[str]:
         return [find_program("nsd"), "-d", "-c", str(self.folder / "nsd.conf")]

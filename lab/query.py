@@ -8,8 +8,16 @@ DS, RRSIG, NSEC, DNSKEY, ANY = 43, 46, 47, 48, 255
 CHAOS = 3
 
 
-def query(name: str, qtype: int = A, *, edns: bool = True, dnssec: bool = False,
-          cookie: bytes = b"", qclass: int = 1, edns_version: int = 0) -> bytes:
+def query(
+    name: str,
+    qtype: int = A,
+    *,
+    edns: bool = True,
+    dnssec: bool = False,
+    cookie: bytes = b"",
+    qclass: int = 1,
+    edns_version: int = 0
+) -> bytes:
     """The id is 0; a client fills it in."""
     labels = [label.encode("latin-1") for label in name.split(".") if label]
     wire = struct.pack("!6H", 0, 0, 1, 0, 0, int(edns))
@@ -17,8 +25,10 @@ def query(name: str, qtype: int = A, *, edns: bool = True, dnssec: bool = False,
     wire += struct.pack("!2H", qtype, qclass)
     if edns:
         options = struct.pack("!2H", 10, len(cookie)) + cookie if cookie else b""
-        wire += struct.pack("!BHHBBHH", 0, 41, 1232, 0, edns_version, 0x8000 * dnssec,
-                            len(options)) + options
+        wire += (
+            struct.pack("!BHHBBHH", 0, 41, 1232, 0, edns_version, 0x8000 * dnssec, len(options))
+            + options
+        )
     return wire
 
 

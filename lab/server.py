@@ -1,6 +1,7 @@
 """What all servers share: a scratch folder, a loopback port, and a process that gets ended."""
 
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -18,15 +19,19 @@ def find_program(name: str) -> str:
     return found
 
 
-def free_port() -> int:
-    for _ in range(100):
-        with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
-            tcp.bind(("127.0.0.1", 0))
-            try:
-                udp.bind(tcp.getsockname())
-            except OSError:
-                continue
-            return int(tcp.getsockname()[1])
+def reserve_port() -> tuple[int, socket.socket]:
+    """A free port, and a token that keeps other test processes off it for as long as it is open."""
+    # Below the ports that the kernel hands to clients.
+    for port in random.SystemRandom().sample(range(20000, 32000), 100):
+        token = socket.socket(socket.AF_UNIX)
+        try:
+            token.bind(f"\0xrrl-port-{port}")
+            for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
+                with socket.socket(type=kind) as probe:
+                    probe.bind(("127.0.0.1", port))
+            return port, token
+        except OSError:
+            token.close()
     raise RuntimeError("no free port on loopback")
 
 
@@ -47,9 +52,8 @@ class Server:
     def __init__(self) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="xrrl-")
         self.folder = Path(self._scratch.name)
-        self.port = free_port()
+        self.port, self._port_token = reserve_port()
         self.process: subprocess.Popen[bytes] | None = None
-        self.environment: dict[str, str] = {}
 
     def command(self) -> Sequence[str]:
         raise NotImplementedError
@@ -79,10 +83,18 @@ class Server:
     def start(self) -> None:
         with open(self.folder / "log", "wb") as log:
             process = self.process = subprocess.Popen(
-                self.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self.folder,
-                env=os.environ | self.environment, start_new_session=True)
-        wait_until(lambda: process.poll() is not None or self.is_ready(), self.patience,
-                   "the server to start")
+                self.command(),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.folder,
+                start_new_session=True,
+            )
+        wait_until(
+            lambda: process.poll() is not None or self.is_ready(),
+            self.patience,
+            "the server to start",
+        )
         if process.poll() is not None:
             raise RuntimeError(f"the server did not start:\n{self.log()}")
 

@@ -68,7 +68,7 @@ class Client:
         return self.socket.fileno()
 
     def send(self, wire: bytes, number: int, source: str) -> None:
-        wire = struct.pack("!H", number & 0xffff) + wire[2:]
+        wire = struct.pack("!H", number & 0xFFFF) + wire[2:]
         if source.startswith("proxy:"):
             self.socket.sendto(proxy_header(source.removeprefix("proxy:")) + wire, self.target)
         elif source == "::1":
@@ -102,8 +102,12 @@ def _await_marker(port: int) -> None:
         client.close()
 
 
-def burst(port: int, queries: Iterable[bytes], source: str | Sequence[str] = "127.1.0.1",
-          ordered: bool = True) -> Tally:
+def burst(
+    port: int,
+    queries: Iterable[bytes],
+    source: str | Sequence[str] = "127.1.0.1",
+    ordered: bool = True,
+) -> Tally:
     """Sends at once, from the sources in turn. Unless `ordered`, it ends after a silence."""
     sources = [source] if isinstance(source, str) else source
     tally = Tally(list(queries))
@@ -112,7 +116,7 @@ def burst(port: int, queries: Iterable[bytes], source: str | Sequence[str] = "12
     try:
         # In portions that fit the socket buffers.
         for first in range(0, len(tally.queries), 64):
-            for number, wire in enumerate(tally.queries[first:first + 64], first):
+            for number, wire in enumerate(tally.queries[first : first + 64], first):
                 client.send(wire, number, sources[number % len(sources)])
             if ordered:
                 _await_marker(port)
@@ -156,7 +160,7 @@ class _Playing:
     def collect(self, client: Client) -> None:
         latest = len(self.tally.replies) - 1
         for number, reply in client.receive():
-            self.tally.replies[latest - ((latest - number) & 0xffff)] = reply
+            self.tally.replies[latest - ((latest - number) & 0xFFFF)] = reply
 
 
 def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 0) -> list[Tally]:

@@ -36,5 +36,6 @@ def full_zone() -> str:
         f"toolong DNAME {'.'.join(['z' * 60] * 4)}.",
     ]
     records += [f"n{index} {large}" for index in range(LARGE_NAMES)]
+    records += [f"widechild NS {index}{'w' * 60}.example.net." for index in range(9)]
     records += [f"s{index} A 192.0.2.5" for index in range(SMALL_NAMES)]
     return minimal_zone() + "\n".join(records) + "\n"

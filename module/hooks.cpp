@@ -42,12 +42,13 @@ bool may_prove_itself(const knot_pkt_t &query) noexcept
            (cookie != nullptr && knot_edns_opt_get_length(cookie) > KNOT_EDNS_COOKIE_CLNT_SIZE);
 }
 
-// By an instance of a rate limiter, or by mod-noudp, which answers TC without looking anything up.
+// By an instance of a rate limiter, or by mod-noudp, which answers TC without looking anything up
+// and so without ever beginning an authority section.
 bool was_slipped(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
 {
     return qdata.err_truncated ||
            (knot_wire_get_tc(packet.wire) != 0 && knot_wire_get_aa(packet.wire) == 0 &&
-            packet.sections[KNOT_AUTHORITY].count == 0 && packet.parsed == 0);
+            packet.sections[KNOT_AUTHORITY].pkt == nullptr && packet.parsed == 0);
 }
 
 [[gnu::always_inline]] inline void record(knotd_mod_t *mod, Instance &instance, Decision decision,

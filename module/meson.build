@@ -1,6 +1,6 @@
 # As system headers: they are C, and not written to pass C++'s pedantic warnings.
 libknot_dep = dependency('libknot', version: '>=3.2', include_type: 'system', required: false)
-knotd_dep = dependency('knotd', version: '>=3.2', required: get_option('module'))
+knotd_dep = dependency('knotd', version: '>=3.2', required: wanted['module'])
 if not knotd_dep.found()
   subdir_done()
 endif

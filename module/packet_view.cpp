@@ -31,9 +31,14 @@ Answer PacketView::unusual_answer(bool built_for_query) const noexcept
 Name PacketView::delegation() const noexcept
 {
     const auto records = authority();
-    const bool referral =
-        !records.empty() && records[0].type == rrtype::ns && knot_wire_get_aa(packet_.wire) == 0;
-    return referral ? name_from(records[0].owner) : Name{};
+    if (knot_wire_get_aa(packet_.wire) != 0) {
+        return {};
+    }
+    if (records.empty()) {
+        // The NS records did not fit, so there is no telling which delegation it was.
+        return knot_wire_get_tc(packet_.wire) != 0 ? zone() : Name{};
+    }
+    return records[0].type == rrtype::ns ? name_from(records[0].owner) : Name{};
 }
 
 Existence PacketView::query_name_existence() const noexcept

@@ -43,6 +43,10 @@ private:
     {
         return {rules_, ledger_, scope_, query};
     }
+    [[nodiscard]] const Allowance &answer_allowance() const noexcept
+    {
+        return rules_.flow[static_cast<std::size_t>(ResponseClass::response)];
+    }
     [[nodiscard]] bool is_exempt(const Query &query) const noexcept
     {
         const std::optional<bool> known = query.foreseen.whitelisted;
@@ -75,7 +79,9 @@ private:
                                                     std::uint16_t type) const noexcept
 {
     const std::uint64_t key = answer_key(query, name, type);
-    ledger_.table.prefetch(key);
+    if (answer_allowance().rate != 0) {
+        ledger_.table.prefetch(key);
+    }
     if (!rules_.flows_only) {
         prefetch_networks(query.client, query.scope);
     }
@@ -85,7 +91,7 @@ private:
 [[gnu::always_inline]] inline bool Limiter::try_pass(const Query &query, Name name,
                                                      std::uint16_t type) const noexcept
 {
-    const Allowance &allowance = rules_.flow[static_cast<std::size_t>(ResponseClass::response)];
+    const Allowance &allowance = answer_allowance();
     if (!rules_.flows_only || allowance.rate == 0 || query.stream || is_exempt(query))
         [[unlikely]] {
         return false;

@@ -57,6 +57,11 @@ std::string place_prefix(std::string_view path, std::size_t line)
     return printable(path) + ":" + std::to_string(line) + ": ";
 }
 
+std::string mebibytes(std::uint64_t bytes)
+{
+    return std::to_string((bytes + (1 << 20) - 1) >> 20) + " MiB";
+}
+
 std::string system_message(int code)
 {
     return std::generic_category().message(code);

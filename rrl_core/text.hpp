@@ -2,6 +2,7 @@
 #pragma once
 
 #include <charconv>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -23,6 +24,9 @@ std::string_view take_line(std::string_view &text) noexcept;
 
 // "PATH:LINE: ", the way a message about a file begins.
 std::string place_prefix(std::string_view path, std::size_t line);
+
+// Rounded up, with the unit.
+std::string mebibytes(std::uint64_t bytes);
 
 // What errno `code` means.
 std::string system_message(int code);

@@ -21,6 +21,7 @@ need_packages() {
     echo "Installing: ${missing[*]}"
     as_root apt-get update -qq || echo "Some package lists could not be updated; going on."
     # The DNS servers are wanted as programs only: keep their packages from starting services.
+    # shellcheck disable=SC2016 # The inner shell expands it.
     as_root env DEBIAN_FRONTEND=noninteractive bash -ec '
         guard=/usr/sbin/policy-rc.d
         if [ ! -e $guard ]; then
@@ -45,10 +46,20 @@ need_all_build_packages() {
 configure() {
     local again=() output
     [ ! -e "$1/build.ninja" ] || again=(--reconfigure)
-    output=$(meson setup "${again[@]}" "$@" "$source_dir" 2>&1) || {
+    output=$(meson setup "${again[@]}" "${@:2}" "$1" "$source_dir" 2>&1) || {
         echo "$output" >&2
         return 1
     }
+}
+
+# Arguments go to pytest.
+end_to_end_tests() {
+    cd "$source_dir" || return
+    if [ $# -gt 0 ]; then
+        /usr/bin/python3 -m pytest "$@"
+    else
+        /usr/bin/python3 -m pytest -n 3 -m 'not paced' && /usr/bin/python3 -m pytest -m paced
+    fi
 }
 
 # Usage: debian_root SUITE FOLDER [PACKAGE,PACKAGE...]

@@ -1,6 +1,6 @@
 subdir('fuzz')
 
-cmocka_dep = dependency('cmocka', required: get_option('tests'))
+cmocka_dep = dependency('cmocka', required: wanted['tests'])
 if not cmocka_dep.found()
   subdir_done()
 endif

@@ -1,10 +1,9 @@
-wanted = get_option('tool')
 tool_deps = [
-  dependency('libknot', version: '>=3.2', include_type: 'system', required: wanted),
-  dependency('libpcap', required: wanted),
-  dependency('zlib', required: wanted),
-  dependency('CLI11', required: wanted),
-  dependency('nlohmann_json', required: wanted),
+  dependency('libknot', version: '>=3.2', include_type: 'system', required: wanted['tool']),
+  dependency('libpcap', required: wanted['tool']),
+  dependency('zlib', required: wanted['tool']),
+  dependency('CLI11', required: wanted['tool']),
+  dependency('nlohmann_json', required: wanted['tool']),
 ]
 tool_dep = disabler()
 foreach needed : tool_deps

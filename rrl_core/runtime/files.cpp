@@ -97,9 +97,11 @@ std::string decode_text(std::string_view bytes, std::string_view path)
     std::string text;
     text.reserve(bytes.size());
     while (!bytes.empty()) {
-        if (bytes[0] == '\0') {
+        if (bytes[0] == '\0' || bytes[0] == '\033') {
             const auto line = static_cast<std::size_t>(std::ranges::count(text, '\n')) + 1;
-            throw InputError(place_prefix(path, line) + "a zero byte; this is not a text file");
+            throw InputError(place_prefix(path, line) +
+                             (bytes[0] == '\0' ? "a zero byte" : "a terminal's escape code") +
+                             "; this is not plain text");
         }
         const auto *found = bytes[0] >= ' ' && bytes[0] <= '~'
                                 ? std::end(replacements)
@@ -128,8 +130,7 @@ std::string read_text_file(const std::string &path, std::size_t max_size)
         throw file_error(path, "not a regular file");
     }
     if (std::cmp_greater(status.st_size, max_size)) {
-        throw file_error(path,
-                         "larger than the limit of " + std::to_string(max_size >> 20) + " MiB");
+        throw file_error(path, "larger than the limit of " + mebibytes(max_size));
     }
     std::string bytes(static_cast<std::size_t>(status.st_size), '\0');
     for (std::size_t size = 0; size < bytes.size();) {

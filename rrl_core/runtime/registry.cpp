@@ -1,14 +1,11 @@
 #include "rrl_core/runtime/registry.hpp"
 
+#include "rrl_core/text.hpp"
+
 #include <set>
 
 namespace xrrl {
 namespace {
-
-std::string mebibytes(std::uint64_t bytes)
-{
-    return std::to_string((bytes + (1 << 20) - 1) >> 20) + " MiB";
-}
 
 template <class Map, class Make>
 auto find_or_make(Map &map, const typename Map::key_type &key, Make make)

@@ -12,8 +12,9 @@ from lab.query import query
 FIVE = {"rate-limit": 5, "burst": 1, "window": 3600, "slip": 1}
 WWW = query("www.example")
 SECRET = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
-KEY_AND_ACL = (section("key", {"algorithm": "hmac-sha256", "secret": SECRET}, key="key")
-               + section("acl", {"key": "key", "action": "transfer"}, key="signed"))
+KEY_AND_ACL = section("key", {"algorithm": "hmac-sha256", "secret": SECRET}, key="key") + section(
+    "acl", {"key": "key", "action": "transfer"}, key="signed"
+)
 
 only_newer = pytest.mark.skipif(not DEFAULT.is_newer, reason="needs Knot 3.4")
 only_older = pytest.mark.skipif(DEFAULT.is_newer, reason="about Knot before 3.4")

@@ -59,8 +59,11 @@ def test_every_class_is_limited_over_real_ipv6(server):
 
 
 def test_errors_share_one_account(server):
-    queries = [query("www.test"), query("www.example", edns_version=1),
-               query("www.example", qclass=4)] * 10
+    queries = [
+        query("www.test"),
+        query("www.example", edns_version=1),
+        query("www.example", qclass=4),
+    ] * 10
     before = server.counters()
     burst(server.port, queries, fresh_source())
     assert (server.counters() - before)["limited[error]"] == 25
@@ -83,8 +86,16 @@ def test_wildcard_nodata_is_capped_where_it_cannot_be_told(server, parent, dnsse
 
 def test_different_answers_keep_their_own_accounts(server):
     pairs = [(f"s{n}", q.A) for n in range(15)] + [(f"s{n}", q.MX) for n in range(3)]
-    pairs += [("www", q.A), ("www", q.AAAA), ("x.child", q.A), ("x.otherchild", q.A),
-              ("x.wild", q.TXT), ("x.tight", q.TXT), ("x.moved", q.A), ("branch", q.A)]
+    pairs += [
+        ("www", q.A),
+        ("www", q.AAAA),
+        ("x.child", q.A),
+        ("x.otherchild", q.A),
+        ("x.wild", q.TXT),
+        ("x.tight", q.TXT),
+        ("x.moved", q.A),
+        ("branch", q.A),
+    ]
     assert ask(server, pairs * 5, dnssec=False).full == len(pairs) * 5
 
 

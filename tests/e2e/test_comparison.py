@@ -4,6 +4,8 @@ import pytest
 
 from lab.comparison import FLOW_ROWS, LIMIT, ROWS, SMALL_TABLE, XRRL_OPTIONS, play_rows
 
+pytestmark = pytest.mark.paced
+
 
 def assert_held(server, rows):
     figures = play_rows(server, rows)
@@ -16,7 +18,8 @@ def test_rate_limit_alone_holds_the_floods_of_one_answer(start):
     assert_held(start({"rate-limit": LIMIT, "slip": 2}, signing="nsec3"), FLOW_ROWS)
 
 
-@pytest.mark.parametrize("kind", ["plain", "reloading", "small table"])
-def test_one_configuration_holds_every_row(start, kind):
+@pytest.mark.parametrize("kind, honest", sorted({(row.server, row.honest) for row in ROWS}))
+def test_one_configuration_holds_every_row(start, kind, honest):
     options = XRRL_OPTIONS | ({"table-size": SMALL_TABLE} if kind == "small table" else {})
-    assert_held(start(options, signing="nsec3"), [row for row in ROWS if row.server == kind])
+    rows = [row for row in ROWS if (row.server, row.honest) == (kind, honest)]
+    assert_held(start(options, signing="nsec3"), rows)

@@ -10,8 +10,12 @@ from lab.query import query
 from lab.server import wait_until
 from lab.traffic import burst
 
-KNOT_3_2_SECTION = {"rate-limit": 5, "slip": 2, "table-size": 100003,
-                    "whitelist": "[127.9.0.0/16, ::1]"}
+KNOT_3_2_SECTION = {
+    "rate-limit": 5,
+    "slip": 2,
+    "table-size": 100003,
+    "whitelist": "[127.9.0.0/16, ::1]",
+}
 
 
 def without_builtin(server):
@@ -23,24 +27,27 @@ def without_builtin(server):
     return server
 
 
-@pytest.mark.parametrize("options, message", [
-    ({"slip": 2}, "no limit is set; set rate-limit"),
-    ({"rate-limit": -1}, "rate-limit"),
-    ({"rate-limit": 2 ** 31}, "rate-limit"),
-    (FIVE | {"slip": 101}, "slip"),
-    (FIVE | {"burst": 0}, "burst"),
-    (FIVE | {"window": 3601}, "window"),
-    (FIVE | {"ipv4-prefix-length": 33}, "ipv4-prefix-length"),
-    (FIVE | {"ipv6-prefix-length": 0}, "ipv6-prefix-length"),
-    (FIVE | {"table-size": 0}, "table-size"),
-    (FIVE | {"table-size": 5, "max-table-size": 7}, "table-size and max-table-size"),
-    (FIVE | {"min-table-size": 400000}, "min-table-size"),
-    (FIVE | {"dry-run": "on", "log-only": "off"}, "dry-run and log-only"),
-    (FIVE | {"whitelist": "127.0.0.300"}, "whitelist"),
-    (FIVE | {"whitelist": "127.0.0.9-127.0.0.1"}, "whitelist: the range"),
-    (FIVE | {"whitelist-file": "/no/such/file"}, "whitelist-file /no/such/file: No such file"),
-    (FIVE | {"status-file": "relative.prom"}, "status-file must be an absolute path"),
-])
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"slip": 2}, "no limit is set; set rate-limit"),
+        ({"rate-limit": -1}, "rate-limit"),
+        ({"rate-limit": 2**31}, "rate-limit"),
+        (FIVE | {"slip": 101}, "slip"),
+        (FIVE | {"burst": 0}, "burst"),
+        (FIVE | {"window": 3601}, "window"),
+        (FIVE | {"ipv4-prefix-length": 33}, "ipv4-prefix-length"),
+        (FIVE | {"ipv6-prefix-length": 0}, "ipv6-prefix-length"),
+        (FIVE | {"table-size": 0}, "table-size"),
+        (FIVE | {"table-size": 5, "max-table-size": 7}, "table-size and max-table-size"),
+        (FIVE | {"min-table-size": 400000}, "min-table-size"),
+        (FIVE | {"dry-run": "on", "log-only": "off"}, "dry-run and log-only"),
+        (FIVE | {"whitelist": "127.0.0.300"}, "whitelist"),
+        (FIVE | {"whitelist": "127.0.0.9-127.0.0.1"}, "whitelist: the range"),
+        (FIVE | {"whitelist-file": "/no/such/file"}, "whitelist-file /no/such/file: No such file"),
+        (FIVE | {"status-file": "relative.prom"}, "status-file must be an absolute path"),
+    ],
+)
 def test_bad_section_fails_the_check_by_name(options, message):
     assert message in check_output(Setup.with_global(options))
 
@@ -48,7 +55,8 @@ def test_bad_section_fails_the_check_by_name(options, message):
 @only_older
 def test_time_limit_is_refused_where_knot_cannot_do_it():
     assert "time-rate-limit needs Knot DNS 3.4" in check_output(
-        Setup.with_global({"time-rate-limit": 4000}))
+        Setup.with_global({"time-rate-limit": 4000})
+    )
     assert check_output(Setup.with_global(FIVE | {"time-rate-limit": 0})) is None
 
 
@@ -87,6 +95,7 @@ def test_rrl_so_is_installed_only_where_knot_lacks_its_own():
     def lacks(server):
         probe = [SOURCE / "module/lacks-builtin-rrl", server.programs["knotc"], server.folder]
         return subprocess.run(probe, check=False).returncode == 0
+
     assert not lacks(Knot(Setup()))
     assert lacks(without_builtin(Knot(Setup())))
 
@@ -101,7 +110,8 @@ def test_section_for_knot_3_4_counts_per_address(start):
 @pytest.mark.parametrize("module", ["xrrl.so", "rrl.so"])
 def test_module_exports_one_symbol(module):
     symbols = subprocess.check_output(
-        ["nm", "-D", "--defined-only", "-j", DEFAULT.build / "module" / module], text=True)
+        ["nm", "-D", "--defined-only", "-j", DEFAULT.build / "module" / module], text=True
+    )
     assert symbols.split() == ["knotd_mod_api"]
 
 

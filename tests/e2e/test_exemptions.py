@@ -25,8 +25,8 @@ def signed(secret=SECRET, name="key"):
 
 def with_mac_of_size(wire, size):
     at = wire.index(b"\x0bhmac-sha256\0")
-    rdata = wire[at:at + 21] + struct.pack("!H", size) + bytes(size) + wire[-6:]
-    return wire[:at - 2] + struct.pack("!H", len(rdata)) + rdata
+    rdata = wire[at : at + 21] + struct.pack("!H", size) + bytes(size) + wire[-6:]
+    return wire[: at - 2] + struct.pack("!H", len(rdata)) + rdata
 
 
 def cookie_in(reply):
@@ -41,8 +41,13 @@ def test_tcp_is_not_limited_or_charged(start):
 
 
 def test_whitelist_takes_addresses_subnets_and_ranges(start):
-    server = start(FIVE | {"whitelist": ["127.1.0.1", "127.2.0.0/25", "::1"],
-                           "exempt-clients": "127.3.0.5-127.3.0.9"})
+    server = start(
+        FIVE
+        | {
+            "whitelist": ["127.1.0.1", "127.2.0.0/25", "::1"],
+            "exempt-clients": "127.3.0.5-127.3.0.9",
+        }
+    )
     for source in ("127.1.0.1", "127.2.0.127", "127.3.0.5", "127.3.0.9", "::1"):
         assert burst(server.port, [WWW] * 9, source).full == 9
     for source in ("127.1.0.2", "127.2.0.128", "127.3.0.10"):
@@ -58,7 +63,10 @@ def test_valid_cookie_exempts_and_a_forged_one_does_not(start, order, limits):
     assert valid.full == 30 and parse(valid.replies[-1]).answer
     assert server.counters()["exempt"] == 30
     for forged, source in ((cookie, "127.2.0.1"), (CLIENT_COOKIE, "127.3.0.1")):
-        assert len(burst(server.port, [query("www.example", cookie=forged)] * 30, source).received) == 5
+        assert (
+            len(burst(server.port, [query("www.example", cookie=forged)] * 30, source).received)
+            == 5
+        )
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -75,8 +83,11 @@ def test_only_a_verified_tsig_exempts(start, limits):
     server = start(limits | {"slip": 0}, extra=KEY_AND_ACL, zones={"example.": {"acl": "signed"}})
     assert burst(server.port, [signed()] * 30).full == 30
     assert burst(server.port, [WWW] * 9).full == 5
-    forgeries = [signed("AAAA"), signed(name="other"),
-                 *(with_mac_of_size(signed(), size) for size in (0, 1, 16, 32, 64))]
+    forgeries = [
+        signed("AAAA"),
+        signed(name="other"),
+        *(with_mac_of_size(signed(), size) for size in (0, 1, 16, 32, 64)),
+    ]
     for number, forged in enumerate(forgeries, 2):
         assert len(burst(server.port, [forged] * 30, f"127.{number}.0.1").received) == 5
 

@@ -36,7 +36,8 @@ def test_bad_line_fails_the_check_with_file_and_line(tmp_path):
     listing = tmp_path / "list"
     listing.write_text("# ours\n192.0.2.1\n192.0.2.0/33\n")
     assert f"{listing}:3: '192.0.2.0/33'" in check_output(
-        Setup.with_global(FIVE | {"whitelist-file": listing}))
+        Setup.with_global(FIVE | {"whitelist-file": listing})
+    )
 
 
 @pytest.mark.parametrize("scope", ["global", "zone"])
@@ -46,8 +47,9 @@ def test_whitelist_follows_its_file_and_outlives_a_bad_one(start, tmp_path, scop
     server = in_scope(start, scope, FIVE | {"whitelist-file": listing})
     assert is_exempt(server, "127.1.0.1") and not is_exempt(server, "127.2.0.1")
 
-    listing.write_text("".join(f"10.{n >> 8 & 255}.{n & 255}.{n >> 15}\n" for n in range(100000))
-                       + "127.2.0.1\n")
+    listing.write_text(
+        "".join(f"10.{n >> 8 & 255}.{n & 255}.{n >> 15}\n" for n in range(100000)) + "127.2.0.1\n"
+    )
     wait_until(lambda: is_exempt(server, "127.2.0.1"), 10, "the new list")
     assert not is_exempt(server, "127.1.0.1")
 
@@ -73,11 +75,16 @@ def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):
     status = tmp_path / "xrrl.prom"
     server = start(FIVE | {"status-file": status, "slip": 2})
     zone = server.folder / "full.zone"
-    zone.write_text(zone.read_text() + "".join(f"\\{ord(c):03}" for c in HOSTILE) + " A 192.0.2.1\n")
+    zone.write_text(
+        zone.read_text() + "".join(f"\\{ord(c):03}" for c in HOSTILE) + " A 192.0.2.1\n"
+    )
     server.control("-b", "zone-reload", "example.")
     burst(server.port, [query(HOSTILE + ".example")] * 25)
-    wait_until(lambda: status.exists() and "} 20\n" in status.read_text().split("client_lim")[-1],
-               10, "the status file")
+    wait_until(
+        lambda: status.exists() and "} 20\n" in status.read_text().split("client_lim")[-1],
+        10,
+        "the status file",
+    )
     text = status.read_text(encoding="ascii")
     assert r'name="a\\034b\\092c\\010d\\255\\027.example."} 20' in text
     assert r"name a\034b\092c\010d\255\027.example." in server.log()
@@ -86,18 +93,34 @@ def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):
     subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
 
 
+@pytest.mark.paced
 def test_instances_share_a_status_file_that_stays_small(start, tmp_path):
     status = tmp_path / "xrrl.prom"
     tiny = {"bytes-per-second": 10, "status-file": status}
-    server = start(Setup({"mod-xrrl/a": tiny, "mod-xrrl/b": tiny | {"slip": 2}}, zones={
-        "example.": {"module": "mod-xrrl/a"}, "other.": {"module": "mod-xrrl/b"}}))
-    play(server.port, [
-        Stream(5000, lambda _: query("big.example", q.TXT), lambda n: f"127.{n >> 8}.{n & 255}.1"),
-        Stream(100, lambda _: query("other", q.SOA), lambda _: "127.200.0.1")], 1)
-    limited = sum(server.counters(of_zone=zone)["limited[bytes-per-second]"]
-                  for zone in server.setup.zones)
-    wait_until(lambda: status.exists() and f'"bytes-per-second"}} {limited}' in status.read_text(),
-               10, "both instances' counts")
+    server = start(
+        Setup(
+            {"mod-xrrl/a": tiny, "mod-xrrl/b": tiny | {"slip": 2}},
+            zones={"example.": {"module": "mod-xrrl/a"}, "other.": {"module": "mod-xrrl/b"}},
+        )
+    )
+    play(
+        server.port,
+        [
+            Stream(
+                5000, lambda _: query("big.example", q.TXT), lambda n: f"127.{n >> 8}.{n & 255}.1"
+            ),
+            Stream(100, lambda _: query("other", q.SOA), lambda _: "127.200.0.1"),
+        ],
+        1,
+    )
+    limited = sum(
+        server.counters(of_zone=zone)["limited[bytes-per-second]"] for zone in server.setup.zones
+    )
+    wait_until(
+        lambda: status.exists() and f'"bytes-per-second"}} {limited}' in status.read_text(),
+        10,
+        "both instances' counts",
+    )
     clients = re.findall(r'^xrrl_client_limited_total.*network="(.*?)"', status.read_text(), re.M)
     assert limited > 5000 and len(clients) == 20 and clients[0] == "127.200.0.0/24"
     assert os.listdir(tmp_path) in (["xrrl.prom"], ["xrrl.prom", "xrrl.prom.tmp"])
@@ -106,7 +129,7 @@ def test_instances_share_a_status_file_that_stays_small(start, tmp_path):
 def test_unwritable_status_file_logs_once_and_limiting_goes_on(start, tmp_path):
     server = start(FIVE | {"status-file": tmp_path / "later/xrrl.prom"})
     server.wait_for_log("limiting goes on")
-    tally, = play(server.port, [Stream(100, lambda _: WWW, lambda _: "127.1.0.1")], 2.2)
+    (tally,) = play(server.port, [Stream(100, lambda _: WWW, lambda _: "127.1.0.1")], 2.2)
     (tmp_path / "later").mkdir()
     server.wait_for_log("written again")
     assert tally.full == 5 and server.log().count("limiting goes on") == 1

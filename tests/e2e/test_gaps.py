@@ -43,6 +43,7 @@ def test_answers_that_the_host_truncates_are_limited(start):
     large = burst(server.port, rotating("r{}.tight", q.TXT, dnssec=True), fresh_source())
     assert large.slipped == 5 and large.dropped == 55 and len(large.replies[0]) > 1000
     assert answered(server, rotating("huge", q.TXT)) == 5
+    assert answered(server, rotating("r{}.widechild", q.A, edns=False)) == 5
     # Nothing is left in these to show the wildcard, and nothing to amplify.
     empty = burst(server.port, rotating("r{}.tight", q.TXT, edns=False), fresh_source())
     assert empty.slipped == (5 if DEFAULT.is_newer else 40) and empty.bytes_out < empty.bytes_in
@@ -51,14 +52,19 @@ def test_answers_that_the_host_truncates_are_limited(start):
 @pytest.mark.parametrize("payload", [512, 560, 700, 760])
 def test_small_buffer_does_not_hide_a_wildcard_nodata(start, payload):
     server = start(SILENT, signing="nsec3")
-    queries = [wire[:-8] + payload.to_bytes(2, "big") + wire[-6:]
-               for wire in rotating("r{}" + "x" * 50 + ".wildempty", q.MX, dnssec=True)]
+    queries = [
+        wire[:-8] + payload.to_bytes(2, "big") + wire[-6:]
+        for wire in rotating("r{}" + "x" * 50 + ".wildempty", q.MX, dnssec=True)
+    ]
     assert answered(server, queries) == 5
 
 
 def test_synthesized_records_share_an_account(start):
-    synth = section("mod-synthrecord", {"type": "forward", "prefix": "ip-",
-                                        "network": "198.18.0.0/15"}, key="made")
+    synth = section(
+        "mod-synthrecord",
+        {"type": "forward", "prefix": "ip-", "network": "198.18.0.0/15"},
+        key="made",
+    )
     server = start(SILENT, extra=synth, zones={"example.": {"module": "mod-synthrecord/made"}})
     assert answered(server, rotating("ip-198-18-0-{}", q.A)) == 5
     assert answered(server, rotating("ip-198-18-0-{}", q.MX)) == (5 if DEFAULT.is_newer else 40)
@@ -67,18 +73,30 @@ def test_synthesized_records_share_an_account(start):
 
 def test_online_signing_does_not_turn_missing_names_into_accounts(start):
     server = start(SILENT, zones={"example.": {"module": "mod-onlinesign"}})
-    for pattern, qtype in (("r{}", q.A), ("r{}", q.NSEC), ("r{}", q.RRSIG), ("r{}", q.DNSKEY),
-                           ("r{}.wild", q.TXT), ("r{}.wildempty", q.MX), ("r{}.child", q.A)):
+    for pattern, qtype in (
+        ("r{}", q.A),
+        ("r{}", q.NSEC),
+        ("r{}", q.RRSIG),
+        ("r{}", q.DNSKEY),
+        ("r{}.wild", q.TXT),
+        ("r{}.wildempty", q.MX),
+        ("r{}.child", q.A),
+    ):
         assert answered(server, rotating(pattern, qtype, dnssec=True)) == 5, (pattern, qtype)
     assert answered(server, rotating("s{}", q.A, dnssec=True)) == 60
 
 
 def test_forwarded_responses_are_judged_by_what_they_say(start):
     origin = start(Setup(signing="nsec3"))
-    proxy = (section("remote", {"address": f"127.0.0.1@{origin.port}"}, key="origin")
-             + section("mod-dnsproxy", {"remote": "origin", "fallback": "on"}, key="rest"))
-    server = start(SILENT, extra=proxy, zones={"other.": {}},
-                   global_modules=["mod-dnsproxy/rest", "mod-xrrl/main"])
+    proxy = section("remote", {"address": f"127.0.0.1@{origin.port}"}, key="origin") + section(
+        "mod-dnsproxy", {"remote": "origin", "fallback": "on"}, key="rest"
+    )
+    server = start(
+        SILENT,
+        extra=proxy,
+        zones={"other.": {}},
+        global_modules=["mod-dnsproxy/rest", "mod-xrrl/main"],
+    )
     assert answered(server, rotating("s{}", q.A)) == 60
     for pattern in ("r{}", "r{}.wild", "r{}.child"):
         assert answered(server, rotating(pattern, q.TXT, dnssec=True)) == 5
@@ -101,9 +119,10 @@ def test_spreading_over_ipv6_gains_only_what_the_ladder_allows(start):
     assert tally.full == 4 * 3000 // (len(tally.replies[0]) - len(big))
 
 
+@pytest.mark.paced
 def test_four_workers_keep_one_budget(start):
     server = start({"rate-limit": 20, "burst": 1, "slip": 2}, workers=4)
     stream = Stream(2000, lambda _: WWW, lambda _: "127.1.0.1", ports=64)
-    tally, = play(server.port, [stream], 2.5)
+    (tally,) = play(server.port, [stream], 2.5)
     assert tally.full == 3 * 20
     assert abs(tally.slipped - tally.dropped) <= 4

@@ -32,21 +32,37 @@ class Responder(Server):
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     root = tmp_path_factory.mktemp("root")
-    subprocess.run(["meson", "install", "-C", BUILD, "--no-rebuild", "--quiet", "--destdir", root],
-                   check=True)
+    subprocess.run(
+        ["meson", "install", "-C", BUILD, "--no-rebuild", "--quiet", "--destdir", root], check=True
+    )
     return root
 
 
 def build_example(installed, folder, static):
     description = next(installed.rglob("xrrl.pc"))
     flags = subprocess.check_output(
-        ["pkg-config", "--cflags", "--libs", "xrrl", *(["--static"] if static else [])], text=True,
-        env=os.environ | {"PKG_CONFIG_PATH": str(description.parent),
-                          "PKG_CONFIG_SYSROOT_DIR": str(installed)}).split()
+        ["pkg-config", "--cflags", "--libs", "xrrl", *(["--static"] if static else [])],
+        text=True,
+        env=os.environ
+        | {"PKG_CONFIG_PATH": str(description.parent), "PKG_CONFIG_SYSROOT_DIR": str(installed)},
+    ).split()
     linking = "-static" if static else f"-Wl,-rpath,{description.parent.parent}"
-    subprocess.run(["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", linking,
-                    SOURCE / "doc/examples/responder.c", *flags, "-o", folder / "responder"],
-                   check=True)
+    subprocess.run(
+        [
+            "cc",
+            "-std=c99",
+            "-pedantic",
+            "-Wall",
+            "-Wextra",
+            "-Werror",
+            linking,
+            SOURCE / "doc/examples/responder.c",
+            *flags,
+            "-o",
+            folder / "responder",
+        ],
+        check=True,
+    )
     return folder / "responder"
 
 
@@ -68,10 +84,14 @@ def test_library_has_a_soname_needs_no_knot_and_exports_only_its_header(installe
     dynamic = subprocess.check_output(["readelf", "-d", library], text=True)
     assert "[libxrrl.so.0]" in dynamic and "knot" not in dynamic
     exported = subprocess.check_output(["nm", "-D", "--defined-only", "-j", library], text=True)
-    declared = re.findall(r"XRRL_API [^(;]*\b(xrrl_\w+)\(", next(installed.rglob("xrrl.h")).read_text())
+    declared = re.findall(
+        r"XRRL_API [^(;]*\b(xrrl_\w+)\(", next(installed.rglob("xrrl.h")).read_text()
+    )
     assert set(exported.split()) == {"XRRL_0", *(f"{name}@@XRRL_0" for name in declared)}
 
 
 def test_only_xrrl_so_is_installed_beside_a_builtin(installed):
-    folder = subprocess.check_output(["pkg-config", "--variable=module_instdir", "knotd"], text=True)
+    folder = subprocess.check_output(
+        ["pkg-config", "--variable=module_instdir", "knotd"], text=True
+    )
     assert os.listdir(f"{installed}{folder.strip()}") == ["xrrl.so"]

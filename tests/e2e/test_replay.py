@@ -21,8 +21,12 @@ CLIENTS = ["192.0.2.1", "2001:db8::1"]
 
 def flood(clients=CLIENTS):
     """25 a second for 2 s to each client, of which LIMITS send 10."""
-    return [packet for n in range(50) for client in clients
-            for packet in pcap.exchange(n / 25, client, BIG, 500)]
+    return [
+        packet
+        for n in range(50)
+        for client in clients
+        for packet in pcap.exchange(n / 25, client, BIG, 500)
+    ]
 
 
 def verdicts(report):
@@ -35,10 +39,15 @@ def test_report_adds_up():
     assert verdicts(report) == (101, 21, 40, 40) and report["warnings"] == []
     assert verdicts(report["classes"]["error"]) == (1, 1, 0, 0)
     small, full = len(query("x.test")), len(pcap.answer(BIG, 500))
-    assert report["bytes"] == {"queries": 100 * len(BIG) + small, "before": 100 * full + small,
-                               "after": 20 * full + 40 * len(BIG) + small}
-    assert report["networks"] == [{"network": "192.0.2.0/24", "limited": 40},
-                                  {"network": "2001:db8::/56", "limited": 40}]
+    assert report["bytes"] == {
+        "queries": 100 * len(BIG) + small,
+        "before": 100 * full + small,
+        "after": 20 * full + 40 * len(BIG) + small,
+    }
+    assert report["networks"] == [
+        {"network": "192.0.2.0/24", "limited": 40},
+        {"network": "2001:db8::/56", "limited": 40},
+    ]
     assert report["names"] == [{"name": "big.example.", "class": "response", "limited": 80}]
     assert [interval["sent"] for interval in report["timeline"]] == [10, 10, 1]
     text = succeed("replay", "-", *LIMITS, stdin=pcap.pcap(packets)).stdout
@@ -70,13 +79,18 @@ def test_files_are_merged_by_time(tmp_path):
 
 
 @pytest.mark.parametrize("client", CLIENTS)
-@pytest.mark.parametrize("arrange", [list, reversed, lambda pieces: pieces[:1],
-                                     lambda pieces: pieces[:2] + pieces[1:]],
-                         ids=["in order", "reversed", "first only", "one twice"])
+@pytest.mark.parametrize(
+    "arrange",
+    [list, reversed, lambda pieces: pieces[:1], lambda pieces: pieces[:2] + pieces[1:]],
+    ids=["in order", "reversed", "first only", "one twice"],
+)
 def test_fragmented_response_counts_once_at_its_whole_size(client, arrange):
     response = pcap.answer(BIG, 3000)
-    packets = [(0, piece) for _ in range(9)
-               for piece in arrange(pcap.datagram(client, response, fragment_size=1232))]
+    packets = [
+        (0, piece)
+        for _ in range(9)
+        for piece in arrange(pcap.datagram(client, response, fragment_size=1232))
+    ]
     report = replay(pcap.pcap(packets), *LIMITS)
     assert verdicts(report) == (9, 5, 2, 2) and report["bytes"]["before"] == 9 * len(response)
 
@@ -91,9 +105,15 @@ def test_short_snap_length_keeps_sizes_and_verdicts():
 
 def test_what_is_skipped_is_counted_and_named():
     response = pcap.answer(BIG, 2000)
-    packets = [*pcap.datagram(CLIENTS[0], BIG, protocol=6), *pcap.datagram(CLIENTS[1], BIG, protocol=58),
-               *pcap.datagram(CLIENTS[0], response, port=5300), *pcap.datagram(CLIENTS[0], b"tiny"),
-               pcap.datagram(CLIENTS[0], response, fragment_size=1232)[1], b"\x45\0\0", b"\x10" * 40]
+    packets = [
+        *pcap.datagram(CLIENTS[0], BIG, protocol=6),
+        *pcap.datagram(CLIENTS[1], BIG, protocol=58),
+        *pcap.datagram(CLIENTS[0], response, port=5300),
+        *pcap.datagram(CLIENTS[0], b"tiny"),
+        pcap.datagram(CLIENTS[0], response, fragment_size=1232)[1],
+        b"\x45\0\0",
+        b"\x10" * 40,
+    ]
     capture = pcap.pcap((0, packet) for packet in packets)
     report = replay(capture)
     assert set(report["skipped"].values()) == {1} and "--port" in report["warnings"][0]
@@ -101,8 +121,9 @@ def test_what_is_skipped_is_counted_and_named():
     assert replay(capture, "--port", 53, "--port", 5300)["responses"] == 1
 
 
-@pytest.mark.parametrize("damage", [lambda whole: whole[:-100],
-                                    lambda whole: gzip.compress(whole, 0)[:-100]])
+@pytest.mark.parametrize(
+    "damage", [lambda whole: whole[:-100], lambda whole: gzip.compress(whole, 0)[:-100]]
+)
 def test_cut_off_file_reports_what_was_read(damage):
     result = succeed("replay", "--json", "-", stdin=damage(pcap.pcap(flood())))
     assert json.loads(result.stdout)["responses"] == 99 and "is cut off" in result.stderr
@@ -111,7 +132,9 @@ def test_cut_off_file_reports_what_was_read(damage):
 def test_capture_of_one_direction_says_so():
     assert "only queries" in succeed("replay", "-", stdin=pcap.pcap(flood()[::2])).stderr
     responses = replay(pcap.pcap(flood()[1::2]))
-    assert responses["bytes"]["queries"] == 100 * len(BIG) and "estimated" in responses["warnings"][0]
+    assert (
+        responses["bytes"]["queries"] == 100 * len(BIG) and "estimated" in responses["warnings"][0]
+    )
 
 
 def test_clock_that_steps_back_does_not_stop_the_refills():
@@ -130,49 +153,79 @@ def test_limits_come_from_knot_conf(tmp_path):
     (tmp_path / "limits.conf").write_text(
         "mod-xrrl:\n  - id: lax\n    rate-limit: 1000\n"
         "  - id: main\n    rate-limit: 5\n    burst: 1s\n    dry-run: on\n"
-        f"    whitelist: [2001:db8::/32]\n    status-file: {tmp_path}/status\n")
+        f"    whitelist: [2001:db8::/32]\n    status-file: {tmp_path}/status\n"
+    )
     conf = tmp_path / "knot.conf"
     conf.write_text("include: limits.conf\n")
     capture = pcap.pcap(flood())
-    assert "--id; it has mod-xrrl/lax, mod-xrrl/main" in refusal("replay", "-", "-c", conf, stdin=capture)
-    conf.write_text("include: limits.conf\ntemplate:\n  - id: default\n    global-module: mod-xrrl/main\n")
+    assert "--id; it has mod-xrrl/lax, mod-xrrl/main" in refusal(
+        "replay", "-", "-c", conf, stdin=capture
+    )
+    conf.write_text(
+        "include: limits.conf\ntemplate:\n  - id: default\n    global-module: mod-xrrl/main\n"
+    )
     assert verdicts(replay(capture, "-c", conf)) == (100, 60, 40, 0)
     assert verdicts(replay(capture, "-c", conf, "--set", "slip=0")) == (100, 60, 0, 40)
     assert replay(capture, "-c", conf, "--id", "lax")["sent"] == 100
     assert not (tmp_path / "status").exists()
     conf.write_text("template:\n  - id: default\n    global-module: mod-xrrl\n")
-    assert replay(capture, "-c", conf)["policy"].startswith("rate-limit 50, bytes-per-second 200000")
+    assert replay(capture, "-c", conf)["policy"].startswith(
+        "rate-limit 50, bytes-per-second 200000"
+    )
 
 
-@pytest.mark.parametrize("arguments, stdin, message", [
-    (["/no/such/file"], b"", "/no/such/file: No such file"),
-    (["/"], b"", "is a folder"),
-    (["-"], b"", "not a pcap or pcapng capture"),
-    (["-"], b"some text that is long enough to be a header", "not a pcap or pcapng capture"),
-    (["-"], pcap.pcap([])[:20] + b"\x69\0\0\0", "link type 802.11 is not supported"),
-    (["-", "-"], b"", "only once"),
-    (["-", "--set", "rate-limit"], b"", "OPTION=VALUE"),
-    (["-", "--set", "slip=101"], b"", "slip: '101'"),
-    (["-", "--port", "65536"], b"", "--port"),
-    ([], b"", "CAPTURE is required"),
-], ids=range(10))
+@pytest.mark.parametrize(
+    "arguments, stdin, message",
+    [
+        (["/no/such/file"], b"", "/no/such/file: No such file"),
+        (["/"], b"", "is a folder"),
+        (["-"], b"", "not a pcap or pcapng capture"),
+        (["-"], b"some text that is long enough to be a header", "not a pcap or pcapng capture"),
+        (["-"], pcap.pcap([])[:20] + b"\x69\0\0\0", "link type 802.11 is not supported"),
+        (["-", "-"], b"", "only once"),
+        (["-", "--set", "rate-limit"], b"", "OPTION=VALUE"),
+        (["-", "--set", "slip=101"], b"", "slip: '101'"),
+        (["-", "--port", "65536"], b"", "--port"),
+        ([], b"", "CAPTURE is required"),
+    ],
+    ids=range(10),
+)
 def test_bad_input_names_its_cause(arguments, stdin, message):
     assert message in refusal("replay", *arguments, stdin=stdin)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="capturing needs root")
+@pytest.mark.paced
 def test_replay_agrees_with_the_module_on_a_real_flood(start, tmp_path):
-    server = start({"rate-limit": 20, "slip": 2, "bytes-per-second": 13000, "dry-run": "on"},
-                   signing="nsec3")
+    server = start(
+        {"rate-limit": 20, "slip": 2, "bytes-per-second": 13000, "dry-run": "on"}, signing="nsec3"
+    )
     capture, log = tmp_path / "flood.pcap", tmp_path / "log"
     with open(log, "w") as errors, subprocess.Popen(
-            [find_program("tcpdump"), "-i", "lo", "-Z", "root", "-U", "-B", "32768", "-w", capture,
-             f"udp port {server.port}"], stderr=errors) as tcpdump:
+        [
+            find_program("tcpdump"),
+            "-i",
+            "lo",
+            "-Z",
+            "root",
+            "-U",
+            "-B",
+            "32768",
+            "-w",
+            capture,
+            f"udp port {server.port}",
+        ],
+        stderr=errors,
+    ) as tcpdump:
         try:
             wait_until(lambda: "listening" in log.read_text(), 10, "tcpdump")
             rows = FLOW_ROWS + [row for row in ROWS if row.name.startswith(("500", "resolver"))]
-            tallies = play(server.port, [row.traffic[0](own) for own, row in enumerate(rows, 10)], 2.5)
-            size = sum(tally.bytes_in + tally.bytes_out + 2 * 58 * len(tally.queries) for tally in tallies)
+            tallies = play(
+                server.port, [row.traffic[0](own) for own, row in enumerate(rows, 10)], 2.5
+            )
+            size = sum(
+                tally.bytes_in + tally.bytes_out + 2 * 58 * len(tally.queries) for tally in tallies
+            )
             wait_until(lambda: capture.stat().st_size >= size, 10, "the capture to be written")
         finally:
             tcpdump.terminate()

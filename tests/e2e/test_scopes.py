@@ -24,9 +24,16 @@ def own_threads(server):
 
 
 def test_zone_instance_works_beside_the_global_one(start):
-    server = start(Setup(
-        {"mod-xrrl/main": FIVE | {"rate-limit": 10, "slip": 2}, "mod-xrrl/zone": FIVE | {"slip": 0}},
-        ["mod-xrrl/main"], {"example.": {"module": "mod-xrrl/zone"}, "other.": {}}))
+    server = start(
+        Setup(
+            {
+                "mod-xrrl/main": FIVE | {"rate-limit": 10, "slip": 2},
+                "mod-xrrl/zone": FIVE | {"slip": 0},
+            },
+            ["mod-xrrl/main"],
+            {"example.": {"module": "mod-xrrl/zone"}, "other.": {}},
+        )
+    )
     assert burst(server.port, [WWW] * 30).counts == (5, 10, 15)
     assert burst(server.port, [query("ns.other")] * 30).counts == (10, 10, 10)
     own = server.counters(of_zone="example.")
@@ -34,22 +41,33 @@ def test_zone_instance_works_beside_the_global_one(start):
 
 
 def test_error_that_one_instance_slipped_is_left_alone_by_the_next(start):
-    server = start(Setup({"mod-xrrl/a": FIVE, "mod-xrrl/b": FIVE | {"slip": 0, "rate-limit": 6}},
-                         ["mod-xrrl/a", "mod-xrrl/b"]))
+    server = start(
+        Setup(
+            {"mod-xrrl/a": FIVE, "mod-xrrl/b": FIVE | {"slip": 0, "rate-limit": 6}},
+            ["mod-xrrl/a", "mod-xrrl/b"],
+        )
+    )
     assert burst(server.port, [query("www.test")] * 30).counts == (30, 0, 0)
 
 
 def test_zones_keep_their_own_accounts_and_zero_turns_one_off(start):
     zones = zones_with(2) | {"open.test.": {"module": "mod-xrrl/off"}}
-    server = start(Setup({"mod-xrrl/zone": {"all-per-second": 5}, "mod-xrrl/off": {"rate-limit": 0}},
-                         zones=zones))
+    server = start(
+        Setup(
+            {"mod-xrrl/zone": {"all-per-second": 5}, "mod-xrrl/off": {"rate-limit": 0}}, zones=zones
+        )
+    )
     assert [burst(server.port, [query(f"ns.{zone}")] * 30).full for zone in zones] == [5, 5, 30]
 
 
 def test_dry_run_does_not_disturb_an_enforcing_instance(start):
     small = FIVE | {"table-size": 2, "slip": 2}
-    server = start(Setup({"mod-xrrl/dry": small | {"rate-limit": 1, "dry-run": "on"},
-                          "mod-xrrl/main": small}, ["mod-xrrl/dry", "mod-xrrl/main"]))
+    server = start(
+        Setup(
+            {"mod-xrrl/dry": small | {"rate-limit": 1, "dry-run": "on"}, "mod-xrrl/main": small},
+            ["mod-xrrl/dry", "mod-xrrl/main"],
+        )
+    )
     burst(server.port, [query(f"s{n}.example") for n in range(9) for _ in range(3)], ordered=False)
     tally = burst(server.port, [WWW] * 25)
     assert tally.counts == (5, 10, 10)
@@ -58,6 +76,7 @@ def test_dry_run_does_not_disturb_an_enforcing_instance(start):
 def test_many_zones_share_one_table_and_one_thread(start):
     def started(count):
         return start(Setup({"mod-xrrl/zone": FIVE}, zones=zones_with(count)))
+
     one, many = started(1), started(300)
     assert many.status("Threads") == one.status("Threads")
     # A table each would be 3.6 GiB.
@@ -72,14 +91,22 @@ def commit_change(server):
 
 
 @pytest.mark.parametrize("scope", ["global", "zone"])
-@pytest.mark.parametrize("disturb", [
-    lambda server: server.reload(), commit_change,
-    lambda server: server.control("-b", "zone-reload", "example."),
-    lambda server: server.control("-b", "-f", "zone-reload", "example.")],
-    ids=["reload", "conf-commit", "zone-reload", "forced zone-reload"])
+@pytest.mark.parametrize(
+    "disturb",
+    [
+        lambda server: server.reload(),
+        commit_change,
+        lambda server: server.control("-b", "zone-reload", "example."),
+        lambda server: server.control("-b", "-f", "zone-reload", "example."),
+    ],
+    ids=["reload", "conf-commit", "zone-reload", "forced zone-reload"],
+)
 def test_accounts_survive(start, disturb, scope):
-    server = start(FIVE) if scope == "global" else start(
-        FIVE, global_modules=[], zones={"example.": {"module": "mod-xrrl/main"}})
+    server = (
+        start(FIVE)
+        if scope == "global"
+        else start(FIVE, global_modules=[], zones={"example.": {"module": "mod-xrrl/main"}})
+    )
     assert burst(server.port, [WWW] * 200).full == 5
     disturb(server)
     assert burst(server.port, [WWW] * 9).counts == (0, 9, 0)

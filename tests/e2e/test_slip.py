@@ -67,19 +67,38 @@ def test_counters_equal_the_clients_tally(start):
     exempt = burst(server.port, [big] * 7, "127.9.0.1")
     assert +server.counters() == {
         "passed": limited.full + limited.markers + exempt.markers,
-        "slipped": limited.slipped, "dropped": limited.dropped, "exempt": exempt.full,
+        "slipped": limited.slipped,
+        "dropped": limited.dropped,
+        "exempt": exempt.full,
         "limited[response]": 45,
-        "saved-bytes": 50 * len(limited.replies[0]) - limited.bytes_out}
+        "saved-bytes": 50 * len(limited.replies[0]) - limited.bytes_out,
+    }
     assert limited.counts == (5, 15, 30)
 
 
 def test_dry_run_is_byte_for_byte_no_module(start):
-    queries = [WWW, query("x.wild.example", q.TXT), query("nope.example", edns=False),
-               query("www.test"), query("huge.example", q.TXT)] * 20 + malformed_queries()
-    dry = start(FIVE | {"slip": 2, "dry-run": "on", "bytes-per-second": 2000,
-                        "requests-per-second": 80})
+    queries = [
+        WWW,
+        query("x.wild.example", q.TXT),
+        query("nope.example", edns=False),
+        query("www.test"),
+        query("huge.example", q.TXT),
+    ] * 20 + malformed_queries()
+    dry = start(
+        FIVE | {"slip": 2, "dry-run": "on", "bytes-per-second": 2000, "requests-per-second": 80}
+    )
     assert burst(dry.port, queries).replies == burst(start(Setup()).port, queries).replies
     counters = dry.counters()
-    assert min(counters[name] for name in (
-        "slipped", "dropped", "limited[requests-per-second]", "limited[bytes-per-second]")) > 0
+    assert (
+        min(
+            counters[name]
+            for name in (
+                "slipped",
+                "dropped",
+                "limited[requests-per-second]",
+                "limited[bytes-per-second]",
+            )
+        )
+        > 0
+    )
     assert "would limit 127.1.0.0/24" in dry.log()

@@ -14,12 +14,17 @@ from lab.query import query
 def normal():
     """Two minutes of light traffic, with one chatty resolver and one that fetches large answers."""
     chance = random.Random(3)
-    asked = [(chance.uniform(0, 120), f"198.18.{chance.randrange(200)}.1", chance.randrange(50), 30)
-             for _ in range(3000)]
+    asked = [
+        (chance.uniform(0, 120), f"198.18.{chance.randrange(200)}.1", chance.randrange(50), 30)
+        for _ in range(3000)
+    ]
     asked += [(30 + n / 40, "192.0.2.1", 0, 4) for n in range(400)]
     asked += [(60 + n / 20, "2001:db8::1", n, 1200) for n in range(200)]
-    return pcap.pcap(packet for time, client, name, size in sorted(asked)
-                     for packet in pcap.exchange(time, client, query(f"n{name}.example"), size))
+    return pcap.pcap(
+        packet
+        for time, client, name, size in sorted(asked)
+        for packet in pcap.exchange(time, client, query(f"n{name}.example"), size)
+    )
 
 
 def suggested(capture, *arguments):
@@ -56,7 +61,11 @@ def test_allowing_some_gives_lower_limits(normal):
 
 
 def test_whitelisting_a_candidate_lowers_its_limit(normal):
-    assert suggested(normal, "--set", "whitelist=192.0.2.0/24")["rate-limit"] < 5 < suggested(normal)["rate-limit"]
+    assert (
+        suggested(normal, "--set", "whitelist=192.0.2.0/24")["rate-limit"]
+        < 5
+        < suggested(normal)["rate-limit"]
+    )
 
 
 def test_short_capture_gets_a_warning():
@@ -68,5 +77,7 @@ def test_bad_input_names_its_cause(normal):
     assert "no responses" in refusal("suggest", "-", stdin=pcap.pcap([]))
     assert "--allow" in refusal("suggest", "-", "--allow", "nan", stdin=normal)
     assert "--headroom" in refusal("suggest", "-", "--headroom", "0.5", stdin=normal)
-    assert "what suggest works out" in refusal("suggest", "-", "--set", "rate-limit=5", stdin=normal)
+    assert "what suggest works out" in refusal(
+        "suggest", "-", "--set", "rate-limit=5", stdin=normal
+    )
     assert "--set alone" in refusal("suggest", "-", "--set", "all-per-second=1", stdin=normal)

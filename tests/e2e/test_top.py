@@ -15,20 +15,25 @@ from lab.knot import SOURCE
 from lab.server import wait_until
 from lab.traffic import Stream, burst, play
 
-OLD_STATUS = ('xrrl_status_timestamp_seconds 1700000000.000\n'
-              'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\x1b[2J\\"x"} 1234\n')
+OLD_STATUS = (
+    "xrrl_status_timestamp_seconds 1700000000.000\n"
+    'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\x1b[2J\\"x"} 1234\n'
+)
 
 
 def test_once_shows_the_totals(start, tmp_path):
     status = tmp_path / "status"
     server = start(FIVE | {"status-file": status})
     burst(server.port, [WWW] * 25)
-    wait_until(lambda: status.exists() and "www.example.\"} 20" in status.read_text(), 10, "the file")
+    wait_until(
+        lambda: status.exists() and 'www.example."} 20' in status.read_text(), 10, "the file"
+    )
     screen = succeed("top", "--once", status).stdout
     assert re.search(r"127.1.0.0/24 +- +20 +response +response +www.example.", screen)
     assert re.search(r"limited\[response\] +- +20", screen) and "STALE" not in screen
 
 
+@pytest.mark.paced
 def test_live_view_shows_rates_and_gives_the_terminal_back(start, tmp_path):
     status = tmp_path / "status"
     server = start(FIVE | {"status-file": status})

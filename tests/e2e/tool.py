@@ -7,7 +7,9 @@ XRRL = BUILD / "tools/xrrl"
 
 
 def run(*arguments, stdin=b""):
-    result = subprocess.run([XRRL, *map(str, arguments)], input=stdin, capture_output=True, timeout=60)
+    result = subprocess.run(
+        [XRRL, *map(str, arguments)], input=stdin, capture_output=True, timeout=60
+    )
     result.stdout, result.stderr = result.stdout.decode("ascii"), result.stderr.decode("ascii")
     assert "\x1b" not in result.stdout + result.stderr
     return result

@@ -1,6 +1,6 @@
 if not get_option('fuzzers')
   # Compiled all the same, so that they do not rot and the linters see them.
-  if not get_option('tests').disabled()
+  if not wanted['tests'].disabled()
     static_library('fuzz_targets', 'convert.cpp', 'options.cpp', 'packets.cpp', 'status.cpp', 'wire.cpp',
                    cpp_args: '-DXRRL_CONVERTER=from_bind', dependencies: tool_dep)
   endif

@@ -16,31 +16,47 @@ def real_responses():
     names = ["www", "x.wild", "x.wildalias", "x.wildempty", "x.moved", "x.child", "branch", "nope"]
     for signing in ("nsec", "nsec3"):
         with Knot(Setup(signing=signing)) as server:
-            yield from burst(server.port, [query(f"{name}.example", qtype, dnssec=True)
-                                           for name in names for qtype in (1, 16)]).received
+            yield from burst(
+                server.port,
+                [
+                    query(f"{name}.example", qtype, dnssec=True)
+                    for name in names
+                    for qtype in (1, 16)
+                ],
+            ).received
 
 
 def frame_runs():
     asked = query("www.example")
     for link, (link_type, _) in pcap.LINKS.items():
         for client in ("192.0.2.1", "2001:db8::1"):
-            packets = (pcap.datagram(client, asked)
-                       + pcap.datagram(client, pcap.answer(asked, 40), fragment_size=48))
+            packets = pcap.datagram(client, asked) + pcap.datagram(
+                client, pcap.answer(asked, 40), fragment_size=48
+            )
             frames = [pcap.frame(link, packet) for packet in packets]
             # libpcap knows raw IP by another number than its files do.
-            yield b"".join(struct.pack("!HbB", 12 if link == "raw" else link_type, 1, len(frame))
-                           + frame for frame in frames)
+            yield b"".join(
+                struct.pack("!HbB", 12 if link == "raw" else link_type, 1, len(frame)) + frame
+                for frame in frames
+            )
 
 
 seeds = {
-    **{target: [(SOURCE / "tests/samples" / name).read_bytes()] for target, name in SAMPLES.items()},
+    **{
+        target: [(SOURCE / "tests/samples" / name).read_bytes()] for target, name in SAMPLES.items()
+    },
     "wire": real_responses(),
     "packets": frame_runs(),
-    "options": [b"192.0.2.0/24 # a\r\n2001:db8::1-2001:db8::9\n", "::1\n".encode("utf-16"),
-                b"rate-limit 5\nwindow 2m\ndry-run on\nwhitelist [::1, 192.0.2.1]\ntable-size 9\n"],
-    "status": [b'xrrl_status_timestamp_seconds 999.5\nxrrl_passed_total{mode="enforce"} 4\n'
-               b'xrrl_table_fill_ratio{buckets="2"} 0.5\n'
-               b'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\\\\034."} 2\n'],
+    "options": [
+        b"192.0.2.0/24 # a\r\n2001:db8::1-2001:db8::9\n",
+        "::1\n".encode("utf-16"),
+        b"rate-limit 5\nwindow 2m\ndry-run on\nwhitelist [::1, 192.0.2.1]\ntable-size 9\n",
+    ],
+    "status": [
+        b'xrrl_status_timestamp_seconds 999.5\nxrrl_passed_total{mode="enforce"} 4\n'
+        b'xrrl_table_fill_ratio{buckets="2"} 0.5\n'
+        b'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\\\\034."} 2\n'
+    ],
 }
 for target, contents in seeds.items():
     folder = Path(sys.argv[1], target)

@@ -62,6 +62,7 @@ TEST(bad_line_is_named_with_file_and_number)
     assert_contains(entries_in("192.0.2.1\r\n\r\nns1.example\r\n"),
                     "/list:3: 'ns1.example' is not an address");
     assert_contains(entries_in("192.0.2.1\n192.0.2.2\0\n"s), "/list:2: a zero byte");
+    assert_contains(entries_in("\033[1m192.0.2.1"), "/list:1: a terminal's escape code");
     assert_contains(entries_in("\xff\xfe"
                                "1"),
                     "save it as UTF-8");

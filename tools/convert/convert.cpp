@@ -1,4 +1,5 @@
 #include "rrl_core/runtime/files.hpp"
+#include "rrl_core/text.hpp"
 #include "tools/commands.hpp"
 #include "tools/convert/formats.hpp"
 #include "tools/terminal.hpp"
@@ -32,6 +33,9 @@ void convert(const ConvertOptions &options)
 {
     Sources sources(warn);
     const Source &source = sources.open(options.path);
+    if (trimmed(source.text).empty()) {
+        throw InputError(source.path + ": the file is empty");
+    }
     const std::string format = options.format.empty() ? guess_format(source) : options.format;
     const auto converter = format == "bind"      ? from_bind
                            : format == "coredns" ? from_coredns

@@ -108,7 +108,7 @@ private:
         }
         if (expanded_size_ > max_expanded_size) {
             throw directive.place.error("with its imports the file grows past the limit of " +
-                                        std::to_string(max_expanded_size >> 20) + " MiB");
+                                        mebibytes(max_expanded_size));
         }
     }
 

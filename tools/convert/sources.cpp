@@ -14,11 +14,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::string mebibytes(std::size_t bytes)
-{
-    return std::to_string(bytes >> 20) + " MiB";
-}
-
 std::string read_stream(std::istream &stream, const std::string &name)
 {
     std::string bytes(Sources::max_file_size + 1, '\0');

@@ -1,0 +1,3 @@
+project = "xrrl"
+copyright = "The xrrl authors"
+highlight_language = "none"

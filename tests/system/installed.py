@@ -1,0 +1,25 @@
+"""With the packages installed, one line of knot.conf limits a flood."""
+
+import getpass
+import re
+import subprocess
+
+from lab.knot import Knot, Setup
+from lab.query import query
+from lab.traffic import burst
+
+with Knot(Setup(global_modules=["mod-xrrl"], module_files={})) as server:
+    assert not re.search(r"^module:", server.config.read_text(), re.M)
+    tally = burst(server.port, [query("www.example")] * 250)
+    assert tally.counts == (200, 50, 0), tally.counts
+    assert "policy: rate-limit 50" in server.log() and "error" not in server.log(), server.log()
+
+depends = subprocess.check_output(
+    ["dpkg-query", "-Wf", "${Depends}", "knot-module-xrrl"], text=True
+)
+major, minor = map(int, server.install.version.split(".")[:2])
+assert f"knot (<< {major}.{minor + 1}~)" in depends, depends
+print(
+    subprocess.check_output(["xrrl", "--version"], text=True).strip(),
+    f"is installed; as {getpass.getuser()}, a flood of 250 got {tally.full} answers.",
+)
