@@ -11,7 +11,7 @@ namespace xrrl {
 struct Ledger {
     Table table;
     SlipCounter slips;
-    HashSecret secret;
+    HashSecret secret{};
 };
 
 } // namespace xrrl

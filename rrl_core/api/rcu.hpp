@@ -3,7 +3,10 @@
 
 // The read side inline: through the shared library it costs a third of a decision. liburcu keeps
 // those functions within the ten lines that the LGPL leaves free for any program.
-#define _LGPL_SOURCE // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+// Not for clang's analyser, which cannot see that registering a thread sets its reader.
+#if !defined(__clang_analyzer__)
+#define _LGPL_SOURCE
+#endif
 #include <urcu/urcu-bp.h>
 
 #if defined(__SANITIZE_THREAD__)

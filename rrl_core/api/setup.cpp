@@ -32,7 +32,7 @@ xrrl_status_t to_status(xrrl_config_t *config, const auto &step) noexcept
 template <class... Pointee>
 void require(const Pointee *...arguments)
 {
-    if (((arguments == nullptr) || ...)) {
+    if ((!arguments || ...)) {
         throw InputError("an argument is NULL");
     }
 }

@@ -17,7 +17,7 @@ from lab.traffic import Stream, burst, play
 
 OLD_STATUS = (
     "xrrl_status_timestamp_seconds 1700000000.000\n"
-    'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\x1b[2J\\"x"} 1234\n'
+    'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\x07[2J\\"x"} 1234\n'
 )
 
 
@@ -57,7 +57,7 @@ def test_live_view_shows_rates_and_gives_the_terminal_back(start, tmp_path):
 def test_old_file_is_called_stale_and_its_text_stays_text(tmp_path):
     (tmp_path / "status").write_text(OLD_STATUS)
     screen = succeed("top", "--once", tmp_path / "status").stdout
-    assert screen.startswith("STALE") and "::/56 (dry run)" in screen and r'\x1b[2J"x' in screen
+    assert screen.startswith("STALE") and "::/56 (dry run)" in screen and r'\x07[2J"x' in screen
 
 
 def test_other_files_are_refused(tmp_path):

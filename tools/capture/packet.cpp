@@ -9,8 +9,8 @@ namespace {
 using Decoded = std::variant<IpPayload, Skip>;
 
 struct Link {
-    int type;
-    std::size_t header_size;
+    int type = 0;
+    std::size_t header_size = 0;
     // Where there is none, the IP version tells the family.
     std::optional<std::size_t> ethertype_at;
 };

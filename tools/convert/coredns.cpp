@@ -262,7 +262,7 @@ private:
         const std::vector<std::string> served = zones_of(server.words, server.place);
         const std::set<std::string> limited =
             rrl != nullptr ? limited_zones(*rrl, served) : std::set<std::string>{};
-        if (!limited.empty()) {
+        if (rrl != nullptr && !limited.empty()) {
             const Choice choice{rrl->place, add_section(*rrl, *limited.begin())};
             for (const std::string &zone : limited) {
                 choose(zone, choice);

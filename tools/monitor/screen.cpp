@@ -87,9 +87,11 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
             std::string name = printable(sample.name.substr(0, sample.name.size() - suffix.size()));
             name.erase(0, prefix.size());
             std::ranges::replace(name, '_', '-');
-            const std::string limit = sample.label("limit");
-            counters.push_back({marked(sample, limit.empty() ? name : name + "[" + limit + "]"),
-                                rates.of(sample), Rates::whole(sample.value)});
+            if (const std::string limit = sample.label("limit"); !limit.empty()) {
+                name += "[" + limit + "]";
+            }
+            counters.push_back(
+                {marked(sample, name), rates.of(sample), Rates::whole(sample.value)});
         }
     }
     return heading + "\n\n" +

@@ -27,16 +27,16 @@ public:
 private:
     struct Event {
         Address client;
-        Millis time;
+        Millis time = 0;
         // Digests stand in for names: the limiter only compares them.
-        std::uint64_t name;
-        std::uint64_t zone;
-        std::uint16_t query_size;
-        std::uint16_t size;
-        std::uint16_t type;
-        ResponseClass kind;
-        bool wildcard : 1;
-        bool unproven : 1;
+        std::uint64_t name = 0;
+        std::uint64_t zone = 0;
+        std::uint16_t query_size = 0;
+        std::uint16_t size = 0;
+        std::uint16_t type = 0;
+        ResponseClass kind = ResponseClass::error;
+        bool wildcard : 1 = false;
+        bool unproven : 1 = false;
 
         [[nodiscard]] bool is_limited_by(const Simulation &simulation) const noexcept;
     };
