@@ -3,8 +3,8 @@
 
 // The read side inline: through the shared library it costs a third of a decision. liburcu keeps
 // those functions within the ten lines that the LGPL leaves free for any program.
-// Not for clang's analyser, which cannot see that registering a thread sets its reader.
-#if !defined(__clang_analyzer__)
+// The checkers get the calls, as they would object to liburcu's own code.
+#if !defined(__clang_analyzer__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 #define _LGPL_SOURCE
 #endif
 #include <urcu/urcu-bp.h>

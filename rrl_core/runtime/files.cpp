@@ -4,9 +4,11 @@
 #include "rrl_core/text.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cerrno>
+#include <endian.h>
 #include <fcntl.h>
-#include <iconv.h>
+#include <filesystem>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <utility>
@@ -37,37 +39,37 @@ private:
     int number_;
 };
 
-// Null for UTF-8 and other supersets of ASCII. Without a mark, the zero half of a first ASCII
-// letter gives UTF-16 away.
-const char *wide_encoding_of(std::string_view bytes) noexcept
+// The byte order if this is UTF-16. Without a mark, the zero half of a first ASCII letter gives
+// it away.
+std::optional<std::endian> utf16_order_of(std::string_view bytes) noexcept
 {
     if (bytes.size() < 2) {
-        return nullptr;
+        return std::nullopt;
     }
     if (bytes.starts_with("\xff\xfe") || (bytes[0] != '\0' && bytes[1] == '\0')) {
-        return "UTF-16LE";
+        return std::endian::little;
     }
-    return bytes.starts_with("\xfe\xff") || (bytes[0] == '\0' && bytes[1] != '\0') ? "UTF-16BE"
-                                                                                   : nullptr;
+    const bool big = bytes.starts_with("\xfe\xff") || (bytes[0] == '\0' && bytes[1] != '\0');
+    return big ? std::optional(std::endian::big) : std::nullopt;
 }
 
-std::string to_utf8(std::string input, const char *encoding, std::string_view path)
+// Not iconv(), which loads modules that a static or confined server may not have.
+std::string to_utf8(std::string_view bytes, std::endian order, std::string_view path)
 {
-    std::string output(input.size() * 2, '\0');
-    char *in = input.data();
-    char *out = output.data();
-    std::size_t in_left = input.size();
-    std::size_t out_left = output.size();
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(converter) != -1) {
-        iconv(converter, &in, &in_left, &out, &out_left);
-        iconv_close(converter);
+    std::u16string units;
+    for (; bytes.size() >= 2; bytes.remove_prefix(2)) {
+        const auto unit = load_unaligned<std::uint16_t>(bytes.data());
+        units += static_cast<char16_t>(order == std::endian::big ? be16toh(unit) : le16toh(unit));
     }
-    if (in_left != 0) {
-        throw file_error(path, "looks like UTF-16 but cannot be read as that; save it as UTF-8");
+    try {
+        if (bytes.empty()) {
+            // A path is the standard library's one converter that is not deprecated.
+            return std::filesystem::path(units).string();
+        }
+    } catch (const std::filesystem::filesystem_error &) {
+        // Half a surrogate pair: as bad as half a unit.
     }
-    output.resize(output.size() - out_left);
-    return output;
+    throw file_error(path, "looks like UTF-16 but cannot be read as that; save it as UTF-8");
 }
 
 bool write_all(int descriptor, std::string_view content) noexcept
@@ -87,8 +89,8 @@ bool write_all(int descriptor, std::string_view content) noexcept
 std::string decode_text(std::string_view bytes, std::string_view path)
 {
     std::string converted;
-    if (const char *encoding = wide_encoding_of(bytes)) {
-        converted = to_utf8(std::string(bytes), encoding, path);
+    if (const auto order = utf16_order_of(bytes)) {
+        converted = to_utf8(bytes, *order, path);
         bytes = converted;
     }
     // Marks turn up in the middle too, where files were joined.

@@ -66,6 +66,7 @@ TEST(bad_line_is_named_with_file_and_number)
     assert_contains(entries_in("\xff\xfe"
                                "1"),
                     "save it as UTF-8");
+    assert_contains(entries_in("\xff\xfe\x01\xdc#\0"s), "save it as UTF-8");
 }
 
 TEST(what_is_no_ordinary_file_is_refused_at_once)
