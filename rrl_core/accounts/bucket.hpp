@@ -112,6 +112,12 @@ public:
     // account is whole after this one step and nobody ever waits for a half-made one.
     bool take_over(Owner expected, Owner next, std::uint64_t rate) noexcept
     {
+        // Generations come round, and usage lasts through owners that are never charged. If the
+        // owner is still `expected`, the usage cannot be that of a rival who came first.
+        if (Usage stale{usage_.load(std::memory_order_acquire)};
+            stale.belongs_to(next) && owner().word == expected.word) [[unlikely]] {
+            usage_.compare_exchange_strong(stale.word, Usage::of(expected, 0, 0).word, relaxed);
+        }
         if (!owner_.compare_exchange_strong(expected.word, next.word)) {
             return false;
         }

@@ -109,6 +109,18 @@ TEST(newcomer_never_inherits_what_was_used)
     assert_true(small.charge(39) == Charge::newly_refused);
 }
 
+TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
+{
+    for (int uncharged = 0; uncharged < 20; ++uncharged) {
+        const SmallTable small(1);
+        small.charge(1, 40);
+        for (int number = 2; number < 2 + uncharged; ++number) {
+            assert_non_null(small.table.find_or_open(SmallTable::key(number), 10, Instant(small.now)));
+        }
+        assert_true(small.charge(100, 40) == Charge::granted);
+    }
+}
+
 TEST(guests_give_way_and_never_displace_an_account_in_use)
 {
     SmallTable small(1);
