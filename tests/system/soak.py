@@ -46,6 +46,8 @@ def floods(rate):
         return query(names[n % 8].format(n % 23), (q.A, q.TXT, q.ANY)[n % 3], dnssec=n % 5 > 1)
 
     return [
+        # Over every limit, however gentle the others are.
+        Stream(300, lambda _: query("big.example", q.TXT), lambda _: "127.211.0.1", ports=4),
         Stream(rate, mixed, lambda n: f"127.1.{n % 3}.1", ports=16),
         Stream(rate, mixed, lambda n: f"127.{2 + n % 200}.{chance.randrange(256)}.1", ports=16),
         Stream(rate // 2, malformed, lambda n: f"127.210.{n % 256}.1", ports=4),
@@ -181,7 +183,7 @@ def soak(server, operator, seconds, gentle):
                     stdout=subprocess.DEVNULL,
                 )
             )
-            tallies = play(server.port, floods(60 if gentle else 2000), ROUND_SECONDS)
+            tallies = play(server.port, floods(300 if gentle else 2000), ROUND_SECONDS)
             if surge:
                 surge.wait()
             sent += sum(len(tally.queries) for tally in tallies)
@@ -192,7 +194,8 @@ def soak(server, operator, seconds, gentle):
         f"the slowest took {longest:.1f} s"
     )
     print(f"honest client: {dict(honest)}")
-    assert server.process.poll() is None and "limiting 127." in server.log()
+    assert server.process.poll() is None, server.log()[-3000:]
+    assert "limiting 127." in server.log(), "no flood was limited"
     return honest, resident, longest
 
 
