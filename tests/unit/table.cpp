@@ -115,7 +115,8 @@ TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
         const SmallTable small(1);
         small.charge(1, 40);
         for (int number = 2; number < 2 + uncharged; ++number) {
-            assert_non_null(small.table.find_or_open(SmallTable::key(number), 10, Instant(small.now)));
+            assert_non_null(
+                small.table.find_or_open(SmallTable::key(number), 10, Instant(small.now)));
         }
         assert_true(small.charge(100, 40) == Charge::granted);
     }
