@@ -84,13 +84,16 @@ def test_with_a_configuration_database(stack):
     server = stack.enter_context(from_database(with_files()))
     assert_all_works(server)
     server.control("conf-begin")
-    server.control("conf-set", "mod-xrrl[main].min-table-size", "999999")
-    with pytest.raises(RuntimeError, match="min-table-size"):
-        server.control("conf-commit")
-    server.control("conf-unset", "mod-xrrl[main].min-table-size")
     server.control("conf-set", "mod-xrrl[main].rate-limit", "7")
     server.control("conf-commit")
     assert burst(server.port, [WWW] * 9, "127.2.0.1").full == 7
+
+    # Last, for Knot 3.4.6 takes no commit after one that it has refused, with or without xrrl.
+    server.control("conf-begin")
+    server.control("conf-set", "mod-xrrl[main].min-table-size", "999999")
+    with pytest.raises(RuntimeError, match="min-table-size"):
+        server.control("conf-commit")
+    assert burst(server.port, [WWW] * 9, "127.3.0.1").full == 7
 
 
 def test_whitelist_file_that_is_gone_at_an_unchecked_start(stack):
