@@ -101,10 +101,13 @@ private:
     KeyHash &add_folded(const HashSecret::Pair &key, std::uint64_t a, std::uint64_t b) noexcept
     {
         using Words [[gnu::vector_size(16)]] = std::uint64_t;
-        using Letters [[gnu::vector_size(16)]] = std::int8_t;
-        const auto letters = reinterpret_cast<Letters>(Words{a, b});
-        const auto folded =
-            reinterpret_cast<Words>(letters | ((letters >= 'A') & (letters <= 'Z') & 0x20));
+        using Letters [[gnu::vector_size(16)]] = std::uint8_t;
+        using Signed [[gnu::vector_size(16)]] = std::int8_t;
+        const Words words{a, b};
+        // Moved to the bottom of the signed range, the capitals take one comparison to find.
+        const auto moved =
+            reinterpret_cast<Signed>(reinterpret_cast<Letters>(words) + (0x80 - 'A'));
+        const Words folded = words | reinterpret_cast<Words>((moved < INT8_MIN + 26) & 0x20);
         return add(key, folded[0], folded[1]);
     }
 

@@ -101,21 +101,23 @@ constinit thread_local bool short_cut_closed = false;
 }
 
 // What decide() would do for a plain answer that passes, in three quarters of the time.
+// The clock is read first, and `read_name` called late, so that little is kept across that call.
 [[gnu::always_inline]] inline bool try_pass(xrrl_limiter_t *handle, const xrrl_query_t *given,
-                                            Name name, std::uint16_t type,
+                                            const auto &read_name, std::uint16_t type,
                                             xrrl_reason_t *reason) noexcept
 {
-    Address client;
-    if (short_cut_closed || !read_client(handle, given, client)) [[unlikely]] {
+    if (short_cut_closed || handle == nullptr) [[unlikely]] {
         return false;
     }
     const ReadSection reading;
     const Generation &generation = *handle->current.load(std::memory_order_acquire);
-    if (!generation.has_short_cut) [[unlikely]] {
+    const Millis now = generation.callbacks.now();
+    Address client;
+    if (!generation.has_short_cut || !read_client(handle, given, client)) [[unlikely]] {
         return false;
     }
-    const Query query = query_from(*given, client, generation.callbacks.now());
-    if (!generation.limiter.try_pass(query, name, type)) [[unlikely]] {
+    const Query query = query_from(*given, client, now);
+    if (!generation.limiter.try_pass(query, read_name(), type)) [[unlikely]] {
         return false;
     }
     handle->counters.record({}, query, query.worker != shared_worker);
@@ -159,8 +161,9 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
 {
     static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
     const xrrl_response_t &given = is_whole(response) ? *response : unknown;
+    const auto read_name = [&given] { return name_from(given.name); };
     if (given.response_class == XRRL_RESPONSE && given.flags == 0 &&
-        try_pass(limiter, query, name_from(given.name), given.type, reason)) [[likely]] {
+        try_pass(limiter, query, read_name, given.type, reason)) [[likely]] {
         return XRRL_SEND;
     }
     // A slipped reply is about the size of its query.
@@ -180,8 +183,9 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
     const Response response = message.response();
     const Flow &flow = response.flow;
+    const auto read_name = [&flow] { return flow.name; };
     if (flow.kind == ResponseClass::response && !flow.wildcard &&
-        try_pass(limiter, query, flow.name, flow.type, reason)) [[likely]] {
+        try_pass(limiter, query, read_name, flow.type, reason)) [[likely]] {
         return XRRL_SEND;
     }
     return decide(limiter, query, response, reason);

@@ -65,16 +65,18 @@ public:
                                        bool alone = false) noexcept
     {
         auto &slots = workers_[query.worker].slots;
-        count(decision, query.stream,
-              [&slots, alone](Counter counter, unsigned part, unsigned amount) {
-                  auto &slot = slots[slot_of(counter, part)];
-                  if (alone) [[likely]] {
-                      slot.store(slot.load(std::memory_order_relaxed) + amount,
-                                 std::memory_order_relaxed);
-                  } else {
-                      slot.fetch_add(amount, std::memory_order_relaxed);
-                  }
-              });
+        const auto add = [&](Counter counter, unsigned part, unsigned amount)
+            __attribute__((always_inline))
+        {
+            auto &slot = slots[slot_of(counter, part)];
+            if (alone) [[likely]] {
+                slot.store(slot.load(std::memory_order_relaxed) + amount,
+                           std::memory_order_relaxed);
+            } else {
+                slot.fetch_add(amount, std::memory_order_relaxed);
+            }
+        };
+        count(decision, query.stream, add);
     }
 
     [[nodiscard]] std::uint64_t total(std::size_t slot) const noexcept
