@@ -63,10 +63,6 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
     const bool stale = age > stale_after_seconds;
     const Rates rates(snapshot, stale ? nullptr : earlier);
     std::string heading = "Written " + Rates::whole(age) + " s ago";
-    if (stale) {
-        heading =
-            styled(Style::red, "STALE: " + heading + "; is the server running, and able to write?");
-    }
 
     std::vector<Row> counters = {{"Counter", "per second", "total"}};
     std::vector<Row> clients = {
@@ -93,6 +89,10 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
             counters.push_back(
                 {marked(sample, name), rates.of(sample), Rates::whole(sample.value)});
         }
+    }
+    if (stale) {
+        heading =
+            styled(Style::red, "STALE: " + heading + ". Is the server running, and able to write?");
     }
     return heading + "\n\n" +
            (counters.size() > 1 ? format_table(counters, "lrr") : "No responses yet.\n") + "\n" +
