@@ -26,16 +26,16 @@ struct Core {
         Config config;
         config.set("rate-limit", rate);
         config.set("slip", "2");
-        profile = registry.profile_for(config, 2, {});
+        compiled = registry.compile(config, 2, {});
     }
     Registry registry;
-    std::shared_ptr<Profile> profile;
+    std::shared_ptr<CompiledConfig> compiled;
 };
 
 // `flows` 0 means that every response opens a new account.
 void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
 {
-    const Limiter limiter = core.profile->limiter(0);
+    const Limiter limiter = core.compiled->limiter(0);
     Query query{.worker = static_cast<unsigned>(state.thread_index())};
     Response response{.flow = {.kind = ResponseClass::response, .type = 1, .name = www}};
     std::uint32_t number = 0;

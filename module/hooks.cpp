@@ -57,7 +57,7 @@ bool was_slipped(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
     count(decision, query.stream, [&](Counter counter, unsigned part, unsigned amount) {
         instance.counters.add(query.worker, counter, part, amount);
     });
-    instance.profile->report(decision, query, flow, [mod](const char *line) {
+    instance.compiled->report(decision, query, flow, [mod](const char *line) {
         knotd_mod_log(mod, LOG_NOTICE, "%s", line);
     });
 }
@@ -143,7 +143,7 @@ knotd_state_t limit_response(knotd_state_t state, knot_pkt_t *packet, knotd_qdat
 {
     Instance &instance = Instance::of(mod);
     if (!instance.global) {
-        Housekeeper::deliver_mail(mod);
+        Housekeeper::log_waiting_lines(mod);
     }
     PreparedQuery &prepared = instance.prepared(qdata->params->thread_id);
     Query &query = prepared.query;

@@ -9,7 +9,7 @@ namespace {
 constexpr std::chrono::milliseconds interval{250};
 // Knot unloads a zone's module before it loads it again. The accounts must outlast that gap.
 constexpr Millis linger = 2 * one_second;
-constexpr std::size_t mailbox_size = 16;
+constexpr std::size_t max_waiting_lines = 16;
 
 void log_through(knotd_mod_t *mod, Severity severity, const std::string &text) noexcept
 {
@@ -36,10 +36,10 @@ Housekeeper::~Housekeeper()
     }
 }
 
-std::shared_ptr<Profile> Housekeeper::profile_for(const Config &config, knotd_mod_t *mod)
+std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config, knotd_mod_t *mod)
 {
     const Host loading{.log = std::bind_front(log_through, mod)};
-    auto profile = registry_.profile_for(config, knotd_mod_threads(mod), loading);
+    auto compiled = registry_.compile(config, knotd_mod_threads(mod), loading);
 
     const std::lock_guard lock(thread_mutex_);
     try {
@@ -53,7 +53,7 @@ std::shared_ptr<Profile> Housekeeper::profile_for(const Config &config, knotd_mo
                            "); limiting goes on, but until a reload whitelist-file is not watched "
                            "and status-file is not written");
     }
-    return profile;
+    return compiled;
 }
 
 void Housekeeper::start_thread()
@@ -113,24 +113,24 @@ void Housekeeper::post(Severity severity, const std::string &text)
         log_through(globals_.back(), severity, text);
         return;
     }
-    if (mailbox_.size() == mailbox_size) {
-        mailbox_.pop_front();
+    if (waiting_lines_.size() == max_waiting_lines) {
+        waiting_lines_.pop_front();
     }
-    mailbox_.push_back({severity, text});
-    has_mail_.store(true, std::memory_order_relaxed);
+    waiting_lines_.push_back({severity, text});
+    has_waiting_lines_.store(true, std::memory_order_relaxed);
 }
 
-void Housekeeper::empty_mailbox(knotd_mod_t *mod) noexcept
+void Housekeeper::flush_waiting_lines(knotd_mod_t *mod) noexcept
 {
     const std::unique_lock lock(log_mutex_, std::try_to_lock);
     if (!lock) {
         return;
     }
-    for (const Message &message : mailbox_) {
+    for (const Message &message : waiting_lines_) {
         log_through(mod, message.severity, message.text);
     }
-    mailbox_.clear();
-    has_mail_.store(false, std::memory_order_relaxed);
+    waiting_lines_.clear();
+    has_waiting_lines_.store(false, std::memory_order_relaxed);
 }
 
 } // namespace xrrl

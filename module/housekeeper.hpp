@@ -18,17 +18,17 @@ public:
     static Housekeeper &get() noexcept;
     ~Housekeeper();
 
-    // Starts the thread if it is not running. It ends by itself once no profile is left.
-    std::shared_ptr<Profile> profile_for(const Config &config, knotd_mod_t *mod);
+    // Starts the thread if it is not running. It ends by itself once no configuration is left.
+    std::shared_ptr<CompiledConfig> compile(const Config &config, knotd_mod_t *mod);
 
     void add_global(knotd_mod_t *mod);
     void remove_global(knotd_mod_t *mod) noexcept;
 
     // For a zone's instance, inside a hook. Never waits.
-    static void deliver_mail(knotd_mod_t *mod) noexcept
+    static void log_waiting_lines(knotd_mod_t *mod) noexcept
     {
-        if (has_mail_.load(std::memory_order_relaxed)) [[unlikely]] {
-            get().empty_mailbox(mod);
+        if (has_waiting_lines_.load(std::memory_order_relaxed)) [[unlikely]] {
+            get().flush_waiting_lines(mod);
         }
     }
 
@@ -41,7 +41,7 @@ private:
     void start_thread();
     void run() noexcept;
     void post(Severity severity, const std::string &text);
-    void empty_mailbox(knotd_mod_t *mod) noexcept;
+    void flush_waiting_lines(knotd_mod_t *mod) noexcept;
 
     Registry registry_;
 
@@ -53,9 +53,9 @@ private:
 
     std::mutex log_mutex_;
     std::vector<knotd_mod_t *> globals_;
-    std::list<Message> mailbox_;
+    std::list<Message> waiting_lines_;
     // Relaxed: only a hint to take log_mutex_.
-    static inline std::atomic<bool> has_mail_{false};
+    static inline std::atomic<bool> has_waiting_lines_{false};
 };
 
 } // namespace xrrl

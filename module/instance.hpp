@@ -3,7 +3,7 @@
 
 #include "module/host_counters.hpp"
 #include "module/packet_view.hpp"
-#include "rrl_core/runtime/profile.hpp"
+#include "rrl_core/runtime/compiled_config.hpp"
 
 namespace xrrl {
 
@@ -24,13 +24,13 @@ struct alignas(cache_line) PreparedQuery {
 };
 
 struct Instance {
-    Instance(knotd_mod_t *mod, std::shared_ptr<Profile> shared)
-        : profile(std::move(shared)),
-          limiter(profile->limiter(scope_of(profile->ledger.secret, name_from(knotd_mod_zone(mod)),
-                                            profile->policy.limits))),
-          counters(mod), global(knotd_mod_zone(mod) == nullptr), dry_run(profile->policy.dry_run),
-          limits_requests(profile->policy.limits.requests != 0),
-          limits_time(profile->policy.limits.time != 0 && global),
+    Instance(knotd_mod_t *mod, std::shared_ptr<CompiledConfig> shared)
+        : compiled(std::move(shared)),
+          limiter(compiled->limiter(scope_of(compiled->store.secret, name_from(knotd_mod_zone(mod)),
+                                             compiled->policy.limits))),
+          counters(mod), global(knotd_mod_zone(mod) == nullptr), dry_run(compiled->policy.dry_run),
+          limits_requests(compiled->policy.limits.requests != 0),
+          limits_time(compiled->policy.limits.time != 0 && global),
           workers(limits_requests || limits_time ? knotd_mod_threads(mod) : 0)
     {
         if (knotd_mod_threads(mod) > max_workers) {
@@ -53,7 +53,7 @@ struct Instance {
         return slots[worker][global ? 0 : 1];
     }
 
-    const std::shared_ptr<Profile> profile;
+    const std::shared_ptr<CompiledConfig> compiled;
     const Limiter limiter;
     HostCounters counters;
     const bool global;

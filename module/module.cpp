@@ -9,10 +9,10 @@ namespace {
 // Zones stay silent but for one line, since there may be thousands.
 void announce(knotd_mod_t *mod, const Instance &instance)
 {
-    const Policy &policy = instance.profile->policy;
+    const Policy &policy = instance.compiled->policy;
     if (instance.global) {
         knotd_mod_log(mod, LOG_INFO, "policy: %s", policy.describe().c_str());
-    } else if (policy.limits.time != 0 && !instance.profile->warned_of_scope.test_and_set()) {
+    } else if (policy.limits.time != 0 && !instance.compiled->warned_of_scope.test_and_set()) {
         // The check callback cannot see where a section is used.
         knotd_mod_log(mod, LOG_ERR,
                       "time-rate-limit works only in a global-module and is ignored for zones; "
@@ -24,8 +24,7 @@ int load(knotd_mod_t *mod) noexcept
 {
     try {
         Housekeeper &housekeeper = Housekeeper::get();
-        auto owned =
-            std::make_unique<Instance>(mod, housekeeper.profile_for(read_section(mod), mod));
+        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(read_section(mod), mod));
         announce(mod, *owned);
         if (owned->global) {
             housekeeper.add_global(mod);

@@ -28,10 +28,10 @@ std::uint64_t scope_of(const HashSecret &secret, Name zone, const Limits &limits
     return KeyHash(secret).label(digest, zone.size()).name(zone).finish();
 }
 
-Limiter::Limiter(const Rules &rules, const Whitelist &whitelist, const Ledger &ledger,
+Limiter::Limiter(const Rules &rules, const Whitelist &whitelist, const AccountStore &store,
                  std::uint64_t scope)
-    : rules_(rules), whitelist_(whitelist), ledger_(ledger), scope_(scope),
-      load_(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(ledger.slips.workers())
+    : rules_(rules), whitelist_(whitelist), store_(store), scope_(scope),
+      load_(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(store.slips.workers())
                                         : nullptr)
 {
 }
@@ -39,57 +39,58 @@ Limiter::Limiter(const Rules &rules, const Whitelist &whitelist, const Ledger &l
 void Limiter::prefetch_networks(Address client, std::uint64_t scope) const noexcept
 {
     const Query query{.client = client, .scope = scope};
-    const Teller teller = teller_for(query);
-    const Table &table = ledger_.table;
-    for (const Rung &rung : teller.family.bytes) {
-        table.prefetch(teller.network_key(Reason::bytes_per_second, rung.prefix));
+    const QueryAccounts accounts = accounts_of(query);
+    const Table &table = store_.table;
+    for (const Rung &rung : accounts.family.bytes) {
+        table.prefetch(accounts.network_key(Reason::bytes_per_second, rung.prefix));
     }
-    for (const Rung &rung : teller.family.address) {
-        table.prefetch(teller.network_key(Reason::address_rate_limit, rung.prefix));
+    for (const Rung &rung : accounts.family.address) {
+        table.prefetch(accounts.network_key(Reason::address_rate_limit, rung.prefix));
     }
     if (rules_.limits.all != 0) {
-        table.prefetch(teller.network_key(Reason::all_per_second, teller.family.client));
+        table.prefetch(accounts.network_key(Reason::all_per_second, accounts.family.client));
     }
 }
 
 Decision Limiter::decide_in_full(const Query &query, const Response &response) const noexcept
 {
     const Limits &limits = rules_.limits;
-    Teller teller = teller_for(query);
+    QueryAccounts accounts = accounts_of(query);
     Scale scale{limits.qps_scale, load_ ? load_->count(query.worker, query.now) : 0};
     if (query.stream && load_) {
-        teller.note_recent_stream();
+        accounts.note_recent_stream();
     }
     if (query.stream || is_exempt(query)) {
         return exempt;
     }
-    if (scale.load > scale.threshold && teller.has_recent_stream()) {
+    if (scale.load > scale.threshold && accounts.has_recent_stream()) {
         scale = {};
     }
 
     // Both count limited responses too, so each is charged whatever the other says.
     const Flow &flow = response.flow;
     const std::uint64_t flow_rate = scale(limits.flow[static_cast<std::size_t>(flow.kind)]);
-    const bool flow_allows = teller.charge_flow(flow, rules_.with_debt(flow_rate)) &&
-                             (!flow.unproven || teller.charge_zone_nodata(flow.zone, flow_rate));
-    if (!teller.charge_network(Reason::all_per_second, Reason::all_per_second, scale(limits.all))) {
-        return teller.drop(response.size);
+    const bool flow_allows = accounts.charge_flow(flow, rules_.with_debt(flow_rate)) &&
+                             (!flow.unproven || accounts.charge_zone_nodata(flow.zone, flow_rate));
+    if (!accounts.charge_network(Reason::all_per_second, Reason::all_per_second,
+                                 scale(limits.all))) {
+        return accounts.drop(response.size);
     }
     if (!flow_allows ||
-        !teller.charge_ladder(Reason::address_rate_limit, teller.family.address, {})) {
-        return teller.slip_or_drop(response);
+        !accounts.charge_ladder(Reason::address_rate_limit, accounts.family.address, {})) {
+        return accounts.slip_or_drop(response);
     }
 
     // Large responses leave the last quarter to small ones, so that a flood in a resolver's name
     // does not cut the resolver off.
     const bool large = response.size > 2 * std::uint64_t{query.size};
     if (response.size > query.size &&
-        !teller.charge_ladder(Reason::bytes_per_second, teller.family.bytes,
-                              {response.size - query.size}, large ? 1 : 0)) {
-        teller.refund_ladder(Reason::address_rate_limit, teller.family.address, 1);
-        return teller.slip_or_drop(response);
+        !accounts.charge_ladder(Reason::bytes_per_second, accounts.family.bytes,
+                                {response.size - query.size}, large ? 1 : 0)) {
+        accounts.refund_ladder(Reason::address_rate_limit, accounts.family.address, 1);
+        return accounts.slip_or_drop(response);
     }
-    return teller.send();
+    return accounts.send();
 }
 
 Decision Limiter::admit_request(const Query &query) const noexcept
@@ -99,12 +100,12 @@ Decision Limiter::admit_request(const Query &query) const noexcept
     }
     constexpr Reason limit = Reason::requests_per_second;
     const std::uint64_t rate = rules_.limits.requests;
-    Teller teller = teller_for(query);
+    QueryAccounts accounts = accounts_of(query);
     // Apart from UDP, so that forged queries never block a client's retry over TCP.
     const bool granted = query.stream
-                             ? teller.charge_network(SideAccount::stream_requests, limit, rate)
-                             : teller.charge_network(limit, limit, rate);
-    return granted ? teller.send() : teller.drop();
+                             ? accounts.charge_network(SideAccount::stream_requests, limit, rate)
+                             : accounts.charge_network(limit, limit, rate);
+    return granted ? accounts.send() : accounts.drop();
 }
 
 Decision Limiter::admit_work(const Query &query) const noexcept
@@ -112,11 +113,11 @@ Decision Limiter::admit_work(const Query &query) const noexcept
     if (!query.stream || is_exempt(query)) {
         return exempt;
     }
-    Teller teller = teller_for(query);
-    return teller.charge_ladder(Reason::time_rate_limit, teller.family.time,
-                                {.cost = 0, .needs = 1})
-               ? teller.send()
-               : teller.drop();
+    QueryAccounts accounts = accounts_of(query);
+    return accounts.charge_ladder(Reason::time_rate_limit, accounts.family.time,
+                                  {.cost = 0, .needs = 1})
+               ? accounts.send()
+               : accounts.drop();
 }
 
 void Limiter::charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept
@@ -124,8 +125,8 @@ void Limiter::charge_work(const Query &query, std::uint64_t cpu_microseconds) co
     if (query.stream && !is_exempt(query)) {
         // The time is spent already, so nothing needs to be left.
         const Demand spent{.cost = std::min(cpu_microseconds, Allowance::max_tokens), .needs = 0};
-        Teller teller = teller_for(query);
-        teller.charge_ladder(Reason::time_rate_limit, teller.family.time, spent);
+        QueryAccounts accounts = accounts_of(query);
+        accounts.charge_ladder(Reason::time_rate_limit, accounts.family.time, spent);
     }
 }
 

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "rrl_core/accounts/load_meter.hpp"
-#include "rrl_core/accounts/teller.hpp"
+#include "rrl_core/accounts/query_accounts.hpp"
 #include "rrl_core/whitelist.hpp"
 
 #include <memory>
 
 namespace xrrl {
 
-// Keeps one instance's accounts apart from all others in a shared ledger. It stays the same across
+// Keeps one instance's accounts apart from all others in a shared store. It stays the same across
 // a reload that leaves the instance's zone (empty if global) and limits as they were.
 std::uint64_t scope_of(const HashSecret &secret, Name zone, const Limits &limits) noexcept;
 
@@ -17,7 +17,7 @@ std::uint64_t scope_of(const HashSecret &secret, Name zone, const Limits &limits
 class Limiter {
 public:
     // Borrows the first three.
-    Limiter(const Rules &rules, const Whitelist &whitelist, const Ledger &ledger,
+    Limiter(const Rules &rules, const Whitelist &whitelist, const AccountStore &store,
             std::uint64_t scope);
 
     // Optional. Starts fetching the accounts that a plain answer to this question would be charged
@@ -39,9 +39,9 @@ public:
     void charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept;
 
 private:
-    [[nodiscard]] Teller teller_for(const Query &query) const noexcept
+    [[nodiscard]] QueryAccounts accounts_of(const Query &query) const noexcept
     {
-        return {rules_, ledger_, scope_, query};
+        return {rules_, store_, scope_, query};
     }
     [[nodiscard]] const Allowance &answer_allowance() const noexcept
     {
@@ -58,7 +58,7 @@ private:
     {
         // Without what was foreseen for an earlier question.
         const Query plain{.client = query.client, .scope = query.scope};
-        return teller_for(plain).flow_key(
+        return accounts_of(plain).flow_key(
             {.kind = ResponseClass::response, .type = type, .name = name});
     }
     void prefetch_networks(Address client, std::uint64_t scope) const noexcept;
@@ -67,7 +67,7 @@ private:
 
     const Rules &rules_;
     const Whitelist &whitelist_;
-    const Ledger &ledger_;
+    const AccountStore &store_;
     std::uint64_t scope_;
     // Only with qps-scale.
     std::unique_ptr<LoadMeter> load_;
@@ -80,7 +80,7 @@ private:
 {
     const std::uint64_t key = answer_key(query, name, type);
     if (answer_allowance().rate != 0) {
-        ledger_.table.prefetch(key);
+        store_.table.prefetch(key);
     }
     if (!rules_.flows_only) {
         prefetch_networks(query.client, query.scope);
@@ -98,7 +98,7 @@ private:
     }
     const std::uint64_t key = answer_key(query, name, type);
     const Instant now(query.now);
-    Bucket *bucket = ledger_.table.find_or_open(key, allowance.rate, now);
+    Bucket *bucket = store_.table.find_or_open(key, allowance.rate, now);
     return bucket != nullptr && bucket->try_take(key, allowance, now);
 }
 
@@ -112,10 +112,10 @@ private:
     if (query.stream || is_exempt(query)) [[unlikely]] {
         return {.reason = Reason::exempt};
     }
-    Teller teller = teller_for(query);
+    QueryAccounts accounts = accounts_of(query);
     const Allowance &allowance = rules_.flow[static_cast<std::size_t>(response.flow.kind)];
-    return teller.charge_flow(response.flow, allowance) ? teller.send()
-                                                        : teller.slip_or_drop(response);
+    return accounts.charge_flow(response.flow, allowance) ? accounts.send()
+                                                          : accounts.slip_or_drop(response);
 }
 
 } // namespace xrrl

@@ -50,14 +50,14 @@ struct Owner {
     static constexpr unsigned phase_bits = 10;
     static constexpr unsigned key_shift = generation_bits + phase_bits;
     static constexpr std::uint64_t generation_mask = (1U << generation_bits) - 1;
-    // A guest, such as a dry run's account, never displaces a regular account in use.
-    static constexpr std::uint64_t guest_bit = std::uint64_t{1} << key_shift;
+    // An account that yields, such as a dry run's, never displaces a regular account in use.
+    static constexpr std::uint64_t yields_bit = std::uint64_t{1} << key_shift;
 
     [[nodiscard]] bool has_key(std::uint64_t key) const noexcept
     {
         return (word ^ key) >> key_shift == 0;
     }
-    [[nodiscard]] bool is_guest() const noexcept { return (word & guest_bit) != 0; }
+    [[nodiscard]] bool yields() const noexcept { return (word & yields_bit) != 0; }
     [[nodiscard]] std::uint64_t generation() const noexcept { return word & generation_mask; }
     // The account's own seconds begin at the millisecond at which it opened.
     [[nodiscard]] std::uint32_t tick_at(Instant now) const noexcept

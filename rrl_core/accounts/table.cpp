@@ -8,16 +8,16 @@ namespace {
 constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 
 // What replacing this account would lose. 0 is nothing.
-float worth(const Bucket &bucket, Owner holder, bool newcomer_is_guest, Instant now) noexcept
+float worth(const Bucket &bucket, Owner holder, bool newcomer_yields, Instant now) noexcept
 {
     if (holder.word == 0) {
         return 0;
     }
     const float used = bucket.is_held(now) ? irreplaceable : bucket.seconds_used(holder, now);
-    if (used == 0 || holder.is_guest() == newcomer_is_guest) {
+    if (used == 0 || holder.yields() == newcomer_yields) {
         return used;
     }
-    return newcomer_is_guest ? irreplaceable : std::numeric_limits<float>::min();
+    return newcomer_yields ? irreplaceable : std::numeric_limits<float>::min();
 }
 
 struct Victim {
@@ -34,7 +34,7 @@ Victim choose_victim(std::span<Bucket> group, std::uint64_t key, Instant now) no
         if (holder.has_key(key)) {
             return {&bucket, holder};
         }
-        const float loss = worth(bucket, holder, Owner{key}.is_guest(), now);
+        const float loss = worth(bucket, holder, Owner{key}.yields(), now);
         if (loss < least) {
             least = loss;
             victim = {&bucket, holder};

@@ -17,9 +17,9 @@ public:
     // Borrows zeroed memory for at least one bucket.
     explicit Table(std::span<Bucket> buckets) noexcept : buckets_(buckets) {}
 
-    static constexpr std::uint64_t key_from(std::uint64_t hash, bool guest) noexcept
+    static constexpr std::uint64_t key_from(std::uint64_t hash, bool yields) noexcept
     {
-        return (hash & ~Owner::guest_bit) | (guest ? Owner::guest_bit : 0);
+        return (hash & ~Owner::yields_bit) | (yields ? Owner::yields_bit : 0);
     }
 
     void prefetch(std::uint64_t key) const noexcept
@@ -68,7 +68,7 @@ public:
 
 private:
     // The bits that an Owner does not keep count most here, so that place and kept bits together
-    // use the whole key. The guest bit is passed over: it is not random.
+    // use the whole key. The yields bit is passed over: it is not random.
     [[nodiscard]] std::size_t first_of(std::uint64_t key) const noexcept
     {
         return high_half(Uint128{std::rotr(key, Owner::key_shift)} * size()) & ~(group_size - 1);

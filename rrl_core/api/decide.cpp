@@ -74,11 +74,11 @@ xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given, const Flow
         decision = step(generation.limiter, query);
         if (flow != nullptr || decision.limited()) {
             handle->counters.record(decision, query, query.worker != shared_worker);
-            generation.profile->report(decision, query, flow, [&generation](const char *line) {
+            generation.compiled->report(decision, query, flow, [&generation](const char *line) {
                 generation.callbacks.log(Severity::notice, line);
             });
         }
-        enforce = !generation.profile->rules.dry_run;
+        enforce = !generation.compiled->rules.dry_run;
     }
     if (reason != nullptr) {
         *reason = reason_of(decision);

@@ -28,10 +28,10 @@ struct Callbacks {
 // All that xrrl_limiter_configure() replaces at once.
 struct Generation {
     Callbacks callbacks;
-    std::shared_ptr<Profile> profile;
+    std::shared_ptr<CompiledConfig> compiled;
     Limiter limiter;
     // Nothing but one account and one counter is concerned with an answer that passes.
-    bool has_short_cut = profile->rules.flows_only && !profile->resources.status;
+    bool has_short_cut = compiled->rules.flows_only && !compiled->resources.status;
 };
 
 } // namespace xrrl

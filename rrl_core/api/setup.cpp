@@ -52,14 +52,14 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     const Host host = host_for(config.callbacks);
 
     const std::lock_guard lock(handle.upkeep);
-    // The old profile is still held, so the new one finds its table. The scope is the same for
-    // all limits, so it finds the accounts too.
-    const std::shared_ptr profile = handle.registry.profile_for(options, library_workers, host);
-    if (handle.owned && profile->resources.whitelist_file) {
-        profile->resources.whitelist_file->refresh(host, true);
+    // The old configuration is still held, so the new one finds its table. The scope is the same
+    // for all limits, so it finds the accounts too.
+    const std::shared_ptr compiled = handle.registry.compile(options, library_workers, host);
+    if (handle.owned && compiled->resources.whitelist_file) {
+        compiled->resources.whitelist_file->refresh(host, true);
     }
     std::unique_ptr<const Generation> other(
-        new Generation{config.callbacks, profile, profile->limiter(0)});
+        new Generation{config.callbacks, compiled, compiled->limiter(0)});
     handle.owned.swap(other);
     handle.current.store(handle.owned.get(), std::memory_order_release);
     if (other) {

@@ -20,13 +20,12 @@ auto find_or_make(Map &map, const typename Map::key_type &key, Make make)
 }
 
 // A small table still limits; a module that fails to load leaves the server open.
-std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers, const Host &host)
+std::shared_ptr<OwnedStore> make_store(std::uint32_t buckets, unsigned workers, const Host &host)
 {
     for (const std::uint32_t size : {buckets, 393241U, 32771U, 1009U}) {
-        std::shared_ptr<OwnedLedger> ledger;
+        std::shared_ptr<OwnedStore> store;
         try {
-            ledger =
-                std::make_shared<OwnedLedger>(std::min(size, buckets), workers, random_secret());
+            store = std::make_shared<OwnedStore>(std::min(size, buckets), workers, random_secret());
         } catch (const std::bad_alloc &) {
             continue;
         }
@@ -36,7 +35,7 @@ std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers
                                           mebibytes(buckets * sizeof(Bucket)) +
                                           "); limiting goes on with " + std::to_string(size));
         }
-        return ledger;
+        return store;
     }
     throw std::bad_alloc();
 }
@@ -57,21 +56,20 @@ Policy check_config(const Config &config)
     return policy;
 }
 
-std::shared_ptr<Profile> Registry::profile_for(const Config &config, unsigned workers,
-                                               const Host &host)
+std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned workers,
+                                                  const Host &host)
 {
     std::pair key{config, workers};
     const std::lock_guard lock(mutex_);
-    if (const auto known = profiles_.find(key); known != profiles_.end()) {
+    if (const auto known = compiled_.find(key); known != compiled_.end()) {
         known->second.unused_since.reset();
-        return known->second.profile;
+        return known->second.compiled;
     }
 
     const Policy policy(config);
     Resources resources;
-    resources.accounts = find_or_make(ledgers_, {policy.table_size, workers}, [&] {
-        return make_ledger(policy.table_size, workers, host);
-    });
+    resources.accounts = find_or_make(stores_, {policy.table_size, workers},
+                                      [&] { return make_store(policy.table_size, workers, host); });
     resources.accounts->memory.back(policy.min_table_size);
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status = find_or_make(status_files_, {path, workers}, [&] {
@@ -82,9 +80,9 @@ std::shared_ptr<Profile> Registry::profile_for(const Config &config, unsigned wo
         resources.whitelist_file = find_or_make(
             whitelist_files_, path, [&] { return std::make_shared<WhitelistFile>(path); });
     }
-    auto profile = std::make_shared<Profile>(config, policy, std::move(resources));
-    profiles_.emplace(std::move(key), Entry{profile, std::nullopt});
-    return profile;
+    auto compiled = std::make_shared<CompiledConfig>(config, policy, std::move(resources));
+    compiled_.emplace(std::move(key), Entry{compiled, std::nullopt});
+    return compiled;
 }
 
 void Registry::maintain(Millis now, const Host &host)
@@ -92,18 +90,18 @@ void Registry::maintain(Millis now, const Host &host)
     // The files are handled outside the lock, so that a slow disk does not hold up a reload.
     std::uint64_t left_out = 0;
     std::set<std::shared_ptr<WhitelistFile>> whitelists;
-    std::map<std::shared_ptr<StatusFile>, std::map<std::size_t, std::shared_ptr<OwnedLedger>>>
+    std::map<std::shared_ptr<StatusFile>, std::map<std::size_t, std::shared_ptr<OwnedStore>>>
         statuses;
     {
         const std::lock_guard lock(mutex_);
-        for (const auto &[key, entry] : profiles_) {
-            const Resources &resources = entry.profile->resources;
-            left_out += entry.profile->log_budget.take_left_out(now);
+        for (const auto &[key, entry] : compiled_) {
+            const Resources &resources = entry.compiled->resources;
+            left_out += entry.compiled->log_budget.take_left_out(now);
             if (resources.whitelist_file && !entry.unused_since) {
                 whitelists.insert(resources.whitelist_file);
             }
             if (resources.status && !entry.unused_since) {
-                statuses[resources.status][resources.accounts->ledger.table.size()] =
+                statuses[resources.status][resources.accounts->store.table.size()] =
                     resources.accounts;
             }
         }
@@ -115,10 +113,10 @@ void Registry::maintain(Millis now, const Host &host)
     for (const auto &whitelist : whitelists) {
         whitelist->refresh(host, false);
     }
-    for (const auto &[status, ledgers] : statuses) {
+    for (const auto &[status, stores] : statuses) {
         std::vector<Table> tables;
-        for (const auto &[size, owned] : ledgers) {
-            tables.push_back(owned->ledger.table);
+        for (const auto &[size, owned] : stores) {
+            tables.push_back(owned->store.table);
         }
         status->write_if_due(tables, now, host);
     }
@@ -127,16 +125,16 @@ void Registry::maintain(Millis now, const Host &host)
 bool Registry::release_unused(Millis now, Millis linger)
 {
     const std::lock_guard lock(mutex_);
-    for (auto &[key, entry] : profiles_) {
+    for (auto &[key, entry] : compiled_) {
         // Exact: holders are added only under the lock.
-        if (entry.profile.use_count() == 1 && !entry.unused_since) {
+        if (entry.compiled.use_count() == 1 && !entry.unused_since) {
             entry.unused_since = now;
         }
     }
-    std::erase_if(profiles_, [&](const auto &item) {
+    std::erase_if(compiled_, [&](const auto &item) {
         return item.second.unused_since && now - *item.second.unused_since >= linger;
     });
-    return !profiles_.empty();
+    return !compiled_.empty();
 }
 
 } // namespace xrrl

@@ -1,8 +1,8 @@
-// Hands out profiles, so that equal settings share memory and a reload keeps the accounts; and
-// does their upkeep.
+// Compiles configurations, so that equal settings share memory and a reload keeps the accounts;
+// and does their upkeep.
 #pragma once
 
-#include "rrl_core/runtime/profile.hpp"
+#include "rrl_core/runtime/compiled_config.hpp"
 
 #include <mutex>
 
@@ -15,14 +15,15 @@ Policy check_config(const Config &config);
 class Registry {
 public:
     // Any thread. Where memory is short it logs that and makes do with a smaller table.
-    std::shared_ptr<Profile> profile_for(const Config &config, unsigned workers, const Host &host);
+    std::shared_ptr<CompiledConfig> compile(const Config &config, unsigned workers,
+                                            const Host &host);
 
     // Rereads whitelist files, writes status files and sums up unlogged limiting. One thread at a
     // time, at least once a second.
     void maintain(Millis now, const Host &host);
 
-    // Frees the profiles, and with them the tables, that nobody has held for `linger`. Returns
-    // whether any are left.
+    // Frees the configurations, and with them the tables, that nobody has held for `linger`.
+    // Returns whether any are left.
     bool release_unused(Millis now, Millis linger);
 
 private:
@@ -31,13 +32,13 @@ private:
     using Index = std::map<std::pair<Key, unsigned>, Value>;
 
     struct Entry {
-        std::shared_ptr<Profile> profile;
+        std::shared_ptr<CompiledConfig> compiled;
         std::optional<Millis> unused_since;
     };
 
     std::mutex mutex_;
-    Index<Config, Entry> profiles_;
-    Index<std::uint32_t, std::weak_ptr<OwnedLedger>> ledgers_;
+    Index<Config, Entry> compiled_;
+    Index<std::uint32_t, std::weak_ptr<OwnedStore>> stores_;
     Index<std::string, std::weak_ptr<StatusFile>> status_files_;
     std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
 };

@@ -75,7 +75,7 @@ Outcome compare_with_model(unsigned seed)
 
 // Over every stretch of time, not only from the start: what may be owed drains at the budget's
 // rate.
-struct Ledger {
+struct Excess {
     bool within_budget(std::uint64_t now, long gain, long rate, long burst)
     {
         opened = std::min(opened, now);
@@ -103,7 +103,7 @@ Outcome check_byte_promise(unsigned seed)
                        rate, burst, below(3), below(2) * 50, below(2) * 200));
     const unsigned spread = 1U << below(9);
     const bool ipv6 = below(2) == 0;
-    std::map<std::pair<long, unsigned>, Ledger> ledgers;
+    std::map<std::pair<long, unsigned>, Excess> excesses;
     Outcome outcome;
     for (int step = 0; step < 8000; ++step) {
         rig.now += below(1000) == 0 ? below(3000) : below(4) / 3;
@@ -125,7 +125,7 @@ Outcome check_byte_promise(unsigned seed)
         outcome.limited += whole ? 0 : 1;
         for (const auto &rung : {std::pair{1L, network}, {4L, network / 16}, {16L, 0U}}) {
             outcome.faults +=
-                ledgers[rung].within_budget(rig.now, gain, rate * rung.first, burst) ? 0 : 1;
+                excesses[rung].within_budget(rig.now, gain, rate * rung.first, burst) ? 0 : 1;
         }
     }
     return outcome;

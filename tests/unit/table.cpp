@@ -14,7 +14,7 @@ struct SmallTable {
     {
         return Table::key_from(scramble(static_cast<std::uint64_t>(number)), number < 0);
     }
-    // The outcome of the last of `count` charges. Negative numbers are guests.
+    // The outcome of the last of `count` charges. The accounts of negative numbers yield.
     Charge charge(int number, int count = 1) const
     {
         Charge outcome{};
@@ -122,7 +122,7 @@ TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
     }
 }
 
-TEST(guests_give_way_and_never_displace_an_account_in_use)
+TEST(yielding_account_never_displaces_one_in_use)
 {
     SmallTable small(1);
     assert_true(small.charge(-1, 42) == Charge::refused);

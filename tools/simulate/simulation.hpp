@@ -24,7 +24,7 @@ public:
     // Throws InputError.
     explicit Simulation(const Config &config) : Simulation(config, check_config(config)) {}
 
-    [[nodiscard]] const Policy &policy() const noexcept { return profile_.policy; }
+    [[nodiscard]] const Policy &policy() const noexcept { return compiled_.policy; }
 
     [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
     {
@@ -41,12 +41,12 @@ public:
 
     [[nodiscard]] Network client_network(Address client) const noexcept
     {
-        return Network::around(client, profile_.rules.family_of(client).client.length);
+        return Network::around(client, compiled_.rules.family_of(client).client.length);
     }
 
 private:
     Simulation(const Config &config, const Policy &policy)
-        : profile_(config, policy, resources_for(config, policy)), limiter_(profile_.limiter(0))
+        : compiled_(config, policy, resources_for(config, policy)), limiter_(compiled_.limiter(0))
     {
     }
 
@@ -54,11 +54,11 @@ private:
     {
         const std::string path = config.path(Option::whitelist_file);
         return {.accounts =
-                    std::make_shared<OwnedLedger>(policy.table_size, 1, HashSecret::from_seed(1)),
+                    std::make_shared<OwnedStore>(policy.table_size, 1, HashSecret::from_seed(1)),
                 .whitelist_file = path.empty() ? nullptr : std::make_shared<WhitelistFile>(path)};
     }
 
-    Profile profile_;
+    CompiledConfig compiled_;
     Limiter limiter_;
 };
 

@@ -9,39 +9,39 @@
 
 namespace xrrl {
 
-// A ledger with its memory.
-struct OwnedLedger {
-    OwnedLedger(std::size_t buckets, unsigned workers, const HashSecret &secret)
+// A store with its memory.
+struct OwnedStore {
+    OwnedStore(std::size_t buckets, unsigned workers, const HashSecret &secret)
         : memory(buckets),
-          slip_counts(workers), ledger{Table(memory.buckets()), SlipCounter(slip_counts), secret}
+          slip_counts(workers), store{Table(memory.buckets()), SlipCounter(slip_counts), secret}
     {
     }
     BucketMemory memory;
     std::vector<SlipCounter::Worker> slip_counts;
-    Ledger ledger;
+    AccountStore store;
 };
 
-// What profiles share with each other. The last two may be null.
+// What configurations share with each other. The last two may be null.
 struct Resources {
-    std::shared_ptr<OwnedLedger> accounts;
+    std::shared_ptr<OwnedStore> accounts;
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
 };
 
-struct Profile {
-    Profile(const Config &config, const Policy &resolved, Resources shared)
+struct CompiledConfig {
+    CompiledConfig(const Config &config, const Policy &resolved, Resources shared)
         : resources(std::move(shared)),
           whitelist(config.exempt(),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
-          ledger(resources.accounts->ledger), rules(resolved), policy(resolved),
+          store(resources.accounts->store), rules(resolved), policy(resolved),
           log_budget(resolved.log_period)
     {
     }
 
-    // The limiter borrows from this profile.
+    // The limiter borrows from this object.
     [[nodiscard]] Limiter limiter(std::uint64_t scope) const
     {
-        return {rules, whitelist, ledger, scope};
+        return {rules, whitelist, store, scope};
     }
 
     // Passes a decision on to the status file and, as far as log-period allows, to log(line).
@@ -57,12 +57,12 @@ struct Profile {
 
     const Resources resources;
     const Whitelist whitelist;
-    const Ledger ledger;
+    const AccountStore store;
     const Rules rules;
     const Policy policy;
     // On its own line: workers write it.
     alignas(cache_line) LogBudget log_budget;
-    // For a host that warns once for all the zones that use the profile.
+    // For a host that warns once for all the zones that use this.
     std::atomic_flag warned_of_scope;
 
 private:

@@ -1,8 +1,8 @@
 // Finds and charges the accounts of one query. The Limiter sets their order.
 #pragma once
 
-#include "rrl_core/accounts/ledger.hpp"
 #include "rrl_core/accounts/rules.hpp"
+#include "rrl_core/accounts/store.hpp"
 #include "rrl_core/decision.hpp"
 
 namespace xrrl {
@@ -11,11 +11,11 @@ namespace xrrl {
 enum class SideAccount : std::uint8_t { zone_nodata = 32, stream_requests, recent_stream };
 
 // Each charge returns whether it was granted, and a refusal is remembered for the verdict.
-class Teller {
+class QueryAccounts {
 public:
-    Teller(const Rules &rules, const Ledger &ledger, std::uint64_t scope,
-           const Query &query) noexcept
-        : family(rules.family_of(query.client)), rules_(rules), ledger_(ledger), query_(query),
+    QueryAccounts(const Rules &rules, const AccountStore &store, std::uint64_t scope,
+                  const Query &query) noexcept
+        : family(rules.family_of(query.client)), rules_(rules), store_(store), query_(query),
           scope_(scope + query.scope), now_(query.now)
     {
     }
@@ -76,24 +76,24 @@ public:
     {
         for (const Rung &rung : ladder) {
             const std::uint64_t key = network_key(limit, rung.prefix);
-            if (Bucket *bucket = ledger_.table.find(key)) {
+            if (Bucket *bucket = store_.table.find(key)) {
                 bucket->refund(key, cost, now_);
             }
         }
     }
 
-    // A guest: IPv6 clients can open connections from very many networks, and must not be able
+    // It yields: IPv6 clients can open connections from very many networks, and must not be able
     // to crowd real accounts out that way.
     void note_recent_stream() const noexcept
     {
-        if (Bucket *bucket = ledger_.table.find_or_open(recent_stream_key(), 1, now_)) {
+        if (Bucket *bucket = store_.table.find_or_open(recent_stream_key(), 1, now_)) {
             const Millis window = std::max<Millis>(rules_.limits.window, 1) * one_second;
             bucket->hold_until(now_.millis + window);
         }
     }
     [[nodiscard]] bool has_recent_stream() const noexcept
     {
-        const Bucket *bucket = ledger_.table.find(recent_stream_key());
+        const Bucket *bucket = store_.table.find(recent_stream_key());
         return bucket != nullptr && bucket->is_held(now_);
     }
 
@@ -106,7 +106,7 @@ public:
 
     [[gnu::always_inline]] [[nodiscard]] Decision slip_or_drop(const Response &response) noexcept
     {
-        if (!ledger_.slips.is_turn(query_.worker, refused_key_, rules_.slip)) {
+        if (!store_.slips.is_turn(query_.worker, refused_key_, rules_.slip)) {
             return drop(response.size);
         }
         if (response.flow.kind == ResponseClass::error && !response.has_records) {
@@ -125,7 +125,7 @@ private:
     {
         const std::uint64_t label =
             kind | std::uint64_t{prefix.length} << 8 | (name.size() & 0xffff) << 16 | detail << 32;
-        KeyHash hash(ledger_.secret);
+        KeyHash hash(store_.secret);
         hash.network(query_.client & prefix.mask).label(scope_, label);
         if (!name.empty()) {
             hash.name(name);
@@ -141,7 +141,7 @@ private:
     [[gnu::always_inline]] bool charge(std::uint64_t key, Reason limit, const Prefix &prefix,
                                        const Allowance &allowance, Demand demand) noexcept
     {
-        const Charge outcome = ledger_.table.charge(key, allowance, demand, now_);
+        const Charge outcome = store_.table.charge(key, allowance, demand, now_);
         if (outcome == Charge::granted) [[likely]] {
             return true;
         }
@@ -166,7 +166,7 @@ private:
     }
 
     const Rules &rules_;
-    const Ledger &ledger_;
+    const AccountStore &store_;
     const Query &query_;
     std::uint64_t scope_;
     Instant now_;

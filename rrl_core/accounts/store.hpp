@@ -8,7 +8,7 @@ namespace xrrl {
 
 // Where accounts are kept and how they are found. Copies share the accounts, so a copy can sit
 // beside the rules and spare each packet a miss in the TLB.
-struct Ledger {
+struct AccountStore {
     Table table;
     SlipCounter slips;
     HashSecret secret{};
