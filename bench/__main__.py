@@ -1,10 +1,11 @@
 import argparse
 import sys
 
-from bench import compare, cost, footprint, loops, replay
+from bench import compare, cost, floods, footprint, loops, replay
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
+    "floods": "what a flood query costs the server, beside the built-in mod-rrl",
     "loops": "one decision in a loop, beside a mutex and a map",
     "cost": "a query's cost inside knotd, beside the built-in mod-rrl",
     "footprint": "memory and load time",
@@ -32,16 +33,24 @@ def main() -> int:
         "--only",
         default="",
         metavar="TEXT",
-        help="for cost: only the workloads with this in their name",
+        help="for cost and floods: only the workloads with this in their name",
+    )
+    parser.add_argument(
+        "--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4"
     )
     arguments = parser.parse_args()
     installs = [SYSTEM]
-    if (NEWER.build / "module/xrrl.so").exists():
-        installs.append(NEWER)
-    elif arguments.measurement in ("cost", "compare"):
-        print("Without Knot 3.4; scripts/build-newer-knot adds it.\n")
+    for suite, install in NEWER.items():
+        if (install.build / "module/xrrl.so").exists():
+            installs.append(install)
+        elif arguments.measurement in ("floods", "cost", "compare"):
+            print(f"Without the Knot of Debian {suite}; scripts/build-newer-knot {suite} adds it.")
+    installs = [install for install in installs if install.version.startswith(arguments.knot)]
 
     match arguments.measurement:
+        case "floods":
+            for install in installs:
+                floods.report(install, arguments.rounds, arguments.only)
         case "loops":
             loops.report(arguments.rounds)
         case "cost":

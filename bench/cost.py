@@ -1,14 +1,11 @@
 """The cost of a query inside knotd, beside the built-in mod-rrl."""
 
-import contextlib
-import os
 import statistics
-import subprocess
-import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lab.knot import BUILD, Install, Knot, Options, Setup
+from bench.timing import pinned, time_queries, with_stopwatch
+from lab.flood import Flood, scattered
+from lab.knot import Install, Knot, Options, Setup
 from lab.table import print_table
 
 # Accounts live for a second or two, so a table needs this long to reach its steady fill.
@@ -57,51 +54,23 @@ def options_for(module: str, workload: Workload, install: Install) -> Options:
     return options
 
 
-@contextlib.contextmanager
-def running(
-    module: str | None, workload: Workload, install: Install, timed: bool
-) -> Iterator[Knot]:
-    setup = Setup.with_global(options_for(module, workload, install), module) if module else Setup()
-    if timed:
-        setup.sections |= {
-            "mod-stopwatch/start": {"stop": "off"},
-            "mod-stopwatch/stop": {"stop": "on"},
-        }
-        setup.global_modules = ["mod-stopwatch/start", *setup.global_modules, "mod-stopwatch/stop"]
-    server = Knot(setup, install)
-    server.wrapper = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
-    with server:
-        yield server
-
-
-def start_flood(server: Knot, workload: Workload, seconds: float) -> "subprocess.Popen[bytes]":
-    arguments = [
-        max(os.sched_getaffinity(0)),
-        BUILD / "bench/flood",
-        server.port,
-        workload.networks,
-        workload.names,
-        round(seconds * 1000),
-    ]
-    return subprocess.Popen(["taskset", "-c", *map(str, arguments)], stdout=subprocess.PIPE)
+def traffic_of(workload: Workload) -> Flood:
+    return scattered(workload.networks, workload.names)
 
 
 def answers_per_second(server: Knot, workload: Workload) -> float:
-    return float(start_flood(server, workload, WARM_UP_SECONDS + MEASURED_SECONDS).communicate()[0])
+    seconds = WARM_UP_SECONDS + MEASURED_SECONDS
+    return traffic_of(workload).run(server.port, seconds).answered / seconds
 
 
 def nanoseconds_per_query(server: Knot, workload: Workload) -> float:
-    with start_flood(server, workload, WARM_UP_SECONDS + MEASURED_SECONDS) as flood:
-        time.sleep(WARM_UP_SECONDS)
-        before = server.counters("mod-stopwatch")
-        flood.communicate()
-    added = server.counters("mod-stopwatch") - before
-    return added["nanoseconds"] / added["queries"]
+    return time_queries(server, traffic_of(workload), WARM_UP_SECONDS, MEASURED_SECONDS)
 
 
 def sample(module: str | None, workload: Workload, install: Install, timed: bool) -> float:
     """From a new process each time: where its pages happen to lie makes a difference."""
-    with running(module, workload, install, timed) as server:
+    setup = Setup.with_global(options_for(module, workload, install), module) if module else Setup()
+    with pinned(with_stopwatch(setup) if timed else setup, install) as server:
         figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
         counters = server.counters()
     limited = counters["dropped"] > counters["passed"] // 100

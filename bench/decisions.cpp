@@ -35,7 +35,7 @@ struct Core {
 // `flows` 0 means that every response opens a new account.
 void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
 {
-    const Limiter limiter = core.compiled->limiter(0);
+    const Limiter limiter = core.compiled->limiter();
     Query query{.worker = static_cast<unsigned>(state.thread_index())};
     Response response{.flow = {.kind = ResponseClass::response, .type = 1, .name = www}};
     std::uint32_t number = 0;
@@ -45,7 +45,7 @@ void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
         query.now = monotonic_now();
         // Or the compiler would hash the name once for the whole loop.
         benchmark::DoNotOptimize(response);
-        benchmark::DoNotOptimize(limiter.decide(query, response));
+        benchmark::DoNotOptimize(Screening(limiter, query).after_lookup(response));
     }
     state.SetItemsProcessed(state.iterations());
 }

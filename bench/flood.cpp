@@ -1,11 +1,15 @@
-// Sends queries to a server on 127.0.0.1 from many /24s of 127/8, for a fixed time.
-// Usage: flood PORT NETWORKS NAMES MILLISECONDS. Prints the answers per second.
+// Sends queries to a server on 127.0.0.1 for a fixed time, each from a source in 127/8.
+// Usage: flood PORT MILLISECONDS [PER_SECOND] <PLAN. Without a rate it goes as fast as the server
+// answers. The plan has lines of "source ADDRESS" and "query HEX", which are combined at random.
+// Prints how many queries were sent and how many answered.
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/text.hpp"
 
+#include <arpa/inet.h>
 #include <iostream>
 #include <random>
 #include <sys/socket.h>
+#include <thread>
 #include <vector>
 
 namespace {
@@ -15,35 +19,49 @@ constexpr unsigned max_in_flight = 128;
 constexpr std::uint64_t max_queries = 100'000'000;
 constexpr unsigned max_milliseconds = 60'000;
 
-// n<index>.example. TXT, with EDNS.
-std::string make_query(unsigned index)
-{
-    using namespace std::string_literals;
-    const std::string label = "n" + std::to_string(index);
-    return "\0\0\0\0\0\1\0\0\0\0\0\1"s + static_cast<char>(label.size()) + label +
-           "\7example\0\0\x10\0\1\0\0\x29\x04\xd0\0\0\0\0\0\0"s;
-}
+struct Plan {
+    // Empty if it is not one.
+    static std::optional<Plan> read(std::istream &input)
+    {
+        Plan plan;
+        for (std::string kind, value; input >> kind >> value;) {
+            if (in_addr source{}; kind == "source" && inet_aton(value.c_str(), &source) != 0 &&
+                                  ntohl(source.s_addr) >> 24 == IN_LOOPBACKNET) {
+                plan.sources.push_back(source);
+            } else if (kind == "query") {
+                std::string &query = plan.queries.emplace_back(value.size() / 2, '\0');
+                for (std::size_t at = 0; at < query.size(); ++at) {
+                    std::uint8_t byte = 0;
+                    std::from_chars(&value[2 * at], &value[2 * at + 2], byte, 16);
+                    query[at] = static_cast<char>(byte);
+                }
+            } else {
+                return std::nullopt;
+            }
+        }
+        return plan.sources.empty() || plan.queries.empty() ? std::nullopt : std::optional(plan);
+    }
+
+    std::vector<in_addr> sources;
+    std::vector<std::string> queries;
+};
 
 class Flood {
 public:
-    Flood(std::uint16_t port, unsigned networks, unsigned names)
-        : target_{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}}, networks_(networks)
+    Flood(std::uint16_t port, Plan plan)
+        : target_{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}}, plan_(std::move(plan))
     {
         setsockopt(socket_, SOL_SOCKET, SO_BINDTODEVICE, "lo", 2);
         const int buffer_size = 4 << 20;
         setsockopt(socket_, SOL_SOCKET, SO_RCVBUF, &buffer_size, sizeof buffer_size);
-        for (unsigned index = 0; index < names; ++index) {
-            queries_.push_back(make_query(index));
-        }
     }
 
     unsigned send_batch()
     {
         for (unsigned slot = 0; slot < batch_size; ++slot) {
-            std::string &query = queries_[random_() % queries_.size()];
-            // An odd factor scatters the networks over all of 127/8.
-            const auto network = static_cast<std::uint32_t>(random_() % networks_ * 40503 % 65536);
-            const in_pktinfo source{.ipi_spec_dst = {htonl(127U << 24 | network << 8 | 9)}};
+            std::string &query = plan_.queries[random_() % plan_.queries.size()];
+            const in_pktinfo source{.ipi_spec_dst =
+                                        plan_.sources[random_() % plan_.sources.size()]};
             vectors_[slot] = {query.data(), query.size()};
             msghdr &header = messages_[slot].msg_hdr;
             header = {&target_, sizeof target_,   &vectors_[slot],
@@ -70,8 +88,7 @@ private:
 
     int socket_ = socket(AF_INET, SOCK_DGRAM, 0);
     sockaddr_in target_;
-    unsigned networks_;
-    std::vector<std::string> queries_;
+    Plan plan_;
     std::mt19937 random_{std::random_device{}()};
     std::array<mmsghdr, batch_size> messages_{};
     std::array<iovec, batch_size> vectors_{};
@@ -83,41 +100,72 @@ std::uint64_t microseconds() noexcept
     return xrrl::clock_nanoseconds(CLOCK_MONOTONIC) / 1000;
 }
 
+struct Counts {
+    std::uint64_t sent = 0;
+    std::uint64_t answered = 0;
+};
+
+Counts run_flat_out(Flood &flood, std::uint64_t end)
+{
+    Counts counts;
+    std::uint64_t settled = 0;
+    std::uint64_t last_progress = 0;
+    for (std::uint64_t now = 0; (now = microseconds()) < end && counts.sent < max_queries;) {
+        // What a limiter drops never comes back, so silence settles it.
+        constexpr std::uint64_t silence = 200;
+        if (now > last_progress + silence) {
+            settled = counts.sent;
+        }
+        if (counts.sent + batch_size <= settled + max_in_flight) {
+            counts.sent += flood.send_batch();
+            last_progress = microseconds();
+        }
+        if (const unsigned count = flood.receive_batch(); count != 0) {
+            counts.answered += count;
+            settled = std::min(counts.sent, settled + count);
+            last_progress = now;
+        }
+    }
+    return counts;
+}
+
+Counts run_paced(Flood &flood, std::uint64_t end, std::uint64_t per_second)
+{
+    Counts counts;
+    const std::uint64_t start = microseconds();
+    for (std::uint64_t now = start; now < end && counts.sent < max_queries; now = microseconds()) {
+        const bool is_due = counts.sent * 1'000'000 <= (now - start) * per_second;
+        counts.sent += is_due ? flood.send_batch() : 0;
+        const unsigned count = flood.receive_batch();
+        counts.answered += count;
+        if (!is_due && count == 0) {
+            std::this_thread::sleep_for(std::chrono::microseconds(100));
+        }
+    }
+    return counts;
+}
+
 } // namespace
 
 int main(int argc, char **argv)
 {
     std::vector<unsigned> numbers;
     for (const char *argument : std::span(argv, static_cast<std::size_t>(argc)).subspan(1)) {
-        numbers.push_back(xrrl::parse_number<std::uint16_t>(argument).value_or(0));
+        numbers.push_back(xrrl::parse_number<unsigned>(argument).value_or(0));
     }
-    if (numbers.size() != 4 || std::ranges::count(numbers, 0) != 0 ||
-        numbers[3] > max_milliseconds) {
-        std::cerr << "usage: flood PORT NETWORKS NAMES MILLISECONDS (at most 60000)\n";
+    std::ios::sync_with_stdio(false);
+    const bool usable = (numbers.size() == 2 || numbers.size() == 3) &&
+                        std::ranges::count(numbers, 0) == 0 && numbers[0] <= UINT16_MAX &&
+                        numbers[1] <= max_milliseconds;
+    std::optional<Plan> plan = usable ? Plan::read(std::cin) : std::nullopt;
+    if (!plan) {
+        std::cerr << "usage: flood PORT MILLISECONDS (at most 60000) [PER_SECOND] <PLAN\n";
         return 2;
     }
-    Flood flood(static_cast<std::uint16_t>(numbers[0]), numbers[1], numbers[2]);
-    const std::uint64_t end = microseconds() + std::uint64_t{numbers[3]} * 1000;
-    std::uint64_t sent = 0;
-    std::uint64_t answered = 0;
-    std::uint64_t settled = 0;
-    std::uint64_t last_progress = 0;
-    for (std::uint64_t now = 0; (now = microseconds()) < end && sent < max_queries;) {
-        // What a limiter drops never comes back, so silence settles it.
-        constexpr std::uint64_t silence = 200;
-        if (now > last_progress + silence) {
-            settled = sent;
-        }
-        if (sent + batch_size <= settled + max_in_flight) {
-            sent += flood.send_batch();
-            last_progress = microseconds();
-        }
-        if (const unsigned count = flood.receive_batch(); count != 0) {
-            answered += count;
-            settled = std::min(sent, settled + count);
-            last_progress = now;
-        }
-    }
-    std::cout << answered * 1000 / numbers[3] << "\n";
+    Flood flood(static_cast<std::uint16_t>(numbers[0]), std::move(*plan));
+    const std::uint64_t end = microseconds() + std::uint64_t{numbers[1]} * 1000;
+    const Counts counts =
+        numbers.size() == 3 ? run_paced(flood, end, numbers[2]) : run_flat_out(flood, end);
+    std::cout << counts.sent << " " << counts.answered << "\n";
     return 0;
 }

@@ -3,7 +3,7 @@
 import statistics
 import time
 
-from bench.cost import Workload, start_flood
+from lab.flood import scattered
 from lab.knot import Install, Knot, Setup
 from lab.table import print_table
 
@@ -58,7 +58,6 @@ def report_zones(install: Install, rounds: int) -> None:
 
 
 def report_table(install: Install) -> None:
-    spray = Workload("spray", 65000, 500)
     rows: list[list[object]] = [
         ["Resident KiB under a spray", "no module", "xrrl", "bytes a bucket"]
     ]
@@ -69,7 +68,7 @@ def report_table(install: Install) -> None:
         for seconds in (1, 9):
             total += seconds
             for server in (bare, xrrl):
-                start_flood(server, spray, seconds).communicate()
+                scattered(65000, 500).run(server.port, seconds)
             sizes = bare.status("RssAnon"), xrrl.status("RssAnon")
             rows.append(
                 [

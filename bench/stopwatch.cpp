@@ -1,4 +1,5 @@
 // mod-stopwatch: times the modules that are listed between its two instances, inside knotd.
+// With `lookup: on` in both, it times everything from the first hook to the last instead.
 // For a server with one UDP worker.
 #include "module/knot.hpp"
 #include "rrl_core/runtime/system.hpp"
@@ -29,13 +30,13 @@ struct Watch {
     std::uint64_t total_ticks = 0;
     std::uint64_t queries = 0;
     double nanoseconds_per_tick = 0;
+    // A query that took longer was interrupted.
+    double longest_nanoseconds = 0;
 };
 Watch watch;
 
-constexpr const char *role_item = "\x04"
-                                  "stop";
-// A query that took longer was interrupted.
-constexpr double longest_nanoseconds = 50'000;
+constexpr const char *role_item = "\004stop";
+constexpr const char *lookup_item = "\006lookup";
 
 knotd_state_t start(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
                     knotd_mod_t * /*mod*/) noexcept
@@ -55,7 +56,8 @@ knotd_state_t stop_at_end(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qd
                           knotd_mod_t *mod) noexcept
 {
     watch.query_ticks += ticks() - watch.started;
-    if (static_cast<double>(watch.query_ticks) * watch.nanoseconds_per_tick < longest_nanoseconds) {
+    if (static_cast<double>(watch.query_ticks) * watch.nanoseconds_per_tick <
+        watch.longest_nanoseconds) {
         watch.total_ticks += watch.query_ticks;
         // Seldom, so that the host's counter code stays as cold as the limiter would find it.
         if (++watch.queries % 1024 == 0) {
@@ -65,6 +67,7 @@ knotd_state_t stop_at_end(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qd
             knotd_mod_stats_store(mod, 0, 1, 0, watch.queries);
         }
     }
+    watch.query_ticks = 0;
     return state;
 }
 
@@ -87,11 +90,18 @@ int load(knotd_mod_t *mod) noexcept
         knotd_mod_stats_add(mod, "nanoseconds", 1, nullptr);
         knotd_mod_stats_add(mod, "queries", 1, nullptr);
     }
+    const bool with_lookup = knotd_conf_mod(mod, lookup_item).single.boolean;
+    watch.longest_nanoseconds = with_lookup ? 1'000'000 : 50'000;
+    if (with_lookup) {
+        return stops ? knotd_mod_hook(mod, KNOTD_STAGE_END, stop_at_end)
+                     : knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, start);
+    }
     knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, stops ? stop_at_begin : start);
     return knotd_mod_hook(mod, KNOTD_STAGE_END, stops ? stop_at_end : start);
 }
 
-const yp_item_t schema[] = {{.name = role_item, .type = YP_TBOOL}, {}};
+const yp_item_t schema[] = {
+    {.name = role_item, .type = YP_TBOOL}, {.name = lookup_item, .type = YP_TBOOL}, {}};
 
 } // namespace
 

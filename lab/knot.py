@@ -50,8 +50,10 @@ class Install:
 
 SYSTEM = Install()
 # Made by scripts/build-newer-knot.
-NEWER = Install(CACHE / "trixie/xrrl/build", CACHE / "trixie")
-DEFAULT = NEWER if os.environ.get("XRRL_KNOT") == "newer" else SYSTEM
+NEWER = {
+    suite: Install(CACHE / suite / "xrrl/build", CACHE / suite) for suite in ("trixie", "forky")
+}
+DEFAULT = NEWER[os.environ["XRRL_KNOT"]] if "XRRL_KNOT" in os.environ else SYSTEM
 
 
 def section(name: str, options: Options, first: str = "id", key: str | None = None) -> str:
@@ -158,8 +160,12 @@ class Knot(Server):
         ]
 
     def is_ready(self) -> bool:
-        return (self.folder / "knot.sock").exists() and self.log().count("] loaded, serial") >= len(
-            self.setup.zones
+        log = self.log()
+        return (
+            (self.folder / "knot.sock").exists()
+            and log.count("] loaded, serial") >= len(self.setup.zones)
+            # Knot 3.5 answers only from then on.
+            and "server started" in log
         )
 
     def run_knotc(self, *arguments: str) -> subprocess.CompletedProcess[str]:

@@ -2,10 +2,21 @@
 
 import ipaddress
 import struct
+import time
 
 A, NS, CNAME, SOA, MX, TXT, AAAA = 1, 2, 5, 6, 15, 16, 28
 DS, RRSIG, NSEC, DNSKEY, ANY = 43, 46, 47, 48, 255
 CHAOS = 3
+NSID, SUBNET, EXPIRE, COOKIE, PADDING, ZONEVERSION = 3, 8, 9, 10, 12, 19
+
+
+def wire_name(name: str) -> bytes:
+    labels = [label.encode("latin-1") for label in name.split(".") if label]
+    return b"".join(bytes([len(label)]) + label for label in labels) + b"\0"
+
+
+def edns_option(code: int, data: bytes = b"") -> bytes:
+    return struct.pack("!2H", code, len(data)) + data
 
 
 def query(
@@ -16,20 +27,29 @@ def query(
     dnssec: bool = False,
     cookie: bytes = b"",
     qclass: int = 1,
-    edns_version: int = 0
+    edns_version: int = 0,
+    payload: int = 1232,
+    options: bytes = b""
 ) -> bytes:
     """The id is 0; a client fills it in."""
-    labels = [label.encode("latin-1") for label in name.split(".") if label]
     wire = struct.pack("!6H", 0, 0, 1, 0, 0, int(edns))
-    wire += b"".join(bytes([len(label)]) + label for label in labels) + b"\0"
-    wire += struct.pack("!2H", qtype, qclass)
+    wire += wire_name(name) + struct.pack("!2H", qtype, qclass)
     if edns:
-        options = struct.pack("!2H", 10, len(cookie)) + cookie if cookie else b""
+        options += edns_option(COOKIE, cookie) if cookie else b""
         wire += (
-            struct.pack("!BHHBBHH", 0, 41, 1232, 0, edns_version, 0x8000 * dnssec, len(options))
+            struct.pack("!BHHBBHH", 0, 41, payload, 0, edns_version, 0x8000 * dnssec, len(options))
             + options
         )
     return wire
+
+
+def with_made_up_tsig(
+    wire: bytes, key: bytes = wire_name("made-up"), algorithm: bytes = wire_name("hmac-sha256")
+) -> bytes:
+    """The names are in wire format, so they may be compressed."""
+    data = algorithm + struct.pack("!HI2H32s3H", 0, int(time.time()), 300, 32, b"", 0, 0, 0)
+    record = key + struct.pack("!2HIH", 250, 255, 0, len(data)) + data
+    return wire[:11] + bytes([wire[11] + 1]) + wire[12:] + record
 
 
 def proxy_header(client: str) -> bytes:

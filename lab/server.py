@@ -80,6 +80,11 @@ class Server:
         lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
 
+    def cpu_seconds(self) -> float:
+        """Of all its threads so far, in the kernel too."""
+        tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
     def start(self) -> None:
         with open(self.folder / "log", "wb") as log:
             process = self.process = subprocess.Popen(

@@ -6,7 +6,7 @@
 namespace xrrl {
 namespace {
 
-constexpr std::chrono::milliseconds interval{250};
+constexpr Millis interval = 250;
 // Knot unloads a zone's module before it loads it again. The accounts must outlast that gap.
 constexpr Millis linger = 2 * one_second;
 constexpr std::size_t max_waiting_lines = 16;
@@ -24,13 +24,15 @@ Housekeeper &Housekeeper::get() noexcept
     return housekeeper;
 }
 
+Housekeeper::Housekeeper() noexcept : zones([]() noexcept { sem_post(&get().wake_); })
+{
+    sem_init(&wake_, 0, 0);
+}
+
 Housekeeper::~Housekeeper()
 {
-    {
-        const std::lock_guard lock(thread_mutex_);
-        stopping_ = true;
-    }
-    wake_.notify_all();
+    stopping_.store(true, std::memory_order_relaxed);
+    sem_post(&wake_);
     if (thread_.joinable()) {
         thread_.join();
     }
@@ -77,21 +79,35 @@ void Housekeeper::run() noexcept
     pthread_setname_np(pthread_self(), "xrrl");
     // Knot's log takes the read lock, as its workers do around every hook.
     urcu_memb_register_thread();
-    std::unique_lock lock(thread_mutex_);
-    while (!wake_.wait_for(lock, interval, [this] { return stopping_; }) &&
-           registry_.release_unused(monotonic_now(), linger)) {
-        lock.unlock();
+    for (;;) {
+        answer_workers_for(interval);
+        if (const std::lock_guard lock(thread_mutex_);
+            stopping_.load(std::memory_order_relaxed) ||
+            !registry_.release_unused(monotonic_now(), linger)) {
+            running_ = false;
+            break;
+        }
         try {
             registry_.maintain(monotonic_now(), {std::bind_front(&Housekeeper::post, this),
                                                  urcu_memb_synchronize_rcu});
         } catch (const std::exception &) {
             // Memory is short. Limiting needs none, and the next round tries again.
         }
-        lock.lock();
     }
-    running_ = false;
-    lock.unlock();
     urcu_memb_unregister_thread();
+}
+
+void Housekeeper::answer_workers_for(Millis duration) noexcept
+{
+    constexpr std::uint64_t billion = 1'000'000'000;
+    const std::uint64_t end = clock_nanoseconds(CLOCK_MONOTONIC) + duration * 1'000'000;
+    const timespec deadline{static_cast<time_t>(end / billion), static_cast<long>(end % billion)};
+    while (clock_nanoseconds(CLOCK_MONOTONIC) < end &&
+           sem_clockwait(&wake_, CLOCK_MONOTONIC, &deadline) == 0 &&
+           !stopping_.load(std::memory_order_relaxed)) {
+        const std::lock_guard lock(log_mutex_);
+        zones.answer_request(globals_.empty() ? nullptr : globals_.back(), monotonic_now());
+    }
 }
 
 void Housekeeper::add_global(knotd_mod_t *mod)

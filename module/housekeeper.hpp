@@ -1,11 +1,11 @@
 // The module's one background thread, and the state that all instances in the process share.
 #pragma once
 
-#include "module/knot.hpp"
+#include "module/zone_directory.hpp"
 #include "rrl_core/runtime/registry.hpp"
 
-#include <condition_variable>
 #include <list>
+#include <semaphore.h>
 #include <thread>
 
 namespace xrrl {
@@ -16,6 +16,7 @@ namespace xrrl {
 class Housekeeper {
 public:
     static Housekeeper &get() noexcept;
+    Housekeeper() noexcept;
     ~Housekeeper();
 
     // Starts the thread if it is not running. It ends by itself once no configuration is left.
@@ -32,6 +33,8 @@ public:
         }
     }
 
+    ZoneDirectory zones;
+
 private:
     struct Message {
         Severity severity;
@@ -40,16 +43,19 @@ private:
 
     void start_thread();
     void run() noexcept;
+    void answer_workers_for(Millis duration) noexcept;
     void post(Severity severity, const std::string &text);
     void flush_waiting_lines(knotd_mod_t *mod) noexcept;
 
     Registry registry_;
 
     std::mutex thread_mutex_;
-    std::condition_variable wake_;
+    // Not a condition variable: workers post to it, and take no lock.
+    sem_t wake_{};
     std::thread thread_;
     bool running_ = false;
-    bool stopping_ = false;
+    // Relaxed: the semaphore orders it.
+    std::atomic<bool> stopping_{false};
 
     std::mutex log_mutex_;
     std::vector<knotd_mod_t *> globals_;

@@ -3,7 +3,12 @@
 
 extern "C" {
 #include <knot/module.h>
+#ifdef XRRL_SEES_QUIC_HANDSHAKES
+#include <libknot/quic/quic_conn.h>
+#endif
 }
+
+#include "rrl_core/early/lookup.hpp"
 
 // 400 is Knot 3.2, 500 is 3.3, 600 is 3.4 and 3.5.
 #if KNOTD_MOD_ABI_VERSION < 400
@@ -15,6 +20,12 @@ namespace xrrl::knot {
 #if KNOTD_MOD_ABI_VERSION >= 600
 
 inline constexpr bool has_protocol_hooks = true;
+
+// Knot has checked the ACL, and the MAC if there is one.
+inline bool may_be_authorized(const knotd_qdata_params_t &params) noexcept
+{
+    return (params.flags & KNOTD_QUERY_FLAG_AUTHORIZED) != 0;
+}
 
 // `Begin` returns whether to serve the client.
 template <bool (*Begin)(const knotd_qdata_params_t &, knotd_mod_t *) noexcept,
@@ -28,27 +39,21 @@ int add_protocol_hooks(knotd_mod_t *mod) noexcept
     };
     const auto end = [](knotd_proto_state_t state, knotd_qdata_params_t *params,
                         knotd_mod_t *self) {
-        End(*params, self, (params->flags & KNOTD_QUERY_FLAG_AUTHORIZED) != 0);
+        End(*params, self, may_be_authorized(*params));
         return state;
     };
     const int status = knotd_mod_proto_hook(mod, KNOTD_STAGE_PROTO_BEGIN, begin);
     return status != KNOT_EOK ? status : knotd_mod_proto_hook(mod, KNOTD_STAGE_PROTO_END, end);
 }
 
-// KNOT_ENONODE if the zone has no such name, KNOT_ENOTSUP if the host cannot say.
-inline int look_up_name(knotd_qdata_t *qdata, const knot_dname_t *name) noexcept
-{
-    knot_rrset_t ignored;
-    const int status = knotd_qdata_zone_rrset(qdata, nullptr, name, KNOT_RRTYPE_SOA, &ignored);
-    if (status == KNOT_EOK || status == KNOT_ENORECORD) {
-        return KNOT_EOK;
-    }
-    return status == KNOT_ENONODE ? status : KNOT_ENOTSUP;
-}
-
 #else
 
 inline constexpr bool has_protocol_hooks = false;
+
+inline bool may_be_authorized(const knotd_qdata_params_t & /*params*/) noexcept
+{
+    return true;
+}
 
 template <auto Begin, auto End>
 int add_protocol_hooks(knotd_mod_t * /*mod*/) noexcept
@@ -56,11 +61,37 @@ int add_protocol_hooks(knotd_mod_t * /*mod*/) noexcept
     return KNOT_ENOTSUP;
 }
 
-inline int look_up_name(knotd_qdata_t * /*qdata*/, const knot_dname_t * /*name*/) noexcept
+#endif
+
+// Only inside a query's hooks: around them, the connection may be another's or freed.
+inline bool has_quic_handshake([[maybe_unused]] const knotd_qdata_params_t &params) noexcept
 {
-    return KNOT_ENOTSUP;
+#ifdef XRRL_SEES_QUIC_HANDSHAKES
+    return params.quic_conn != nullptr &&
+           (params.quic_conn->flags & KNOT_QUIC_CONN_HANDSHAKE_DONE) != 0;
+#else
+    return false;
+#endif
 }
 
-#endif
+// A template, so that it compiles where Knot has no such call, as 3.2 has not.
+template <class QueryData>
+Presence find_in_zone(QueryData *qdata, const knot_dname_t *name, std::uint16_t type) noexcept
+{
+    knot_rrset_t found;
+    if constexpr (requires { knotd_qdata_zone_rrset(qdata, nullptr, name, type, &found); }) {
+        switch (knotd_qdata_zone_rrset(qdata, nullptr, name, type, &found)) {
+        case KNOT_EOK:
+            return found.rrs.count != 0 ? Presence::present : Presence::no_type;
+        case KNOT_ENORECORD:
+            return Presence::no_type;
+        case KNOT_ENONODE:
+            return Presence::no_name;
+        default:
+            break;
+        }
+    }
+    return Presence::unknown;
+}
 
 } // namespace xrrl::knot

@@ -19,13 +19,27 @@ if get_option('install_rrl').auto() and knotc.found()
 endif
 
 module_deps = [core_dep, libknot_dep, dependency('liburcu-memb')]
+
+# Without this, all QUIC counts as unvalidated.
+missing_headers = include_directories('missing')
+if knotd_dep.version().version_compare('>=3.4') and cpp.has_header_symbol(
+    'libknot/quic/quic_conn.h', 'KNOT_QUIC_CONN_HANDSHAKE_DONE', include_directories: missing_headers)
+  module_deps += declare_dependency(include_directories: missing_headers,
+                                    compile_args: '-DXRRL_SEES_QUIC_HANDSHAKES')
+endif
+
 glue = static_library(
   'glue',
   'hooks.cpp',
   'host_counters.cpp',
   'housekeeper.cpp',
+  'instance.cpp',
+  'module_list.cpp',
   'packet_view.cpp',
+  'reply.cpp',
   'schema.cpp',
+  'zone_directory.cpp',
+  'zone_lookup.cpp',
   dependencies: module_deps,
   gnu_symbol_visibility: 'inlineshidden',
   pic: true,

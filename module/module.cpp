@@ -6,6 +6,8 @@
 namespace xrrl {
 namespace {
 
+constexpr const char *module_name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME;
+
 // Zones stay silent but for one line, since there may be thousands.
 void announce(knotd_mod_t *mod, const Instance &instance)
 {
@@ -24,7 +26,8 @@ int load(knotd_mod_t *mod) noexcept
 {
     try {
         Housekeeper &housekeeper = Housekeeper::get();
-        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(read_section(mod), mod));
+        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(read_section(mod), mod),
+                                                ModuleList::around(mod, module_name));
         announce(mod, *owned);
         if (owned->global) {
             housekeeper.add_global(mod);
@@ -58,7 +61,7 @@ void unload(knotd_mod_t *mod) noexcept
 
 extern "C" [[gnu::visibility("default")]] const knotd_mod_api_t knotd_mod_api = {
     .version = KNOTD_MOD_ABI_VERSION,
-    .name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME,
+    .name = xrrl::module_name,
     .flags = static_cast<knotd_mod_flag_t>(KNOTD_MOD_FLAG_SCOPE_ANY | KNOTD_MOD_FLAG_OPT_CONF),
     .load = xrrl::load,
     .unload = xrrl::unload,

@@ -45,9 +45,9 @@ Existence PacketView::query_name_existence() const noexcept
 {
     // The zone knows better than the proof: an online signer makes up a denial for every name.
     if (!query_name().empty()) {
-        if (const int status = knot::look_up_name(&qdata_, query_name().data());
-            status != KNOT_ENOTSUP) {
-            return status == KNOT_EOK ? Existence::exists : Existence::made_up;
+        if (const Presence presence = knot::find_in_zone(&qdata_, query_name().data(), rrtype::soa);
+            presence != Presence::unknown) {
+            return presence == Presence::no_name ? Existence::made_up : Existence::exists;
         }
     }
     Denial denial(query_name(), knot_pkt_qtype(qdata_.query));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "module/knot.hpp"
-#include "rrl_core/dns/classify.hpp"
+#include "rrl_core/dns/slip.hpp"
 
 namespace xrrl {
 
@@ -17,6 +17,26 @@ inline Name question_name(const knot_pkt_t &query) noexcept
     return {query.lower_qname, query.qname_size};
 }
 
+// Of the response's OPT, which is empty without EDNS.
+inline Bytes edns_options(const knotd_qdata_t &qdata) noexcept
+{
+    const knot_rdataset_t &opt = qdata.opt_rr.rrs;
+    return opt.count != 0 ? Bytes(opt.rdata->data, opt.rdata->len) : Bytes{};
+}
+
+// The response without its records.
+inline std::size_t bare_size(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
+{
+    return header_size + knot_pkt_question_size(&packet) +
+           (qdata.opt_rr.rrs.count != 0 ? bare_opt_size : 0) + edns_options(qdata).size();
+}
+
+inline SlippedSize slipped_size(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
+{
+    return slipped_size(header_size + knot_pkt_question_size(&packet), qdata.opt_rr.rrs.count != 0,
+                        edns_options(qdata));
+}
+
 // A ResponseView. It reads the record sets that the packet was built from, which still show the
 // wildcard that the wire format hides.
 class PacketView {
@@ -24,6 +44,14 @@ public:
     PacketView(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
         : packet_(packet), qdata_(qdata)
     {
+    }
+
+    [[gnu::always_inline]] [[nodiscard]] Response response() noexcept
+    {
+        return {.flow = classify(*this),
+                .size = static_cast<std::uint32_t>(packet_.size),
+                .slipped = slipped_size(packet_, qdata_),
+                .has_records = has_answer()};
     }
 
     [[nodiscard]] std::uint16_t rcode() const noexcept { return qdata_.rcode; }

@@ -8,22 +8,16 @@ namespace xrrl {
 
 enum class Cookie : std::uint8_t { none, client_only, valid };
 
-// What Limiter::prepare() works out early, so that the decision need not do it again.
-struct Foreseen {
-    [[nodiscard]] bool is_for(const Flow &flow) const noexcept
-    {
-        return name != nullptr && flow.name.data() == name && flow.type == type &&
-               flow.kind == ResponseClass::response && !flow.wildcard;
-    }
-
-    // A plain answer to this question has this key.
-    std::uint64_t flow_key = 0;
-    const std::uint8_t *name = nullptr;
-    std::uint16_t type = 0;
-    std::optional<bool> whitelisted;
+enum class Transport : std::uint8_t {
+    udp,
+    // TCP, TLS, or QUIC after its handshake: the address cannot be forged.
+    stream,
+    unvalidated_quic,
 };
 
 struct Query {
+    [[nodiscard]] bool over_udp() const noexcept { return transport == Transport::udp; }
+
     Address client;
     Millis now = 0;
     // Tells apart the zones of a caller who has one Limiter for them all.
@@ -31,14 +25,24 @@ struct Query {
     std::uint32_t size = 0;
     // Below the number of workers that the limiter was made for.
     unsigned worker = 0;
-    // TCP, TLS or QUIC: the address cannot be forged.
-    bool stream = false;
+    Transport transport = Transport::udp;
     bool verified_tsig = false;
     Cookie cookie = Cookie::none;
-    Foreseen foreseen{};
+    // It has a server cookie or a TSIG that is yet to be checked.
+    bool may_prove_itself = false;
+    // It is still to count towards requests-per-second.
+    bool is_request = true;
 };
 
-enum class Verdict : std::uint8_t { send, drop, slip_truncated, slip_bad_cookie, slip_unchanged };
+enum class Verdict : std::uint8_t {
+    send,
+    drop,
+    slip_truncated,
+    slip_bad_cookie,
+    // For errors: as it is, or without what makes it longer than its query.
+    slip_unchanged,
+    slip_stripped,
+};
 
 enum class Reason : std::uint8_t {
     // The limit that was hit. The first five are the ResponseClass values.

@@ -71,6 +71,7 @@ debian_root() {
     echo "Installing Debian $1 into $2"
     as_root rm -rf --one-file-system "$2"
     as_root mkdir -p "$2"
-    as_root debootstrap --variant=minbase ${3:+"--include=$3"} "$1" "$2" >/dev/null
+    # An older debootstrap has no script for a newer suite, but all of them use that of sid.
+    as_root debootstrap --variant=minbase ${3:+"--include=$3"} "$1" "$2" "" sid >/dev/null || return
     echo "$wanted" | as_root tee "$2/.xrrl-ready" >/dev/null
 }

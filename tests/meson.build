@@ -11,10 +11,11 @@ under_test = declare_dependency(
   include_directories: [source_root, public_include],
   dependencies: [cmocka_dep, urcu_bp_dep, threads_dep],
 )
-harness = static_library('harness', 'unit/harness.cpp', 'unit/rig.cpp', dependencies: under_test)
+harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
+                         dependencies: under_test)
 
-foreach topic : ['accounts', 'config', 'files', 'flows', 'library', 'model', 'networks', 'reports',
-                 'slip', 'table', 'threads', 'whitelist', 'wire']
+foreach topic : ['accounts', 'config', 'early', 'files', 'flows', 'library', 'model', 'networks',
+                 'reports', 'slip', 'table', 'threads', 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
        suite: 'unit', timeout: 300)

@@ -74,11 +74,12 @@ XRRL_API void xrrl_config_set_clock(xrrl_config_t *config, xrrl_clock_f clock,
 
 enum { XRRL_UDP, XRRL_TCP, XRRL_TLS, XRRL_QUIC };
 enum { XRRL_COOKIE_NONE, XRRL_COOKIE_CLIENT_ONLY, XRRL_COOKIE_VALID };
-enum { XRRL_QUERY_TSIG_VERIFIED = 1 };
+/* UNVALIDATED: it came over QUIC before the handshake was done, so its address may be forged. */
+enum { XRRL_QUERY_TSIG_VERIFIED = 1, XRRL_QUERY_UNVALIDATED = 2 };
 
 typedef struct {
     uint32_t struct_size;
-    uint32_t size;                 /* Bytes of the query message, for bytes-per-second. */
+    uint32_t size;                 /* Bytes of the query message; if 0, it is estimated. */
     const struct sockaddr *client; /* A sockaddr_in or sockaddr_in6. */
     uint64_t scope;                /* Each value has its own accounts: one per zone, say. */
     uint32_t transport;            /* XRRL_UDP, ... */
@@ -121,7 +122,7 @@ typedef enum {
     XRRL_DROP,
     XRRL_SLIP_TRUNCATE,  /* Send header, question and OPT, with TC. */
     XRRL_SLIP_BADCOOKIE, /* The same with the rcode BADCOOKIE; the OPT carries your cookie. */
-    XRRL_SLIP_UNCHANGED  /* An error, which is small already: send it as it is. */
+    XRRL_SLIP_UNCHANGED  /* An error that is no longer than its query: send it as it is. */
 } xrrl_verdict_t;
 
 /* In a dry run the verdict is XRRL_SEND and the reason is the limit that was hit. */
@@ -150,7 +151,8 @@ XRRL_API xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_que
                                          const uint8_t *wire, size_t size, const xrrl_hint_t *hint,
                                          xrrl_reason_t *reason) XRRL_NOEXCEPT;
 /* Rewrites a response in place as `verdict` asks. Returns the size to send, which is never larger;
- * 0 means send nothing. A TSIG record is removed with the rest. Any thread. */
+ * 0 means send nothing. A TSIG record is removed with the rest, and so is every EDNS option but
+ * the cookie and the client subnet. Any thread. */
 XRRL_API size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) XRRL_NOEXCEPT;
 
 /* requests-per-second, for each ordinary query before it is looked up: XRRL_SEND or XRRL_DROP. */

@@ -151,15 +151,13 @@ public:
         }
     }
 
-    // Takes one token if that is easy. Otherwise it changes nothing, and charge() must decide.
-    [[gnu::always_inline]] bool try_take(std::uint64_t key, const Allowance &allowance,
-                                         Instant now) noexcept
+    [[nodiscard]] bool would_refuse(std::uint64_t key, const Allowance &allowance, Demand demand,
+                                    Instant now) const noexcept
     {
         const Usage seen{usage_.load(std::memory_order_acquire)};
         const Owner holder = owner();
-        const Balance before = balance(seen, holder, allowance, now);
-        return holder.has_key(key) && before.used < allowance.capacity &&
-               replace(seen, Usage::of(holder, before.tick, before.used + 1), now);
+        return holder.has_key(key) &&
+               balance(seen, holder, allowance, now).used + demand.needs > allowance.capacity;
     }
 
     // Undoes a charge made at `now`. Forfeited if a refill came between, so it never adds credit.

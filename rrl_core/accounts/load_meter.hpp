@@ -3,18 +3,33 @@
 
 #include "rrl_core/basics.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <vector>
 
 namespace xrrl {
+
+// qps-scale's factor.
+struct LoadScale {
+    [[nodiscard]] bool applies() const noexcept { return load > threshold; }
+    [[nodiscard]] std::uint64_t operator()(std::uint64_t rate) const noexcept
+    {
+        return applies() && rate != 0 ? std::max<std::uint64_t>(rate * threshold / load, 1) : rate;
+    }
+
+    std::uint64_t threshold = 0;
+    std::uint64_t load = 0;
+};
 
 // Workers write only their own count. Once a second, one of them adds the counts up.
 class LoadMeter {
 public:
     explicit LoadMeter(unsigned workers) : counts_(workers) {}
 
-    // Counts one response and returns the rate per second over the last whole interval.
-    std::uint64_t count(unsigned worker, Millis now) noexcept
+    void count(unsigned worker) noexcept { counts_[worker].responses.fetch_add(1, relaxed); }
+
+    // Responses a second over the last whole interval.
+    std::uint64_t rate(Millis now) noexcept
     {
         Millis start = interval_start_.load(relaxed);
         if ((start == never || now >= start + one_second) &&
@@ -26,7 +41,6 @@ public:
             const std::uint64_t added = total - last_total_.exchange(total, relaxed);
             rate_.store(start == never ? 0 : added * one_second / (now - start), relaxed);
         }
-        counts_[worker].responses.fetch_add(1, relaxed);
         return rate_.load(relaxed);
     }
 

@@ -1,147 +1,224 @@
-// Finds and charges the accounts of one query. The Limiter sets their order.
+// Finds and charges the accounts of one query. The Screening sets their order.
 #pragma once
 
-#include "rrl_core/accounts/rules.hpp"
-#include "rrl_core/accounts/store.hpp"
-#include "rrl_core/decision.hpp"
+#include "rrl_core/limiter.hpp"
 
 namespace xrrl {
 
-// Accounts beyond the limits that Reason names.
-enum class SideAccount : std::uint8_t { zone_nodata = 32, stream_requests, recent_stream };
+// Accounts beyond the one of each limit that Reason names.
+enum class SideAccount : std::uint8_t {
+    zone_nodata = 32,
+    stream_requests,
+    quic_requests,
+    quic_time,
+    recent_stream,
+};
 
-// Each charge returns whether it was granted, and a refusal is remembered for the verdict.
+// A trial finds out whether a charge would be granted, and changes nothing.
+enum class Mode : bool { trial, charge };
+
+// Each charge returns whether it was granted, and the last refusal is kept for the verdict.
+template <Mode mode>
 class QueryAccounts {
 public:
-    QueryAccounts(const Rules &rules, const AccountStore &store, std::uint64_t scope,
-                  const Query &query) noexcept
-        : family(rules.family_of(query.client)), rules_(rules), store_(store), query_(query),
-          scope_(scope + query.scope), now_(query.now)
+    QueryAccounts(const Limiter &limiter, const Query &query) noexcept
+        : limiter_(limiter), query_(query), family_(limiter.rules.family_of(query.client)),
+          now_(query.now)
     {
     }
 
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow_key(const Flow &flow) const noexcept
+    // Starts fetching the accounts that a plain answer would be charged to.
+    [[gnu::always_inline]] void prefetch(Name name, std::uint16_t type) const noexcept
     {
-        if (query_.foreseen.is_for(flow)) [[likely]] {
-            return query_.foreseen.flow_key;
+        if (limits().flow[static_cast<std::size_t>(ResponseClass::response)] != 0) {
+            table().prefetch(
+                flow_key({.kind = ResponseClass::response, .type = type, .name = name}));
         }
-        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0);
-        return key(static_cast<std::uint8_t>(flow.kind), family.client, detail, flow.name);
+        for (const Rung &rung : family_.bytes) {
+            table().prefetch(network_key(Reason::bytes_per_second, rung.prefix));
+        }
+        for (const Rung &rung : family_.address) {
+            table().prefetch(network_key(Reason::address_rate_limit, rung.prefix));
+        }
+        if (limits().all != 0) {
+            table().prefetch(network_key(Reason::all_per_second, family_.client));
+        }
+    }
+
+    // Each transport has its own, so that forged queries never block a client's retry over TCP.
+    bool charge_request() noexcept
+    {
+        constexpr Reason limit = Reason::requests_per_second;
+        const Prefix &client = family_.client;
+        const SideAccount side = query_.transport == Transport::stream
+                                     ? SideAccount::stream_requests
+                                     : SideAccount::quic_requests;
+        return charge(query_.over_udp() ? network_key(limit, client) : key(limit, side, client),
+                      limit, client, rules().with_debt(limits().requests), {});
+    }
+
+    [[gnu::always_inline]] bool charge_flow(const Flow &flow, LoadScale scale) noexcept
+    {
+        const auto kind = static_cast<std::size_t>(flow.kind);
+        const Allowance allowance =
+            scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
+        return allowance.rate == 0 ||
+               (charge(flow_key(flow), limit_of(flow.kind), family_.client, allowance, {}) &&
+                (!flow.unproven || charge_zone_nodata(flow.zone, allowance.rate)));
+    }
+
+    [[gnu::always_inline]] bool charge_all(LoadScale scale) noexcept
+    {
+        constexpr Reason limit = Reason::all_per_second;
+        return limits().all == 0 ||
+               charge(network_key(limit, family_.client), limit, family_.client,
+                      rules().with_debt(scale(limits().all)), {});
+    }
+
+    [[gnu::always_inline]] bool charge_address() noexcept
+    {
+        constexpr Reason limit = Reason::address_rate_limit;
+        return family_.address.empty() || charge_ladder(limit, limit, family_.address, {});
+    }
+    void refund_address() noexcept
+    {
+        constexpr Reason limit = Reason::address_rate_limit;
+        refund_ladder(limit, limit, family_.address, 1);
+    }
+
+    // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
+    // cut the resolver off.
+    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size) noexcept
+    {
+        constexpr Reason limit = Reason::bytes_per_second;
+        const bool large = size > 2 * std::uint64_t{query_.size};
+        return family_.bytes.empty() || size <= query_.size ||
+               charge_ladder(limit, limit, family_.bytes, {size - query_.size}, large);
+    }
+
+    // QUIC is asked about before its address is validated, so it must not spend TCP's time.
+    bool charge_time(Demand demand) noexcept
+    {
+        constexpr Reason limit = Reason::time_rate_limit;
+        return query_.transport == Transport::stream
+                   ? charge_ladder(limit, limit, family_.time, demand)
+                   : charge_ladder(limit, SideAccount::quic_time, family_.time, demand);
+    }
+
+    void note_recent_stream() const noexcept
+    {
+        if (Bucket *bucket = table().find_or_open(recent_stream_key(), 1, now_)) {
+            bucket->hold_until(now_.millis + std::max<Millis>(limits().window, 1) * one_second);
+        }
+    }
+    [[nodiscard]] bool has_recent_stream() const noexcept
+    {
+        const Bucket *bucket = table().find(recent_stream_key());
+        return bucket != nullptr && bucket->is_held(now_);
+    }
+
+    // Whether it is the refusing account's turn to slip.
+    [[nodiscard]] bool may_slip() const noexcept
+    {
+        return mode == Mode::trial ||
+               limiter_.store.slips.is_turn(query_.worker, refused_key_, rules().slip);
+    }
+
+    [[nodiscard]] Decision send() const noexcept { return decision_; }
+
+    [[nodiscard]] Decision refuse(Verdict verdict, std::uint32_t saved_bytes = 0) noexcept
+    {
+        decision_.verdict = verdict;
+        decision_.untracked = false;
+        decision_.saved_bytes = static_cast<std::uint16_t>(std::min(saved_bytes, 0xffffU));
+        return decision_;
+    }
+
+private:
+    [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
+    [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
+    [[nodiscard]] const Table &table() const noexcept { return limiter_.store.table; }
+
+    template <class Kind>
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
+    hash(std::uint64_t scope, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
+         Name name = {}) const noexcept
+    {
+        const std::uint64_t label = static_cast<std::uint64_t>(kind) |
+                                    std::uint64_t{prefix.length} << 8 |
+                                    (name.size() & 0xffff) << 16 | detail << 32;
+        KeyHash sum(limiter_.store.secret);
+        sum.network(query_.client & prefix.mask).label(scope + query_.scope, label);
+        if (!name.empty()) {
+            sum.name(name);
+        }
+        return sum.finish();
     }
     template <class Kind>
-    [[nodiscard]] std::uint64_t network_key(Kind kind, const Prefix &prefix) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
+    key(Reason limit, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
+        Name name = {}) const noexcept
     {
-        return key(static_cast<std::uint8_t>(kind), prefix, 0, {});
+        const std::uint64_t scope = limiter_.scopes.by_limit[static_cast<std::size_t>(limit)];
+        return Table::key_from(hash(scope, kind, prefix, detail, name), rules().dry_run);
     }
-
-    [[gnu::always_inline]] bool charge_flow(const Flow &flow, const Allowance &allowance) noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
+    network_key(Reason limit, const Prefix &prefix) const noexcept
     {
-        return allowance.rate == 0 ||
-               charge(flow_key(flow), limit_of(flow.kind), family.client, allowance, {});
+        return key(limit, limit, prefix);
+    }
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow_key(const Flow &flow) const noexcept
+    {
+        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0);
+        return key(limit_of(flow.kind), flow.kind, family_.client, detail, flow.name);
+    }
+    // It yields: IPv6 clients can open connections from very many networks, and must not be able
+    // to crowd real accounts out that way.
+    [[nodiscard]] std::uint64_t recent_stream_key() const noexcept
+    {
+        return Table::key_from(
+            hash(limiter_.scopes.place, SideAccount::recent_stream, family_.client), true);
     }
 
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
     {
-        const auto kind = static_cast<std::uint8_t>(SideAccount::zone_nodata);
-        const Allowance allowance = rules_.with_debt(nodata_rate * Rules::zone_nodata_factor);
-        decision_.by_zone =
-            nodata_rate != 0 && !charge(key(kind, family.client, 0, zone), Reason::nodata,
-                                        family.client, allowance, {});
+        decision_.by_zone = !charge(
+            key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone), Reason::nodata,
+            family_.client, rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
         return !decision_.by_zone;
     }
 
+    // All rungs or none.
     template <class Kind>
-    bool charge_network(Kind kind, Reason limit, std::uint64_t rate) noexcept
-    {
-        return rate == 0 || charge(network_key(kind, family.client), limit, family.client,
-                                   rules_.with_debt(rate), {});
-    }
-
-    // All rungs or none. Each rung must have its reserved quarters left afterwards.
-    bool charge_ladder(Reason limit, std::span<const Rung> ladder, Demand demand,
-                       unsigned reserved_quarters = 0) noexcept
+    bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder, Demand demand,
+                       bool spare_reserve = false) noexcept
     {
         for (const Rung &rung : ladder) {
-            const std::uint64_t reserve = rung.allowance.capacity / 4 * reserved_quarters;
-            if (!charge(network_key(limit, rung.prefix), limit, rung.prefix, rung.allowance,
-                        {demand.cost, demand.needs + reserve})) {
-                refund_ladder(limit, {ladder.data(), &rung}, demand.cost);
+            if (!charge(key(limit, kind, rung.prefix), limit, rung.prefix, rung.allowance,
+                        {demand.cost, demand.needs + (spare_reserve ? rung.reserve : 0)})) {
+                refund_ladder(limit, kind, {ladder.data(), &rung}, demand.cost);
                 return false;
             }
         }
         return true;
     }
 
-    void refund_ladder(Reason limit, std::span<const Rung> ladder, std::uint64_t cost) noexcept
+    template <class Kind>
+    void refund_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+                       std::uint64_t cost) noexcept
     {
-        for (const Rung &rung : ladder) {
-            const std::uint64_t key = network_key(limit, rung.prefix);
-            if (Bucket *bucket = store_.table.find(key)) {
-                bucket->refund(key, cost, now_);
+        if constexpr (mode == Mode::charge) {
+            for (const Rung &rung : ladder) {
+                table().refund(key(limit, kind, rung.prefix), cost, now_);
             }
         }
-    }
-
-    // It yields: IPv6 clients can open connections from very many networks, and must not be able
-    // to crowd real accounts out that way.
-    void note_recent_stream() const noexcept
-    {
-        if (Bucket *bucket = store_.table.find_or_open(recent_stream_key(), 1, now_)) {
-            const Millis window = std::max<Millis>(rules_.limits.window, 1) * one_second;
-            bucket->hold_until(now_.millis + window);
-        }
-    }
-    [[nodiscard]] bool has_recent_stream() const noexcept
-    {
-        const Bucket *bucket = store_.table.find(recent_stream_key());
-        return bucket != nullptr && bucket->is_held(now_);
-    }
-
-    [[nodiscard]] Decision send() const noexcept { return decision_; }
-
-    [[nodiscard]] Decision drop(std::uint32_t saved_bytes = 0) noexcept
-    {
-        return refusal(Verdict::drop, saved_bytes);
-    }
-
-    [[gnu::always_inline]] [[nodiscard]] Decision slip_or_drop(const Response &response) noexcept
-    {
-        if (!store_.slips.is_turn(query_.worker, refused_key_, rules_.slip)) {
-            return drop(response.size);
-        }
-        if (response.flow.kind == ResponseClass::error && !response.has_records) {
-            return refusal(Verdict::slip_unchanged, 0);
-        }
-        return refusal(query_.cookie == Cookie::client_only ? Verdict::slip_bad_cookie
-                                                            : Verdict::slip_truncated,
-                       response.size - std::min(response.size, response.slipped_size));
-    }
-
-    const FamilyRules &family;
-
-private:
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    key(std::uint8_t kind, const Prefix &prefix, std::uint64_t detail, Name name) const noexcept
-    {
-        const std::uint64_t label =
-            kind | std::uint64_t{prefix.length} << 8 | (name.size() & 0xffff) << 16 | detail << 32;
-        KeyHash hash(store_.secret);
-        hash.network(query_.client & prefix.mask).label(scope_, label);
-        if (!name.empty()) {
-            hash.name(name);
-        }
-        return Table::key_from(hash.finish(), rules_.dry_run);
-    }
-
-    [[nodiscard]] std::uint64_t recent_stream_key() const noexcept
-    {
-        return Table::key_from(network_key(SideAccount::recent_stream, family.client), true);
     }
 
     [[gnu::always_inline]] bool charge(std::uint64_t key, Reason limit, const Prefix &prefix,
                                        const Allowance &allowance, Demand demand) noexcept
     {
-        const Charge outcome = store_.table.charge(key, allowance, demand, now_);
+        const Charge outcome = mode == Mode::trial ? table().try_out(key, allowance, demand, now_)
+                                                   : table().charge(key, allowance, demand, now_);
         if (outcome == Charge::granted) [[likely]] {
             return true;
         }
@@ -157,18 +234,9 @@ private:
         return false;
     }
 
-    Decision refusal(Verdict verdict, std::uint32_t saved_bytes) noexcept
-    {
-        decision_.verdict = verdict;
-        decision_.untracked = false;
-        decision_.saved_bytes = static_cast<std::uint16_t>(std::min(saved_bytes, 0xffffU));
-        return decision_;
-    }
-
-    const Rules &rules_;
-    const AccountStore &store_;
+    const Limiter &limiter_;
     const Query &query_;
-    std::uint64_t scope_;
+    const FamilyRules &family_;
     Instant now_;
     Decision decision_;
     std::uint64_t refused_key_ = 0;

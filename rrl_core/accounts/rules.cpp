@@ -48,6 +48,9 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
             extend(family.bytes, step, limits.bytes, limits.bytes * limits.burst);
         }
     }
+    for (Rung &rung : family.bytes) {
+        rung.reserve = rung.allowance.capacity / 4;
+    }
     return family;
 }
 
@@ -55,8 +58,6 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 
 Rules::Rules(const Policy &policy)
     : slip(policy.slip), dry_run(policy.dry_run),
-      flows_only(policy.limits.all == 0 && policy.limits.address == 0 && policy.limits.bytes == 0 &&
-                 policy.limits.qps_scale == 0),
       ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length)),
       ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length)),
       limits(policy.limits)

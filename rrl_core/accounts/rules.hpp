@@ -17,6 +17,8 @@ struct Prefix {
 struct Rung {
     Prefix prefix;
     Allowance allowance;
+    // Of the capacity, what only small responses may use.
+    std::uint64_t reserve = 0;
 };
 
 // Narrowest first. Empty if the limit is off.
@@ -47,8 +49,6 @@ struct Rules {
 
     std::uint8_t slip;
     bool dry_run;
-    // Only flow accounts are on, the usual case, so the other steps can be skipped at once.
-    bool flows_only;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
     FamilyRules ipv4;

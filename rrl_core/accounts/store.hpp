@@ -3,6 +3,7 @@
 #include "rrl_core/accounts/hash.hpp"
 #include "rrl_core/accounts/slip_counter.hpp"
 #include "rrl_core/accounts/table.hpp"
+#include "rrl_core/early/refusal_memory.hpp"
 
 namespace xrrl {
 
@@ -11,6 +12,8 @@ namespace xrrl {
 struct AccountStore {
     Table table;
     SlipCounter slips;
+    // By worker.
+    std::span<RefusalMemory> refusals;
     HashSecret secret{};
 };
 

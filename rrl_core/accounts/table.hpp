@@ -61,6 +61,23 @@ public:
         return bucket != nullptr ? bucket->charge(key, allowance, demand, now) : Charge::untracked;
     }
 
+    // Changes nothing. `refused` means that charge() would refuse; the reverse is only likely.
+    [[nodiscard]] Charge try_out(std::uint64_t key, const Allowance &allowance, Demand demand,
+                                 Instant now) const noexcept
+    {
+        const Bucket *bucket = find(key);
+        return bucket != nullptr && bucket->would_refuse(key, allowance, demand, now)
+                   ? Charge::refused
+                   : Charge::granted;
+    }
+
+    void refund(std::uint64_t key, std::uint64_t cost, Instant now) const noexcept
+    {
+        if (Bucket *bucket = find(key)) {
+            bucket->refund(key, cost, now);
+        }
+    }
+
     [[nodiscard]] std::size_t size() const noexcept { return buckets_.size(); }
 
     // The share of buckets in use, from a sample.

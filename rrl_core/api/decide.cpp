@@ -39,92 +39,86 @@ xrrl_reason_t reason_of(Decision decision) noexcept
     return decision.untracked ? XRRL_REASON_UNTRACKED : XRRL_REASON_WITHIN_LIMITS;
 }
 
-[[gnu::always_inline]] inline bool read_client(const xrrl_limiter_t *handle,
-                                               const xrrl_query_t *given, Address &client) noexcept
+xrrl_verdict_t verdict_of(Decision decision) noexcept
 {
-    const bool usable = handle != nullptr && is_whole(given) && given->client != nullptr;
-    return usable && client.read_socket(given->client);
+    // Callers may send XRRL_SLIP_UNCHANGED as it is, so stripping has to go by another name.
+    return decision.verdict == Verdict::slip_stripped
+               ? XRRL_SLIP_TRUNCATE
+               : static_cast<xrrl_verdict_t>(decision.verdict);
 }
 
-[[gnu::always_inline]] inline Query query_from(const xrrl_query_t &given, Address client,
-                                               Millis now) noexcept
+Transport transport_of(const xrrl_query_t &given) noexcept
 {
-    return {.client = client,
-            .now = now,
-            .scope = given.scope,
-            .size = given.size,
-            .worker = worker_of_this_thread(),
-            .stream = given.transport != XRRL_UDP,
-            .verified_tsig = (given.flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
-            .cookie = given.cookie <= XRRL_COOKIE_VALID ? static_cast<Cookie>(given.cookie)
-                                                        : Cookie::none};
+    if (given.transport == XRRL_UDP) [[likely]] {
+        return Transport::udp;
+    }
+    return (given.flags & XRRL_QUERY_UNVALIDATED) != 0 ? Transport::unvalidated_quic
+                                                       : Transport::stream;
 }
 
-// The frame around every decision. `step` takes the Limiter and the Query. `flow` is null for the
-// steps that come before a response; they are counted only if they refuse.
-xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given, const Flow *flow,
-                   xrrl_reason_t *reason, const auto &step) noexcept
+// The frame around every step. `step` takes the Screening. `flow` is null for the steps that come
+// before a response; they are counted only if they refuse.
+[[gnu::always_inline]] inline xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given,
+                                                 const Flow *flow, xrrl_reason_t *reason,
+                                                 const auto &step) noexcept
 {
     Decision decision{.reason = Reason::exempt};
     bool enforce = false;
-    if (Address client; read_client(handle, given, client)) {
+    if (Address client; handle != nullptr && is_whole(given) && given->client != nullptr &&
+                        client.read_socket(given->client)) [[likely]] {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
-        const Query query = query_from(*given, client, generation.callbacks.now());
-        decision = step(generation.limiter, query);
-        if (flow != nullptr || decision.limited()) {
+        Screening screening(generation.limiter,
+                            {.client = client,
+                             .now = generation.callbacks.now(),
+                             .scope = given->scope,
+                             .size = given->size,
+                             .worker = worker_of_this_thread(),
+                             .transport = transport_of(*given),
+                             .verified_tsig = (given->flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
+                             .cookie = given->cookie <= XRRL_COOKIE_VALID
+                                           ? static_cast<Cookie>(given->cookie)
+                                           : Cookie::none,
+                             // The caller takes the first step in a call of its own.
+                             .is_request = flow == nullptr});
+        decision = step(screening);
+        if (const Query &query = screening.query; flow != nullptr || decision.limited()) {
             handle->counters.record(decision, query, query.worker != shared_worker);
             generation.compiled->report(decision, query, flow, [&generation](const char *line) {
                 generation.callbacks.log(Severity::notice, line);
             });
         }
-        enforce = !generation.compiled->rules.dry_run;
+        enforce = !generation.limiter.rules.dry_run;
     }
     if (reason != nullptr) {
         *reason = reason_of(decision);
     }
-    return enforce ? static_cast<xrrl_verdict_t>(decision.verdict) : XRRL_SEND;
+    return enforce ? verdict_of(decision) : XRRL_SEND;
 }
 
-// This thread's last response did not simply pass. In a flood the short cut would only cost time.
-constinit thread_local bool short_cut_closed = false;
-
-[[gnu::noinline]] xrrl_verdict_t decide(xrrl_limiter_t *handle, const xrrl_query_t *given,
-                                        const Response &response, xrrl_reason_t *reason) noexcept
+// A query's size is never 0, so that stands for one that the caller does not know.
+[[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
+                                                    const xrrl_query_t *given,
+                                                    const Response &response,
+                                                    xrrl_reason_t *reason) noexcept
 {
-    return run(handle, given, &response.flow, reason,
-               [&response](const Limiter &limiter, const Query &query) {
-                   const Decision decision = limiter.decide(query, response);
-                   short_cut_closed = decision.reason != Reason::within_limits;
-                   return decision;
-               });
+    return run(
+        handle, given, &response.flow,
+        reason, [&response](Screening & screening) __attribute__((always_inline)) {
+            if (screening.query.size == 0) [[unlikely]] {
+                screening.query.size = response.slipped.size - response.slipped.server_cookie_size;
+            }
+            return screening.after_lookup(response);
+        });
 }
 
-// What decide() would do for a plain answer that passes, in three quarters of the time.
-// The clock is read first, and `read_name` called late, so that little is kept across that call.
-[[gnu::always_inline]] inline bool try_pass(xrrl_limiter_t *handle, const xrrl_query_t *given,
-                                            const auto &read_name, std::uint16_t type,
-                                            xrrl_reason_t *reason) noexcept
+// Whoever times QUIC is asked about each datagram, before its address is validated.
+Screening &for_work(Screening &screening, const xrrl_query_t &given) noexcept
 {
-    if (short_cut_closed || handle == nullptr) [[unlikely]] {
-        return false;
+    if (given.transport == XRRL_QUIC) {
+        screening.query.transport = Transport::unvalidated_quic;
     }
-    const ReadSection reading;
-    const Generation &generation = *handle->current.load(std::memory_order_acquire);
-    const Millis now = generation.callbacks.now();
-    Address client;
-    if (!generation.has_short_cut || !read_client(handle, given, client)) [[unlikely]] {
-        return false;
-    }
-    const Query query = query_from(*given, client, now);
-    if (!generation.limiter.try_pass(query, read_name(), type)) [[unlikely]] {
-        return false;
-    }
-    handle->counters.record({}, query, query.worker != shared_worker);
-    if (reason != nullptr) {
-        *reason = XRRL_REASON_WITHIN_LIMITS;
-    }
-    return true;
+    return screening;
 }
 
 // Leaves out what the class does not tell flows apart by, whatever the caller filled in.
@@ -144,6 +138,16 @@ Flow flow_from(const xrrl_response_t &given) noexcept
             .zone = zone};
 }
 
+// The flow's name is the query name or an end of it. An error without records mirrors its query.
+std::uint32_t least_query_size(const Response &response) noexcept
+{
+    constexpr std::size_t type_and_class = 4;
+    return response.flow.kind == ResponseClass::error && !response.has_records
+               ? response.size
+               : static_cast<std::uint32_t>(header_size + response.flow.name.size() +
+                                            type_and_class);
+}
+
 WireHints hints_from(const xrrl_hint_t *given) noexcept
 {
     if (!is_whole(given)) {
@@ -161,18 +165,13 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
 {
     static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
     const xrrl_response_t &given = is_whole(response) ? *response : unknown;
-    const auto read_name = [&given] { return name_from(given.name); };
-    if (given.response_class == XRRL_RESPONSE && given.flags == 0 &&
-        try_pass(limiter, query, read_name, given.type, reason)) [[likely]] {
-        return XRRL_SEND;
-    }
-    // A slipped reply is about the size of its query.
-    return decide(limiter, query,
-                  {.flow = flow_from(given),
-                   .size = given.size,
-                   .slipped_size = is_whole(query) ? query->size : 0,
-                   .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0},
-                  reason);
+    Response described{.flow = flow_from(given),
+                       .size = given.size,
+                       .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
+    // A slipped reply is the size of its query.
+    described.slipped.size =
+        is_whole(query) && query->size != 0 ? query->size : least_query_size(described);
+    return decide(limiter, query, described, reason);
 }
 
 xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *query,
@@ -181,14 +180,7 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(hint);
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    const Response response = message.response();
-    const Flow &flow = response.flow;
-    const auto read_name = [&flow] { return flow.name; };
-    if (flow.kind == ResponseClass::response && !flow.wildcard &&
-        try_pass(limiter, query, read_name, flow.type, reason)) [[likely]] {
-        return XRRL_SEND;
-    }
-    return decide(limiter, query, response, reason);
+    return decide(limiter, query, message.response(), reason);
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
@@ -199,26 +191,29 @@ size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
     if (verdict != XRRL_SLIP_TRUNCATE && verdict != XRRL_SLIP_BADCOOKIE) {
         return size;
     }
-    return slip_in_place({wire, size}, verdict == XRRL_SLIP_BADCOOKIE);
+    return slip_in_place({wire, size}, verdict == XRRL_SLIP_BADCOOKIE ? SlipSignal::bad_cookie
+                                                                      : SlipSignal::truncated);
 }
 
 xrrl_verdict_t xrrl_admit_request(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                   xrrl_reason_t *reason) noexcept
 {
-    return run(limiter, query, nullptr, reason, std::mem_fn(&Limiter::admit_request));
+    return run(limiter, query, nullptr, reason,
+               [](Screening &screening) { return screening.before_lookup(); });
 }
 
 xrrl_verdict_t xrrl_admit_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                xrrl_reason_t *reason) noexcept
 {
-    return run(limiter, query, nullptr, reason, std::mem_fn(&Limiter::admit_work));
+    return run(limiter, query, nullptr, reason,
+               [query](Screening &screening) { return for_work(screening, *query).before_work(); });
 }
 
 void xrrl_charge_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                       uint64_t cpu_microseconds) noexcept
 {
-    run(limiter, query, nullptr, nullptr, [&](const Limiter &core, const Query &known) {
-        core.charge_work(known, cpu_microseconds);
+    run(limiter, query, nullptr, nullptr, [&](Screening &screening) {
+        for_work(screening, *query).after_work(cpu_microseconds);
         return Decision{};
     });
 }

@@ -30,8 +30,6 @@ struct Generation {
     Callbacks callbacks;
     std::shared_ptr<CompiledConfig> compiled;
     Limiter limiter;
-    // Nothing but one account and one counter is concerned with an answer that passes.
-    bool has_short_cut = compiled->rules.flows_only && !compiled->resources.status;
 };
 
 } // namespace xrrl

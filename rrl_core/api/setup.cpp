@@ -59,7 +59,7 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
         compiled->resources.whitelist_file->refresh(host, true);
     }
     std::unique_ptr<const Generation> other(
-        new Generation{config.callbacks, compiled, compiled->limiter(0)});
+        new Generation{config.callbacks, compiled, compiled->limiter()});
     handle.owned.swap(other);
     handle.current.store(handle.owned.get(), std::memory_order_release);
     if (other) {

@@ -24,11 +24,17 @@ struct Flow {
     Name zone{};
 };
 
+// Of a response's slipped form.
+struct SlippedSize {
+    std::uint32_t size = 0;
+    // Part of it: the one thing by which it may be longer than its query.
+    std::uint32_t server_cookie_size = 0;
+};
+
 struct Response {
     Flow flow;
     std::uint32_t size = 0;
-    // Header, question and OPT.
-    std::uint32_t slipped_size = 0;
+    SlippedSize slipped{};
     // An error that carries records, as YXDOMAIN does, is truncated when it slips. Sent unchanged
     // it would amplify.
     bool has_records = false;

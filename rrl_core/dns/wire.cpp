@@ -184,18 +184,14 @@ std::uint16_t WireMessage::query_type() const noexcept
     return query_name_.empty() ? 0 : load_be16(&wire_[question_end_ - question_tail_size]);
 }
 
-std::size_t WireMessage::opt_size() const noexcept
-{
-    return opt_ ? opt_.end() - opt_.owner : 0;
-}
-
 [[gnu::flatten]] Response WireMessage::response() noexcept
 {
     const auto size = static_cast<std::uint32_t>(std::min(wire_.size(), max_message_size));
-    const auto slipped_size = static_cast<std::uint32_t>(question_end_ + opt_size());
+    const SlippedSize slipped =
+        slipped_size(question_end_, static_cast<bool>(opt_), rdata_of(opt_));
     // A TSIG record alone does not count: it only mirrors the query's.
-    const bool has_records = malformed_ ? size > slipped_size : has_answer_ || authority_end_ != 0;
-    return {classify(*this), size, slipped_size, has_records};
+    const bool has_records = malformed_ ? size > slipped.size : has_answer_ || authority_end_ != 0;
+    return {classify(*this), size, slipped, has_records};
 }
 
 Name WireMessage::zone() noexcept
@@ -254,26 +250,36 @@ Existence WireMessage::query_name_existence() noexcept
     return denial.conclude((wire_[flags_at] & tc_bit) != 0);
 }
 
-std::size_t slip_in_place(std::span<std::uint8_t> wire, bool bad_cookie) noexcept
+std::size_t slip_in_place(std::span<std::uint8_t> wire, SlipSignal signal) noexcept
 {
     if (wire.size() < header_size) {
         return 0;
     }
     const WireHints none;
     const WireMessage message(wire, none);
-    const std::size_t opt_size = message.opt_size();
     std::uint8_t *const opt = wire.data() + message.question_end_;
-    std::memmove(opt, &wire[message.opt_.owner], opt_size);
+    std::size_t opt_size = 0;
+    if (message.opt_) {
+        // Everything moves towards the front, so nothing is overwritten before it is read.
+        const auto append = [&](Bytes part) {
+            std::memmove(opt + opt_size, part.data(), part.size());
+            opt_size += part.size();
+        };
+        append(wire.subspan(message.opt_.owner, bare_opt_size));
+        for_each_kept_option(message.rdata_of(message.opt_), append);
+        opt[bare_opt_size - 2] = static_cast<std::uint8_t>((opt_size - bare_opt_size) >> 8);
+        opt[bare_opt_size - 1] = static_cast<std::uint8_t>(opt_size - bare_opt_size);
+    }
 
     std::fill(&wire[question_count_at], wire.data() + header_size, 0);
     wire[question_count_at + 1] = message.query_name_.empty() ? 0 : 1;
     wire[additional_count_at + 1] = opt_size == 0 ? 0 : 1;
-    if (bad_cookie && opt_size != 0) {
+    if (signal == SlipSignal::bad_cookie && opt_size != 0) {
         wire[flags_at] = static_cast<std::uint8_t>(wire[flags_at] & ~(aa_bit | tc_bit));
         wire[rcode_at] = static_cast<std::uint8_t>((wire[rcode_at] & ~rcode_bits) |
                                                    (rcode::badcookie & rcode_bits));
         opt[extended_rcode_at] = rcode::badcookie >> 4;
-    } else {
+    } else if (signal != SlipSignal::none) {
         wire[flags_at] |= tc_bit;
     }
     return message.question_end_ + opt_size;

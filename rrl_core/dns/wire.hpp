@@ -1,7 +1,7 @@
 // A DNS response in wire format: read for the classifier, or cut down to its slipped form.
 #pragma once
 
-#include "rrl_core/dns/classify.hpp"
+#include "rrl_core/dns/slip.hpp"
 
 namespace xrrl {
 
@@ -34,7 +34,7 @@ public:
     Existence query_name_existence() noexcept;
 
 private:
-    friend std::size_t slip_in_place(std::span<std::uint8_t> wire, bool bad_cookie) noexcept;
+    friend std::size_t slip_in_place(std::span<std::uint8_t> wire, SlipSignal signal) noexcept;
 
     // Offsets into the message. `owner` is 0 where there is no such record.
     struct Record {
@@ -53,7 +53,6 @@ private:
     void note_answer(const Record &record) noexcept;
     [[nodiscard]] Record record_at(std::uint32_t at) const noexcept;
     [[nodiscard]] Bytes rdata_of(const Record &record) const noexcept;
-    [[nodiscard]] std::size_t opt_size() const noexcept;
     [[nodiscard]] std::uint16_t query_type() const noexcept;
     Name name_at(std::uint32_t at, NameBuffer &buffer) const noexcept;
 
@@ -70,9 +69,5 @@ private:
     // Written before they are read; clearing them would cost as much as the parse.
     NameBuffer owner_buffer_, zone_buffer_;
 };
-
-// Leaves header, question and OPT, with TC set or else with the rcode BADCOOKIE (which needs an
-// OPT; without one it is TC). Returns the new size, or 0 if there is not even a header.
-std::size_t slip_in_place(std::span<std::uint8_t> wire, bool bad_cookie) noexcept;
 
 } // namespace xrrl

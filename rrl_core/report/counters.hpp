@@ -33,10 +33,10 @@ inline constexpr std::size_t counter_slots = slot_of(Counter::limited, limit_cou
 // Calls add(Counter, part, amount). Each UDP response is in exactly one of passed, exempt, slipped
 // and dropped; other transports show only where a limit hit them.
 template <class Add>
-[[gnu::always_inline]] inline void count(Decision decision, bool stream, Add add) noexcept
+[[gnu::always_inline]] inline void count(Decision decision, const Query &query, Add add) noexcept
 {
     if (!decision.limited()) {
-        if (!stream) {
+        if (query.over_udp()) {
             add(decision.reason == Reason::exempt ? Counter::exempt : Counter::passed, 0U, 1U);
         }
         if (decision.untracked) {
@@ -47,7 +47,7 @@ template <class Add>
     add(Counter::limited, static_cast<unsigned>(decision.reason), 1U);
     if (decision.reason == Reason::time_rate_limit) {
         add(Counter::dropped_time, 0U, 1U);
-    } else if (!stream) {
+    } else if (query.over_udp()) {
         add(decision.verdict == Verdict::drop ? Counter::dropped : Counter::slipped, 0U, 1U);
     }
     if (decision.saved_bytes != 0) {
@@ -76,7 +76,7 @@ public:
                 slot.fetch_add(amount, std::memory_order_relaxed);
             }
         };
-        count(decision, query.stream, add);
+        count(decision, query, add);
     }
 
     [[nodiscard]] std::uint64_t total(std::size_t slot) const noexcept

@@ -1,22 +1,24 @@
 // Everything that is built from one configuration. Instances with equal settings share one.
 #pragma once
 
-#include "rrl_core/limiter.hpp"
 #include "rrl_core/report/limit_log.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
+#include "rrl_core/screening.hpp"
 
 namespace xrrl {
 
 // A store with its memory.
 struct OwnedStore {
-    OwnedStore(std::size_t buckets, unsigned workers, const HashSecret &secret)
-        : memory(buckets),
-          slip_counts(workers), store{Table(memory.buckets()), SlipCounter(slip_counts), secret}
+    OwnedStore(std::size_t size, unsigned workers, const HashSecret &secret)
+        : buckets(size, Mapping::Pages::huge), refusals(workers, Mapping::Pages::small),
+          slip_counts(workers), store{Table(buckets.items()), SlipCounter(slip_counts),
+                                      refusals.items(), secret}
     {
     }
-    BucketMemory memory;
+    ZeroedArray<Bucket> buckets;
+    ZeroedArray<RefusalMemory> refusals;
     std::vector<SlipCounter::Worker> slip_counts;
     AccountStore store;
 };
@@ -39,9 +41,9 @@ struct CompiledConfig {
     }
 
     // The limiter borrows from this object.
-    [[nodiscard]] Limiter limiter(std::uint64_t scope) const
+    [[nodiscard]] Limiter limiter(const Scopes &scopes = {}) const
     {
-        return {rules, whitelist, store, scope};
+        return {rules, whitelist, store, scopes};
     }
 
     // Passes a decision on to the status file and, as far as log-period allows, to log(line).

@@ -70,7 +70,8 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     Resources resources;
     resources.accounts = find_or_make(stores_, {policy.table_size, workers},
                                       [&] { return make_store(policy.table_size, workers, host); });
-    resources.accounts->memory.back(policy.min_table_size);
+    const std::span<Bucket> buckets = resources.accounts->buckets.items();
+    back_with_memory(buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status = find_or_make(status_files_, {path, workers}, [&] {
             return std::make_shared<StatusFile>(path, workers);

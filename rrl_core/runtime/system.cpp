@@ -42,34 +42,31 @@ std::uint64_t memory_limit_bytes()
     return container != 0 ? std::min(physical, container) : physical;
 }
 
-BucketMemory::BucketMemory(std::size_t count)
+Mapping::Mapping(std::size_t size, Pages pages)
 {
-    const std::size_t size = count * sizeof(Bucket);
-    // Room to start on a huge page, which spares each lookup a miss in the TLB. The slack is never
-    // touched, so it takes no memory.
-    const std::size_t alignment = size >= huge_page_size ? huge_page_size : page_size();
+    // Room to start on a huge page. The slack is never touched, so it takes no memory.
+    const bool huge = pages == Pages::huge && size >= huge_page_size;
+    const std::size_t alignment = huge ? huge_page_size : page_size();
     std::size_t space = size + alignment;
-    void *start = mmap(nullptr, space, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (start == MAP_FAILED) {
+    start_ = mmap(nullptr, space, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start_ == MAP_FAILED) {
         throw std::bad_alloc();
     }
-    mapping_ = {static_cast<std::byte *>(start), space};
-    std::align(alignment, size, start, space);
-    madvise(start, size, MADV_HUGEPAGE);
-    buckets_ = {static_cast<Bucket *>(start), count};
+    whole_ = {static_cast<std::byte *>(start_), space};
+    std::align(alignment, size, start_, space);
+    madvise(start_, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-BucketMemory::~BucketMemory()
+Mapping::~Mapping()
 {
-    munmap(mapping_.data(), mapping_.size());
+    munmap(whole_.data(), whole_.size());
 }
 
-void BucketMemory::back(std::size_t count) const noexcept
+void back_with_memory(std::span<Bucket> buckets) noexcept
 {
-    for (std::size_t at = 0; at < std::min(count, buckets_.size());
-         at += page_size() / sizeof(Bucket)) {
+    for (std::size_t at = 0; at < buckets.size(); at += page_size() / sizeof(Bucket)) {
         // A write that changes nothing. Where it fails, the page is in use and so backed already.
-        buckets_[at].take_over({0}, {0}, 0);
+        buckets[at].take_over({0}, {0}, 0);
     }
 }
 

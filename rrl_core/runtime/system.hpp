@@ -36,23 +36,44 @@ HashSecret random_secret();
 // The machine's memory, or its container's limit if that is less.
 std::uint64_t memory_limit_bytes();
 
-// Zeroed buckets whose pages are backed on first use.
-class BucketMemory {
+// Zeroed memory whose pages are backed on first use.
+class Mapping {
 public:
+    // Huge pages spare each access a miss in the TLB, but are backed whole.
+    enum class Pages : bool { small, huge };
+
     // Throws std::bad_alloc.
-    explicit BucketMemory(std::size_t count);
-    ~BucketMemory();
-    BucketMemory(const BucketMemory &) = delete;
-    BucketMemory &operator=(const BucketMemory &) = delete;
+    Mapping(std::size_t size, Pages pages);
+    ~Mapping();
+    Mapping(const Mapping &) = delete;
+    Mapping &operator=(const Mapping &) = delete;
 
-    [[nodiscard]] std::span<Bucket> buckets() const noexcept { return buckets_; }
-
-    // Backs the first `count` buckets now. Safe while they are in use.
-    void back(std::size_t count) const noexcept;
+    [[nodiscard]] void *start() const noexcept { return start_; }
 
 private:
-    std::span<std::byte> mapping_;
-    std::span<Bucket> buckets_;
+    std::span<std::byte> whole_;
+    void *start_;
 };
+
+// For types of which all zeroes is a valid object.
+template <class Item>
+class ZeroedArray {
+public:
+    ZeroedArray(std::size_t count, Mapping::Pages pages)
+        : mapping_(count * sizeof(Item), pages), count_(count)
+    {
+    }
+    [[nodiscard]] std::span<Item> items() const noexcept
+    {
+        return {static_cast<Item *>(mapping_.start()), count_};
+    }
+
+private:
+    Mapping mapping_;
+    std::size_t count_;
+};
+
+// Backs the pages of these buckets now. Safe while they are in use.
+void back_with_memory(std::span<Bucket> buckets) noexcept;
 
 } // namespace xrrl

@@ -9,7 +9,7 @@ from helpers import FIVE, WWW, parse
 
 from lab import query as q
 from lab.knot import Setup
-from lab.query import query
+from lab.query import edns_option, query
 from lab.traffic import burst
 
 
@@ -41,8 +41,9 @@ def test_slipped_reply_keeps_the_rcode_and_has_opt_only_if_asked(start):
     assert len(tally.replies[5]) == len(tally.queries[5])
 
 
-def test_error_slips_unchanged(start):
-    tally = burst(start(FIVE | {"slip": 2}).port, [query("www.test")] * 15)
+@pytest.mark.parametrize("dress", [{"edns": False}, {"options": edns_option(q.PADDING, bytes(9))}])
+def test_error_no_longer_than_its_query_slips_unchanged(start, dress):
+    tally = burst(start(FIVE | {"slip": 2}).port, [query("www.test", **dress)] * 15)
     assert tally.dropped == 5
     assert {reply[2:] for reply in tally.received} == {tally.replies[0][2:]}
 

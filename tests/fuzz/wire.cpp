@@ -18,17 +18,19 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
     }
 
     const WireHints none;
-    for (const bool bad_cookie : {false, true}) {
+    for (const SlipSignal signal :
+         {SlipSignal::none, SlipSignal::truncated, SlipSignal::bad_cookie}) {
         WireMessage original({data, size}, none);
         std::vector<std::uint8_t> wire(data, data + size);
-        const std::size_t slipped_size = slip_in_place(wire, bad_cookie);
+        const std::size_t slipped_size = slip_in_place(wire, signal);
         check(slipped_size <= size);
         if (size >= header_size) {
-            check(slipped_size == original.response().slipped_size);
+            check(slipped_size == original.response().slipped.size);
             WireMessage slipped({wire.data(), slipped_size}, none);
             check(!slipped.malformed() && !slipped.response().has_records);
             check(same_name(slipped.query_name(), original.query_name()));
-            check(original.malformed() || bad_cookie || slipped.rcode() == original.rcode());
+            check(original.malformed() || signal == SlipSignal::bad_cookie ||
+                  slipped.rcode() == original.rcode());
         }
     }
     return 0;

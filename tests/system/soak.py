@@ -12,7 +12,8 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import query as q
-from lab.knot import BUILD, Knot, Setup
+from lab.flood import scattered
+from lab.knot import Knot, Setup
 from lab.query import query
 from lab.traffic import Client, Stream, play
 
@@ -175,17 +176,11 @@ def soak(server, operator, seconds, gentle):
             if changes.done():
                 break
             # A second of all that the server can take, in each round.
-            surge = (
-                None
-                if gentle
-                else subprocess.Popen(
-                    [BUILD / "bench/flood", str(server.port), "50", "500", "1000"],
-                    stdout=subprocess.DEVNULL,
-                )
-            )
-            tallies = play(server.port, floods(300 if gentle else 2000), ROUND_SECONDS)
+            with ThreadPoolExecutor() as surges:
+                surge = None if gentle else surges.submit(scattered(50, 500).run, server.port, 1)
+                tallies = play(server.port, floods(300 if gentle else 2000), ROUND_SECONDS)
             if surge:
-                surge.wait()
+                surge.result()
             sent += sum(len(tally.queries) for tally in tallies)
             resident.append(server.status("RssAnon"))
         (done, longest), honest = changes.result(), asking.result()

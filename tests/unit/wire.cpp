@@ -181,7 +181,7 @@ TEST(wire_and_described_responses_share_their_accounts)
 {
     const Rig &rig = Rig::with("rate-limit=1 burst=1");
     const sockaddr_in6 client = socket_address("192.0.2.9");
-    const xrrl_query_t query = query_for({}, client);
+    const xrrl_query_t query = query_for({.query_size = 43}, client);
     const auto &bytes =
         Message::to("x.wild.example").add(Message::answer, question, 1).opt().bytes();
     const xrrl::Name parent = name("wild.example");

@@ -134,13 +134,13 @@ void Dissector::add_response(Address client, Bytes message, std::uint32_t size,
     response.size = size;
     if (!exchange.readable) {
         response.flow = {.kind = class_by_header(message)};
-        response.slipped_size = size;
+        response.slipped = {size};
     }
     if (query_size == 0) {
         // A query is a header, a question and perhaps an OPT, just like a slipped reply.
-        exchange.query.size = response.slipped_size;
+        exchange.query.size = response.slipped.size;
     } else if (hints.cut_short) {
-        response.slipped_size = query_size;
+        response.slipped = {query_size};
     }
     ++counts_.responses;
     counts_.without_query += query_size == 0 ? 1 : 0;

@@ -28,15 +28,14 @@ public:
 
     [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
     {
-        if (policy().limits.requests != 0) {
-            Decision request = limiter_.admit_request(query);
-            if (request.limited()) {
-                // Unlike the server, a capture knows what the response would have been.
-                request.saved_bytes = static_cast<std::uint16_t>(response.size);
-                return request;
-            }
+        Screening screening(limiter_, query);
+        screening.before_lookup();
+        Decision decision = screening.after_lookup(response);
+        if (decision.reason == Reason::requests_per_second) {
+            // Unlike the server, a capture knows what the response would have been.
+            decision.saved_bytes = static_cast<std::uint16_t>(response.size);
         }
-        return limiter_.decide(query, response);
+        return decision;
     }
 
     [[nodiscard]] Network client_network(Address client) const noexcept
@@ -46,7 +45,7 @@ public:
 
 private:
     Simulation(const Config &config, const Policy &policy)
-        : compiled_(config, policy, resources_for(config, policy)), limiter_(compiled_.limiter(0))
+        : compiled_(config, policy, resources_for(config, policy)), limiter_(compiled_.limiter())
     {
     }
 

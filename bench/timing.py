@@ -1,0 +1,38 @@
+"""Times queries inside a knotd that has one processor to itself."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from lab.flood import Flood
+from lab.knot import Install, Knot, Setup
+
+
+def pinned(setup: Setup, install: Install) -> Knot:
+    server = Knot(setup, install)
+    server.wrapper = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    return server
+
+
+def with_stopwatch(setup: Setup, lookup: bool = False) -> Setup:
+    """Around the global modules; with `lookup`, from the first hook to the last."""
+    span = {"lookup": "on" if lookup else "off"}
+    return replace(
+        setup,
+        sections=setup.sections
+        | {"mod-stopwatch/start": span | {"stop": "off"}}
+        | {"mod-stopwatch/stop": span | {"stop": "on"}},
+        global_modules=["mod-stopwatch/start", *setup.global_modules, "mod-stopwatch/stop"],
+    )
+
+
+def time_queries(server: Knot, flood: Flood, warm_up: float, seconds: float) -> float:
+    """The stopwatch's nanoseconds for each query after the warm-up."""
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(flood.run, server.port, warm_up + seconds)
+        time.sleep(warm_up)
+        before = server.counters("mod-stopwatch")
+        running.result()
+    added = server.counters("mod-stopwatch") - before
+    return added["nanoseconds"] / added["queries"]

@@ -1,0 +1,41 @@
+"""Floods that are too fast for Python, through bench/flood."""
+
+import functools
+import os
+import subprocess
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from lab.knot import BUILD
+from lab.query import TXT, query
+
+
+class Counts(NamedTuple):
+    sent: int
+    answered: int
+
+
+class Flood:
+    """Each packet is any of the queries, from any of the sources in 127/8."""
+
+    def __init__(self, queries: Iterable[bytes], sources: Iterable[str]) -> None:
+        lines = [f"query {wire.hex()}" for wire in queries] + [f"source {at}" for at in sources]
+        self.plan = "\n".join(lines).encode()
+
+    def run(self, port: int, seconds: float, per_second: int | None = None) -> Counts:
+        """On the last processor. Without a rate, as fast as the server answers."""
+        command = ["taskset", "-c", max(os.sched_getaffinity(0)), BUILD / "bench/flood", port]
+        command += [round(seconds * 1000), *([per_second] if per_second else [])]
+        output = subprocess.check_output(list(map(str, command)), input=self.plan)
+        return Counts(*map(int, output.split()))
+
+
+@functools.cache
+def scattered(networks: int, names: int) -> Flood:
+    """So many /24s ask for so many of the zone's large names."""
+    # An odd factor scatters the networks over all of 127/8.
+    places = (divmod(number * 40503 % 65536, 256) for number in range(networks))
+    return Flood(
+        (query(f"n{index}.example", TXT) for index in range(names)),
+        (f"127.{high}.{low}.9" for high, low in places),
+    )

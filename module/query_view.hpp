@@ -1,0 +1,63 @@
+// Knot's query, as the core wants it.
+#pragma once
+
+#include "module/knot.hpp"
+#include "rrl_core/decision.hpp"
+#include "rrl_core/runtime/system.hpp"
+
+namespace xrrl {
+
+// False for a client without an IP address, as on a UNIX socket.
+[[gnu::always_inline]] inline bool read_client(const knotd_qdata_params_t &params,
+                                               Query &query) noexcept
+{
+    query.worker = params.thread_id;
+    query.transport = params.proto == KNOTD_QUERY_PROTO_UDP    ? Transport::udp
+                      : params.proto == KNOTD_QUERY_PROTO_QUIC ? Transport::unvalidated_quic
+                                                               : Transport::stream;
+    // With PROXYv2 this is the inner client already.
+    return query.client.read_socket(params.remote);
+}
+
+inline bool has_server_cookie(const knot_pkt_t &query) noexcept
+{
+    const std::uint8_t *cookie = knot_pkt_edns_option(&query, KNOT_EDNS_OPTION_COOKIE);
+    return cookie != nullptr && knot_edns_opt_get_length(cookie) > KNOT_EDNS_COOKIE_CLNT_SIZE;
+}
+
+// The rest of it.
+[[gnu::always_inline]] inline void read_query(const knotd_qdata_t &qdata, Query &query) noexcept
+{
+    query.now = monotonic_now();
+    // Knot takes a TSIG record out of the query's size.
+    query.size = static_cast<std::uint32_t>(qdata.query->size + qdata.query->tsig_wire.len);
+    query.may_prove_itself = qdata.query->tsig_rr != nullptr || has_server_cookie(*qdata.query);
+    if (!query.over_udp()) [[unlikely]] {
+        // A transfer runs the hooks again for each of its messages.
+        query.is_request = qdata.type == KNOTD_QUERY_TYPE_NORMAL;
+        if (query.transport == Transport::unvalidated_quic &&
+            knot::has_quic_handshake(*qdata.params)) {
+            query.transport = Transport::stream;
+        }
+    }
+}
+
+// What is known only once the query has been processed. Over XDP, Knot's flags may be those of an
+// earlier query, so each needs a trace in this one as well.
+inline void read_credentials(const knotd_qdata_t &qdata, Query &query) noexcept
+{
+    const bool rejected = qdata.rcode == KNOT_RCODE_FORMERR || qdata.rcode == KNOT_RCODE_BADCOOKIE;
+    if ((qdata.params->flags & KNOTD_QUERY_FLAG_COOKIE) != 0 && has_server_cookie(*qdata.query) &&
+        !rejected && !knot_rrset_empty(&qdata.opt_rr) &&
+        knot_edns_get_option(&qdata.opt_rr, KNOT_EDNS_OPTION_COOKIE, nullptr) != nullptr) {
+        query.cookie = Cookie::valid;
+    }
+    // The key's name is set before the MAC is checked, the digest as it is checked, and a
+    // malformed MAC leaves rcode_tsig at 0.
+    query.verified_tsig = knot::may_be_authorized(*qdata.params) &&
+                          qdata.sign.tsig_key.name != nullptr &&
+                          qdata.sign.tsig_digest != nullptr && qdata.rcode_tsig == 0 && !rejected &&
+                          qdata.rcode != KNOT_RCODE_SERVFAIL && qdata.rcode != KNOT_RCODE_NOTAUTH;
+}
+
+} // namespace xrrl

@@ -1,0 +1,86 @@
+#include "module/zone_directory.hpp"
+
+#include "rrl_core/runtime/system.hpp"
+
+#include <urcu/urcu-memb.h>
+
+namespace xrrl {
+namespace {
+
+// With RefusalMemory::lifetime, this bounds how long a change of modules goes unnoticed.
+constexpr Millis lifetime = one_second;
+
+constexpr std::uint64_t makes_up_bit = 1;
+constexpr std::uint64_t forwards_bit = 2;
+constexpr unsigned time_shift = 2;
+constexpr unsigned hash_shift = 32;
+constexpr std::uint64_t time_mask = (std::uint64_t{1} << (hash_shift - time_shift)) - 1;
+
+} // namespace
+
+ZoneDirectory::ZoneDirectory(void (*wake)() noexcept) noexcept
+    : secret_(HashSecret::from_seed(clock_nanoseconds(CLOCK_MONOTONIC))), wake_(wake)
+{
+    const auto withdraw_request = [](void *self) {
+        auto &directory = *static_cast<ZoneDirectory *>(self);
+        directory.answer_request(nullptr, 0);
+    };
+    if (pthread_key_t key{}; pthread_key_create(&key, withdraw_request) == 0) {
+        worker_exit_ = key;
+    }
+}
+
+std::uint64_t ZoneDirectory::hash_of(Name zone) const noexcept
+{
+    return KeyHash(secret_).label(0, zone.size()).name(zone).finish();
+}
+
+std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
+{
+    const std::uint64_t hash = hash_of(zone);
+    const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
+    // The word holds the time at which it expires.
+    const Millis left = ((answer >> time_shift) - now) & time_mask;
+    const bool known = (answer ^ hash) >> hash_shift == 0 && left <= 2 * lifetime;
+    if (!known || left < lifetime / 2) {
+        request(zone);
+    }
+    if (!known) {
+        return std::nullopt;
+    }
+    return ModuleList{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0};
+}
+
+void ZoneDirectory::request(Name zone) noexcept
+{
+    Request none = Request::none;
+    if (request_.load(std::memory_order_relaxed) == none && worker_exit_ &&
+        pthread_setspecific(*worker_exit_, this) == 0 &&
+        request_.compare_exchange_strong(none, Request::being_written, std::memory_order_acquire)) {
+        requested_ = NameCopy(zone);
+        request_.store(Request::waiting, std::memory_order_release);
+        wake_();
+    }
+}
+
+void ZoneDirectory::answer_request(knotd_mod_t *mod, Millis now) noexcept
+{
+    const std::lock_guard lock(answering_);
+    if (request_.load(std::memory_order_acquire) != Request::waiting) {
+        return;
+    }
+    if (mod != nullptr) {
+        // Knot replaces its configuration under RCU.
+        urcu_memb_read_lock();
+        const ModuleList list = ModuleList::of_zone(mod, requested_.view().data());
+        urcu_memb_read_unlock();
+        const std::uint64_t hash = hash_of(requested_.view());
+        answers_[hash % answers_.size()].store(
+            hash >> hash_shift << hash_shift | ((now + lifetime) & time_mask) << time_shift |
+                (list.makes_up_answers ? makes_up_bit : 0) | (list.forwards ? forwards_bit : 0),
+            std::memory_order_relaxed);
+    }
+    request_.store(Request::none, std::memory_order_release);
+}
+
+} // namespace xrrl

@@ -1,0 +1,29 @@
+// Knot's lookup of one query, presented to the core so that it can be skipped.
+#pragma once
+
+#include "module/instance.hpp"
+
+namespace xrrl {
+
+class ZoneLookup final : public Lookup {
+public:
+    ZoneLookup(const Instance &instance, const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
+        : instance_(instance), packet_(packet), qdata_(qdata)
+    {
+    }
+
+    [[nodiscard]] Question question() const noexcept override;
+    [[nodiscard]] Outcome outcome() const noexcept override;
+    [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
+    {
+        return knot::find_in_zone(&qdata_, name.data(), type);
+    }
+    [[nodiscard]] bool may_know_key(Name key) const noexcept override;
+
+private:
+    const Instance &instance_;
+    const knot_pkt_t &packet_;
+    knotd_qdata_t &qdata_;
+};
+
+} // namespace xrrl

@@ -1,0 +1,167 @@
+// One query's way through the limits. The module, the library and the replay all take it.
+#pragma once
+
+#include "rrl_core/accounts/query_accounts.hpp"
+
+namespace xrrl {
+
+// For one thread. No call locks, allocates or throws.
+class Screening {
+public:
+    Screening(const Limiter &limiter, const Query &asked) noexcept
+        : query(asked), limiter_(limiter), whitelisted_(limiter.whitelist.contains(asked.client)),
+          request_pending_(limiter.rules.limits.requests != 0 && asked.is_request)
+    {
+    }
+
+    // Optional: lets the cache misses of a plain answer's accounts overlap all that follows.
+    [[gnu::always_inline]] static void prefetch(const Limiter &limiter, Address client, Name name,
+                                                std::uint16_t type) noexcept
+    {
+        const Query plain{.client = client};
+        QueryAccounts<Mode::trial>(limiter, plain).prefetch(name, type);
+    }
+
+    // The first step, which may be left out. If the decision is to drop, or if there is a
+    // recalled() response, the lookup can be skipped. `lookup` is null where it could not be.
+    Decision before_lookup(const Lookup *lookup = nullptr) noexcept;
+
+    // What the lookup would give, if that is known and sure to be refused.
+    [[nodiscard]] const Recollection *recalled() const noexcept
+    {
+        return recalled_ ? &recollection_ : nullptr;
+    }
+
+    // The second step, whose decision stands. `lookup` is null unless it has made the response.
+    [[nodiscard]] Decision after_lookup(const Response &response,
+                                        const Lookup *lookup = nullptr) noexcept;
+
+    // In its place, where somebody else has dropped or slipped the response.
+    [[nodiscard]] Decision without_response() const noexcept
+    {
+        return early_.limited() && !recalled_ ? early_ : exempt;
+    }
+
+    // time-rate-limit: asked before serving a connection, and told the cost afterwards.
+    [[nodiscard]] Decision before_work() const noexcept;
+    void after_work(std::uint64_t cpu_microseconds) const noexcept;
+
+    [[nodiscard]] bool is_exempt() const noexcept
+    {
+        return whitelisted_ || query.cookie == Cookie::valid || query.verified_tsig;
+    }
+
+    // The host completes it between the steps, with what only the lookup shows.
+    Query query;
+
+private:
+    static constexpr Decision exempt{.reason = Reason::exempt};
+
+    template <Mode mode>
+    [[nodiscard]] Decision judge(const Response &response) const noexcept;
+    template <Mode mode>
+    [[nodiscard]] Decision slip_or_drop(QueryAccounts<mode> &accounts,
+                                        const Response &response) const noexcept;
+    template <Mode mode>
+    [[nodiscard]] LoadScale scale_by_load() const noexcept;
+
+    void admit_request() noexcept;
+    void recall(const Lookup &lookup) noexcept;
+    void note_refusal(const Flow &flow, const Lookup *lookup) const noexcept;
+    [[nodiscard]] Address network() const noexcept;
+
+    const Limiter &limiter_;
+    bool whitelisted_;
+    bool request_pending_;
+    // A dropped request, or how the recalled response fared in its trial.
+    Decision early_;
+    // Only a network that is being limited gets to these. Not std::optional, which GCC clears for
+    // every query.
+    bool asked_ = false;
+    bool recalled_ = false;
+    union {
+        Question question_;
+    };
+    union {
+        Recollection recollection_;
+    };
+};
+
+// What follows is inline because the calls would be a good part of its cost.
+
+// The order of the limits.
+template <Mode mode>
+[[gnu::always_inline]] inline Decision Screening::judge(const Response &response) const noexcept
+{
+    QueryAccounts<mode> accounts(limiter_, query);
+    if (request_pending_ && !is_exempt() && !accounts.charge_request()) [[unlikely]] {
+        return accounts.refuse(Verdict::drop);
+    }
+    const LoadScale scale = limiter_.load ? scale_by_load<mode>() : LoadScale{};
+    if (!query.over_udp() || is_exempt()) [[unlikely]] {
+        return exempt;
+    }
+
+    // These two count limited responses too, so each is charged whatever the other says.
+    const bool flow_allows = accounts.charge_flow(response.flow, scale);
+    if (!accounts.charge_all(scale)) [[unlikely]] {
+        return accounts.refuse(Verdict::drop, response.size);
+    }
+
+    // The rest count only what is sent.
+    if (!flow_allows || !accounts.charge_address()) {
+        return slip_or_drop(accounts, response);
+    }
+    if (!accounts.charge_bytes(response.size)) {
+        accounts.refund_address();
+        return slip_or_drop(accounts, response);
+    }
+    return accounts.send();
+}
+
+// What slips is never longer than its query, but for a server cookie.
+template <Mode mode>
+[[gnu::always_inline]] inline Decision
+Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response) const noexcept
+{
+    const std::uint32_t longest = query.size + response.slipped.server_cookie_size;
+    if (!accounts.may_slip() || response.slipped.size > longest) {
+        return accounts.refuse(Verdict::drop, response.size);
+    }
+    const bool bare_error = response.flow.kind == ResponseClass::error && !response.has_records;
+    if (bare_error && response.size <= longest) {
+        return accounts.refuse(Verdict::slip_unchanged);
+    }
+    return accounts.refuse(query.cookie == Cookie::client_only ? Verdict::slip_bad_cookie
+                           : bare_error                        ? Verdict::slip_stripped
+                                                               : Verdict::slip_truncated,
+                           response.size - std::min(response.size, response.slipped.size));
+}
+
+[[gnu::always_inline]] inline Decision Screening::before_lookup(const Lookup *lookup) noexcept
+{
+    if (request_pending_ && !query.may_prove_itself) [[unlikely]] {
+        admit_request();
+    }
+    if (lookup != nullptr && query.now < limiter_.refusing_until.load(std::memory_order_relaxed))
+        [[unlikely]] {
+        recall(*lookup);
+    }
+    return recalled_ ? Decision{} : early_;
+}
+
+[[gnu::always_inline]] inline Decision Screening::after_lookup(const Response &response,
+                                                               const Lookup *lookup) noexcept
+{
+    if (early_.limited() && !recalled_) [[unlikely]] {
+        return early_;
+    }
+    const Decision decision = judge<Mode::charge>(response);
+    if (decision.limited() && (lookup != nullptr || recalled_)) {
+        note_refusal(response.flow, lookup);
+    }
+    // Another thread may have refunded tokens since the trial, but there is no answer to send.
+    return recalled_ && !decision.limited() ? early_ : decision;
+}
+
+} // namespace xrrl
