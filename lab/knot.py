@@ -15,7 +15,11 @@ from lab.server import Server, find_program
 SOURCE = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("XRRL_BUILD", SOURCE / "build")).resolve()
 CACHE = Path(os.environ.get("XRRL_CACHE", "/var/cache/xrrl"))
-MODULE_FILES = {"mod-xrrl": "module/xrrl.so", "mod-stopwatch": "bench/stopwatch.so"}
+MODULE_FILES = {
+    "mod-xrrl": "module/xrrl.so",
+    "mod-stopwatch": "bench/stopwatch.so",
+    "mod-stale": "tests/stale_flags.so",
+}
 
 Options = Mapping[str, object]
 

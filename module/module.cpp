@@ -8,17 +8,26 @@ namespace {
 
 constexpr const char *module_name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME;
 
-// Zones stay silent but for one line, since there may be thousands.
-void announce(knotd_mod_t *mod, const Instance &instance)
+// Zones stay silent but for a warning for all of them, since there may be thousands.
+void announce(knotd_mod_t *mod, const Instance &instance, bool is_bare)
 {
     const Policy &policy = instance.compiled->policy;
     if (instance.global) {
         knotd_mod_log(mod, LOG_INFO, "policy: %s", policy.describe().c_str());
-    } else if (policy.limits.time != 0 && !instance.compiled->warned_of_scope.test_and_set()) {
+    } else if (policy.limits.time != 0 && !instance.compiled->zones_warned.test_and_set()) {
         // The check callback cannot see where a section is used.
         knotd_mod_log(mod, LOG_ERR,
                       "time-rate-limit works only in a global-module and is ignored for zones; "
                       "the other limits apply");
+    }
+    // Elsewhere in knot.conf, `default` is what applies where no id is given. A bare module cannot
+    // have a time limit, so one flag serves both warnings.
+    if (is_bare && (instance.global || !instance.compiled->zones_warned.test_and_set()) &&
+        has_default_section(mod, module_name)) {
+        knotd_mod_log(mod, LOG_WARNING,
+                      "without an id it enforces the recommended policy and ignores the section "
+                      "'default'; to use that section, write %s/default",
+                      module_name);
     }
 }
 
@@ -26,9 +35,10 @@ int load(knotd_mod_t *mod) noexcept
 {
     try {
         Housekeeper &housekeeper = Housekeeper::get();
-        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(read_section(mod), mod),
+        const Config config = read_section(mod);
+        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(config, mod),
                                                 ModuleList::around(mod, module_name));
-        announce(mod, *owned);
+        announce(mod, *owned, config.empty());
         if (owned->global) {
             housekeeper.add_global(mod);
         }

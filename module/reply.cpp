@@ -3,9 +3,38 @@
 namespace xrrl {
 namespace {
 
-// In place: when Knot rebuilds a reply, it adds its EDNS options and a TSIG record once more.
-void cut_down(knot_pkt_t &packet) noexcept
+// A later module may fail the query, as Knot 3.2's own limiter does to slip it. Knot then builds
+// the reply anew, and must find nothing to lengthen it with.
+void discard_extras(knotd_qdata_t &qdata) noexcept
 {
+    qdata.rcode_ede = KNOT_EDNS_EDE_NONE;
+    qdata.rcode_tsig = 0;
+    // Knot answers these two whenever it finds them in the query.
+    constexpr std::size_t zone_version = 19;
+    if (knot_edns_options_t *asked = qdata.query->edns_opts) {
+        for (const std::size_t code : {std::size_t{KNOT_EDNS_OPTION_EXPIRE}, zone_version}) {
+            if (code < std::size(asked->ptr)) {
+                asked->ptr[code] = nullptr;
+            }
+        }
+    }
+    if (edns_options(qdata).empty()) {
+        return;
+    }
+    knot_rdataset_t &opt = qdata.opt_rr.rrs;
+    std::uint16_t size = 0;
+    for_each_kept_option(edns_options(qdata), [&](Bytes option) {
+        std::memmove(opt.rdata->data + size, option.data(), option.size());
+        size = static_cast<std::uint16_t>(size + option.size());
+    });
+    opt.rdata->len = size;
+    opt.size = static_cast<std::uint32_t>(knot_rdata_size(size));
+}
+
+// In place: when Knot rebuilds a reply, it adds its EDNS options and a TSIG record once more.
+void cut_down(knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
+{
+    discard_extras(qdata);
     packet.size = slip_in_place({packet.wire, packet.size}, SlipSignal::none);
     packet.parsed = 0;
     packet.sections[KNOT_ANSWER].count = 0;
@@ -66,10 +95,10 @@ knotd_state_t skip_lookup(const Recollection &recalled, knot_pkt_t &packet,
     return KNOTD_STATE_FINAL;
 }
 
-void keep_short(knot_pkt_t &packet, const knotd_qdata_t &qdata, std::uint32_t query_size) noexcept
+void keep_short(knot_pkt_t &packet, knotd_qdata_t &qdata, std::uint32_t query_size) noexcept
 {
     if (packet.size > query_size + slipped_size(packet, qdata).server_cookie_size) {
-        cut_down(packet);
+        cut_down(packet, qdata);
     }
 }
 
@@ -78,10 +107,11 @@ knotd_state_t enforce(Verdict verdict, const Response &response, const Instance 
 {
     hide_from_proxy(instance, qdata, verdict == Verdict::drop);
     if (verdict == Verdict::drop) {
+        discard_extras(qdata);
         return KNOTD_STATE_NOOP;
     }
     if (verdict != Verdict::slip_unchanged && packet.size != response.slipped.size) {
-        cut_down(packet);
+        cut_down(packet, qdata);
     }
     if (verdict == Verdict::slip_truncated) {
         mark_truncated(packet);

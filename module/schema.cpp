@@ -1,5 +1,6 @@
 #include "module/schema.hpp"
 
+#include "module/module_list.hpp"
 #include "rrl_core/runtime/registry.hpp"
 
 #include <cstdio>
@@ -133,8 +134,19 @@ int check_section(knotd_conf_check_args_t *args) noexcept
 
 Config read_section(knotd_mod_t *mod)
 {
-    Config config = read_items([mod](const yp_name_t *name) { return knotd_conf_mod(mod, name); });
-    return config.empty() ? Config::recommended() : config;
+    return read_items([mod](const yp_name_t *name) { return knotd_conf_mod(mod, name); });
+}
+
+bool has_default_section(knotd_mod_t *mod, std::string_view module_name)
+{
+    const std::string section = static_cast<char>(module_name.size()) + std::string(module_name);
+    const knotd_conf_t id = default_id();
+    return std::ranges::any_of(option_table, [&](const OptionSpec &spec) {
+        knotd_conf_t item = knotd_conf(mod, section.c_str(), item_name(spec), &id);
+        const bool is_set = item.count != 0;
+        knotd_conf_free(&item);
+        return is_set;
+    });
 }
 
 } // namespace xrrl

@@ -13,7 +13,10 @@ extern const std::array<yp_item_t, option_table.size() + 1> schema;
 // unprotected, so whatever can be refused must be refused here.
 int check_section(knotd_conf_check_args_t *args) noexcept;
 
-// The recommended policy if the module was named without a section.
+// Empty if the module was named without a section.
 Config read_section(knotd_mod_t *mod);
+
+// Whether the module has a section with the id `default`, and that sets anything.
+bool has_default_section(knotd_mod_t *mod, std::string_view module_name);
 
 } // namespace xrrl

@@ -1,5 +1,10 @@
 subdir('fuzz')
 
+if knotd_dep.found() and not wanted['tests'].disabled()
+  shared_module('stale_flags', 'modules/stale_flags.cpp', name_prefix: '',
+                dependencies: [core_dep, libknot_dep])
+endif
+
 cmocka_dep = dependency('cmocka', required: wanted['tests'])
 if not cmocka_dep.found()
   subdir_done()
@@ -14,9 +19,11 @@ under_test = declare_dependency(
 harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
                          dependencies: under_test)
 
-foreach topic : ['accounts', 'config', 'early', 'files', 'flows', 'library', 'model', 'networks',
-                 'reports', 'slip', 'table', 'threads', 'whitelist', 'wire']
+foreach topic : ['accounts', 'config', 'crowd', 'early', 'files', 'flows', 'library',
+                 'model', 'networks', 'promise', 'reports', 'scopes', 'slip', 'table', 'threads',
+                 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
-       suite: 'unit', timeout: 300)
+       # Tens of millions of decisions are too many for the sanitizers and the emulator.
+       suite: topic == 'crowd' ? 'large' : 'unit', timeout: 300)
 endforeach

@@ -58,7 +58,7 @@ void add_replay(CLI::App &app, ReplayOptions &options)
     CLI::App &command = add_command(app, "replay", "Try limits on captured traffic",
                                     "  xrrl replay dns.pcap --set rate-limit=20 --set slip=2\n"
                                     "  xrrl replay -c /etc/knot/knot.conf --json day-*.pcap.gz\n"
-                                    "Without -c or --set, the recommended policy is tried.");
+                                    "Unless a limit is given, the recommended ones are tried.");
     add_capture_options(command, options.capture, options.settings);
     auto *conf =
         command.add_option("-c,--config", options.knot_conf, "Take the limits from this knot.conf");

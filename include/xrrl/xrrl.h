@@ -5,6 +5,7 @@
  *
  * Unless a function says otherwise, pointers are borrowed only until it returns.
  * Each struct begins with struct_size: set it to sizeof the struct and zero what you do not use.
+ * One that is too small is ignored, logged once, and counted as "invalid-structs".
  * Later releases only append fields, and for those 0 means what happened before. */
 #ifndef XRRL_XRRL_H
 #define XRRL_XRRL_H
@@ -31,7 +32,7 @@ XRRL_API const char *xrrl_version(void) XRRL_NOEXCEPT;
 
 /* ---- Configuration. Threads: one at a time for each xrrl_config_t. ---- */
 
-/* NULL if memory is short. Left empty, it gives the recommended policy. */
+/* NULL if memory is short. Unless a limit is set, it has the recommended ones. */
 XRRL_API xrrl_config_t *xrrl_config_new(void) XRRL_NOEXCEPT;
 /* Accepts NULL. Limiters made from the configuration live on. */
 XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;

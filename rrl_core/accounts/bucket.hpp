@@ -44,20 +44,31 @@ struct Instant {
     std::uint32_t phase;
 };
 
+// How an account fares when places are short. It is part of the key.
+enum class Rank : std::uint8_t {
+    regular,
+    // It never displaces another kind of account that is in use: a dry run's, for one.
+    yielding,
+    // The promise rests on it, so it is never displaced while in use, and never goes untracked.
+    kept,
+};
+
 // Whose account a bucket holds. 0 is nobody's.
 struct Owner {
     static constexpr unsigned generation_bits = 3;
     static constexpr unsigned phase_bits = 10;
     static constexpr unsigned key_shift = generation_bits + phase_bits;
     static constexpr std::uint64_t generation_mask = (1U << generation_bits) - 1;
-    // An account that yields, such as a dry run's, never displaces a regular account in use.
-    static constexpr std::uint64_t yields_bit = std::uint64_t{1} << key_shift;
+    static constexpr std::uint64_t rank_mask = std::uint64_t{3} << key_shift;
 
     [[nodiscard]] bool has_key(std::uint64_t key) const noexcept
     {
         return (word ^ key) >> key_shift == 0;
     }
-    [[nodiscard]] bool yields() const noexcept { return (word & yields_bit) != 0; }
+    [[nodiscard]] Rank rank() const noexcept
+    {
+        return static_cast<Rank>((word & rank_mask) >> key_shift);
+    }
     [[nodiscard]] std::uint64_t generation() const noexcept { return word & generation_mask; }
     // The account's own seconds begin at the millisecond at which it opened.
     [[nodiscard]] std::uint32_t tick_at(Instant now) const noexcept
@@ -121,7 +132,7 @@ public:
         if (!owner_.compare_exchange_strong(expected.word, next.word)) {
             return false;
         }
-        rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(rate, UINT32_MAX)), relaxed);
+        note_rate(rate);
         held_until_.store(0, relaxed);
         return true;
     }
@@ -143,9 +154,12 @@ public:
             const std::uint64_t used =
                 pays ? std::min(before.used + demand.cost, allowance.ceiling) : before.used;
             // A flood that has hit the floor only reads, so workers do not fight over the line.
-            if (used != before.used && !replace(seen, Usage::of(holder, before.tick, used), now))
-                [[unlikely]] {
-                continue;
+            if (used != before.used) {
+                if (!replace(seen, Usage::of(holder, before.tick, used), now)) [[unlikely]] {
+                    continue;
+                }
+                // The library changes limits under an account, and this says when it is idle.
+                note_rate(allowance.rate);
             }
             return granted ? Charge::granted : note_refusal(used, allowance, now);
         }
@@ -198,6 +212,11 @@ private:
         std::uint32_t tick;
         std::uint64_t used;
     };
+
+    void note_rate(std::uint64_t rate) noexcept
+    {
+        rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(rate, UINT32_MAX)), relaxed);
+    }
 
     bool replace(Usage seen, Usage next, Instant now) noexcept
     {

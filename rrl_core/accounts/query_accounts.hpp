@@ -160,7 +160,10 @@ private:
         Name name = {}) const noexcept
     {
         const std::uint64_t scope = limiter_.scopes.by_limit[static_cast<std::size_t>(limit)];
-        return Table::key_from(hash(scope, kind, prefix, detail, name), rules().dry_run);
+        const Rank rank = rules().dry_run                     ? Rank::yielding
+                          : limit == Reason::bytes_per_second ? Rank::kept
+                                                              : Rank::regular;
+        return Table::key_from(hash(scope, kind, prefix, detail, name), rank);
     }
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t
     network_key(Reason limit, const Prefix &prefix) const noexcept
@@ -177,7 +180,8 @@ private:
     [[nodiscard]] std::uint64_t recent_stream_key() const noexcept
     {
         return Table::key_from(
-            hash(limiter_.scopes.place, SideAccount::recent_stream, family_.client), true);
+            hash(limiter_.scopes.place, SideAccount::recent_stream, family_.client),
+            Rank::yielding);
     }
 
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
@@ -209,7 +213,7 @@ private:
     {
         if constexpr (mode == Mode::charge) {
             for (const Rung &rung : ladder) {
-                table().refund(key(limit, kind, rung.prefix), cost, now_);
+                table().refund(key(limit, kind, rung.prefix), rung.allowance, cost, now_);
             }
         }
     }

@@ -23,6 +23,13 @@ constexpr Step ipv6_bytes_steps[] = {{48, 4}, {32, 16}};
 constexpr FamilySteps ipv4_steps{Address::ipv4_offset, ipv4_address_steps, ipv4_bytes_steps};
 constexpr FamilySteps ipv6_steps{0, ipv6_address_steps, ipv6_bytes_steps};
 
+Rung byte_rung(Prefix prefix, std::uint64_t rate, std::uint64_t burst) noexcept
+{
+    const ByteBudget budget(rate, burst);
+    const Allowance allowance = Allowance::of(rate, budget.for_any_size + budget.reserve);
+    return {prefix, allowance, std::min(budget.reserve, allowance.capacity / 4)};
+}
+
 FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
                            std::uint64_t client_length)
 {
@@ -42,14 +49,14 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
         extend(family.address, step, limits.address, limits.address_instant);
         extend(family.time, step, limits.time, limits.time_instant);
     }
-    extend(family.bytes, {family.client.length, 1}, limits.bytes, limits.bytes * limits.burst);
-    for (const Step step : steps.bytes) {
-        if (step.length < client_length) {
-            extend(family.bytes, step, limits.bytes, limits.bytes * limits.burst);
+    if (limits.bytes != 0) {
+        family.bytes.push_back(byte_rung(family.client, limits.bytes, limits.burst));
+        for (const Step step : steps.bytes) {
+            if (step.length < client_length) {
+                family.bytes.push_back(
+                    byte_rung(prefix(step.length), limits.bytes * step.multiple, limits.burst));
+            }
         }
-    }
-    for (Rung &rung : family.bytes) {
-        rung.reserve = rung.allowance.capacity / 4;
     }
     return family;
 }

@@ -32,7 +32,7 @@ public:
         if (slip < 2) {
             return slip == 1;
         }
-        // The yields bit is part of the index, so a dry run shifts nobody's turn.
+        // The rank is part of the index, so a dry run shifts nobody's turn.
         auto &count = workers_[worker].counts[key >> Owner::key_shift & (count_slots - 1)];
         const auto next = static_cast<std::uint8_t>(count.load(std::memory_order_relaxed) + 1);
         count.store(next >= slip ? 0 : next, std::memory_order_relaxed);

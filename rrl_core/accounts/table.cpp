@@ -8,16 +8,19 @@ namespace {
 constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 
 // What replacing this account would lose. 0 is nothing.
-float worth(const Bucket &bucket, Owner holder, bool newcomer_yields, Instant now) noexcept
+float worth(const Bucket &bucket, Owner holder, Rank newcomer, Instant now) noexcept
 {
     if (holder.word == 0) {
         return 0;
     }
     const float used = bucket.is_held(now) ? irreplaceable : bucket.seconds_used(holder, now);
-    if (used == 0 || holder.yields() == newcomer_yields) {
-        return used;
+    if (used == 0) {
+        return 0;
     }
-    return newcomer_yields ? irreplaceable : std::numeric_limits<float>::min();
+    if (holder.rank() == Rank::yielding) {
+        return newcomer == Rank::yielding ? used : std::numeric_limits<float>::min();
+    }
+    return holder.rank() == Rank::kept || newcomer == Rank::yielding ? irreplaceable : used;
 }
 
 struct Victim {
@@ -34,7 +37,7 @@ Victim choose_victim(std::span<Bucket> group, std::uint64_t key, Instant now) no
         if (holder.has_key(key)) {
             return {&bucket, holder};
         }
-        const float loss = worth(bucket, holder, Owner{key}.yields(), now);
+        const float loss = worth(bucket, holder, Owner{key}.rank(), now);
         if (loss < least) {
             least = loss;
             victim = {&bucket, holder};
@@ -80,13 +83,40 @@ Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const no
     return find(key);
 }
 
+Charge Table::charge_newcomer(std::uint64_t key, const Allowance &allowance, Demand demand,
+                              Instant now) const noexcept
+{
+    Charge outcome = Charge::untracked;
+    if (Bucket *bucket = open(key, allowance.rate, now)) {
+        // Or moving in from the overflow would be a second allowance.
+        if (const std::uint64_t used =
+                is_kept(key) ? overflow_.used(key, allowance.rate, now) : 0) {
+            bucket->charge(key, allowance, {.cost = used, .needs = 0}, now);
+        }
+        outcome = bucket->charge(key, allowance, demand, now);
+    }
+    return outcome == Charge::untracked && is_kept(key)
+               ? overflow_.charge(key, allowance, demand, now)
+               : outcome;
+}
+
+void Table::refund(std::uint64_t key, const Allowance &allowance, std::uint64_t cost,
+                   Instant now) const noexcept
+{
+    if (Bucket *bucket = find(key)) {
+        bucket->refund(key, cost, now);
+    } else if (is_kept(key)) {
+        overflow_.refund(key, cost, allowance.rate);
+    }
+}
+
 double Table::fill(Instant now) const noexcept
 {
     // Keys are uniform, so any stretch is a fair sample.
     constexpr std::size_t sample_size = 16384;
     const std::span<Bucket> sample = buckets_.first(std::min(sample_size, size()));
     const auto in_use = std::ranges::count_if(sample, [now](const Bucket &bucket) {
-        return worth(bucket, bucket.owner(), false, now) > 0;
+        return worth(bucket, bucket.owner(), Rank::regular, now) > 0;
     });
     return static_cast<double>(in_use) / static_cast<double>(sample.size());
 }

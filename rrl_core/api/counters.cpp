@@ -24,11 +24,16 @@ constexpr auto slot_names = [] {
     return names;
 }();
 
+// Only the library has this one.
+constexpr const char *invalid_structs_name = "invalid-structs";
+
 } // namespace
 
 const char *xrrl_counter_name(size_t index) noexcept
 {
-    return index < slot_names.size() ? slot_names[index].data() : nullptr;
+    return index < slot_names.size()    ? slot_names[index].data()
+           : index == slot_names.size() ? invalid_structs_name
+                                        : nullptr;
 }
 
 xrrl_status_t xrrl_counter(const xrrl_limiter_t *limiter, const char *name,
@@ -38,6 +43,10 @@ xrrl_status_t xrrl_counter(const xrrl_limiter_t *limiter, const char *name,
         return XRRL_ERR_INVALID;
     }
     *value = 0;
+    if (std::string_view(name) == invalid_structs_name) {
+        *value = limiter->invalid_structs.load(std::memory_order_relaxed);
+        return XRRL_OK;
+    }
     for (std::size_t slot = 0; slot < slot_names.size(); ++slot) {
         if (std::string_view(name) == slot_names[slot].data()) {
             *value = limiter->counters.total(slot);

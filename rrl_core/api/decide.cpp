@@ -15,12 +15,38 @@ static_assert(static_cast<int>(ResponseClass::error) == XRRL_ERROR &&
               static_cast<int>(Cookie::valid) == XRRL_COOKIE_VALID);
 static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_TIME_RATE_LIMIT);
 
-// Every field so far is as old as its struct. One that is appended must be read only where
-// struct_size covers it, and must not raise the size asked for here.
-template <class Struct>
-bool is_whole(const Struct *given) noexcept
+[[gnu::noinline]] void note_invalid_struct(xrrl_limiter_t &handle, const char *line) noexcept
 {
-    return given != nullptr && given->struct_size >= sizeof(Struct);
+    if (handle.invalid_structs.fetch_add(1, std::memory_order_relaxed) == 0) {
+        const ReadSection reading;
+        handle.current.load(std::memory_order_acquire)->callbacks.log(Severity::error, line);
+    }
+}
+
+template <class Struct>
+constexpr const char *too_small = nullptr;
+template <>
+constexpr const char *too_small<xrrl_query_t> =
+    "struct_size is below sizeof(xrrl_query_t), so such queries are never limited";
+template <>
+constexpr const char *too_small<xrrl_response_t> =
+    "struct_size is below sizeof(xrrl_response_t), so such responses count as errors";
+template <>
+constexpr const char *too_small<xrrl_hint_t> =
+    "struct_size is below sizeof(xrrl_hint_t), so such hints are ignored";
+
+// Null unless it is whole. Every field so far is as old as its struct. One that is appended must be
+// read only where struct_size covers it, and must not raise the size asked for here.
+template <class Struct>
+const Struct *if_whole(xrrl_limiter_t *handle, const Struct *given) noexcept
+{
+    if (given == nullptr || given->struct_size >= sizeof(Struct)) [[likely]] {
+        return given;
+    }
+    if (handle != nullptr) {
+        note_invalid_struct(*handle, too_small<Struct>);
+    }
+    return nullptr;
 }
 
 Name name_from(xrrl_name_t name) noexcept
@@ -64,8 +90,8 @@ Transport transport_of(const xrrl_query_t &given) noexcept
 {
     Decision decision{.reason = Reason::exempt};
     bool enforce = false;
-    if (Address client; handle != nullptr && is_whole(given) && given->client != nullptr &&
-                        client.read_socket(given->client)) [[likely]] {
+    if (Address client; handle != nullptr && if_whole(handle, given) != nullptr &&
+                        given->client != nullptr && client.read_socket(given->client)) [[likely]] {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
         Screening screening(generation.limiter,
@@ -150,7 +176,7 @@ std::uint32_t least_query_size(const Response &response) noexcept
 
 WireHints hints_from(const xrrl_hint_t *given) noexcept
 {
-    if (!is_whole(given)) {
+    if (given == nullptr) {
         return {};
     }
     return {.zone = name_from(given->zone),
@@ -164,13 +190,14 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                            const xrrl_response_t *response, xrrl_reason_t *reason) noexcept
 {
     static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
-    const xrrl_response_t &given = is_whole(response) ? *response : unknown;
+    const xrrl_response_t &given = if_whole(limiter, response) != nullptr ? *response : unknown;
+    query = if_whole(limiter, query);
     Response described{.flow = flow_from(given),
                        .size = given.size,
                        .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
     // A slipped reply is the size of its query.
     described.slipped.size =
-        is_whole(query) && query->size != 0 ? query->size : least_query_size(described);
+        query != nullptr && query->size != 0 ? query->size : least_query_size(described);
     return decide(limiter, query, described, reason);
 }
 
@@ -178,7 +205,7 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
                                 const uint8_t *wire, size_t size, const xrrl_hint_t *hint,
                                 xrrl_reason_t *reason) noexcept
 {
-    const WireHints hints = hints_from(hint);
+    const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
     return decide(limiter, query, message.response(), reason);
 }

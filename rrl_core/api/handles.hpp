@@ -45,6 +45,8 @@ struct xrrl_limiter {
     // Release and acquire publish a generation; RCU says when the old one may go.
     std::atomic<const xrrl::Generation *> current{nullptr};
     xrrl::CounterSet counters{xrrl::library_workers};
+    // Structs whose struct_size was too small. Relaxed: a sum only.
+    std::atomic<std::uint64_t> invalid_structs{0};
 
     // Guards the rest. Decisions never take it.
     std::mutex upkeep;

@@ -47,7 +47,7 @@ Host host_for(const Callbacks &callbacks)
 
 void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
 {
-    const Config options = config.options.empty() ? Config::recommended() : config.options;
+    const Config &options = config.options;
     check_config(options);
     const Host host = host_for(config.callbacks);
 

@@ -2,6 +2,8 @@
 
 #include "rrl_core/text.hpp"
 
+#include <algorithm>
+
 namespace xrrl {
 namespace {
 
@@ -60,11 +62,13 @@ bool parse_switch(const OptionSpec &spec, std::string_view text)
 
 } // namespace
 
-Config Config::recommended()
+Config Config::or_recommended() const
 {
-    Config config;
-    config.set_number(Option::rate_limit, 50);
-    config.set_number(Option::bytes_per_second, 200'000);
+    Config config = *this;
+    if (std::ranges::none_of(numbers_, [](const auto &entry) { return is_limit(entry.first); })) {
+        config.set_number(Option::rate_limit, 50);
+        config.set_number(Option::bytes_per_second, 200'000);
+    }
     return config;
 }
 

@@ -13,8 +13,8 @@ namespace xrrl {
 // Setters throw InputError, naming the option, and then leave the configuration as it was.
 class Config {
 public:
-    // What a module without a section, or a library user who sets nothing, gets.
-    static Config recommended();
+    // With the recommended limits added, if it names no limit.
+    [[nodiscard]] Config or_recommended() const;
 
     // A list option grows with each call; the others are replaced.
     void set(std::string_view name, std::string_view text);

@@ -22,6 +22,7 @@ enum class Option : std::uint8_t {
     bytes_per_second,
     time_rate_limit,
     time_instant_limit,
+    // The limits end here.
     qps_scale,
     burst,
     window,
@@ -40,6 +41,11 @@ enum class Option : std::uint8_t {
     log_period,
     status_file,
 };
+
+constexpr bool is_limit(Option option) noexcept
+{
+    return option < Option::qps_scale;
+}
 
 enum class OptionType : std::uint8_t { integer, seconds, size, boolean, networks, path };
 

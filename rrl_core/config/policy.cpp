@@ -10,10 +10,6 @@ constexpr std::uint64_t bind_burst = 1;
 constexpr std::uint64_t bind_window = 15;
 constexpr std::uint64_t bind_slip = 2;
 
-// What Knot 3.4's own module assumes where a section gives an instant limit without its rate.
-constexpr std::uint64_t knot_address_rate = 20;
-constexpr std::uint64_t knot_time_rate = 4000;
-
 class Reader {
 public:
     explicit Reader(const Config &config) : config_(config) {}
@@ -68,29 +64,25 @@ void read_rates(const Reader &options, Limits &limits)
     limits.bytes = options.get(Option::bytes_per_second);
     limits.qps_scale = options.get(Option::qps_scale);
 
-    limits.address = per_address ? options.get(Option::rate_limit, knot_address_rate)
+    limits.address = per_address ? options.get(Option::rate_limit, newer_knot::rate_limit)
                                  : options.get(Option::address_rate_limit);
     limits.address_instant =
         std::max(limits.address, options.get(Option::instant_limit, limits.address * 5 / 2));
-    limits.time = options.get(Option::time_rate_limit,
-                              options.has(Option::time_instant_limit) ? knot_time_rate : 0);
+    limits.time =
+        options.get(Option::time_rate_limit,
+                    options.has(Option::time_instant_limit) ? newer_knot::time_rate_limit : 0);
     limits.time_instant = std::max(limits.time, options.get(Option::time_instant_limit));
 }
 
 } // namespace
 
-Policy::Policy(const Config &config)
+Policy::Policy(const Config &given)
 {
+    const Config config = given.or_recommended();
     const Reader options(config);
     const bool has_bind_limit =
         options.has_any(class_options) ||
         options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
-    if (!has_bind_limit &&
-        !options.has_any(std::array{Option::rate_limit, Option::address_rate_limit,
-                                    Option::instant_limit, Option::bytes_per_second,
-                                    Option::time_rate_limit, Option::time_instant_limit})) {
-        throw InputError("no limit is set; set rate-limit (0 turns limiting off) or another limit");
-    }
     read_rates(options, limits);
 
     const bool like_bind = has_bind_limit && !options.has(Option::rate_limit);
@@ -112,6 +104,16 @@ Policy::Policy(const Config &config)
                          std::to_string(options.get(Option::table_size)) +
                          "); lower it or raise table-size");
     }
+}
+
+std::vector<std::string> Policy::warnings() const
+{
+    const std::uint64_t most = ByteBudget(limits.bytes, limits.burst).for_any_size;
+    if (limits.bytes == 0 || most >= usual_udp_size) {
+        return {};
+    }
+    return {"bytes-per-second is too small for one full UDP answer: one that is over " +
+            std::to_string(most) + " bytes longer than its query is never sent; raise it or burst"};
 }
 
 std::string Policy::describe() const

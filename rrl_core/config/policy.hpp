@@ -11,6 +11,14 @@ inline constexpr std::array class_options = {
     Option::responses_per_second, Option::nodata_per_second, Option::nxdomains_per_second,
     Option::referrals_per_second, Option::errors_per_second};
 
+// The defaults of Knot's own module since 3.4.3.
+namespace newer_knot {
+inline constexpr std::int64_t rate_limit = 50;
+inline constexpr std::int64_t instant_limit = 125;
+inline constexpr std::int64_t time_rate_limit = 5000;
+inline constexpr std::int64_t time_instant_limit = 5000;
+} // namespace newer_knot
+
 // Everything that shapes an account. A rate of 0 is off.
 struct Limits {
     // By ResponseClass.
@@ -29,12 +37,27 @@ struct Limits {
     std::uint64_t ipv6_prefix_length = 0;
 };
 
+// What a byte account holds: `burst` seconds' worth, of which a quarter is reserved for small
+// responses. With a burst of 1 the reserve comes on top, or large ones would never get the rate.
+struct ByteBudget {
+    ByteBudget(std::uint64_t rate, std::uint64_t burst) noexcept
+        : reserve(burst == 1 ? rate / 3 : rate * burst / 4),
+          for_any_size(burst == 1 ? rate : rate * burst - reserve)
+    {
+    }
+    std::uint64_t reserve;
+    std::uint64_t for_any_size;
+};
+
 struct Policy {
+    // One that names no limit has the recommended ones.
     // Throws InputError for a configuration that makes no sense as a whole.
-    explicit Policy(const Config &config);
+    explicit Policy(const Config &given);
 
     // One line in the words of the options.
     [[nodiscard]] std::string describe() const;
+    // About what is allowed but hardly meant.
+    [[nodiscard]] std::vector<std::string> warnings() const;
 
     Limits limits;
     std::uint8_t slip = 0;

@@ -7,6 +7,8 @@
 namespace xrrl {
 
 inline constexpr std::size_t header_size = 12;
+// The largest UDP message that servers send unless told otherwise.
+inline constexpr std::size_t usual_udp_size = 1232;
 
 namespace rrtype {
 inline constexpr std::uint16_t ns = 2;

@@ -12,12 +12,15 @@ namespace xrrl {
 // A store with its memory.
 struct OwnedStore {
     OwnedStore(std::size_t size, unsigned workers, const HashSecret &secret)
-        : buckets(size, Mapping::Pages::huge), refusals(workers, Mapping::Pages::small),
-          slip_counts(workers), store{Table(buckets.items()), SlipCounter(slip_counts),
-                                      refusals.items(), secret}
+        : buckets(size, Mapping::Pages::huge),
+          overflow(Overflow::cells_for(size), Mapping::Pages::small),
+          refusals(workers, Mapping::Pages::small),
+          slip_counts(workers), store{Table(buckets.items(), Overflow(overflow.items())),
+                                      SlipCounter(slip_counts), refusals.items(), secret}
     {
     }
     ZeroedArray<Bucket> buckets;
+    ZeroedArray<Overflow::Cell> overflow;
     ZeroedArray<RefusalMemory> refusals;
     std::vector<SlipCounter::Worker> slip_counts;
     AccountStore store;
@@ -65,7 +68,7 @@ struct CompiledConfig {
     // On its own line: workers write it.
     alignas(cache_line) LogBudget log_budget;
     // For a host that warns once for all the zones that use this.
-    std::atomic_flag warned_of_scope;
+    std::atomic_flag zones_warned;
 
 private:
     template <class Log>

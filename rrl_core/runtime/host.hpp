@@ -7,7 +7,12 @@
 
 namespace xrrl {
 
-enum class Severity { error = LOG_ERR, notice = LOG_NOTICE, info = LOG_INFO };
+enum class Severity {
+    error = LOG_ERR,
+    warning = LOG_WARNING,
+    notice = LOG_NOTICE,
+    info = LOG_INFO
+};
 
 struct Host {
     std::function<void(Severity, const std::string &)> log;

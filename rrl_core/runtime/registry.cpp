@@ -67,6 +67,9 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     }
 
     const Policy policy(config);
+    for (const std::string &warning : policy.warnings()) {
+        host.log(Severity::warning, warning);
+    }
     Resources resources;
     resources.accounts = find_or_make(stores_, {policy.table_size, workers},
                                       [&] { return make_store(policy.table_size, workers, host); });

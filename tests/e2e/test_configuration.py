@@ -30,7 +30,6 @@ def without_builtin(server):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"slip": 2}, "no limit is set; set rate-limit"),
         ({"rate-limit": -1}, "rate-limit"),
         ({"rate-limit": 2**31}, "rate-limit"),
         (FIVE | {"slip": 101}, "slip"),
@@ -62,7 +61,7 @@ def test_time_limit_is_refused_where_knot_cannot_do_it():
 
 def test_refused_reload_leaves_the_limits_in_force(start):
     server = start(FIVE)
-    server.setup.sections["mod-xrrl/main"] = {"slip": 2}
+    server.setup.sections["mod-xrrl/main"] = {"min-table-size": 400000}
     with pytest.raises(RuntimeError):
         server.reload()
     assert burst(server.port, [WWW] * 9).full == 5
@@ -73,6 +72,27 @@ def test_bare_module_has_the_recommended_policy_and_says_so(start):
     assert server.log().count("policy: rate-limit 50, bytes-per-second 200000, burst 4") == 1
     assert "error" not in server.log()
     assert burst(server.port, [WWW] * 230).counts == (200, 30, 0)
+
+
+@pytest.mark.parametrize("scope", ["global", "zone"])
+@pytest.mark.parametrize("section_id, warnings", [("default", 1), ("other", 0)])
+def test_bare_module_beside_a_default_section_warns(start, scope, section_id, warnings):
+    setup = Setup({f"mod-xrrl/{section_id}": {"dry-run": "on"}})
+    if scope == "global":
+        setup.global_modules = ["mod-xrrl"]
+    else:
+        setup.zones = {name: {"module": "mod-xrrl"} for name in ("example.", "other.")}
+    assert start(setup).log().count("write mod-xrrl/default") == warnings
+
+
+def test_section_without_a_limit_has_the_recommended_ones(start):
+    assert burst(start({"slip": 2}).port, [WWW] * 230).counts == (200, 15, 15)
+
+
+def test_budget_below_one_full_answer_warns_once(start):
+    zones = {name: {"module": "mod-xrrl/main"} for name in ("example.", "other.")}
+    log = start({"bytes-per-second": 300}, zones=zones).log()
+    assert log.count("bytes-per-second is too small for one full UDP answer") == 1
 
 
 def test_section_for_knot_3_2_needs_only_the_new_name(start):

@@ -8,9 +8,10 @@ import pytest
 from helpers import WWW, only_newer
 from tool import assert_knot_accepts, refusal, succeed
 
-from lab.knot import SOURCE
+from lab.knot import SOURCE, Setup
 from lab.peers import Named
-from lab.traffic import burst
+from lab.query import query
+from lab.traffic import Stream, burst, play
 from lab.zone import full_zone
 
 SAMPLES = SOURCE / "tests/samples"
@@ -238,8 +239,23 @@ def test_knot_sample():
 
 def test_section_for_knot_3_4_becomes_per_address():
     result = Converted("mod-rrl:\n  - id: x\n    rate-limit: 30\n    log-period: 5\n")
-    result.has("x", {"rate-limit": 0, "address-rate-limit": 30, "instant-limit": 50})
+    result.has("x", {"rate-limit": 0, "address-rate-limit": 30, "instant-limit": 125})
     assert "input:2: Knot 3.4 also limits CPU time" in result.warnings
+
+
+@only_newer
+@pytest.mark.paced
+def test_defaults_are_those_of_the_real_builtin(start):
+    bare = "template:\n  - id: default\n    global-module: mod-rrl\n"
+    converted = succeed("convert", "--from", "knot", "-", stdin=bare.encode()).stdout
+    options = dict(re.findall(r"^    ([a-z-]+): (\d+)$", converted, re.M))
+    setups = [Setup(global_modules=["mod-rrl"]), options, {"instant-limit": options["instant-limit"]}]
+    flood = Stream(500, lambda _: query("www.example"), lambda _: "127.1.0.1")
+    figures = []
+    for server in map(start, setups):
+        at_once = burst(server.port, [query("www.example")] * 300).full
+        figures.append((at_once, play(server.port, [flood], 2.5, warm_up=0.5)[0].full))
+    assert figures[1] == figures[2] == pytest.approx(figures[0], rel=0.1)
 
 
 @only_newer

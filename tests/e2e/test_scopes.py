@@ -112,6 +112,35 @@ def test_accounts_survive(start, disturb, scope):
     assert burst(server.port, [WWW] * 9).counts == (0, 9, 0)
 
 
+@pytest.mark.parametrize("scope", ["global", "zone"])
+def test_account_survives_changes_that_do_not_shape_it(start, scope):
+    setup = Setup({"mod-xrrl/main": FIVE})
+    listed = ["mod-xrrl/main"]
+    if scope == "global":
+        setup.global_modules = listed
+    else:
+        setup.zones = {"example.": {"module": listed}}
+    server = start(setup)
+    assert burst(server.port, [WWW] * 200).full == 5
+    for change in ({"errors-per-second": 7}, {"bytes-per-second": 9999, "ipv6-prefix-length": 48}):
+        setup.sections["mod-xrrl/main"] = FIVE | change
+        server.reload()
+        assert burst(server.port, [WWW] * 9).full == 0
+    setup.sections["mod-xrrl/added"] = {"rate-limit": 1000}
+    listed.insert(0, "mod-xrrl/added")
+    server.reload()
+    assert burst(server.port, [WWW] * 9).full == 0
+
+
+def test_instances_with_a_limit_in_common_keep_their_own_accounts(start):
+    sections = {"mod-xrrl/a": FIVE, "mod-xrrl/b": FIVE | {"errors-per-second": 9}}
+    server = start(Setup(sections, list(sections)))
+    assert burst(server.port, [WWW] * 200).full == 5
+    server.reload()
+    assert burst(server.port, [WWW] * 9).full == 0
+    assert burst(server.port, [WWW] * 9, "127.2.0.1").full == 5
+
+
 def test_new_limits_apply_after_a_reload(start):
     server = start(FIVE)
     burst(server.port, [WWW] * 30)

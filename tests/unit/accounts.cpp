@@ -78,7 +78,7 @@ TEST(largest_rate_is_still_a_limit)
     // Bytes are the only tokens that can be spent quickly enough to get there.
     Rig &rig = Rig::with("bytes-per-second=2147483647 burst=1");
     const Ask ask{.query_size = 32768, .response_size = 65536};
-    assert_int_equal(rig.sent(70000, ask), 2147483647 / 32768);
+    assert_int_equal(rig.sent(90000, ask), (2147483647 + 2147483647L / 3) / 32768);
 }
 
 TEST(rate_zero_is_off)

@@ -50,8 +50,6 @@ TEST(bad_values_are_refused_with_the_option_and_the_cause)
         {"whitelist=192.0.2.9-192.0.2.1", "ends before it starts"},
         {"whitelist=192.0.2.9-2001:db8::1", "mixes IPv4 and IPv6"},
         {"status-file=", "status-file: the path is empty"},
-        {"slip=2", "no limit is set; set rate-limit"},
-        {"qps-scale=100", "no limit is set"},
         {"rate-limit=1 table-size=5 max-table-size=7",
          "table-size and max-table-size are one option"},
         {"rate-limit=1 log-only=on report-only=off", "log-only and report-only are one option"},
@@ -119,9 +117,9 @@ TEST(section_for_knot_3_4_means_per_address)
 {
     assert_contains(policy_of("rate-limit=30 instant-limit=90"),
                     "rate-limit 0, address-rate-limit 30, instant-limit 90");
-    assert_contains(policy_of("instant-limit=90"), "address-rate-limit 20, instant-limit 90");
+    assert_contains(policy_of("instant-limit=90"), "address-rate-limit 50, instant-limit 90");
     assert_contains(policy_of("time-instant-limit=9000"),
-                    "time-rate-limit 4000, time-instant-limit 9000");
+                    "time-rate-limit 5000, time-instant-limit 9000");
     assert_contains(policy_of("rate-limit=30 address-rate-limit=5 instant-limit=90"),
                     "rate-limit 30, address-rate-limit 5, instant-limit 90");
 }
@@ -130,4 +128,20 @@ TEST(empty_configuration_is_the_recommended_policy)
 {
     assert_int_equal(Rig::with("").sent(300), 200);
     assert_int_equal(Rig::with("").sent(300, {.query_size = 50, .response_size = 60050}), 10);
+}
+
+TEST(settings_without_a_limit_go_on_top_of_the_recommended_limits)
+{
+    for (const char *setting : {"slip=2", "dry-run=on", "whitelist=::1", "status-file=/tmp/x"}) {
+        assert_contains(policy_of(setting), "rate-limit 50, bytes-per-second 200000");
+    }
+    assert_contains(policy_of("slip=2"), "slip 2");
+    assert_contains(policy_of("rate-limit=0"), "rate-limit 0, burst");
+}
+
+TEST(budget_below_one_full_answer_gets_a_warning)
+{
+    assert_contains(Rig::with("bytes-per-second=410").log.at(0).c_str(), "over 1230 bytes longer");
+    assert_true(Rig::with("bytes-per-second=411").log.empty());
+    assert_int_equal(Rig::with("bytes-per-second=1231 burst=1").log.size(), 1);
 }

@@ -54,6 +54,32 @@ TEST(struct_from_a_later_header_is_understood)
     assert_int_equal(xrrl_admit_request(rig.limiter, &later.query, nullptr), XRRL_DROP);
 }
 
+TEST(struct_that_is_too_small_is_counted_and_logged_once)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const sockaddr_in6 client = socket_address("192.0.2.9");
+    const xrrl_query_t whole = query_for({}, client);
+    xrrl_query_t query = whole;
+    --query.struct_size;
+    const xrrl_response_t response{};
+    const xrrl_hint_t hint{};
+    assert_int_equal(xrrl_decide(rig.limiter, &query, nullptr, nullptr), XRRL_SEND);
+    assert_int_equal(xrrl_admit_request(rig.limiter, &query, nullptr), XRRL_SEND);
+    assert_int_equal(rig.counter("invalid-structs"), 2);
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.log[0].c_str(), "xrrl_query_t");
+    xrrl_decide(rig.limiter, &whole, &response, nullptr);
+    xrrl_decide_wire(rig.limiter, &whole, nullptr, 0, &hint, nullptr);
+    assert_int_equal(rig.counter("invalid-structs"), 4);
+}
+
+TEST(query_size_of_zero_is_estimated_from_the_response)
+{
+    // Header, 13 bytes of name, type and class.
+    const Rig &rig = Rig::with("bytes-per-second=2000 burst=1");
+    assert_int_equal(rig.sent(9, {.query_size = 0, .response_size = 529}), 4);
+}
+
 TEST(new_limits_apply_to_the_accounts_as_they_stand)
 {
     Rig &rig = Rig::with("rate-limit=5 burst=1");
@@ -90,7 +116,7 @@ TEST(every_listed_counter_can_be_read)
     for (; xrrl_counter_name(count) != nullptr; ++count) {
         assert_int_equal(rig.counter(xrrl_counter_name(count)), 0);
     }
-    assert_int_equal(count, 17);
+    assert_int_equal(count, 18);
     std::uint64_t value = 0;
     assert_int_equal(xrrl_counter(rig.limiter, "limited", &value), XRRL_ERR_INVALID);
 }

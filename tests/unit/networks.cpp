@@ -125,26 +125,26 @@ TEST(bytes_have_no_debt_and_limited_flows_cost_none)
     Rig &rig = Rig::with("bytes-per-second=4000 burst=1 window=60");
     rig.sent(1000, large);
     rig.now += 1000;
-    assert_int_equal(rig.sent(1000, large), 3);
+    assert_int_equal(rig.sent(1000, large), 4);
     const Rig &flows = Rig::with("bytes-per-second=4000 burst=1 rate-limit=1");
     flows.sent(1000, large);
-    assert_int_equal(sent_for_names(flows, 10, large), 2);
+    assert_int_equal(sent_for_names(flows, 10, large), 3);
 }
 
 TEST(bytes_ladder_has_its_multiples)
 {
     const char *options = "bytes-per-second=4000 burst=1";
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 3 * 4);
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 256, 256, 9, large), 3 * 16);
-    assert_int_equal(sent_to_clients(options, "2001:db8:0:%02x%02x::", 256, 256, 9, large), 3 * 4);
-    assert_int_equal(sent_to_clients(options, "2001:db8:%02x%02x::", 256, 1, 9, large), 3 * 16);
+    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 4 * 4);
+    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 256, 256, 9, large), 4 * 16);
+    assert_int_equal(sent_to_clients(options, "2001:db8:0:%02x%02x::", 256, 256, 9, large), 4 * 4);
+    assert_int_equal(sent_to_clients(options, "2001:db8:%02x%02x::", 256, 1, 9, large), 4 * 16);
 }
 
 TEST(rungs_no_wider_than_the_client_network_are_left_out)
 {
     const char *options = "bytes-per-second=4000 burst=1 ipv4-prefix-length=20";
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 3);
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 4096, 9, large), 3 * 16);
+    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 4);
+    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 4096, 9, large), 4 * 16);
 }
 
 TEST(work_is_blocked_once_its_time_is_spent)
@@ -162,6 +162,17 @@ TEST(work_is_blocked_once_its_time_is_spent)
     rig.work(tcp, UINT64_MAX);
     rig.now += 1000;
     assert_true(rig.may_work(tcp));
+}
+
+TEST(forgeable_quic_has_accounts_apart)
+{
+    const Rig &rig = Rig::with("time-rate-limit=1000 requests-per-second=5");
+    rig.work({.transport = XRRL_QUIC}, 1000);
+    assert_false(rig.may_work({.transport = XRRL_QUIC}));
+    assert_true(rig.may_work({.transport = XRRL_TCP}));
+    assert_int_equal(
+        rig.admitted(9, {.transport = XRRL_QUIC, .query_flags = XRRL_QUERY_UNVALIDATED}), 5);
+    assert_int_equal(rig.admitted(9, {.transport = XRRL_TCP}), 5);
 }
 
 TEST(time_has_the_address_ladder_and_spares_the_whitelist)

@@ -41,6 +41,13 @@ TEST(error_slips_unchanged_unless_it_carries_records)
     assert_string_equal(Rig::with(options).pattern(5, large), "SDTDT");
 }
 
+TEST(error_longer_than_its_query_is_cut_down)
+{
+    const char *options = "rate-limit=1 burst=1";
+    assert_string_equal(Rig::with(options).pattern(2, {.kind = XRRL_ERROR, .response_size = 41}),
+                        "ST");
+}
+
 TEST(client_cookie_turns_truncation_into_badcookie)
 {
     const Rig &rig = Rig::with("rate-limit=1 burst=1 slip=2");

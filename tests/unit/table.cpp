@@ -7,12 +7,20 @@ using namespace xrrl;
 
 namespace {
 
+// From this number on, accounts are of that rank.
+constexpr int first_kept = 1000;
+
 struct SmallTable {
-    explicit SmallTable(std::size_t size) : table(std::span(buckets).first(size)) {}
+    explicit SmallTable(std::size_t size) : table(std::span(buckets).first(size), Overflow(cells))
+    {
+    }
 
     static std::uint64_t key(int number)
     {
-        return Table::key_from(scramble(static_cast<std::uint64_t>(number)), number < 0);
+        return Table::key_from(scramble(static_cast<std::uint64_t>(number)),
+                               number < 0             ? Rank::yielding
+                               : number >= first_kept ? Rank::kept
+                                                      : Rank::regular);
     }
     // The outcome of the last of `count` charges. The accounts of negative numbers yield.
     Charge charge(int number, int count = 1) const
@@ -26,6 +34,7 @@ struct SmallTable {
     [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
 
     std::array<Bucket, Table::group_size> buckets{};
+    std::array<Overflow::Cell, 1> cells{};
     Table table;
     Allowance allowance = Allowance::of(10, 40);
     Millis now = 5000;
@@ -132,6 +141,57 @@ TEST(yielding_account_never_displaces_one_in_use)
     assert_true(small.charge(-1) == Charge::granted);
 }
 
+TEST(kept_account_in_use_is_never_displaced)
+{
+    SmallTable small(4);
+    small.charge(first_kept);
+    small.charge(first_kept + 1);
+    for (int number = 1; number < 20; ++number) {
+        small.charge(number, 30);
+        small.charge(first_kept + 1 + number);
+    }
+    assert_true(small.holds(first_kept) && small.holds(first_kept + 1) && small.holds(19));
+    small.now += 1000;
+    small.charge(20);
+    assert_false(small.holds(first_kept));
+}
+
+TEST(kept_accounts_without_a_place_share_one_allowance)
+{
+    SmallTable small(1);
+    assert_true(small.charge(first_kept, 30) == Charge::granted);
+    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
+    assert_true(small.charge(first_kept + 1) == Charge::refused);
+    small.table.refund(SmallTable::key(first_kept), small.allowance, 1, Instant(small.now));
+    assert_true(small.charge(first_kept) == Charge::granted);
+    small.now += 1000;
+    assert_true(small.charge(first_kept, 10) == Charge::granted);
+    assert_true(small.charge(first_kept) == Charge::refused);
+}
+
+TEST(kept_account_that_finds_a_place_brings_what_it_has_used)
+{
+    SmallTable small(3);
+    small.charge(first_kept);
+    assert_true(small.charge(first_kept + 1, 40) == Charge::granted);
+    small.now += 1000;
+    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
+    assert_true(small.holds(first_kept + 1));
+    assert_true(small.charge(first_kept + 1) == Charge::newly_refused);
+}
+
+TEST(account_is_idle_by_the_rate_of_its_last_charge)
+{
+    SmallTable small(3);
+    small.allowance = Allowance::of(1000, 4000);
+    small.charge(first_kept);
+    small.allowance = Allowance::of(10, 40);
+    small.charge(first_kept, 30);
+    small.now += 1000;
+    small.charge(first_kept + 1);
+    assert_true(small.holds(first_kept));
+}
+
 TEST(full_table_sends_and_counts_untracked)
 {
     const Rig &rig = Rig::with("rate-limit=1 burst=1 table-size=11");
@@ -165,13 +225,13 @@ TEST(neighbouring_networks_spread_evenly_under_any_secret)
     for (std::uint64_t seed = 0; seed < 100; ++seed) {
         const HashSecret secret = HashSecret::from_seed(seed);
         std::vector<Bucket> buckets(40961);
-        const Table table(buckets);
+        const Table table(buckets, Overflow({}));
         int untracked = 0;
         for (std::uint32_t index = 0; index < networks; ++index) {
             const auto hash = KeyHash(secret).network(Address::ipv4(index << 8)).finish();
             // Refused at once, so that none can be replaced.
-            const Charge outcome =
-                table.charge(Table::key_from(hash, false), Allowance::of(1, 1), {2}, Instant(0));
+            const Charge outcome = table.charge(Table::key_from(hash, Rank::regular),
+                                                Allowance::of(1, 1), {2}, Instant(0));
             untracked += outcome == Charge::untracked ? 1 : 0;
         }
         buckets = std::vector<Bucket>();

@@ -177,6 +177,37 @@ TEST(slipped_form_is_header_question_and_opt)
     assert_int_equal(xrrl_slip(full.bytes().data(), 11, XRRL_SLIP_TRUNCATE), 0);
 }
 
+TEST(slipped_form_keeps_only_one_cookie_and_one_subnet)
+{
+    const auto with_options = [](unsigned flags, const std::string &options) -> Message & {
+        return Message::to("x.example", 1, 0, flags).add(Message::additional, "\0"s, 41, options);
+    };
+    const std::string &cookie = make<std::string>("\0\12\0\30"s + std::string(24, 'c'));
+    const std::string &subnet = make<std::string>("\0\10\0\5\0\1\10\0\177"s);
+    const std::string &nsid = make<std::string>("\0\3\0\4nsid"s);
+    assert_slips_to(
+        with_options(0x84, nsid + cookie + nsid + subnet + cookie + subnet + "\0\12\1"s),
+        XRRL_SLIP_TRUNCATE, with_options(0x86, cookie + subnet));
+}
+
+TEST(response_whose_slipped_form_is_longer_than_its_query_is_dropped)
+{
+    // 54 bytes and a server cookie of 16.
+    const auto &bytes =
+        nodata("xyzzy.example")
+            .add(Message::additional, "\0"s, 41, "\0\12\0\30"s + std::string(24, 'c'))
+            .bytes();
+    const sockaddr_in6 client = socket_address("192.0.2.9");
+    for (const std::uint32_t size : {53U, 54U}) {
+        const Rig &rig = Rig::with("rate-limit=1 burst=1");
+        const xrrl_query_t query = query_for({.query_size = size}, client);
+        xrrl_decide_wire(rig.limiter, &query, bytes.data(), bytes.size(), nullptr, nullptr);
+        assert_int_equal(
+            xrrl_decide_wire(rig.limiter, &query, bytes.data(), bytes.size(), nullptr, nullptr),
+            size == 53 ? XRRL_DROP : XRRL_SLIP_TRUNCATE);
+    }
+}
+
 TEST(wire_and_described_responses_share_their_accounts)
 {
     const Rig &rig = Rig::with("rate-limit=1 burst=1");

@@ -1,4 +1,5 @@
 // Knot's own mod-rrl.
+#include "rrl_core/config/policy.hpp"
 #include "rrl_core/text.hpp"
 #include "tools/convert/formats.hpp"
 #include "tools/convert/knot_conf.hpp"
@@ -36,7 +37,7 @@ Section convert_section(const KnotSection &source, Sources &sources)
     }
     if (!is_for_newer_knot(config)) {
         section.comments = {"Read as Knot 3.2 and 3.3 mean it. If it is from 3.4 or later, where",
-                            "rate-limit counts per address, add instant-limit: 50."};
+                            "rate-limit counts per address, add instant-limit: 125."};
         add_defaults(config, {{Option::burst, 4},
                               {Option::window, 0},
                               {Option::slip, 1},
@@ -44,20 +45,20 @@ Section convert_section(const KnotSection &source, Sources &sources)
                               {Option::ipv6_prefix_length, 56},
                               {Option::table_size, 393241}});
     } else {
-        section.comments = {"Read as Knot 3.4 means it: per address."};
-        add_defaults(config,
-                     {{Option::address_rate_limit, config.number(Option::rate_limit).value_or(20)},
-                      {Option::instant_limit, 50},
-                      {Option::slip, 1},
-                      {Option::table_size, 524288}});
+        section.comments = {"Read as Knot 3.4.3 and later mean it: per address."};
+        add_defaults(config, {{Option::address_rate_limit,
+                               config.number(Option::rate_limit).value_or(newer_knot::rate_limit)},
+                              {Option::instant_limit, newer_knot::instant_limit},
+                              {Option::slip, 1},
+                              {Option::table_size, 524288}});
         config.set_number(Option::rate_limit, 0);
         if (config.number(Option::time_rate_limit) || config.number(Option::time_instant_limit)) {
-            add_defaults(config,
-                         {{Option::time_rate_limit, 4000}, {Option::time_instant_limit, 5000}});
+            add_defaults(config, {{Option::time_rate_limit, newer_knot::time_rate_limit},
+                                  {Option::time_instant_limit, newer_knot::time_instant_limit}});
         } else {
             sources.warn(source.place,
                          "Knot 3.4 also limits CPU time unless told not to; to keep that, add "
-                         "time-rate-limit: 4000 and time-instant-limit: 5000");
+                         "time-rate-limit: 5000 and time-instant-limit: 5000");
         }
     }
     check_section(config, source.place);

@@ -38,12 +38,11 @@ Config config_from(const ReplayOptions &options)
         Sources sources(warn);
         const KnotConf conf = read_knot_conf(sources.open(options.knot_conf), sources);
         const KnotSection &section = choose_section(conf, options);
-        config = section.id.empty() ? Config::recommended() : Config{};
         for (const Setting &setting : section.settings) {
             setting.apply_to(config);
         }
-    } else if (options.settings.empty()) {
-        config = Config::recommended();
+        // So that --set changes one of the recommended limits rather than replacing them.
+        config = config.or_recommended();
     }
     apply_settings(config, options.settings);
     return config;
@@ -56,6 +55,9 @@ void replay(const ReplayOptions &options)
     const Simulation simulation(config_from(options));
     if (simulation.policy().limits.time != 0) {
         warn("time-rate-limit is left out: a capture does not show CPU time");
+    }
+    for (const std::string &warning : simulation.policy().warnings()) {
+        warn(warning);
     }
     Tally tally;
     const CaptureSummary capture = read_captures(options.capture, [&](const Exchange &exchange) {
