@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from bench import compare, cost, floods, footprint, loops, replay
+from bench import compare, cost, floods, footprint, honest, loops, replay
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
@@ -10,6 +10,8 @@ MEASUREMENTS = {
     "cost": "a query's cost inside knotd, beside the built-in mod-rrl",
     "footprint": "memory and load time",
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
+    "busy": "busy clients that retry, against the same; needs root",
+    "resolvers": "unbound and named during floods, against the same",
     "replay": "the speed and memory of xrrl replay",
 }
 
@@ -43,7 +45,7 @@ def main() -> int:
     for suite, install in NEWER.items():
         if (install.build / "module/xrrl.so").exists():
             installs.append(install)
-        elif arguments.measurement in ("floods", "cost", "compare"):
+        elif arguments.measurement in ("floods", "cost", "compare", "busy", "resolvers"):
             print(f"Without the Knot of Debian {suite}; scripts/build-newer-knot {suite} adds it.")
     installs = [install for install in installs if install.version.startswith(arguments.knot)]
 
@@ -60,6 +62,10 @@ def main() -> int:
             footprint.report(SYSTEM, arguments.rounds)
         case "compare":
             return 0 if compare.report(installs) else 1
+        case "busy":
+            return 0 if honest.report_busy(installs) else 1
+        case "resolvers":
+            honest.report_resolvers(installs)
         case "replay":
             replay.report(arguments.rounds)
     return 0

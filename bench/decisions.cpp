@@ -21,10 +21,11 @@ std::uint32_t network(std::uint32_t number)
 }
 
 struct Core {
-    explicit Core(const char *rate)
+    explicit Core(const char *rate, const char *total = "0")
     {
         Config config;
         config.set("rate-limit", rate);
+        config.set("total-bytes-per-second", total);
         config.set("slip", "2");
         compiled = registry.compile(config, 2, {});
     }
@@ -36,8 +37,9 @@ struct Core {
 void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
 {
     const Limiter limiter = core.compiled->limiter();
-    Query query{.worker = static_cast<unsigned>(state.thread_index())};
-    Response response{.flow = {.kind = ResponseClass::response, .type = 1, .name = www}};
+    Query query{.size = 44, .worker = static_cast<unsigned>(state.thread_index())};
+    Response response{.flow = {.kind = ResponseClass::response, .type = 1, .name = www},
+                      .size = 60};
     std::uint32_t number = 0;
     for ([[maybe_unused]] auto round : state) {
         query.client = Address::ipv4(network(++number & (flows - 1)));
@@ -53,6 +55,12 @@ void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
 void core_hit(benchmark::State &state)
 {
     static const Core core(never_limits);
+    run_core(state, core, warm_flows);
+}
+
+void core_hit_with_total(benchmark::State &state)
+{
+    static const Core core(never_limits, never_limits);
     run_core(state, core, warm_flows);
 }
 
@@ -160,6 +168,7 @@ void baseline_mutex_and_map(benchmark::State &state)
 } // namespace
 
 BENCHMARK(core_hit)->Threads(1)->Threads(2)->UseRealTime();
+BENCHMARK(core_hit_with_total)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(core_miss)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(core_limited)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(library_from_class_and_name);

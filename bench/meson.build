@@ -1,8 +1,10 @@
+# The demo needs it too.
+executable('flood', 'flood.cpp', dependencies: core_dep,
+           build_by_default: not wanted['benchmarks'].disabled())
 if wanted['benchmarks'].disabled()
   subdir_done()
 endif
 
-executable('flood', 'flood.cpp', dependencies: core_dep)
 if knotd_dep.found()
   shared_module('stopwatch', 'stopwatch.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
 endif

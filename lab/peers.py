@@ -19,7 +19,7 @@ class Named(Server):
                 pid-file none;
                 session-keyfile none;
                 listen-on port {self.port} {{ 127.0.0.1; }};
-                listen-on-v6 {{ none; }};
+                listen-on-v6 port {self.port} {{ ::1; }};
                 check-names primary ignore;
                 recursion no;
                 notify no;
@@ -44,7 +44,6 @@ class Nsd(Server):
         super().__init__()
         settings: dict[str, object] = {
             "ip-address": f"127.0.0.1@{self.port}",
-            "do-ip6": "no",
             "server-count": 1,
             "username": '""',
             "database": '""',
@@ -58,7 +57,7 @@ class Nsd(Server):
         }
         (self.folder / "zone").write_text(zone_text)
         (self.folder / "nsd.conf").write_text(
-            "server:\n"
+            f"server:\n  ip-address: ::1@{self.port}\n"
             + "".join(f"  {name}: {value}\n" for name, value in settings.items())
             + "remote-control:\n  control-enable: no\n"
             + f"zone:\n  name: {zone.ORIGIN}\n  zonefile: zone\n"

@@ -4,8 +4,8 @@ import ipaddress
 import struct
 import time
 
-A, NS, CNAME, SOA, MX, TXT, AAAA = 1, 2, 5, 6, 15, 16, 28
-DS, RRSIG, NSEC, DNSKEY, ANY = 43, 46, 47, 48, 255
+A, NS, CNAME, SOA, PTR, MX, TXT, AAAA = 1, 2, 5, 6, 12, 15, 16, 28
+DS, RRSIG, NSEC, DNSKEY, ANY, CAA = 43, 46, 47, 48, 255, 257
 CHAOS = 3
 NSID, SUBNET, EXPIRE, COOKIE, PADDING, ZONEVERSION = 3, 8, 9, 10, 12, 19
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from lab.query import is_truncated, proxy_header, query
+from lab.retries import IP_FREEBIND, Retrier
 
 IP_PKTINFO = 8
 # Kept free of other traffic.
@@ -55,13 +56,14 @@ class Tally:
 
 
 class Client:
-    """One socket. A source is in 127/8, or ::1, or "proxy:ADDRESS" for a PROXYv2 client."""
+    """One socket. A source is an address on loopback, or "proxy:ADDRESS" for a PROXYv2 client."""
 
     def __init__(self, port: int, ipv6: bool = False) -> None:
         self.target = ("::1" if ipv6 else "127.0.0.1", port)
         self.socket = socket.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+        self.socket.setsockopt(socket.IPPROTO_IP, IP_FREEBIND, 1)
         self.socket.setblocking(False)
 
     def fileno(self) -> int:
@@ -71,8 +73,10 @@ class Client:
         wire = struct.pack("!H", number & 0xFFFF) + wire[2:]
         if source.startswith("proxy:"):
             self.socket.sendto(proxy_header(source.removeprefix("proxy:")) + wire, self.target)
-        elif source == "::1":
-            self.socket.sendto(wire, self.target)
+        elif ":" in source:
+            info = socket.inet_pton(socket.AF_INET6, source) + bytes(4)
+            control = socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, info
+            self.socket.sendmsg([wire], [control], 0, self.target)
         else:
             info = struct.pack("I4s4s", 0, socket.inet_aton(source), bytes(4))
             self.socket.sendmsg([wire], [(socket.IPPROTO_IP, IP_PKTINFO, info)], 0, self.target)
@@ -138,13 +142,17 @@ class Stream:
     make_query: Callable[[int], bytes]
     source: Callable[[int], str]
     ports: int = 1
+    # Whether it asks again over TCP after a truncated reply.
+    retries: bool = False
 
 
 class _Playing:
     def __init__(self, port: int, stream: Stream, seconds: float) -> None:
         self.stream = stream
         self.total = round(stream.per_second * seconds)
-        self.clients = [Client(port) for _ in range(stream.ports)]
+        ipv6 = ":" in stream.source(0) and not stream.source(0).startswith("proxy:")
+        self.clients = [Client(port, ipv6) for _ in range(stream.ports)]
+        self.retrier = Retrier(port)
         self.tally = Tally()
 
     def send_until(self, elapsed: float) -> None:
@@ -160,7 +168,11 @@ class _Playing:
     def collect(self, client: Client) -> None:
         latest = len(self.tally.replies) - 1
         for number, reply in client.receive():
-            self.tally.replies[latest - ((latest - number) & 0xFFFF)] = reply
+            number = latest - ((latest - number) & 0xFFFF)
+            self.tally.replies[number] = reply
+            if self.stream.retries and is_truncated(reply):
+                self.retrier.ask(self.tally.queries[number], self.stream.source(number))
+        self.retrier.flush()
 
 
 def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 0) -> list[Tally]:
@@ -177,6 +189,8 @@ def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 
     finally:
         for client in owners:
             client.close()
+        for each in playing:
+            each.retrier.close()
     tallies = []
     for each in playing:
         first = round(warm_up * each.stream.per_second)

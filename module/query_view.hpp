@@ -25,6 +25,16 @@ inline bool has_server_cookie(const knot_pkt_t &query) noexcept
     return cookie != nullptr && knot_edns_opt_get_length(cookie) > KNOT_EDNS_COOKIE_CLNT_SIZE;
 }
 
+// The smaller of the two sides' buffers.
+inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
+{
+    const std::uint16_t least = KNOT_WIRE_MIN_PKTSIZE;
+    return qdata.query->opt_rr == nullptr || knot_rrset_empty(&qdata.opt_rr)
+               ? least
+               : std::max(least, std::min(knot_edns_get_payload(qdata.query->opt_rr),
+                                          knot_edns_get_payload(&qdata.opt_rr)));
+}
+
 // The rest of it.
 [[gnu::always_inline]] inline void read_query(const knotd_qdata_t &qdata, Query &query) noexcept
 {
@@ -35,6 +45,7 @@ inline bool has_server_cookie(const knot_pkt_t &query) noexcept
     if (!query.over_udp()) [[unlikely]] {
         // A transfer runs the hooks again for each of its messages.
         query.is_request = qdata.type == KNOTD_QUERY_TYPE_NORMAL;
+        query.udp_size = query.is_request ? udp_size_for(qdata) : 0;
         if (query.transport == Transport::unvalidated_quic &&
             knot::has_quic_handshake(*qdata.params)) {
             query.transport = Transport::stream;

@@ -25,6 +25,9 @@ struct Query {
     std::uint32_t size = 0;
     // Below the number of workers that the limiter was made for.
     unsigned worker = 0;
+    // For a stream: the largest response that UDP would have carried; 0 for a transfer and the
+    // like.
+    std::uint16_t udp_size = usual_udp_size;
     Transport transport = Transport::udp;
     bool verified_tsig = false;
     Cookie cookie = Cookie::none;
@@ -56,6 +59,7 @@ enum class Reason : std::uint8_t {
     address_rate_limit,
     bytes_per_second,
     time_rate_limit,
+    total_bytes_per_second,
     // Why nothing was limited.
     within_limits,
     exempt,
@@ -72,7 +76,8 @@ inline constexpr std::array<const char *, limit_count> limit_names = {"response"
                                                                       "requests-per-second",
                                                                       "address-rate-limit",
                                                                       "bytes-per-second",
-                                                                      "time-rate-limit"};
+                                                                      "time-rate-limit",
+                                                                      "total-bytes-per-second"};
 
 constexpr const char *name_of(Reason limit) noexcept
 {
@@ -91,7 +96,9 @@ struct Decision {
     Verdict verdict = Verdict::send;
     Reason reason = Reason::within_limits;
     // The table had no place for one of the accounts.
-    bool untracked = false;
+    bool untracked : 1 = false;
+    // It is sent on retry-credit, although `reason` refused it.
+    bool credited : 1 = false;
     // The account was not being limited before.
     bool newly_limited = false;
     // It was the zone's account for unproven NODATA that refused.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/accounts/load_meter.hpp"
+#include "rrl_core/accounts/portions.hpp"
 #include "rrl_core/accounts/rules.hpp"
 #include "rrl_core/accounts/scopes.hpp"
 #include "rrl_core/accounts/store.hpp"
@@ -19,6 +20,8 @@ struct Limiter {
         : rules(own_rules), whitelist(own_whitelist), store(shared),
           load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(store.slips.workers())
                                            : nullptr),
+          portions(rules.limits.total_bytes != 0 ? std::make_unique<Portions>(store.slips.workers())
+                                                 : nullptr),
           scopes(own_scopes)
     {
     }
@@ -28,6 +31,8 @@ struct Limiter {
     const AccountStore &store;
     // Only with qps-scale.
     const std::unique_ptr<LoadMeter> load;
+    // Only with total-bytes-per-second.
+    const std::unique_ptr<Portions> portions;
     // Until then some worker's RefusalMemory may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};
     const Scopes scopes;

@@ -1,5 +1,6 @@
 core = static_library(
   'rrl_core',
+  'accounts/credit_table.cpp',
   'accounts/rules.cpp',
   'accounts/scopes.cpp',
   'accounts/table.cpp',

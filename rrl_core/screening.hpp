@@ -99,6 +99,9 @@ template <Mode mode>
     }
     const LoadScale scale = limiter_.load ? scale_by_load<mode>() : LoadScale{};
     if (!query.over_udp() || is_exempt()) [[unlikely]] {
+        if (query.transport == Transport::stream && !whitelisted_) {
+            accounts.earn_credit(response);
+        }
         return exempt;
     }
 
@@ -108,15 +111,16 @@ template <Mode mode>
         return accounts.refuse(Verdict::drop, response.size);
     }
 
-    // The rest count only what is sent.
-    if (!flow_allows || !accounts.charge_address()) {
+    // The rest count only what is sent. Credit overrules the flow and the bytes, and nothing else.
+    if (!(flow_allows || accounts.has_credit(response.size)) || !accounts.charge_address()) {
         return slip_or_drop(accounts, response);
     }
-    if (!accounts.charge_bytes(response.size)) {
-        accounts.refund_address();
-        return slip_or_drop(accounts, response);
+    if ((flow_allows && accounts.charge_bytes(response.size)) ||
+        accounts.spend_credit(response.size)) {
+        return accounts.send();
     }
-    return accounts.send();
+    accounts.refund_address();
+    return slip_or_drop(accounts, response);
 }
 
 // What slips is never longer than its query, but for a server cookie.
@@ -132,10 +136,15 @@ Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response)
     if (bare_error && response.size <= longest) {
         return accounts.refuse(Verdict::slip_unchanged);
     }
-    return accounts.refuse(query.cookie == Cookie::client_only ? Verdict::slip_bad_cookie
-                           : bare_error                        ? Verdict::slip_stripped
-                                                               : Verdict::slip_truncated,
-                           response.size - std::min(response.size, response.slipped.size));
+    const std::uint32_t saved = response.size - std::min(response.size, response.slipped.size);
+    if (query.cookie == Cookie::client_only) {
+        return accounts.refuse(Verdict::slip_bad_cookie, saved);
+    }
+    if (bare_error) {
+        return accounts.refuse(Verdict::slip_stripped, saved);
+    }
+    accounts.note_slip(response.size);
+    return accounts.refuse(Verdict::slip_truncated, saved);
 }
 
 [[gnu::always_inline]] inline Decision Screening::before_lookup(const Lookup *lookup) noexcept

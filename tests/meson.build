@@ -19,9 +19,9 @@ under_test = declare_dependency(
 harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
                          dependencies: under_test)
 
-foreach topic : ['accounts', 'config', 'crowd', 'early', 'files', 'flows', 'library',
+foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'flows', 'library',
                  'model', 'networks', 'promise', 'reports', 'scopes', 'slip', 'table', 'threads',
-                 'whitelist', 'wire']
+                 'total', 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
        # Tens of millions of decisions are too many for the sanitizers and the emulator.

@@ -95,7 +95,9 @@ typedef struct {
 } xrrl_name_t;
 
 enum { XRRL_RESPONSE, XRRL_NODATA, XRRL_NXDOMAIN, XRRL_REFERRAL, XRRL_ERROR };
-enum { XRRL_RESPONSE_WILDCARD = 1, XRRL_RESPONSE_HAS_RECORDS = 2 };
+/* HAS_RECORDS: an error with more than question and OPT.
+ * TRANSFER: part of a zone transfer, or the reply to a NOTIFY or UPDATE; it earns no credit. */
+enum { XRRL_RESPONSE_WILDCARD = 1, XRRL_RESPONSE_HAS_RECORDS = 2, XRRL_RESPONSE_TRANSFER = 4 };
 
 typedef struct {
     uint32_t struct_size;
@@ -106,7 +108,7 @@ typedef struct {
     xrrl_name_t unproven_zone; /* The zone, for a NODATA that might come from a wildcard. */
     uint32_t response_class;   /* XRRL_RESPONSE, ... */
     uint16_t type;             /* Of the first answer record. */
-    uint16_t flags;            /* HAS_RECORDS: an error with more than question and OPT. */
+    uint16_t flags;            /* XRRL_RESPONSE_... */
 } xrrl_response_t;
 
 /* What the server knows and an unsigned message does not show. All of it is optional. */
@@ -131,6 +133,7 @@ typedef enum {
     XRRL_REASON_WITHIN_LIMITS,
     XRRL_REASON_EXEMPT,
     XRRL_REASON_UNTRACKED,
+    XRRL_REASON_CREDITED,
     XRRL_REASON_RESPONSE = 16,
     XRRL_REASON_NODATA,
     XRRL_REASON_NXDOMAIN,
@@ -140,10 +143,12 @@ typedef enum {
     XRRL_REASON_REQUESTS_PER_SECOND,
     XRRL_REASON_ADDRESS_RATE_LIMIT,
     XRRL_REASON_BYTES_PER_SECOND,
-    XRRL_REASON_TIME_RATE_LIMIT
+    XRRL_REASON_TIME_RATE_LIMIT,
+    XRRL_REASON_TOTAL_BYTES_PER_SECOND
 } xrrl_reason_t;
 
-/* One of these two for each response, over any transport. `reason` and `hint` may be NULL. */
+/* One of these two for each response, over any transport: those over a stream earn retry-credit.
+ * `reason` and `hint` may be NULL. */
 XRRL_API xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                     const xrrl_response_t *response,
                                     xrrl_reason_t *reason) XRRL_NOEXCEPT;

@@ -12,6 +12,7 @@ enum class SideAccount : std::uint8_t {
     quic_requests,
     quic_time,
     recent_stream,
+    credit,
 };
 
 // A trial finds out whether a charge would be granted, and changes nothing.
@@ -91,9 +92,48 @@ public:
     [[gnu::always_inline]] bool charge_bytes(std::uint32_t size) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
-        const bool large = size > 2 * std::uint64_t{query_.size};
-        return family_.bytes.empty() || size <= query_.size ||
-               charge_ladder(limit, limit, family_.bytes, {size - query_.size}, large);
+        if (size <= query_.size) {
+            return true;
+        }
+        const std::uint64_t cost = size - query_.size;
+        const bool large = cost > query_.size;
+        if (!family_.bytes.empty() && !charge_ladder(limit, limit, family_.bytes, {cost}, large)) {
+            return false;
+        }
+        if (limiter_.portions && !charge_total(cost, large)) {
+            refund_ladder(limit, limit, family_.bytes, cost);
+            return false;
+        }
+        return true;
+    }
+
+    // A retry over a stream shows that the address is really asking, which no forger can.
+    void earn_credit(const Response &response) const noexcept
+    {
+        if (mode == Mode::charge && has_credit_accounts() && response.size <= query_.udp_size &&
+            response.flow.kind != ResponseClass::error) {
+            credits().earn(claim(response.size));
+        }
+    }
+    [[nodiscard]] bool has_credit(std::uint32_t size) const noexcept
+    {
+        return has_credit_accounts() && credits().covers(claim(size));
+    }
+    bool spend_credit(std::uint32_t size) noexcept
+    {
+        if (mode == Mode::trial || !has_credit_accounts()) {
+            return has_credit(size);
+        }
+        const CreditTable::Outcome outcome = credits().spend(claim(size), rules().slip != 0);
+        is_check_ = outcome == CreditTable::Outcome::checked;
+        decision_.credited = outcome == CreditTable::Outcome::granted;
+        return decision_.credited;
+    }
+    void note_slip(std::uint32_t size) const noexcept
+    {
+        if (mode == Mode::charge && has_credit_accounts() && !is_check_) {
+            credits().note_slip(claim(size));
+        }
     }
 
     // QUIC is asked about before its address is validated, so it must not spend TCP's time.
@@ -120,7 +160,7 @@ public:
     // Whether it is the refusing account's turn to slip.
     [[nodiscard]] bool may_slip() const noexcept
     {
-        return mode == Mode::trial ||
+        return mode == Mode::trial || is_check_ ||
                limiter_.store.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
@@ -160,9 +200,11 @@ private:
         Name name = {}) const noexcept
     {
         const std::uint64_t scope = limiter_.scopes.by_limit[static_cast<std::size_t>(limit)];
-        const Rank rank = rules().dry_run                     ? Rank::yielding
-                          : limit == Reason::bytes_per_second ? Rank::kept
-                                                              : Rank::regular;
+        const Rank rank =
+            rules().dry_run ? Rank::yielding
+            : limit == Reason::bytes_per_second || limit == Reason::total_bytes_per_second
+                ? Rank::kept
+                : Rank::regular;
         return Table::key_from(hash(scope, kind, prefix, detail, name), rank);
     }
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t
@@ -182,6 +224,37 @@ private:
         return Table::key_from(
             hash(limiter_.scopes.place, SideAccount::recent_stream, family_.client),
             Rank::yielding);
+    }
+
+    [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
+    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.store.credits; }
+    [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
+    {
+        return {hash(limiter_.scopes.credit, SideAccount::credit, family_.host,
+                     rules().dry_run ? 1 : 0),
+                limits().retry_credit, size, query_.now};
+    }
+
+    bool charge_total(std::uint64_t cost, bool large) noexcept
+    {
+        Portions::Portion &portion = limiter_.portions->of(query_.worker, large);
+        if (mode == Mode::trial ? portion.covers(cost) : portion.take(cost)) [[likely]] {
+            return true;
+        }
+        constexpr Reason limit = Reason::total_bytes_per_second;
+        const Rung &total = rules().total;
+        const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
+        // One for all clients and all of a caller's scopes. Reports name the client's network.
+        const Query anyone;
+        if (!charge(QueryAccounts(limiter_, anyone).network_key(limit, total.prefix), limit,
+                    family_.client, total.allowance,
+                    {drawn, drawn + (large ? total.reserve : 0)})) {
+            return false;
+        }
+        if (mode == Mode::charge) {
+            portion.add(drawn - cost);
+        }
+        return true;
     }
 
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
@@ -244,6 +317,8 @@ private:
     Instant now_;
     Decision decision_;
     std::uint64_t refused_key_ = 0;
+    // Credit covered it, but it is to slip so that the client shows itself.
+    bool is_check_ = false;
 };
 
 } // namespace xrrl

@@ -10,6 +10,7 @@ struct Step {
 
 struct FamilySteps {
     unsigned offset;
+    unsigned host_length;
     std::span<const Step> address;
     // Beyond the client's own network.
     std::span<const Step> bytes;
@@ -20,8 +21,8 @@ constexpr Step ipv4_address_steps[] = {{32, 1}, {24, 32}, {20, 256}, {18, 768}};
 constexpr Step ipv6_address_steps[] = {{128, 1}, {64, 2}, {56, 3}, {48, 4}, {32, 64}};
 constexpr Step ipv4_bytes_steps[] = {{20, 4}, {16, 16}};
 constexpr Step ipv6_bytes_steps[] = {{48, 4}, {32, 16}};
-constexpr FamilySteps ipv4_steps{Address::ipv4_offset, ipv4_address_steps, ipv4_bytes_steps};
-constexpr FamilySteps ipv6_steps{0, ipv6_address_steps, ipv6_bytes_steps};
+constexpr FamilySteps ipv4_steps{Address::ipv4_offset, 32, ipv4_address_steps, ipv4_bytes_steps};
+constexpr FamilySteps ipv6_steps{0, 64, ipv6_address_steps, ipv6_bytes_steps};
 
 Rung byte_rung(Prefix prefix, std::uint64_t rate, std::uint64_t burst) noexcept
 {
@@ -45,6 +46,7 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 
     FamilyRules family;
     family.client = prefix(static_cast<unsigned>(client_length));
+    family.host = prefix(steps.host_length);
     for (const Step step : steps.address) {
         extend(family.address, step, limits.address, limits.address_instant);
         extend(family.time, step, limits.time, limits.time_instant);
@@ -67,7 +69,7 @@ Rules::Rules(const Policy &policy)
     : slip(policy.slip), dry_run(policy.dry_run),
       ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length)),
       ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length)),
-      limits(policy.limits)
+      total(byte_rung({}, policy.limits.total_bytes, policy.limits.burst)), limits(policy.limits)
 {
     for (std::size_t kind = 0; kind < response_class_count; ++kind) {
         flow[kind] = with_debt(limits.flow[kind]);

@@ -26,6 +26,8 @@ using Ladder = std::vector<Rung>;
 
 struct FamilyRules {
     Prefix client;
+    // What earns credit: an IPv4 address, or an IPv6 /64.
+    Prefix host;
     Ladder bytes;
     Ladder address;
     Ladder time;
@@ -53,6 +55,8 @@ struct Rules {
     std::array<Allowance, response_class_count> flow;
     FamilyRules ipv4;
     FamilyRules ipv6;
+    // The top rung of both byte ladders.
+    Rung total;
     Limits limits;
 };
 

@@ -17,6 +17,8 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
         return {limits.address, limits.address_instant};
     case Reason::bytes_per_second:
         return {limits.bytes, limits.burst};
+    case Reason::total_bytes_per_second:
+        return {limits.total_bytes, limits.burst};
     case Reason::time_rate_limit:
         return {limits.time, limits.time_instant};
     default:
@@ -30,18 +32,22 @@ Scopes Scopes::of(const HashSecret &secret, Name zone, const Policy &policy,
                   std::span<const Policy> earlier) noexcept
 {
     Scopes scopes{.place = KeyHash(secret).label(0, zone.size()).name(zone).finish()};
-    for (std::size_t index = 0; index < limit_count; ++index) {
-        const auto limit = static_cast<Reason>(index);
-        const auto shape = shape_of(policy.limits, limit);
+    const auto scope_for = [&](const auto &shape_in) {
+        const auto shape = shape_in(policy.limits);
         const auto twins = std::ranges::count_if(earlier, [&](const Policy &other) {
-            return other.dry_run == policy.dry_run && shape_of(other.limits, limit) == shape;
+            return other.dry_run == policy.dry_run && shape_in(other.limits) == shape;
         });
         std::uint64_t scope = scramble(scopes.place + static_cast<std::uint64_t>(twins));
         for (const std::uint64_t setting : shape) {
             scope = scramble(scope + setting);
         }
-        scopes.by_limit[index] = scope;
+        return scope;
+    };
+    for (std::size_t limit = 0; limit < limit_count; ++limit) {
+        scopes.by_limit[limit] = scope_for(
+            [limit](const Limits &limits) { return shape_of(limits, static_cast<Reason>(limit)); });
     }
+    scopes.credit = scope_for([](const Limits &limits) { return std::array{limits.retry_credit}; });
     return scopes;
 }
 

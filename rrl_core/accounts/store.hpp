@@ -1,5 +1,6 @@
 #pragma once
 
+#include "rrl_core/accounts/credit_table.hpp"
 #include "rrl_core/accounts/hash.hpp"
 #include "rrl_core/accounts/slip_counter.hpp"
 #include "rrl_core/accounts/table.hpp"
@@ -11,6 +12,7 @@ namespace xrrl {
 // beside the rules and spare each packet a miss in the TLB.
 struct AccountStore {
     Table table;
+    CreditTable credits;
     SlipCounter slips;
     // By worker.
     std::span<RefusalMemory> refusals;

@@ -15,8 +15,8 @@ constexpr auto slot_names = [] {
         }
     };
     constexpr std::size_t limited = slot_of(Counter::limited);
-    for (std::size_t slot = 0; slot < limited; ++slot) {
-        join(slot, {counter_names[slot]});
+    for (std::size_t counter = 0; counter < counter_names.size(); ++counter) {
+        join(slot_of(static_cast<Counter>(counter)), {counter_names[counter]});
     }
     for (std::size_t part = 0; part < limit_count; ++part) {
         join(limited + part, {counter_names[limited], "[", limit_names[part], "]"});

@@ -13,7 +13,7 @@ static_assert(static_cast<int>(Verdict::drop) == XRRL_DROP &&
               static_cast<int>(Verdict::slip_unchanged) == XRRL_SLIP_UNCHANGED);
 static_assert(static_cast<int>(ResponseClass::error) == XRRL_ERROR &&
               static_cast<int>(Cookie::valid) == XRRL_COOKIE_VALID);
-static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_TIME_RATE_LIMIT);
+static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_TOTAL_BYTES_PER_SECOND);
 
 [[gnu::noinline]] void note_invalid_struct(xrrl_limiter_t &handle, const char *line) noexcept
 {
@@ -61,6 +61,9 @@ xrrl_reason_t reason_of(Decision decision) noexcept
     }
     if (decision.reason == Reason::exempt) {
         return XRRL_REASON_EXEMPT;
+    }
+    if (decision.credited) {
+        return XRRL_REASON_CREDITED;
     }
     return decision.untracked ? XRRL_REASON_UNTRACKED : XRRL_REASON_WITHIN_LIMITS;
 }
@@ -125,15 +128,16 @@ Transport transport_of(const xrrl_query_t &given) noexcept
 // A query's size is never 0, so that stands for one that the caller does not know.
 [[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
                                                     const xrrl_query_t *given,
-                                                    const Response &response,
+                                                    const Response &response, bool is_transfer,
                                                     xrrl_reason_t *reason) noexcept
 {
     return run(
         handle, given, &response.flow,
-        reason, [&response](Screening & screening) __attribute__((always_inline)) {
+        reason, [&](Screening & screening) __attribute__((always_inline)) {
             if (screening.query.size == 0) [[unlikely]] {
                 screening.query.size = response.slipped.size - response.slipped.server_cookie_size;
             }
+            screening.query.udp_size = is_transfer ? 0 : usual_udp_size;
             return screening.after_lookup(response);
         });
 }
@@ -198,7 +202,7 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
     // A slipped reply is the size of its query.
     described.slipped.size =
         query != nullptr && query->size != 0 ? query->size : least_query_size(described);
-    return decide(limiter, query, described, reason);
+    return decide(limiter, query, described, (given.flags & XRRL_RESPONSE_TRANSFER) != 0, reason);
 }
 
 xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *query,
@@ -207,7 +211,7 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    return decide(limiter, query, message.response(), reason);
+    return decide(limiter, query, message.response(), !message.answers_a_lookup(), reason);
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept

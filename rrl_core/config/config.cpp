@@ -68,6 +68,7 @@ Config Config::or_recommended() const
     if (std::ranges::none_of(numbers_, [](const auto &entry) { return is_limit(entry.first); })) {
         config.set_number(Option::rate_limit, 50);
         config.set_number(Option::bytes_per_second, 200'000);
+        config.numbers_.try_emplace(Option::retry_credit, recommended_retry_credit);
     }
     return config;
 }

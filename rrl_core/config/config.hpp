@@ -10,10 +10,12 @@
 
 namespace xrrl {
 
+inline constexpr std::int64_t recommended_retry_credit = 64;
+
 // Setters throw InputError, naming the option, and then leave the configuration as it was.
 class Config {
 public:
-    // With the recommended limits added, if it names no limit.
+    // With the recommended policy added, if it names no limit.
     [[nodiscard]] Config or_recommended() const;
 
     // A list option grows with each call; the others are replaced.

@@ -62,6 +62,8 @@ void read_rates(const Reader &options, Limits &limits)
     limits.all = options.get(Option::all_per_second);
     limits.requests = options.get(Option::requests_per_second);
     limits.bytes = options.get(Option::bytes_per_second);
+    limits.total_bytes = options.get(Option::total_bytes_per_second);
+    limits.retry_credit = options.get(Option::retry_credit);
     limits.qps_scale = options.get(Option::qps_scale);
 
     limits.address = per_address ? options.get(Option::rate_limit, newer_knot::rate_limit)
@@ -108,12 +110,18 @@ Policy::Policy(const Config &given)
 
 std::vector<std::string> Policy::warnings() const
 {
-    const std::uint64_t most = ByteBudget(limits.bytes, limits.burst).for_any_size;
-    if (limits.bytes == 0 || most >= usual_udp_size) {
-        return {};
+    std::vector<std::string> lines;
+    for (const auto &[option, rate] : {std::pair{Option::bytes_per_second, limits.bytes},
+                                       {Option::total_bytes_per_second, limits.total_bytes}}) {
+        if (const auto most = ByteBudget(rate, limits.burst).for_any_size;
+            rate != 0 && most < usual_udp_size) {
+            lines.push_back(std::string(spec_of(option).name) +
+                            " is too small for one full UDP answer: one that is over " +
+                            std::to_string(most) +
+                            " bytes longer than its query never fits; raise it or burst");
+        }
     }
-    return {"bytes-per-second is too small for one full UDP answer: one that is over " +
-            std::to_string(most) + " bytes longer than its query is never sent; raise it or burst"};
+    return lines;
 }
 
 std::string Policy::describe() const
@@ -139,12 +147,14 @@ std::string Policy::describe() const
     add_if_on(Option::address_rate_limit, limits.address);
     add_if_on(Option::instant_limit, limits.address != 0 ? limits.address_instant : 0);
     add_if_on(Option::bytes_per_second, limits.bytes);
+    add_if_on(Option::total_bytes_per_second, limits.total_bytes);
     add_if_on(Option::time_rate_limit, limits.time);
     add_if_on(Option::time_instant_limit, limits.time != 0 ? limits.time_instant : 0);
     add_if_on(Option::qps_scale, limits.qps_scale);
     add(Option::burst, limits.burst);
     add(Option::window, limits.window);
     add(Option::slip, slip);
+    add_if_on(Option::retry_credit, limits.retry_credit);
     add(Option::ipv4_prefix_length, limits.ipv4_prefix_length);
     add(Option::ipv6_prefix_length, limits.ipv6_prefix_length);
     add(Option::table_size, table_size);

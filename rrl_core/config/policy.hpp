@@ -28,9 +28,11 @@ struct Limits {
     std::uint64_t address = 0;
     std::uint64_t address_instant = 0;
     std::uint64_t bytes = 0;
+    std::uint64_t total_bytes = 0;
     std::uint64_t time = 0;
     std::uint64_t time_instant = 0;
     std::uint64_t qps_scale = 0;
+    std::uint64_t retry_credit = 0;
     std::uint64_t burst = 0;
     std::uint64_t window = 0;
     std::uint64_t ipv4_prefix_length = 0;

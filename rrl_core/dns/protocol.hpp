@@ -20,6 +20,8 @@ inline constexpr std::uint16_t ds = 43;
 inline constexpr std::uint16_t rrsig = 46;
 inline constexpr std::uint16_t nsec = 47;
 inline constexpr std::uint16_t nsec3 = 50;
+inline constexpr std::uint16_t ixfr = 251;
+inline constexpr std::uint16_t axfr = 252;
 } // namespace rrtype
 
 namespace rcode {

@@ -12,6 +12,7 @@ constexpr std::size_t question_count_at = 4;
 constexpr std::size_t answer_count_at = 6;
 constexpr std::size_t authority_count_at = 8;
 constexpr std::size_t additional_count_at = 10;
+constexpr std::uint8_t opcode_bits = 0x78;
 constexpr std::uint8_t aa_bit = 0x04;
 constexpr std::uint8_t tc_bit = 0x02;
 constexpr std::uint8_t rcode_bits = 0x0f;
@@ -182,6 +183,13 @@ Name WireMessage::name_at(std::uint32_t at, NameBuffer &buffer) const noexcept
 std::uint16_t WireMessage::query_type() const noexcept
 {
     return query_name_.empty() ? 0 : load_be16(&wire_[question_end_ - question_tail_size]);
+}
+
+bool WireMessage::answers_a_lookup() const noexcept
+{
+    const std::uint16_t type = query_type();
+    return type != 0 && type != rrtype::ixfr && type != rrtype::axfr &&
+           (wire_[flags_at] & opcode_bits) == 0;
 }
 
 [[gnu::flatten]] Response WireMessage::response() noexcept

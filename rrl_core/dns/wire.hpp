@@ -22,6 +22,9 @@ public:
 
     [[nodiscard]] bool malformed() const noexcept { return malformed_; }
 
+    // Not a zone transfer, whose later messages have no question, nor another opcode.
+    [[nodiscard]] bool answers_a_lookup() const noexcept;
+
     // The message as the limiter wants it. The names are borrowed from this object.
     Response response() noexcept;
 

@@ -18,17 +18,20 @@ enum class Counter : std::uint8_t {
     saved_bytes,
     // The only one with parts: one for each limit.
     limited,
+    credited,
 };
 
-inline constexpr std::array counter_names = {"slipped", "dropped",   "dropped-time", "passed",
-                                             "exempt",  "untracked", "saved-bytes",  "limited"};
+inline constexpr std::array counter_names = {"slipped",     "dropped", "dropped-time",
+                                             "passed",      "exempt",  "untracked",
+                                             "saved-bytes", "limited", "credited"};
 
-// Where a count stands when the parts of `limited` are laid out after the other counters.
+// Where a count stands when the parts of `limited` are laid out in its place.
 constexpr std::size_t slot_of(Counter counter, unsigned part = 0) noexcept
 {
-    return static_cast<std::size_t>(counter) + part;
+    return static_cast<std::size_t>(counter) + part +
+           (counter > Counter::limited ? limit_count - 1 : 0);
 }
-inline constexpr std::size_t counter_slots = slot_of(Counter::limited, limit_count);
+inline constexpr std::size_t counter_slots = counter_names.size() + limit_count - 1;
 
 // Calls add(Counter, part, amount). Each UDP response is in exactly one of passed, exempt, slipped
 // and dropped; other transports show only where a limit hit them.
@@ -38,6 +41,9 @@ template <class Add>
     if (!decision.limited()) {
         if (query.over_udp()) {
             add(decision.reason == Reason::exempt ? Counter::exempt : Counter::passed, 0U, 1U);
+        }
+        if (decision.credited) {
+            add(Counter::credited, 0U, 1U);
         }
         if (decision.untracked) {
             add(Counter::untracked, 0U, 1U);

@@ -14,7 +14,8 @@ constexpr std::array<const char *, counter_names.size()> counter_help = {
     "UDP responses to which no limit applied.",
     "Responses sent unchecked because the table had no place.",
     "Bytes that limiting kept from being sent.",
-    "Responses and queries limited, by the class or option that limited."};
+    "Responses and queries limited, by the class or option that limited.",
+    "Passed UDP responses that only retry-credit let through."};
 
 class MetricWriter {
 public:

@@ -14,13 +14,16 @@ struct OwnedStore {
     OwnedStore(std::size_t size, unsigned workers, const HashSecret &secret)
         : buckets(size, Mapping::Pages::huge),
           overflow(Overflow::cells_for(size), Mapping::Pages::small),
+          credits(CreditTable::groups_for(size), Mapping::Pages::small),
           refusals(workers, Mapping::Pages::small),
           slip_counts(workers), store{Table(buckets.items(), Overflow(overflow.items())),
-                                      SlipCounter(slip_counts), refusals.items(), secret}
+                                      CreditTable(credits.items()), SlipCounter(slip_counts),
+                                      refusals.items(), secret}
     {
     }
     ZeroedArray<Bucket> buckets;
     ZeroedArray<Overflow::Cell> overflow;
+    ZeroedArray<CreditTable::Group> credits;
     ZeroedArray<RefusalMemory> refusals;
     std::vector<SlipCounter::Worker> slip_counts;
     AccountStore store;

@@ -19,7 +19,7 @@ OPTIONS = {
         referrals-per-second errors-per-second all-per-second requests-per-second
         address-rate-limit instant-limit bytes-per-second time-instant-limit qps-scale burst window
         slip ipv4-prefix-length ipv6-prefix-length table-size max-table-size min-table-size
-        log-period""".split(),
+        log-period retry-credit total-bytes-per-second""".split(),
         7,
     ),
     "time-rate-limit": 7 if DEFAULT.is_newer else 0,
@@ -27,12 +27,13 @@ OPTIONS = {
     **dict.fromkeys(["dry-run", "log-only", "report-only"], "on"),
 }
 LIMITS = """response nodata nxdomain referral error all-per-second requests-per-second
-    address-rate-limit bytes-per-second time-rate-limit""".split()
+    address-rate-limit bytes-per-second time-rate-limit total-bytes-per-second""".split()
 COUNTERS = [
     "slipped",
     "dropped",
     "dropped-time",
     "passed",
+    "credited",
     "exempt",
     "untracked",
     "saved-bytes",
@@ -45,7 +46,8 @@ METRICS = {
     "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],
     **{
         f"xrrl_{name}_total": ["mode"]
-        for name in "slipped dropped dropped_time passed exempt untracked saved_bytes".split()
+        for name in """slipped dropped dropped_time passed credited exempt untracked
+            saved_bytes""".split()
     },
 }
 JSON_KEYS = """responses sent slipped dropped exempt untracked packets queries began seconds policy
@@ -75,6 +77,7 @@ CONSTANTS = dict(
     XRRL_ERROR=4,
     XRRL_RESPONSE_WILDCARD=1,
     XRRL_RESPONSE_HAS_RECORDS=2,
+    XRRL_RESPONSE_TRANSFER=4,
     XRRL_HINT_NAME_EXISTS=1,
 )
 

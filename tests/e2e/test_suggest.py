@@ -18,8 +18,8 @@ def normal():
         (chance.uniform(0, 120), f"198.18.{chance.randrange(200)}.1", chance.randrange(50), 30)
         for _ in range(3000)
     ]
-    asked += [(30 + n / 40, "192.0.2.1", 0, 4) for n in range(400)]
-    asked += [(60 + n / 20, "2001:db8::1", n, 1200) for n in range(200)]
+    asked += [(30 + n / 80, "192.0.2.1", 0, 4) for n in range(400)]
+    asked += [(60 + n / 400, "2001:db8::1", n, 1200) for n in range(200)]
     return pcap.pcap(
         packet
         for time, client, name, size in sorted(asked)
@@ -57,15 +57,30 @@ def test_without_headroom_one_less_would_limit(normal):
 
 def test_allowing_some_gives_lower_limits(normal):
     lower = suggested(normal, "--headroom", 1, "--allow", 5)
-    assert 36 < limited(normal, lower) <= 180
+    assert 24 < limited(normal, lower) <= 180
 
 
 def test_whitelisting_a_candidate_lowers_its_limit(normal):
     assert (
         suggested(normal, "--set", "whitelist=192.0.2.0/24")["rate-limit"]
-        < 5
+        == 20
         < suggested(normal)["rate-limit"]
     )
+
+
+def test_quiet_capture_gives_the_floors_and_says_so():
+    quiet = pcap.pcap(p for n in range(200) for p in pcap.exchange(n, "192.0.2.1", query("a.b")))
+    assert succeed("suggest", "-", stdin=quiet).stdout.count("The floor of") == 3
+    options = suggested(quiet)
+    large = (pcap.exchange(n / 20, "192.0.2.1", query(f"n{n}.b"), 1200) for n in range(200))
+    assert limited(pcap.pcap(packet for pair in large for packet in pair), options) == 0
+
+
+def test_credit_is_proposed_and_the_total_follows_the_capture(normal):
+    assert suggested(normal)["retry-credit"] == 64
+    assert suggested(normal, "--set", "retry-credit=0")["retry-credit"] == 0
+    assert suggested(normal, "--headroom", 100)["total-bytes-per-second"] > 5000000
+    assert any("retried" in line for line in replay(normal)["cannot_show"])
 
 
 def test_short_capture_gets_a_warning():

@@ -45,6 +45,8 @@ public:
                                          {"all-per-second", 300U},
                                          {"requests-per-second", 400U},
                                          {"address-rate-limit", 80U},
+                                         {"total-bytes-per-second", 60000U},
+                                         {"retry-credit", 100U},
                                          {"qps-scale", 500U}}) {
             options += below(3) == 0 ? text(" %s=%u", name, 1 + below(most)) : "";
         }
@@ -66,6 +68,7 @@ public:
         asked.key = below(20) != 0 ? "" : below(3) == 0 ? "known" : "k" + std::to_string(below(9));
         asked.client = Address::ipv4(clients[below(3)]);
         asked.worker = below(8) / 7;
+        asked.over_tcp = below(6) == 0;
         return asked;
     }
 
@@ -76,9 +79,9 @@ private:
 auto facts(const Served &served)
 {
     const Decision &decision = served.decision;
-    return std::tuple{decision.verdict,       decision.reason,  decision.untracked,
-                      decision.newly_limited, decision.by_zone, decision.prefix_length,
-                      decision.saved_bytes,   served.rcode};
+    return std::tuple{decision.verdict,        decision.reason,        bool{decision.untracked},
+                      bool{decision.credited}, decision.newly_limited, decision.by_zone,
+                      decision.prefix_length,  decision.saved_bytes,   served.rcode};
 }
 
 struct Comparison {

@@ -116,3 +116,19 @@ TEST(reconfiguring_rereads_the_file)
     rig.configure(options);
     assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
 }
+
+TEST(old_list_outlives_the_decisions_that_may_be_reading_it)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.9\n");
+    auto &file = make<xrrl::WhitelistFile>(path);
+    const xrrl::AddressSet *old = file.live().load();
+    write_file(path, "198.51.100.1\n");
+    bool waited_with_both = false;
+    const auto wait = [&] {
+        waited_with_both =
+            file.live().load() != old && old->contains(xrrl::Address::ipv4(0xc000'0209));
+    };
+    file.refresh({[](xrrl::Severity, const std::string &) {}, wait}, true);
+    assert_true(waited_with_both);
+}

@@ -171,6 +171,7 @@ Served ModelServer::serve(const Asked &asked)
                                    .now = now,
                                    .size = lookup.bare_size(),
                                    .worker = asked.worker,
+                                   .transport = asked.over_tcp ? Transport::stream : Transport::udp,
                                    .may_prove_itself = !asked.key.empty()});
     Served served;
     if (screening.before_lookup(offered).limited()) {

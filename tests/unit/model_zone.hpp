@@ -16,6 +16,7 @@ struct Asked {
     std::string key{};
     xrrl::Address client = xrrl::Address::ipv4(0xc0000209);
     unsigned worker = 0;
+    bool over_tcp = false;
 };
 
 struct ModelZone {

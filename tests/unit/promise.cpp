@@ -41,7 +41,7 @@ Findings try_random_setup(unsigned seed)
         std::string words = text("bytes-per-second=%u burst=%u table-size=%u slip=%u window=%u",
                                  rate, burst, table, below(3), below(3));
         for (const char *name : {"rate-limit", "errors-per-second", "address-rate-limit",
-                                 "all-per-second", "qps-scale"}) {
+                                 "all-per-second", "qps-scale", "retry-credit"}) {
             words += below(3) == 0 ? text(" %s=%u", name, 1 + below(200)) : "";
         }
         return words;

@@ -1,5 +1,6 @@
 // One budget, however many threads spend it.
 #include "rig.hpp"
+#include "rrl_core/accounts/table.hpp"
 
 #include <barrier>
 #include <thread>
@@ -121,4 +122,40 @@ TEST(reconfiguring_under_load_keeps_the_accounts)
         return sent + rig.sent(2000);
     };
     assert_int_equal(on_threads(thread_count, step), 4000);
+}
+
+TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
+{
+    using namespace xrrl;
+    constexpr std::size_t rounds = 20000;
+    constexpr std::uint64_t key = std::uint64_t{7} << 40;
+    auto &buckets = make<std::vector<Bucket>>(rounds * Table::group_size);
+    auto &cells = make<std::vector<Overflow::Cell>>(1U);
+    const auto group = [&](std::size_t round) {
+        return std::span(buckets).subspan(round * Table::group_size, Table::group_size);
+    };
+    // In use by the one clock and idle by the other, so that each worker picks another bucket.
+    for (std::size_t round = 0; round < rounds; ++round) {
+        (void)Table(group(round), Overflow(cells))
+            .charge(key << 8, Allowance::of(1, 1), {}, Instant(1000));
+    }
+    std::atomic<std::size_t> arrived{0};
+    on_threads(2, [&](unsigned thread) {
+        for (std::size_t round = 0; round < rounds; ++round) {
+            // Spinning: a barrier would wake them too far apart.
+            ++arrived;
+            for (unsigned spins = 0; arrived < 2 * (round + 1); ++spins) {
+                if (spins > 1000) {
+                    std::this_thread::yield();
+                }
+            }
+            (void)Table(group(round), Overflow(cells))
+                .find_or_open(key, 1, Instant(1999 + thread));
+        }
+        return 0U;
+    });
+    for (std::size_t round = 0; round < rounds; ++round) {
+        const auto has_it = [](const Bucket &bucket) { return bucket.owner().has_key(key); };
+        assert_in_range(std::ranges::count_if(group(round), has_it), 0, 1);
+    }
 }

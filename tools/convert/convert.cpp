@@ -51,6 +51,9 @@ void convert(const ConvertOptions &options)
             move_whitelist_to_file(section, options.whitelist_folder);
         }
     }
+    plan.sections.front().comments.push_back(
+        "Add retry-credit: " + std::to_string(recommended_retry_credit) +
+        " to leave busy resolvers alone; the source has nothing like it.");
     std::cout << to_knot_conf(plan);
 }
 

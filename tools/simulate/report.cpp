@@ -15,7 +15,8 @@ constexpr std::size_t listed_as_json = 20;
 constexpr std::array blind_spots = {
     "which unsigned answers came from a wildcard: the server would limit those together, not by "
     "name",
-    "whether a cookie or TSIG was valid: the server would exempt those, but here they count"};
+    "whether a cookie or TSIG was valid: the server would exempt those, but here they count",
+    "who would have retried over TCP: with retry-credit the server would limit those far less"};
 
 double amplification(std::uint64_t bytes_out, const Tally &tally)
 {

@@ -17,6 +17,15 @@ constexpr std::size_t fewest_responses = 100;
 constexpr std::uint64_t buckets_per_response = 16;
 constexpr std::size_t listed_networks = 5;
 
+struct Proposal {
+    Option option;
+    // So that a quiet capture does not give limits that an ordinary client would meet.
+    std::int64_t floor;
+};
+constexpr std::array proposals = {Proposal{Option::rate_limit, 20},
+                                  Proposal{Option::bytes_per_second, 50'000},
+                                  Proposal{Option::total_bytes_per_second, 5'000'000}};
+
 Config with(Config config, Option option, std::int64_t value)
 {
     config.set_number(option, std::min(value, spec_of(option).max));
@@ -53,7 +62,7 @@ std::string explain(const Recording &recording, const Config &base, Option optio
 {
     std::string line =
         "The tightest " + std::string(spec_of(option).name) + " is " + std::to_string(value);
-    if (value > 1) {
+    if (value > 1 && option != Option::total_bytes_per_second) {
         const char *separator = ", set by ";
         const Ranking<Network> networks = recording.limited_networks(with(base, option, value - 1));
         for (const auto &[count, network] : networks.top(listed_networks)) {
@@ -75,13 +84,16 @@ Config base_config(const SuggestOptions &options)
 {
     Config base;
     apply_settings(base, options.settings);
-    for (const Option option : {Option::rate_limit, Option::bytes_per_second}) {
+    for (const auto [option, floor] : proposals) {
         if (base.number(option)) {
             throw InputError(std::string(spec_of(option).name) +
                              " is what suggest works out; try a value with xrrl replay");
         }
     }
     base.set_number(Option::rate_limit, 0);
+    if (!base.number(Option::retry_credit)) {
+        base.set_number(Option::retry_credit, recommended_retry_credit);
+    }
     check_config(base);
     return base;
 }
@@ -117,9 +129,9 @@ void suggest(const SuggestOptions &options)
             std::max(spec_of(Option::table_size).fallback,
                      static_cast<std::int64_t>(recording.busiest_second() * buckets_per_response)));
     }
-    // Half each, so that the two together stay within what is allowed.
-    const auto allowed = static_cast<std::uint64_t>(static_cast<double>(recording.size()) *
-                                                    options.allowed_percent / 100 / 2);
+    // An equal part each, so that the limits together stay within what is allowed.
+    const auto allowed = static_cast<std::uint64_t>(
+        static_cast<double>(recording.size()) * options.allowed_percent / 100 / proposals.size());
     Section section{.id = "suggested", .config = base};
     section.comments = {"From " + extent + ". The limits are " + plain_number(options.headroom) +
                         " times the tightest that limit " +
@@ -127,10 +139,13 @@ void suggest(const SuggestOptions &options)
                              ? "none"
                              : "at most " + plain_number(options.allowed_percent) + "%") +
                         " of them."};
-    for (const Option option : {Option::rate_limit, Option::bytes_per_second}) {
+    for (const auto [option, floor] : proposals) {
         const std::int64_t value = tightest(recording, base, option, allowed);
-        section.config = with(section.config, option, with_headroom(value));
-        section.comments.push_back(explain(recording, base, option, value));
+        section.config = with(section.config, option, std::max(with_headroom(value), floor));
+        section.comments.push_back(explain(recording, base, option, value) +
+                                   (with_headroom(value) < floor
+                                        ? " The floor of " + std::to_string(floor) + " is used."
+                                        : ""));
     }
     section.comments.emplace_back(
         "Those networks are candidates for the whitelist: without them the limits could be lower.");

@@ -1,0 +1,112 @@
+"""retry-credit and total-bytes-per-second in knotd."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import dns.query
+import dns.tsigkeyring
+import pytest
+from helpers import FIVE, KEY_AND_ACL, SECRET, WWW, over_tcp, parse
+
+from lab.busy import BUSY_ROWS, IPV6_FARM, MOST_SLIPPED, BusyRow, large_name, retrying
+from lab.comparison import flood
+from lab.knot import Setup
+from lab.namespace import own_network
+from lab.query import PTR, TXT, query
+from lab.resolvers import RESOLVERS
+from lab.traffic import Stream, burst, play
+from lab.zone import ORIGIN
+
+SOURCE = "127.1.0.1"
+# With slip 0 there are no checks, so the counts are exact.
+EXACT = FIVE | {"slip": 0, "retry-credit": 10}
+
+
+def bare(**fields):
+    return Setup(global_modules=["mod-xrrl"], **fields)
+
+
+def test_retry_lifts_a_refusal_that_was_being_made_early(start):
+    server = start(EXACT)
+    assert burst(server.port, [WWW] * 50, SOURCE).full == 5
+    assert over_tcp(server, 2, SOURCE) == 2
+    assert burst(server.port, [WWW] * 9, "127.1.0.2").full == 0
+    # Unless a half-life ends just now.
+    credited = burst(server.port, [WWW] * 50, SOURCE).full
+    assert 10 <= credited <= 20 and server.counters()["credited"] == credited
+
+
+def test_transfers_and_answers_too_large_for_udp_earn_nothing(start):
+    server = start(EXACT, extra=KEY_AND_ACL, zones={ORIGIN: {}, "small.": {"acl": "signed"}})
+    keys = dns.tsigkeyring.from_text({"key": SECRET})
+    where = {"where": "127.0.0.1", "port": server.port, "source": SOURCE}
+    assert list(dns.query.xfr(zone="small.", keyring=keys, keyname="key", **where))
+    for wire in (query("huge.example", TXT), query("big.example", TXT, payload=512)):
+        assert dns.query.tcp(parse(wire), **where).answer
+    assert burst(server.port, [WWW] * 50, SOURCE).full == 5
+
+
+def test_credit_survives_a_reload(start):
+    server = start(EXACT)
+    over_tcp(server, 2, SOURCE)
+    server.setup.sections["mod-xrrl/main"] = EXACT | {"errors-per-second": 9}
+    server.reload()
+    assert burst(server.port, [WWW] * 50, SOURCE).full >= 15
+
+
+@pytest.mark.paced
+@pytest.mark.parametrize("row", BUSY_ROWS, ids=lambda row: row.name)
+def test_busy_client_is_left_alone(start, stack, row):
+    if row is IPV6_FARM:
+        if os.geteuid() != 0:
+            pytest.skip("a network namespace needs root")
+        stack.enter_context(own_network())
+    server = start(bare(signing="nsec3"))
+    # The checks are random, which shows in a short run.
+    allowed = MOST_SLIPPED + (0.03 if row.warm_up == 0 else 0.01)
+    assert row.slipped_share(server) <= allowed and server.counters()["credited"] > 0
+
+
+@pytest.mark.paced
+def test_resolver_of_a_synthesised_reverse_zone_is_left_alone(start):
+    setup = bare(zones={"10.in-addr.arpa.": {"module": "mod-synthrecord/all"}})
+    setup.sections["mod-synthrecord/all"] = {
+        "type": "reverse",
+        "origin": ORIGIN,
+        "network": "10.0.0.0/8",
+    }
+    asking = Stream(
+        1000,
+        lambda n: query(f"{n % 256}.{n // 256}.0.10.in-addr.arpa", PTR),
+        lambda _: SOURCE,
+        retries=True,
+    )
+    assert 0 < BusyRow("", [lambda _: asking], 4, 1).slipped_share(start(setup)) <= MOST_SLIPPED
+
+
+@pytest.mark.paced
+@pytest.mark.parametrize("make", RESOLVERS.values(), ids=RESOLVERS)
+def test_real_resolver_is_left_alone_and_outlasts_a_flood_in_its_name(start, make):
+    server = start(bare(signing="nsec3"))
+    with make("127.10.0.1", server.port) as resolver, ThreadPoolExecutor() as pool:
+        calm = resolver.resolve(lambda n: f"q{n}", 400, 4)
+        assert calm.resolved == 1 and 0 < calm.over_tcp <= MOST_SLIPPED
+
+        forged = pool.submit(play, server.port, [flood(large_name, rate=4000)(10)], 6, 3)
+        flooded = resolver.resolve(large_name, 50, 6)
+        tally = forged.result()[0]
+    assert flooded.resolved == 1 and flooded.over_tcp > 0.2
+    assert tally.bytes_out - tally.bytes_in <= 4 * 200000
+
+
+@pytest.mark.paced
+def test_total_holds_over_200_networks_while_a_resolver_is_left_alone(start):
+    total = 500000
+    limits = {"rate-limit": 50, "bytes-per-second": 200000, "retry-credit": 64, "burst": 1}
+    server = start(limits | {"total-bytes-per-second": total}, workers=2)
+    asking = flood(large_name, rate=4000)(0)
+    spread = Stream(4000, asking.make_query, lambda n: f"127.{20 + n % 200}.0.1", ports=8)
+    forged, honest = play(server.port, [spread, retrying(flood(large_name, rate=200))(10)], 12, 2)
+    assert (forged.bytes_out - forged.bytes_in) / 10 == pytest.approx(total, rel=0.1)
+    assert honest.full >= (1 - MOST_SLIPPED) * len(honest.queries)
+    assert server.counters()["limited[total-bytes-per-second]"] > 0
