@@ -1,7 +1,7 @@
 project(
   'xrrl',
   'c', 'cpp',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'MIT',
   meson_version: '>=1.0',
   default_options: ['buildtype=release', 'b_ndebug=if-release', 'c_std=c99', 'cpp_std=c++20',
@@ -35,6 +35,7 @@ foreach part : ['module', 'tool', 'tests', 'benchmarks']
 endforeach
 
 install_headers('include/xrrl/xrrl.h', subdir: 'xrrl')
+install_data('dnsdist/xrrl.lua', install_dir: get_option('datadir') / 'lua/5.1')
 subdir('rrl_core')
 subdir('module')
 subdir('tools')

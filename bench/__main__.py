@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from bench import compare, cost, floods, footprint, honest, loops, replay
+from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, loops, replay
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
@@ -12,6 +12,8 @@ MEASUREMENTS = {
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
     "busy": "busy clients that retry, against the same; needs root",
     "resolvers": "unbound and named during floods, against the same",
+    "fleet": "10, 100 and 1,000 members with one Redis",
+    "dnsdist": "a query's cost in dnsdist, beside its MaxQPSIPRule",
     "replay": "the speed and memory of xrrl replay",
 }
 
@@ -37,9 +39,7 @@ def main() -> int:
         metavar="TEXT",
         help="for cost and floods: only the workloads with this in their name",
     )
-    parser.add_argument(
-        "--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4"
-    )
+    parser.add_argument("--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4")
     arguments = parser.parse_args()
     installs = [SYSTEM]
     for suite, install in NEWER.items():
@@ -66,6 +66,10 @@ def main() -> int:
             return 0 if honest.report_busy(installs) else 1
         case "resolvers":
             honest.report_resolvers(installs)
+        case "fleet":
+            fleet.report()
+        case "dnsdist":
+            dnsdist.report(arguments.rounds)
         case "replay":
             replay.report(arguments.rounds)
     return 0

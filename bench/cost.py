@@ -1,11 +1,13 @@
 """The cost of a query inside knotd, beside the built-in mod-rrl."""
 
 import statistics
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from bench.timing import pinned, time_queries, with_stopwatch
 from lab.flood import Flood, scattered
 from lab.knot import Install, Knot, Options, Setup
+from lab.store import Store
 from lab.table import print_table
 
 # Accounts live for a second or two, so a table needs this long to reach its steady fill.
@@ -23,6 +25,7 @@ class Workload:
     whitelist_entries: int = 0
     table_factor: int = 1
     recommended_policy: bool = False
+    fleet: bool = False
 
 
 ORDINARY = Workload("ordinary", 2000, 20)
@@ -34,6 +37,7 @@ WORKLOADS = [
     Workload("ordinary, 10x table", 2000, 20, table_factor=10),
     Workload("spray, 10x table", 65000, 500, table_factor=10),
     Workload("ordinary, recommended policy", 2000, 20, recommended_policy=True),
+    Workload("ordinary, recommended policy, fleet", 2000, 20, recommended_policy=True, fleet=True),
 ]
 
 
@@ -69,8 +73,12 @@ def nanoseconds_per_query(server: Knot, workload: Workload) -> float:
 
 def sample(module: str | None, workload: Workload, install: Install, timed: bool) -> float:
     """From a new process each time: where its pages happen to lie makes a difference."""
-    setup = Setup.with_global(options_for(module, workload, install), module) if module else Setup()
-    with pinned(with_stopwatch(setup) if timed else setup, install) as server:
+    with ExitStack() as stack:
+        options = dict(options_for(module or "", workload, install))
+        if workload.fleet and module == "mod-xrrl":
+            options["fleet"] = stack.enter_context(Store()).url
+        setup = Setup.with_global(options, module) if module else Setup()
+        server = stack.enter_context(pinned(with_stopwatch(setup) if timed else setup, install))
         figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
         counters = server.counters()
     limited = counters["dropped"] > counters["passed"] // 100

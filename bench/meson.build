@@ -11,5 +11,6 @@ endif
 
 benchmark_dep = dependency('benchmark', required: wanted['benchmarks'])
 if benchmark_dep.found()
-  executable('decisions', 'decisions.cpp', dependencies: [core_dep, xrrl_dep, benchmark_dep])
+  executable('decisions', 'decisions.cpp', dependencies: [core_dep, store_dep, xrrl_dep, benchmark_dep])
+  executable('fleet', 'fleet.cpp', dependencies: [core_dep, xrrl_dep])
 endif

@@ -59,7 +59,9 @@ IPV6_FARM = BusyRow(
     "the same in one IPv6 /48", [farm(lambda own, host: f"2001:db8:{own}:{host:x}00::1")]
 )
 BUSY_ROWS = [
-    BusyRow("farm in one /24, 20,000 a second", [farm(lambda own, host: f"127.{own}.0.{host + 1}")]),
+    BusyRow(
+        "farm in one /24, 20,000 a second", [farm(lambda own, host: f"127.{own}.0.{host + 1}")]
+    ),
     IPV6_FARM,
     BusyRow("mail resolver, 1,000 missing names a second", [MAIL_RESOLVER]),
     BusyRow(
@@ -72,6 +74,8 @@ BUSY_ROWS = [
         [RESOLVER, flood(large_name, host=lambda n: f"{16 + n % 239}.1", rate=8000)],
         seconds=12,
     ),
-    BusyRow("wildcard service, 1,000 a second", [retrying(flood(lambda n: f"r{n}.wild", rate=1000))]),
+    BusyRow(
+        "wildcard service, 1,000 a second", [retrying(flood(lambda n: f"r{n}.wild", rate=1000))]
+    ),
     BusyRow("certificate order with 100 names", [certificate_order], seconds=0.3, warm_up=0),
 ]

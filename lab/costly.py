@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from lab.comparison import FLOW_ROWS, LIMIT, ROWS, XRRL_OPTIONS, mixed_case, unused_type
 from lab.flood import Flood
-from lab.knot import Knot, Setup
+from lab.knot import Setup
 from lab.query import TXT, query, wire_name, with_made_up_tsig
+from lab.server import Server
 from lab.zone import ORIGIN
 
 VICTIM = "127.10.0.1"
@@ -89,8 +90,8 @@ DISGUISED_FLOODS = [
 ]
 
 
-def cpu_per_query(server: Knot, flood: Flood, warm_up: float, seconds: float) -> float:
-    """Nanoseconds of the whole process, the kernel's share included. Every query must slip."""
+def cpu_per_query(server: Server, flood: Flood, warm_up: float, seconds: float) -> float:
+    """Nanoseconds of the whole process, the kernel's share included. No query may be dropped."""
     flood.run(server.port, warm_up)
     before = server.cpu_seconds()
     answered = flood.run(server.port, seconds).answered

@@ -1,12 +1,10 @@
 """Floods a real knotd without a limiter, with its own and with xrrl, and shows the difference."""
 
-import signal
-import sys
-
 from lab.busy import large_name, retrying
 from lab.comparison import flood
 from lab.costly import MAIN_FLOODS, cpu_per_query
 from lab.knot import Knot, Setup
+from lab.server import end_on_signals
 from lab.table import print_table
 from lab.traffic import Tally, play
 
@@ -55,7 +53,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    # As exceptions, so that the server is stopped and its folder removed.
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    end_on_signals()
     main()

@@ -3,7 +3,7 @@
 import ipaddress
 import itertools
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 # A time in seconds, and an IP packet.
 Timed = tuple[float, bytes]
@@ -92,17 +92,20 @@ def pcap(packets: Iterable[Timed], link: str = "ethernet", snap: int = 262144) -
     return b"".join(parts)
 
 
-def pcapng(packets: Iterable[Timed]) -> bytes:
+def pcapng(packets: Iterable[Timed], links: Sequence[str] = ("ethernet",)) -> bytes:
+    """The packets go to the interfaces in turn. These differ in snap length and resolution."""
+
     def block(kind: int, body: bytes) -> bytes:
         body += bytes(-len(body) % 4)
         return struct.pack("<2I", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
 
-    parts = [
-        block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)),
-        block(1, struct.pack("<HxxI", 1, 0)),
-    ]
-    for time, packet in packets:
-        data = frame("ethernet", packet)
-        stamp = divmod(round((EPOCH + time) * 1e6), 1 << 32)
-        parts.append(block(6, struct.pack("<5I", 0, *stamp, len(data), len(data)) + data))
+    parts = [block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))]
+    for index, link in enumerate(links):
+        parts.append(
+            block(1, struct.pack("<HxxIHHB", LINKS[link][0], 9000 * index, 9, 1, 6 + index))
+        )
+    for (time, packet), index in zip(packets, itertools.cycle(range(len(links)))):
+        data = frame(links[index], packet)
+        stamp = divmod((EPOCH * 10**6 + round(time * 1e6)) * 10**index, 1 << 32)
+        parts.append(block(6, struct.pack("<5I", index, *stamp, len(data), len(data)) + data))
     return b"".join(parts)

@@ -144,6 +144,8 @@ class Stream:
     ports: int = 1
     # Whether it asks again over TCP after a truncated reply.
     retries: bool = False
+    # Takes the query's number, for a stream that goes to several servers.
+    server_port: Callable[[int], int] | None = None
 
 
 class _Playing:
@@ -163,7 +165,10 @@ class _Playing:
             wire = self.stream.make_query(number)
             self.tally.queries.append(wire)
             self.tally.replies.append(None)
-            self.clients[number % len(self.clients)].send(wire, number, self.stream.source(number))
+            client = self.clients[number % len(self.clients)]
+            if self.stream.server_port:
+                client.target = (client.target[0], self.stream.server_port(number))
+            client.send(wire, number, self.stream.source(number))
 
     def collect(self, client: Client) -> None:
         latest = len(self.tally.replies) - 1

@@ -1,6 +1,5 @@
 #include "module/housekeeper.hpp"
 
-#include <csignal>
 #include <urcu/urcu-memb.h>
 
 namespace xrrl {
@@ -63,14 +62,7 @@ void Housekeeper::start_thread()
     if (thread_.joinable()) {
         thread_.join();
     }
-    // The thread inherits the mask. Signals are for knotd's own threads.
-    sigset_t all;
-    sigset_t previous;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &previous);
-    const std::unique_ptr<sigset_t, void (*)(sigset_t *)> restored(
-        &previous, [](sigset_t *mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
-    thread_ = std::thread(&Housekeeper::run, this);
+    thread_ = start_without_signals([this] { run(); });
     running_ = true;
 }
 

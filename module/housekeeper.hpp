@@ -1,4 +1,4 @@
-// The module's one background thread, and the state that all instances in the process share.
+// The module's thread for upkeep, and the state that all instances in the process share.
 #pragma once
 
 #include "module/zone_directory.hpp"

@@ -31,7 +31,8 @@ Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, Mo
     : mod(host), compiled(std::move(shared)), global(knotd_mod_zone(mod) == nullptr),
       neighbours(list), counters(mod),
       limiter(
-          compiled->limiter(scopes_for(*compiled, name_from(knotd_mod_zone(mod)), list.own_count)))
+          compiled->limiter(scopes_for(*compiled, name_from(knotd_mod_zone(mod)), list.own_count))),
+      seat(compiled->seat_for(limiter, name_from(knotd_mod_zone(mod))))
 {
     if (knotd_mod_threads(mod) > WorkerState::max_workers) {
         throw InputError("more than " + std::to_string(WorkerState::max_workers) + " workers");

@@ -26,6 +26,7 @@ struct Instance {
     const ModuleList neighbours;
     HostCounters counters;
     const Limiter limiter;
+    const FleetMember::Seat seat;
     const Millis loaded_at = monotonic_now();
 };
 

@@ -53,7 +53,7 @@ foreach name, install : {'xrrl': true, 'rrl': install_rrl}
     name_prefix: '',
     cpp_args: '-DXRRL_MODULE_NAME="@0@"'.format(name),
     link_with: glue,
-    dependencies: module_deps,
+    dependencies: [module_deps, store_dep],
     gnu_symbol_visibility: 'inlineshidden',
     # nodelete: the shared tables and their thread outlive the configuration that loaded them.
     link_args: ['-Wl,--version-script=' + exports, '-Wl,-z,nodelete'],

@@ -36,7 +36,11 @@ yp_item_t item_for(const OptionSpec &spec) noexcept
         item.type = YP_TNET;
         item.flags = YP_FMULTI;
         break;
+    case OptionType::urls:
+        item.flags = YP_FMULTI;
+        [[fallthrough]];
     case OptionType::path:
+    case OptionType::text:
         item.type = YP_TSTR;
         break;
     default:
@@ -69,7 +73,13 @@ void add_network(Config &config, const OptionSpec &spec, const knotd_conf_val_t 
     const unsigned offset = value.addr.ss_family == AF_INET ? Address::ipv4_offset : 0;
     const unsigned bits =
         value.addr_mask < 0 ? 128 : offset + static_cast<unsigned>(value.addr_mask);
-    config.add_exempt(AddressRange::from_prefix(first, bits));
+    if (const auto range = AddressRange::from_prefix(first, bits);
+        range.first == first || (first.is_ipv4() && offset == 0)) {
+        config.add_exempt(range);
+    } else {
+        // As text, which warns of the host bits.
+        config.set(spec.name, NetworkText(first).chars + ("/" + std::to_string(bits - offset)));
+    }
 }
 
 // `get` fetches an item; the check and the load have different ways to.
@@ -90,6 +100,14 @@ Config read_items(const auto &get)
             for (const knotd_conf_val_t &value : std::span(item.multi, item.count)) {
                 add_network(config, spec, value);
             }
+            break;
+        case OptionType::urls:
+            for (const knotd_conf_val_t &value : std::span(item.multi, item.count)) {
+                config.set(spec.name, value.string);
+            }
+            break;
+        case OptionType::text:
+            config.set(spec.name, item.single.string);
             break;
         case OptionType::path:
             // knotc checks the path too, and knotd -d moves to /.

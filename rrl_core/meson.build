@@ -12,10 +12,16 @@ core = static_library(
   'dns/name.cpp',
   'dns/wire.cpp',
   'early/refusal_memory.cpp',
+  'fleet/member.cpp',
+  'fleet/sampler.cpp',
+  'fleet/session.cpp',
+  'fleet/settings.cpp',
+  'report/episodes.cpp',
   'report/limit_log.cpp',
   'report/status_board.cpp',
   'report/top_clients.cpp',
   'runtime/files.cpp',
+  'runtime/fleet.cpp',
   'runtime/registry.cpp',
   'runtime/status_file.cpp',
   'runtime/system.cpp',
@@ -32,6 +38,15 @@ core_dep = declare_dependency(
   dependencies: threads_dep,
 )
 
+subdir('redis')
+# For whoever compiles configurations.
+store_dep = has_fleet ? redis_dep : declare_dependency(sources: load_plugin)
+if has_fleet
+  shared_module('xrrl-fleet-' + meson.project_version(), dependencies: [redis_dep, core_dep],
+                link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'api/libxrrl.map',
+                install: true)
+endif
+
 urcu_bp_dep = dependency('liburcu-bp')
 version_script = meson.current_source_dir() / 'api/libxrrl.map'
 libxrrl = both_libraries(
@@ -40,6 +55,7 @@ libxrrl = both_libraries(
   'api/decide.cpp',
   'api/setup.cpp',
   'api/worker.cpp',
+  load_plugin,
   # The general model would call into the dynamic loader for each packet.
   cpp_args: cpp.get_supported_arguments('-ftls-model=initial-exec', '-fno-extern-tls-init'),
   objects: core.extract_all_objects(recursive: false),
@@ -49,6 +65,8 @@ libxrrl = both_libraries(
   # nodelete: a thread that has called the library runs its code once more when it ends.
   link_args: ['-Wl,--version-script=' + version_script, '-Wl,-z,nodelete'],
   link_depends: version_script,
+  # So that the fleet's library is found beside it.
+  build_rpath: '$ORIGIN',
   soversion: 0,
   version: meson.project_version(),
   install: true,

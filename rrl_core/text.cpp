@@ -45,11 +45,11 @@ std::string in_quotes(std::string_view text)
     return "'" + printable(text.substr(0, longest)) + (text.size() > longest ? "...'" : "'");
 }
 
-std::string_view take_line(std::string_view &text) noexcept
+std::string_view take_until(std::string_view &text, char end) noexcept
 {
-    const std::string_view line(text.data(), std::min(text.find('\n'), text.size()));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
-    return line;
+    const std::string_view part(text.data(), std::min(text.find(end), text.size()));
+    text.remove_prefix(std::min(part.size() + 1, text.size()));
+    return part;
 }
 
 std::string place_prefix(std::string_view path, std::size_t line)

@@ -19,8 +19,13 @@ std::string printable(std::string_view text);
 // Printable, in quotes, and cut short if long: for naming bad input in a message.
 std::string in_quotes(std::string_view text);
 
-// Removes the first line, with its end, from `text`.
-std::string_view take_line(std::string_view &text) noexcept;
+// Removes what stands before the first `end`, and that too, from `text`.
+std::string_view take_until(std::string_view &text, char end) noexcept;
+
+inline std::string_view take_line(std::string_view &text) noexcept
+{
+    return take_until(text, '\n');
+}
 
 // "PATH:LINE: ", the way a message about a file begins.
 std::string place_prefix(std::string_view path, std::size_t line);

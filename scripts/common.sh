@@ -37,8 +37,8 @@ need_module_packages() {
 }
 
 need_all_build_packages() {
-    need_module_packages libcmocka-dev libbenchmark-dev libcli11-dev libpcap-dev zlib1g-dev \
-        nlohmann-json3-dev "$@"
+    need_module_packages libcmocka-dev libbenchmark-dev libcli11-dev libarchive-dev zlib1g-dev \
+        nlohmann-json3-dev libhiredis-dev libgnutls28-dev "$@"
 }
 
 # Usage: configure FOLDER [MESON OPTION]...

@@ -19,7 +19,7 @@ under_test = declare_dependency(
 harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
                          dependencies: under_test)
 
-foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'flows', 'library',
+foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fleet', 'flows', 'library',
                  'model', 'networks', 'promise', 'reports', 'scopes', 'slip', 'table', 'threads',
                  'total', 'whitelist', 'wire']
   test(topic,

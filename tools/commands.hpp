@@ -37,4 +37,12 @@ struct TopOptions {
 };
 void top(const TopOptions &options);
 
+struct FleetOptions {
+    std::vector<std::string> urls;
+    std::string name = "default";
+    std::string password_file;
+    std::string ca_file;
+};
+void fleet(const FleetOptions &options);
+
 } // namespace xrrl

@@ -32,11 +32,16 @@ void add_capture_options(CLI::App &command, CaptureOptions &capture,
 {
     command
         .add_option("CAPTURE", capture.paths,
-                    "pcap or pcapng, gzipped or not; - for standard input")
+                    "pcap, pcapng or dnstap, compressed or not; - for standard input")
         ->required();
     command
         .add_option("--port", capture.ports, "The server's UDP port, if not 53; may be repeated")
         ->check(between(1, 65535))
+        ->allow_extra_args(false);
+    command
+        .add_option("--server", capture.servers,
+                    "Count only what this address or subnet serves; may be repeated")
+        ->type_name("ADDRESS")
         ->allow_extra_args(false);
     command.add_option("--set", settings, "An option of the module; may be repeated")
         ->type_name("OPTION=VALUE")
@@ -51,6 +56,20 @@ void add_top(CLI::App &app, TopOptions &options)
     command.add_option("FILE", options.path, "The module's status-file")->required();
     command.add_flag("--once", options.once, "Print the totals and exit");
     command.callback([&options] { top(options); });
+}
+
+void add_fleet(CLI::App &app, FleetOptions &options)
+{
+    CLI::App &command = add_command(
+        app, "fleet", "List a fleet's members and the networks that draw most",
+        "  xrrl fleet redis://192.0.2.10\n"
+        "  xrrl fleet rediss://xrrl@store.example --password-file secret --name europe");
+    command.add_option("URL", options.urls, "The store; of several, the first that answers")
+        ->required();
+    command.add_option("--name", options.name, "The members' fleet-name")->capture_default_str();
+    command.add_option("--password-file", options.password_file, "As fleet-password-file");
+    command.add_option("--ca-file", options.ca_file, "As fleet-ca-file");
+    command.callback([&options] { fleet(options); });
 }
 
 void add_replay(CLI::App &app, ReplayOptions &options)
@@ -117,10 +136,12 @@ int run(int argc, char **argv)
     ReplayOptions replay_options;
     SuggestOptions suggest_options;
     ConvertOptions convert_options;
+    FleetOptions fleet_options;
     add_top(app, top_options);
     add_replay(app, replay_options);
     add_suggest(app, suggest_options);
     add_convert(app, convert_options);
+    add_fleet(app, fleet_options);
     try {
         app.parse(argc, argv);
         if (app.get_subcommands().empty()) {

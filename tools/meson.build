@@ -1,6 +1,6 @@
 tool_deps = [
   dependency('libknot', version: '>=3.2', include_type: 'system', required: wanted['tool']),
-  dependency('libpcap', required: wanted['tool']),
+  dependency('libarchive', required: wanted['tool']),
   dependency('zlib', required: wanted['tool']),
   dependency('CLI11', required: wanted['tool']),
   dependency('nlohmann_json', required: wanted['tool']),
@@ -15,11 +15,16 @@ endforeach
 # A library, so that the fuzzers can link its parsers.
 tool_parts = static_library(
   'tool_parts',
+  'capture/byte_stream.cpp',
   'capture/capture_file.cpp',
   'capture/captures.cpp',
+  'capture/copies.cpp',
   'capture/dissector.cpp',
+  'capture/dnstap.cpp',
+  'capture/formats.cpp',
   'capture/fragments.cpp',
   'capture/packet.cpp',
+  'capture/reordering.cpp',
   'convert/bind.cpp',
   'convert/bind_acl.cpp',
   'convert/bind_syntax.cpp',
@@ -32,6 +37,7 @@ tool_parts = static_library(
   'convert/nsd.cpp',
   'convert/plan.cpp',
   'convert/sources.cpp',
+  'monitor/fleet.cpp',
   'monitor/screen.cpp',
   'monitor/snapshot.cpp',
   'monitor/top.cpp',
@@ -45,5 +51,7 @@ tool_parts = static_library(
 )
 tool_dep = declare_dependency(link_with: tool_parts, dependencies: [core_dep, tool_deps])
 
-executable('xrrl', 'main.cpp', dependencies: tool_dep, install: true)
+executable('xrrl', 'main.cpp', dependencies: [tool_dep, store_dep], install: true)
 install_man('xrrl.1')
+install_data('xrrl.bash', rename: 'xrrl',
+             install_dir: get_option('datadir') / 'bash-completion/completions')

@@ -3,7 +3,7 @@ groups:
   - name: xrrl
     rules:
       - alert: XrrlFlood
-        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce"}[5m])) > 100
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce"}[5m])) > 1000
         for: 5m
         labels:
           severity: info
@@ -33,3 +33,11 @@ groups:
           severity: warning
         annotations:
           summary: "xrrl on {{ $labels.instance }} has stopped writing its status file."
+
+      - alert: XrrlFleetDisconnected
+        expr: xrrl_fleet_connected == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} counts alone; its log says why it lost the store."

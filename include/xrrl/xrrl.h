@@ -36,7 +36,7 @@ XRRL_API const char *xrrl_version(void) XRRL_NOEXCEPT;
 XRRL_API xrrl_config_t *xrrl_config_new(void) XRRL_NOEXCEPT;
 /* Accepts NULL. Limiters made from the configuration live on. */
 XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;
-/* Names and values as in knot.conf: "rate-limit", "20". A whitelist grows with each call. */
+/* Names and values as in knot.conf: "rate-limit", "20". A list grows with each call. */
 XRRL_API xrrl_status_t xrrl_config_set(xrrl_config_t *config, const char *name,
                                        const char *value) XRRL_NOEXCEPT;
 /* Why the last call that took `config` failed, or "". Valid until the next such call. */
@@ -48,6 +48,8 @@ typedef void (*xrrl_log_f)(void *context, int priority, const char *line);
 /* `context` must stay valid until the limiter is reconfigured or freed. NULL logs nothing. */
 XRRL_API void xrrl_config_set_log(xrrl_config_t *config, xrrl_log_f log,
                                   void *context) XRRL_NOEXCEPT;
+/* An xrrl_log_f, for languages whose own functions cannot be called from any thread. */
+XRRL_API void xrrl_log_to_stderr(void *context, int priority, const char *line) XRRL_NOEXCEPT;
 
 /* ---- The limiter. Threads: any number at once, unregistered, except for _free. ---- */
 
@@ -58,8 +60,8 @@ XRRL_API xrrl_status_t xrrl_limiter_new(xrrl_config_t *config,
  * unless table-size changes. On failure nothing changes. Waits for decisions under way. */
 XRRL_API xrrl_status_t xrrl_limiter_configure(xrrl_limiter_t *limiter,
                                               xrrl_config_t *config) XRRL_NOEXCEPT;
-/* The library starts no thread. Call this about once a second, off the packet path, to follow
- * whitelist-file, write status-file and log how many lines were left out. */
+/* Call this about once a second, off the packet path, to follow whitelist-file, write status-file
+ * and log what has come up. The library starts threads only for the fleet option. */
 XRRL_API xrrl_status_t xrrl_limiter_maintain(xrrl_limiter_t *limiter) XRRL_NOEXCEPT;
 /* Accepts NULL. No other call on the limiter may be under way. */
 XRRL_API void xrrl_limiter_free(xrrl_limiter_t *limiter) XRRL_NOEXCEPT;
@@ -86,6 +88,8 @@ typedef struct {
     uint32_t transport;            /* XRRL_UDP, ... */
     uint16_t cookie;               /* XRRL_COOKIE_...; a stale server cookie is CLIENT_ONLY. */
     uint16_t flags;                /* XRRL_QUERY_... */
+    const uint8_t *address;        /* If client is NULL: the address alone, in network order. */
+    size_t address_size;           /* 4 or 16. */
 } xrrl_query_t;
 
 /* Uncompressed wire format, in any letter case. {NULL, 0} is no name. */

@@ -33,6 +33,16 @@ struct Demand {
     std::uint64_t needs = cost;
 };
 
+// What the rest of a fleet takes of an account.
+struct Restriction {
+    // It lapses after so many seconds unless it is renewed.
+    static constexpr std::uint32_t lifetime = 3;
+
+    // The share of each refill, from 0 to 1.
+    double withheld = 0;
+    std::uint64_t least_used = 0;
+};
+
 struct Instant {
     explicit Instant(Millis time) noexcept
         : millis(time), second(static_cast<std::uint32_t>(time / one_second)),
@@ -134,6 +144,7 @@ public:
         }
         note_rate(rate);
         held_until_.store(0, relaxed);
+        restriction_.store(0, relaxed);
         return true;
     }
 
@@ -201,9 +212,28 @@ public:
     // An account is held while it is being limited.
     [[nodiscard]] bool is_held(Instant now) const noexcept
     {
-        return held_until_.load(relaxed) > now.millis;
+        return hold_left(held_until_.load(relaxed), now) != 0;
     }
-    void hold_until(Millis time) noexcept { held_until_.store(time, relaxed); }
+    void hold_until(Millis time) noexcept
+    {
+        held_until_.store(static_cast<std::uint32_t>(time), relaxed);
+    }
+
+    void restrict(std::uint64_t key, const Allowance &allowance, Restriction restriction,
+                  Instant now) noexcept
+    {
+        // Settled first, so that the new share applies to no refill of the past.
+        const Usage seen{usage_.load(std::memory_order_acquire)};
+        const Owner holder = owner();
+        if (holder.has_key(key)) {
+            const Balance before = balance(seen, holder, allowance, now);
+            const std::uint64_t used = std::max(before.used, restriction.least_used);
+            replace(seen, Usage::of(holder, before.tick, used), now);
+            restriction_.store(static_cast<std::uint32_t>(restriction.withheld * 0xffff) << 16 |
+                                   (now.second & 0xffff),
+                               relaxed);
+        }
+    }
 
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
@@ -212,6 +242,29 @@ private:
         std::uint32_t tick;
         std::uint64_t used;
     };
+
+    // The time wraps, so one that has passed looks further off than any hold can be.
+    static Millis hold_left(std::uint32_t until, Instant now) noexcept
+    {
+        const std::uint32_t left = until - static_cast<std::uint32_t>(now.millis);
+        return until != 0 && left <= 3700 * one_second ? left : 0;
+    }
+
+    [[nodiscard]] std::uint64_t refill(std::uint64_t seconds, std::uint64_t rate,
+                                       Instant now) const noexcept
+    {
+        std::uint32_t restriction = restriction_.load(relaxed);
+        if (restriction == 0) [[likely]] {
+            return seconds * rate;
+        }
+        // One more, for a worker whose clock trails.
+        if (static_cast<std::uint16_t>(now.second + 1 - restriction) > Restriction::lifetime) {
+            restriction_.compare_exchange_strong(restriction, 0, relaxed);
+            return seconds * rate;
+        }
+        const std::uint64_t restricted = std::min<std::uint64_t>(seconds, Restriction::lifetime);
+        return seconds * rate - restricted * (rate * (restriction >> 16) / 0xffff);
+    }
 
     void note_rate(std::uint64_t rate) noexcept
     {
@@ -243,8 +296,8 @@ private:
         const std::uint64_t used = std::min(usage.used(), allowance.ceiling);
         const std::int64_t elapsed = usage.seconds_until(tick);
         if (elapsed >= 0) [[likely]] {
-            const std::uint64_t refill = static_cast<std::uint64_t>(elapsed) * allowance.rate;
-            return {tick, used - std::min(used, refill)};
+            const auto seconds = static_cast<std::uint64_t>(elapsed);
+            return {tick, used - std::min(used, refill(seconds, allowance.rate, now))};
         }
         // Either the short tick has wrapped, after 97 days untouched, or this worker's reading of
         // the clock trails another's, which earns nothing.
@@ -262,21 +315,25 @@ private:
     {
         const std::uint64_t debt_seconds =
             used > allowance.capacity ? (used - allowance.capacity) / allowance.rate + 1 : 0;
-        const Millis needed = now.millis + (debt_seconds + 1) * one_second;
-        if (held_until_.load(relaxed) > needed) {
+        const Millis needed = (debt_seconds + 1) * one_second;
+        if (hold_left(held_until_.load(relaxed), now) > needed) {
             return Charge::refused;
         }
-        const Millis was = held_until_.exchange(needed + one_second, relaxed);
-        return was > now.millis ? Charge::refused : Charge::newly_refused;
+        const auto until = static_cast<std::uint32_t>(now.millis + needed + one_second);
+        return hold_left(held_until_.exchange(until, relaxed), now) != 0 ? Charge::refused
+                                                                         : Charge::newly_refused;
     }
 
     std::atomic<std::uint64_t> owner_;
     // The whole balance. A lost exchange retries, so no token is spent twice.
     std::atomic<std::uint64_t> usage_;
     // Relaxed hints. A stale one costs a worse choice of whom to replace, or a second log line.
-    std::atomic<Millis> held_until_;
+    std::atomic<std::uint32_t> held_until_;
     std::atomic<std::uint32_t> rate_;
     std::atomic<std::uint32_t> charged_second_;
+    // The share withheld, and the second at which it was set, in 16 bits each. Relaxed: a stale one
+    // costs one refill at the old share.
+    mutable std::atomic<std::uint32_t> restriction_;
 };
 
 static_assert(sizeof(Bucket) == 32);

@@ -97,6 +97,9 @@ public:
         }
         const std::uint64_t cost = size - query_.size;
         const bool large = cost > query_.size;
+        if (mode == Mode::charge && limiter_.fleet != nullptr) {
+            limiter_.fleet->note(limiter_, query_, cost);
+        }
         if (!family_.bytes.empty() && !charge_ladder(limit, limit, family_.bytes, {cost}, large)) {
             return false;
         }
@@ -105,6 +108,14 @@ public:
             return false;
         }
         return true;
+    }
+
+    void restrict_bytes(const Rung &rung, Restriction restriction) const noexcept
+    {
+        const std::uint64_t key = network_key(Reason::bytes_per_second, rung.prefix);
+        if (Bucket *bucket = table().find_or_open(key, rung.allowance.rate, now_)) {
+            bucket->restrict(key, rung.allowance, restriction, now_);
+        }
     }
 
     // A retry over a stream shows that the address is really asking, which no forger can.

@@ -35,12 +35,17 @@ template <>
 constexpr const char *too_small<xrrl_hint_t> =
     "struct_size is below sizeof(xrrl_hint_t), so such hints are ignored";
 
-// Null unless it is whole. Every field so far is as old as its struct. One that is appended must be
-// read only where struct_size covers it, and must not raise the size asked for here.
+// As first released. A field that was appended is read only where struct_size covers it.
+template <class Struct>
+constexpr std::size_t least_size = sizeof(Struct);
+template <>
+constexpr std::size_t least_size<xrrl_query_t> = offsetof(xrrl_query_t, address);
+
+// Null unless it is whole.
 template <class Struct>
 const Struct *if_whole(xrrl_limiter_t *handle, const Struct *given) noexcept
 {
-    if (given == nullptr || given->struct_size >= sizeof(Struct)) [[likely]] {
+    if (given == nullptr || given->struct_size >= least_size<Struct>) [[likely]] {
         return given;
     }
     if (handle != nullptr) {
@@ -76,6 +81,20 @@ xrrl_verdict_t verdict_of(Decision decision) noexcept
                : static_cast<xrrl_verdict_t>(decision.verdict);
 }
 
+bool read_client(const xrrl_query_t &given, Address &client) noexcept
+{
+    if (given.client != nullptr) [[likely]] {
+        return client.read_socket(given.client);
+    }
+    if (given.struct_size < offsetof(xrrl_query_t, address_size) + sizeof given.address_size ||
+        given.address == nullptr || (given.address_size != 4 && given.address_size != 16)) {
+        return false;
+    }
+    client = given.address_size == 4 ? Address::from_ipv4_bytes(given.address)
+                                     : Address::from_ipv6_bytes(given.address);
+    return true;
+}
+
 Transport transport_of(const xrrl_query_t &given) noexcept
 {
     if (given.transport == XRRL_UDP) [[likely]] {
@@ -94,7 +113,7 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     Decision decision{.reason = Reason::exempt};
     bool enforce = false;
     if (Address client; handle != nullptr && if_whole(handle, given) != nullptr &&
-                        given->client != nullptr && client.read_socket(given->client)) [[likely]] {
+                        read_client(*given, client)) [[likely]] {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
         Screening screening(generation.limiter,

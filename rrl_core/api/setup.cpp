@@ -49,6 +49,9 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
 {
     const Config &options = config.options;
     check_config(options);
+    if (options.fleet() && config.callbacks.clock != nullptr) {
+        throw InputError("fleet: needs the system's clock, not that of xrrl_config_set_clock()");
+    }
     const Host host = host_for(config.callbacks);
 
     const std::lock_guard lock(handle.upkeep);
@@ -105,6 +108,11 @@ void xrrl_config_set_log(xrrl_config_t *config, xrrl_log_f log, void *context) n
         config->callbacks.logger = log;
         config->callbacks.log_context = context;
     }
+}
+
+void xrrl_log_to_stderr(void * /*context*/, int /*priority*/, const char *line) noexcept
+{
+    (void)std::fprintf(stderr, "xrrl: %s\n", line);
 }
 
 void xrrl_config_set_clock(xrrl_config_t *config, xrrl_clock_f clock, void *context) noexcept

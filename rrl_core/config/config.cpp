@@ -60,6 +60,20 @@ bool parse_switch(const OptionSpec &spec, std::string_view text)
     throw refusal(spec, in_quotes(text) + " is neither on nor off");
 }
 
+// "[a, b]", "a, b" or "a".
+std::vector<std::string_view> entries_of(std::string_view list)
+{
+    list = trimmed(list);
+    if (list.starts_with('[') && list.ends_with(']')) {
+        list = trimmed(list.substr(1, list.size() - 2));
+    }
+    std::vector<std::string_view> entries;
+    while (!list.empty()) {
+        entries.push_back(trimmed(take_until(list, ',')));
+    }
+    return entries;
+}
+
 } // namespace
 
 Config Config::or_recommended() const
@@ -85,6 +99,12 @@ void Config::set(std::string_view name, std::string_view text)
         return add_exempt_list(spec, text);
     case OptionType::path:
         return set_path(spec.id, text);
+    case OptionType::text:
+        FleetSettings::check_name(trimmed(text));
+        texts_[spec.id] = trimmed(text);
+        return;
+    case OptionType::urls:
+        return add_stores(text);
     case OptionType::boolean:
         return set_number(spec.id, parse_switch(spec, trimmed(text)) ? 1 : 0);
     default:
@@ -94,21 +114,53 @@ void Config::set(std::string_view name, std::string_view text)
 
 void Config::add_exempt_list(const OptionSpec &spec, std::string_view text)
 {
-    text = trimmed(text);
-    if (text.starts_with('[') && text.ends_with(']')) {
-        text = trimmed(text.substr(1, text.size() - 2));
-    }
     std::vector<AddressRange> ranges;
-    while (!text.empty()) {
-        const std::string_view entry = text.substr(0, text.find(','));
-        text.remove_prefix(std::min(entry.size() + 1, text.size()));
+    std::vector<std::string> warnings = warnings_;
+    for (const std::string_view entry : entries_of(text)) {
         try {
-            ranges.push_back(AddressRange::parse(trimmed(entry)));
+            ranges.push_back(AddressRange::parse(entry));
         } catch (const InputError &error) {
             throw refusal(spec, error.what());
         }
+        if (const auto warning = host_bits_warning(entry); warning && warnings.size() < 10) {
+            warnings.push_back(std::string(spec.name) + ": " + *warning);
+        }
     }
     exempt_.insert(exempt_.end(), ranges.begin(), ranges.end());
+    warnings_ = std::move(warnings);
+}
+
+void Config::add_stores(std::string_view text)
+{
+    std::vector<StoreAddress> stores = stores_;
+    std::ranges::transform(entries_of(text), std::back_inserter(stores), StoreAddress::parse);
+    if (stores.empty() || stores.size() > FleetSettings::max_stores) {
+        throw InputError("fleet: takes 1 to " + std::to_string(FleetSettings::max_stores) +
+                         " URLs");
+    }
+    stores_ = std::move(stores);
+}
+
+std::optional<FleetSettings> Config::fleet() const
+{
+    if (stores_.empty()) {
+        if (const auto lone = texts_.upper_bound(Option::fleet); lone != texts_.end()) {
+            throw refusal(spec_of(lone->first), "has no effect without fleet");
+        }
+        return std::nullopt;
+    }
+    if (or_recommended().number_or_default(Option::bytes_per_second) == 0) {
+        throw InputError("fleet: shares only bytes-per-second, which is off; set it");
+    }
+    const std::string name = path(Option::fleet_name);
+    return FleetSettings{stores_, name.empty() ? FleetSettings{}.name : name,
+                         path(Option::fleet_password_file), path(Option::fleet_ca_file)};
+}
+
+bool Config::leave_fleet()
+{
+    texts_.erase(texts_.upper_bound(Option::fleet), texts_.end());
+    return !std::exchange(stores_, {}).empty();
 }
 
 void Config::set_number(Option option, std::int64_t value)
@@ -125,7 +177,7 @@ void Config::set_path(Option option, std::string_view path)
     if (path.empty()) {
         throw refusal(spec_of(option), "the path is empty");
     }
-    paths_[option] = path;
+    texts_[option] = path;
 }
 
 std::optional<std::int64_t> Config::number(Option option) const
@@ -152,8 +204,8 @@ std::int64_t Config::number_or_default(Option option) const
 
 std::string Config::path(Option option) const
 {
-    const auto found = paths_.find(option);
-    return found != paths_.end() ? found->second : std::string{};
+    const auto found = texts_.find(option);
+    return found != texts_.end() ? found->second : std::string{};
 }
 
 } // namespace xrrl

@@ -3,6 +3,7 @@
 
 #include "rrl_core/config/options.hpp"
 #include "rrl_core/dns/address.hpp"
+#include "rrl_core/fleet/store.hpp"
 
 #include <map>
 #include <utility>
@@ -32,15 +33,26 @@ public:
     [[nodiscard]] std::string path(Option option) const;
     [[nodiscard]] const std::vector<AddressRange> &exempt() const noexcept { return exempt_; }
 
+    // Empty without the option. Throws InputError for settings that do not fit together.
+    [[nodiscard]] std::optional<FleetSettings> fleet() const;
+    // Returns whether there was one.
+    bool leave_fleet();
+    // About values that were taken but are hardly meant.
+    [[nodiscard]] const std::vector<std::string> &warnings() const noexcept { return warnings_; }
+
     [[nodiscard]] bool empty() const { return *this == Config{}; }
     auto operator<=>(const Config &) const = default;
 
 private:
     void add_exempt_list(const OptionSpec &spec, std::string_view text);
+    void add_stores(std::string_view text);
 
     std::map<Option, std::int64_t> numbers_;
-    std::map<Option, std::string> paths_;
+    // Paths and names.
+    std::map<Option, std::string> texts_;
     std::vector<AddressRange> exempt_;
+    std::vector<StoreAddress> stores_;
+    std::vector<std::string> warnings_;
 };
 
 } // namespace xrrl

@@ -42,6 +42,11 @@ enum class Option : std::uint8_t {
     report_only,
     log_period,
     status_file,
+    // Those of the fleet come last.
+    fleet,
+    fleet_name,
+    fleet_password_file,
+    fleet_ca_file,
 };
 
 constexpr bool is_limit(Option option) noexcept
@@ -49,7 +54,16 @@ constexpr bool is_limit(Option option) noexcept
     return option < Option::qps_scale;
 }
 
-enum class OptionType : std::uint8_t { integer, seconds, size, boolean, networks, path };
+enum class OptionType : std::uint8_t {
+    integer,
+    seconds,
+    size,
+    boolean,
+    networks,
+    path,
+    text,
+    urls
+};
 
 struct OptionSpec {
     Option id;
@@ -97,6 +111,10 @@ inline constexpr auto option_table = std::to_array<OptionSpec>({
     {Option::report_only, "report-only", OptionType::boolean, 0, 1, 0, Option::dry_run},
     {Option::log_period, "log-period", OptionType::integer, 0, INT32_MAX, 30000},
     {Option::status_file, "status-file", OptionType::path},
+    {Option::fleet, "fleet", OptionType::urls},
+    {Option::fleet_name, "fleet-name", OptionType::text},
+    {Option::fleet_password_file, "fleet-password-file", OptionType::path},
+    {Option::fleet_ca_file, "fleet-ca-file", OptionType::path},
 });
 
 constexpr const OptionSpec &spec_of(Option option) noexcept

@@ -76,6 +76,22 @@ void read_rates(const Reader &options, Limits &limits)
     limits.time_instant = std::max(limits.time, options.get(Option::time_instant_limit));
 }
 
+std::array<Option, limit_count> options_behind_limits(const Reader &options)
+{
+    std::array<Option, limit_count> set_by{};
+    for (std::size_t limit = 0; limit < limit_count; ++limit) {
+        const Option own =
+            limit < response_class_count ? class_options[limit] : *find_option(limit_names[limit]);
+        const bool inherits = !options.has(own) &&
+                              (limit < response_class_count || own == Option::address_rate_limit);
+        set_by[limit] = !inherits ? own
+                        : limit < response_class_count && options.has(Option::responses_per_second)
+                            ? Option::responses_per_second
+                            : Option::rate_limit;
+    }
+    return set_by;
+}
+
 } // namespace
 
 Policy::Policy(const Config &given)
@@ -86,6 +102,7 @@ Policy::Policy(const Config &given)
         options.has_any(class_options) ||
         options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
     read_rates(options, limits);
+    set_by = options_behind_limits(options);
 
     const bool like_bind = has_bind_limit && !options.has(Option::rate_limit);
     const auto with_defaults = [&](Option option, std::uint64_t bind_default) {

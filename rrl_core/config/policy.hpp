@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/config/config.hpp"
-#include "rrl_core/dns/classify.hpp"
+#include "rrl_core/decision.hpp"
 
 namespace xrrl {
 
@@ -62,6 +62,8 @@ struct Policy {
     [[nodiscard]] std::vector<std::string> warnings() const;
 
     Limits limits;
+    // By Reason: the option to change, in the words of the section.
+    std::array<Option, limit_count> set_by{};
     std::uint8_t slip = 0;
     bool dry_run = false;
     Millis log_period = 0;

@@ -85,6 +85,20 @@ NetworkText::NetworkText(Network network) noexcept : NetworkText(network.base)
     (void)std::snprintf(chars + used, sizeof chars - used, "/%u", network.length);
 }
 
+std::optional<std::string> host_bits_warning(std::string_view entry)
+{
+    const std::size_t slash = entry.find('/');
+    if (slash == std::string_view::npos) {
+        return std::nullopt;
+    }
+    const AddressRange range = AddressRange::parse(entry);
+    if (Address::parse(trimmed(entry.substr(0, slash))) == range.first) {
+        return std::nullopt;
+    }
+    return in_quotes(entry) + " has host bits set; it exempts all from " +
+           NetworkText(range.first).chars + " to " + NetworkText(range.last).chars;
+}
+
 std::string to_string(const AddressRange &range)
 {
     const std::string first = NetworkText(range.first).chars;

@@ -104,6 +104,9 @@ struct NetworkText {
     char chars[INET6_ADDRSTRLEN + 4]{};
 };
 
+// For a valid entry such as 192.0.2.1/2, whose address says more than its length keeps.
+std::optional<std::string> host_bits_warning(std::string_view entry);
+
 // The shortest form that AddressRange::parse reads back.
 std::string to_string(const AddressRange &range);
 

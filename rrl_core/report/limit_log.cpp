@@ -5,19 +5,42 @@
 namespace xrrl {
 namespace {
 constexpr auto relaxed = std::memory_order_relaxed;
+
+const char *mnemonic_of(std::uint16_t type) noexcept
+{
+    constexpr std::pair<std::uint16_t, const char *> known[] = {
+        {1, "A"},        {2, "NS"},          {5, "CNAME"},  {6, "SOA"},     {12, "PTR"},
+        {13, "HINFO"},   {15, "MX"},         {16, "TXT"},   {17, "RP"},     {28, "AAAA"},
+        {29, "LOC"},     {33, "SRV"},        {35, "NAPTR"}, {37, "CERT"},   {39, "DNAME"},
+        {43, "DS"},      {44, "SSHFP"},      {46, "RRSIG"}, {47, "NSEC"},   {48, "DNSKEY"},
+        {50, "NSEC3"},   {51, "NSEC3PARAM"}, {52, "TLSA"},  {53, "SMIMEA"}, {59, "CDS"},
+        {60, "CDNSKEY"}, {61, "OPENPGPKEY"}, {62, "CSYNC"}, {63, "ZONEMD"}, {64, "SVCB"},
+        {65, "HTTPS"},   {99, "SPF"},        {256, "URI"},  {257, "CAA"}};
+    for (const auto &[number, mnemonic] : known) {
+        if (number == type) {
+            return mnemonic;
+        }
+    }
+    return nullptr;
+}
+
 } // namespace
 
-LimitLine::LimitLine(const Incident &incident, bool dry_run) noexcept
+LimitLine::LimitLine(const Incident &incident, const Policy &policy) noexcept
 {
-    char type[sizeof ", type 65535"] = "";
-    if (incident.type != 0) {
+    char type[sizeof ", type 65535 (NSEC3PARAM)"] = "";
+    if (const char *mnemonic = mnemonic_of(incident.type)) {
+        (void)std::snprintf(type, sizeof type, ", type %u (%s)", incident.type, mnemonic);
+    } else if (incident.type != 0) {
         (void)std::snprintf(type, sizeof type, ", type %u", incident.type);
     }
+    const Option option = policy.set_by[static_cast<std::size_t>(incident.limit)];
     // The name comes last because hosts cut long lines.
     const NameText name(incident.name, incident.wildcard);
-    (void)std::snprintf(chars, sizeof chars, "%s %s, limit %s%s%s%s",
-                        dry_run ? "would limit" : "limiting", NetworkText(incident.network).chars,
-                        name_of(incident.limit), type, name.chars[0] != '\0' ? ", name " : "",
+    (void)std::snprintf(chars, sizeof chars, "%s %s, limit %s%s, option %s%s%s",
+                        policy.dry_run ? "would limit" : "limiting",
+                        NetworkText(incident.network).chars, name_of(incident.limit), type,
+                        spec_of(option).name.data(), name.chars[0] != '\0' ? ", name " : "",
                         name.chars);
 }
 
@@ -37,6 +60,12 @@ bool LogBudget::take_line(Millis now) noexcept
     }
     close_period_if_over(now, now + period_);
     return wanted_.fetch_add(1, relaxed) < lines_per_period;
+}
+
+bool LogBudget::take_spare_line(Millis now) noexcept
+{
+    return (now >= period_end_.load(relaxed) || wanted_.load(relaxed) < lines_per_period) &&
+           take_line(now);
 }
 
 std::uint64_t LogBudget::take_left_out(Millis now) noexcept

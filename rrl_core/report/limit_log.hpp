@@ -1,6 +1,7 @@
 // The log lines about newly limited accounts, and how many of them may be written.
 #pragma once
 
+#include "rrl_core/config/policy.hpp"
 #include "rrl_core/report/incident.hpp"
 
 #include <atomic>
@@ -9,7 +10,7 @@ namespace xrrl {
 
 // Made without allocating.
 struct LimitLine {
-    LimitLine(const Incident &incident, bool dry_run) noexcept;
+    LimitLine(const Incident &incident, const Policy &policy) noexcept;
     char chars[sizeof(NameText) + 200]{};
 };
 
@@ -22,6 +23,8 @@ public:
     explicit LogBudget(Millis period) noexcept : period_(period) {}
 
     bool take_line(Millis now) noexcept;
+    // For a line that can wait, and so is not counted as left out.
+    bool take_spare_line(Millis now) noexcept;
 
     // How many lines were refused in periods that have ended. Each is reported once.
     std::uint64_t take_left_out(Millis now) noexcept;

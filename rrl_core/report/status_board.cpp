@@ -19,7 +19,9 @@ constexpr std::array<const char *, counter_names.size()> counter_help = {
 
 class MetricWriter {
 public:
-    using Labels = std::initializer_list<std::pair<const char *, std::string_view>>;
+    using Labels = std::vector<std::pair<const char *, std::string_view>>;
+
+    explicit MetricWriter(std::string_view file) : file_(file) {}
 
     void family(std::string name, const char *type, const char *help)
     {
@@ -30,23 +32,27 @@ public:
 
     void sample(Labels labels, const std::string &value)
     {
+        if (!file_.empty()) {
+            labels.emplace_back("status_file", file_);
+        }
         text += name_;
         char separator = '{';
         for (const auto &[label, content] : labels) {
             text += separator + std::string(label) + "=\"";
             separator = ',';
-            // Names arrive as \DDD escapes, so the backslash is all that is left to escape.
+            // Labels arrive printable, so there is no line end to escape.
             for (const char letter : content) {
-                text.append(letter == '\\' ? 2 : 1, letter);
+                text.append(letter == '\\' || letter == '"' ? 1 : 0, '\\') += letter;
             }
             text += '"';
         }
-        text += (labels.size() != 0 ? "} " : " ") + value + "\n";
+        text += (!labels.empty() ? "} " : " ") + value + "\n";
     }
 
     std::string text;
 
 private:
+    std::string_view file_;
     std::string name_;
 };
 
@@ -73,6 +79,24 @@ void write_counter(MetricWriter &out, Counter counter, const CounterSet &counts,
     }
 }
 
+void write_fleets(MetricWriter &out, std::span<const FleetStatus> fleets)
+{
+    const auto gauge = [&](const char *name, const char *help, const auto &value_of) {
+        out.family(name, "gauge", help);
+        for (const FleetStatus &fleet : fleets) {
+            out.sample({{"fleet", fleet.name}}, value_of(fleet));
+        }
+    };
+    gauge("fleet_connected", "Whether the fleet's store is in use.",
+          [](const FleetStatus &fleet) { return fleet.connected ? "1" : "0"; });
+    gauge("fleet_members", "Members that the store has heard from of late.",
+          [](const FleetStatus &fleet) { return std::to_string(fleet.members); });
+    gauge("fleet_exchange_age_seconds", "Time since the last exchange with the store.",
+          [](const FleetStatus &fleet) { return thousandths(fleet.since_exchange); });
+    gauge("fleet_shared_networks", "Networks whose demand this member publishes.",
+          [](const FleetStatus &fleet) { return std::to_string(fleet.shared_networks); });
+}
+
 } // namespace
 
 void StatusBoard::record(Decision decision, const Query &query, const Flow *flow,
@@ -84,9 +108,9 @@ void StatusBoard::record(Decision decision, const Query &query, const Flow *flow
     }
 }
 
-std::string StatusBoard::render(std::span<const Table> tables, Moment now)
+std::string StatusBoard::render(const Surroundings &now)
 {
-    MetricWriter out;
+    MetricWriter out(now.file);
     out.family("status_timestamp_seconds", "gauge", "When this file was written.");
     out.sample({}, thousandths(now.unix_time));
 
@@ -97,10 +121,14 @@ std::string StatusBoard::render(std::span<const Table> tables, Moment now)
     }
 
     out.family("table_fill_ratio", "gauge", "Share of the table's buckets that are in use.");
-    for (const Table &table : tables) {
+    for (const Table &table : now.tables) {
         const double fill = table.fill(Instant(now.monotonic));
         out.sample({{"buckets", std::to_string(table.size())}},
                    thousandths(static_cast<std::uint64_t>(fill * 1000)));
+    }
+
+    if (!now.fleets.empty()) {
+        write_fleets(out, now.fleets);
     }
 
     out.family("client_limited_total", "counter",

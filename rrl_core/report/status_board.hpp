@@ -7,6 +7,14 @@
 
 namespace xrrl {
 
+struct FleetStatus {
+    std::string name;
+    bool connected = false;
+    std::uint64_t members = 0;
+    std::uint64_t shared_networks = 0;
+    Millis since_exchange = 0;
+};
+
 // Sums all instances that share it; only dry runs are kept apart. So its size does not depend on
 // the number of zones.
 class StatusBoard {
@@ -16,12 +24,16 @@ public:
     // Any number of threads at once. `flow` may be null.
     void record(Decision decision, const Query &query, const Flow *flow, bool dry_run) noexcept;
 
-    struct Moment {
+    struct Surroundings {
         Millis monotonic;
         Millis unix_time;
+        std::vector<Table> tables;
+        std::vector<FleetStatus> fleets;
+        // If not empty, a label on every series.
+        std::string file;
     };
     // One thread at a time.
-    std::string render(std::span<const Table> tables, Moment now);
+    std::string render(const Surroundings &now);
 
 private:
     CounterSet enforced_;

@@ -62,7 +62,10 @@ void TopClients::drain(Worker &worker)
         Ranked &entry = ranked_[{client.network, client.dry_run}];
         entry.score += static_cast<double>(client.count);
         client.count += entry.client.count;
-        entry.client = client;
+        entry.client.count = client.count;
+        if (!entry.is_shown) {
+            entry.client = client;
+        }
     }
 }
 
@@ -85,6 +88,7 @@ std::vector<LimitedClient> TopClients::collect(Millis now)
 
     std::vector<LimitedClient> top;
     for (std::size_t rank = 0; rank < order.size(); ++rank) {
+        order[rank]->second.is_shown = rank < shown;
         if (rank >= remembered || order[rank]->second.score < forgotten_below) {
             ranked_.erase(order[rank]);
         } else if (rank < shown) {

@@ -15,7 +15,7 @@ struct LimitedClient {
     // Since the network came to notice. Never an overestimate.
     std::uint64_t count = 0;
 
-    // One of its recent limited responses.
+    // One of its limited responses.
     Reason limit = Reason::response;
     bool wildcard = false;
     const char *response_class = "";
@@ -51,6 +51,8 @@ private:
     struct Ranked {
         // The count, with old responses fading away.
         double score = 0;
+        // While it is, its sample stays, since a new one would be a new series to Prometheus.
+        bool is_shown = false;
         LimitedClient client;
     };
 

@@ -1,7 +1,9 @@
 // Everything that is built from one configuration. Instances with equal settings share one.
 #pragma once
 
+#include "rrl_core/report/episodes.hpp"
 #include "rrl_core/report/limit_log.hpp"
+#include "rrl_core/runtime/fleet.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
@@ -29,11 +31,12 @@ struct OwnedStore {
     AccountStore store;
 };
 
-// What configurations share with each other. The last two may be null.
+// What configurations share with each other. All but the first may be null.
 struct Resources {
     std::shared_ptr<OwnedStore> accounts;
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
+    std::shared_ptr<Fleet> fleet;
 };
 
 struct CompiledConfig {
@@ -42,14 +45,19 @@ struct CompiledConfig {
           whitelist(config.exempt(),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
           store(resources.accounts->store), rules(resolved), policy(resolved),
-          log_budget(resolved.log_period)
+          log_budget(resolved.log_period), episodes(store.slips.workers())
     {
     }
 
     // The limiter borrows from this object.
     [[nodiscard]] Limiter limiter(const Scopes &scopes = {}) const
     {
-        return {rules, whitelist, store, scopes};
+        return {rules, whitelist, store, scopes,
+                resources.fleet ? &resources.fleet->member().sampler : nullptr};
+    }
+    [[nodiscard]] FleetMember::Seat seat_for(const Limiter &own, Name zone) const
+    {
+        return {resources.fleet ? &resources.fleet->member() : nullptr, own, zone};
     }
 
     // Passes a decision on to the status file and, as far as log-period allows, to log(line).
@@ -58,7 +66,7 @@ struct CompiledConfig {
     [[gnu::always_inline]] void report(Decision decision, const Query &query, const Flow *flow,
                                        Log log) noexcept
     {
-        if (resources.status || decision.newly_limited) [[unlikely]] {
+        if (resources.status || decision.limited() || decision.newly_limited) [[unlikely]] {
             pass_on(decision, query, flow, log);
         }
     }
@@ -70,6 +78,7 @@ struct CompiledConfig {
     const Policy policy;
     // On its own line: workers write it.
     alignas(cache_line) LogBudget log_budget;
+    Episodes episodes;
     // For a host that warns once for all the zones that use this.
     std::atomic_flag zones_warned;
 
@@ -81,8 +90,17 @@ private:
         if (resources.status) {
             resources.status->board.record(decision, query, flow, rules.dry_run);
         }
+        // Credit may have sent an account's first refusal, and the log is still to tell of it.
+        if (!decision.limited() && !decision.newly_limited) {
+            return;
+        }
+        const Network network = Network::around(query.client, decision.prefix_length);
         if (decision.newly_limited && log_budget.take_line(query.now)) {
-            log(LimitLine(Incident(decision, query, flow), rules.dry_run).chars);
+            log(LimitLine(Incident(decision, query, flow), policy).chars);
+            episodes.begin(network, query.now);
+        }
+        if (decision.limited()) {
+            episodes.count(network, query.worker, decision.verdict);
         }
     }
 };

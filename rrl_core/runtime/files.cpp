@@ -1,6 +1,7 @@
 #include "rrl_core/runtime/files.hpp"
 
 #include "rrl_core/basics.hpp"
+#include "rrl_core/runtime/descriptor.hpp"
 #include "rrl_core/text.hpp"
 
 #include <algorithm>
@@ -20,24 +21,6 @@ InputError file_error(std::string_view path, const std::string &cause)
 {
     return InputError{printable(path) + ": " + cause};
 }
-
-class Descriptor {
-public:
-    explicit Descriptor(int number) noexcept : number_(number) {}
-    ~Descriptor()
-    {
-        if (number_ >= 0) {
-            close(number_);
-        }
-    }
-    Descriptor(const Descriptor &) = delete;
-    Descriptor &operator=(const Descriptor &) = delete;
-
-    [[nodiscard]] int get() const noexcept { return number_; }
-
-private:
-    int number_;
-};
 
 // The byte order if this is UTF-16. Without a mark, the zero half of a first ASCII letter gives
 // it away.

@@ -1,5 +1,6 @@
 #include "rrl_core/runtime/registry.hpp"
 
+#include "rrl_core/runtime/files.hpp"
 #include "rrl_core/text.hpp"
 
 #include <set>
@@ -40,6 +41,48 @@ std::shared_ptr<OwnedStore> make_store(std::uint32_t buckets, unsigned workers, 
     throw std::bad_alloc();
 }
 
+void check_ca_file(const std::string &path)
+{
+    try {
+        if (!path.empty() &&
+            read_text_file(path, 4 << 20).find("BEGIN CERTIFICATE") == std::string::npos) {
+            throw InputError(printable(path) + ": holds no certificate in PEM format");
+        }
+    } catch (const InputError &error) {
+        throw InputError(std::string("fleet-ca-file ") + error.what());
+    }
+}
+
+std::shared_ptr<Fleet> join_fleet(const FleetSettings &settings, unsigned workers, const Host &host)
+{
+    try {
+        return std::make_shared<Fleet>(settings, workers);
+    } catch (const std::system_error &error) {
+        host.log(Severity::error,
+                 std::string("fleet: cannot start (") + error.what() + "); counting alone");
+        return nullptr;
+    }
+}
+
+// What one status file shows beside its own counts.
+struct Shown {
+    std::map<std::size_t, std::shared_ptr<OwnedStore>> stores_by_size;
+    std::map<std::string, FleetStatus> fleets_by_name;
+};
+
+void write_status(StatusFile &status, const Shown &shown, Millis now, const Host &host)
+{
+    std::vector<Table> tables;
+    for (const auto &[size, owned] : shown.stores_by_size) {
+        tables.push_back(owned->store.table);
+    }
+    std::vector<FleetStatus> fleets;
+    for (const auto &[name, fleet] : shown.fleets_by_name) {
+        fleets.push_back(fleet);
+    }
+    status.write_if_due(std::move(tables), std::move(fleets), now, host);
+}
+
 } // namespace
 
 Policy check_config(const Config &config)
@@ -52,6 +95,11 @@ Policy check_config(const Config &config)
     }
     if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
         read_whitelist(path);
+    }
+    if (const auto fleet = config.fleet()) {
+        find_store_dialer();
+        (void)fleet->read_password();
+        check_ca_file(fleet->ca_file);
     }
     return policy;
 }
@@ -67,8 +115,10 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     }
 
     const Policy policy(config);
-    for (const std::string &warning : policy.warnings()) {
-        host.log(Severity::warning, warning);
+    for (const auto &warnings : {config.warnings(), policy.warnings()}) {
+        for (const std::string &warning : warnings) {
+            host.log(Severity::warning, warning);
+        }
     }
     Resources resources;
     resources.accounts = find_or_make(stores_, {policy.table_size, workers},
@@ -84,6 +134,10 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
         resources.whitelist_file = find_or_make(
             whitelist_files_, path, [&] { return std::make_shared<WhitelistFile>(path); });
     }
+    if (const auto fleet = config.fleet()) {
+        resources.fleet = find_or_make(fleets_, {*fleet, workers},
+                                       [&] { return join_fleet(*fleet, workers, host); });
+    }
     auto compiled = std::make_shared<CompiledConfig>(config, policy, std::move(resources));
     compiled_.emplace(std::move(key), Entry{compiled, std::nullopt});
     return compiled;
@@ -94,21 +148,42 @@ void Registry::maintain(Millis now, const Host &host)
     // The files are handled outside the lock, so that a slow disk does not hold up a reload.
     std::uint64_t left_out = 0;
     std::set<std::shared_ptr<WhitelistFile>> whitelists;
-    std::map<std::shared_ptr<StatusFile>, std::map<std::size_t, std::shared_ptr<OwnedStore>>>
-        statuses;
+    std::map<std::shared_ptr<StatusFile>, Shown> statuses;
+    std::vector<std::pair<Severity, std::string>> lines;
     {
+        const Host later{[&lines](Severity severity, const std::string &line) {
+            lines.emplace_back(severity, line);
+        }};
         const std::lock_guard lock(mutex_);
         for (const auto &[key, entry] : compiled_) {
-            const Resources &resources = entry.compiled->resources;
-            left_out += entry.compiled->log_budget.take_left_out(now);
-            if (resources.whitelist_file && !entry.unused_since) {
+            CompiledConfig &compiled = *entry.compiled;
+            left_out += compiled.log_budget.take_left_out(now);
+            if (entry.unused_since) {
+                continue;
+            }
+            compiled.episodes.log_ended(
+                now, compiled.policy.dry_run,
+                [&] { return compiled.log_budget.take_spare_line(now); },
+                std::bind_front(later.log, Severity::notice));
+            const Resources &resources = compiled.resources;
+            if (resources.whitelist_file) {
                 whitelists.insert(resources.whitelist_file);
             }
-            if (resources.status && !entry.unused_since) {
-                statuses[resources.status][resources.accounts->store.table.size()] =
-                    resources.accounts;
+            if (resources.fleet) {
+                resources.fleet->log_news(later);
+            }
+            if (resources.status) {
+                Shown &shown = statuses[resources.status];
+                shown.stores_by_size[compiled.store.table.size()] = resources.accounts;
+                if (resources.fleet) {
+                    const FleetStatus fleet = resources.fleet->status();
+                    shown.fleets_by_name[fleet.name] = fleet;
+                }
             }
         }
+    }
+    for (const auto &[severity, line] : lines) {
+        host.log(severity, line);
     }
     if (left_out != 0) {
         host.log(Severity::notice,
@@ -117,12 +192,8 @@ void Registry::maintain(Millis now, const Host &host)
     for (const auto &whitelist : whitelists) {
         whitelist->refresh(host, false);
     }
-    for (const auto &[status, stores] : statuses) {
-        std::vector<Table> tables;
-        for (const auto &[size, owned] : stores) {
-            tables.push_back(owned->store.table);
-        }
-        status->write_if_due(tables, now, host);
+    for (const auto &[status, shown] : statuses) {
+        write_status(*status, shown, now, host);
     }
 }
 

@@ -9,7 +9,7 @@
 namespace xrrl {
 
 // All that can be checked before loading: the options together, the table against the machine's
-// memory, and the whitelist file. Throws InputError.
+// memory, and the files that it reads. Throws InputError.
 Policy check_config(const Config &config);
 
 class Registry {
@@ -18,7 +18,7 @@ public:
     std::shared_ptr<CompiledConfig> compile(const Config &config, unsigned workers,
                                             const Host &host);
 
-    // Rereads whitelist files, writes status files and sums up unlogged limiting. One thread at a
+    // Rereads whitelist files, writes status files and logs what has come up. One thread at a
     // time, at least once a second.
     void maintain(Millis now, const Host &host);
 
@@ -41,6 +41,7 @@ private:
     Index<std::uint32_t, std::weak_ptr<OwnedStore>> stores_;
     Index<std::string, std::weak_ptr<StatusFile>> status_files_;
     std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
+    Index<FleetSettings, std::weak_ptr<Fleet>> fleets_;
 };
 
 } // namespace xrrl

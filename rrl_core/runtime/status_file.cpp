@@ -4,11 +4,37 @@
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/text.hpp"
 
+#include <filesystem>
+#include <fstream>
 #include <utility>
 
 namespace xrrl {
+namespace {
 
-void StatusFile::write_if_due(std::span<const Table> tables, Millis now, const Host &host)
+// node_exporter reads every .prom file of a folder, and keeps only one of two equal series.
+bool has_sibling(const std::filesystem::path &own)
+{
+    constexpr std::string_view mark = "# HELP xrrl_status_timestamp_seconds";
+    std::error_code error;
+    std::filesystem::directory_iterator entry(std::filesystem::absolute(own, error).parent_path(),
+                                              error);
+    for (int left = 1000; own.extension() == ".prom" && entry != end(entry) && left > 0;
+         entry.increment(error), --left) {
+        const std::filesystem::path &path = entry->path();
+        if (std::string start(mark.size(), ' ');
+            path.extension() == ".prom" && path.filename() != own.filename() &&
+            entry->is_regular_file(error) && std::ifstream(path).read(start.data(), mark.size()) &&
+            start == mark) {
+            return true;
+        }
+    }
+    return false;
+}
+
+} // namespace
+
+void StatusFile::write_if_due(std::vector<Table> tables, std::vector<FleetStatus> fleets,
+                              Millis now, const Host &host)
 {
     constexpr Millis interval = 2 * one_second;
     if (now < due_) {
@@ -16,8 +42,12 @@ void StatusFile::write_if_due(std::span<const Table> tables, Millis now, const H
     }
     // From the last due time, so that late calls do not stretch the interval.
     due_ = (now < due_ + interval / 2 ? due_ : now) + interval;
+    if (label_.empty() && has_sibling(path_)) {
+        label_ = printable(std::filesystem::path(path_).filename().string());
+    }
     try {
-        replace_file(path_, board.render(tables, {now, unix_now()}));
+        replace_file(path_,
+                     board.render({now, unix_now(), std::move(tables), std::move(fleets), label_}));
         if (std::exchange(failing_, false)) {
             host.log(Severity::info, "status-file " + printable(path_) + ": written again");
         }

@@ -11,12 +11,15 @@ public:
     StatusFile(std::string path, unsigned workers) : board(workers), path_(std::move(path)) {}
 
     // One thread at a time. A failure is logged once, and again only after a success.
-    void write_if_due(std::span<const Table> tables, Millis now, const Host &host);
+    void write_if_due(std::vector<Table> tables, std::vector<FleetStatus> fleets, Millis now,
+                      const Host &host);
 
     StatusBoard board;
 
 private:
     std::string path_;
+    // Empty until another status file is seen in the same folder.
+    std::string label_;
     Millis due_ = 0;
     bool failing_ = false;
 };

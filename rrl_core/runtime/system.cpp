@@ -1,6 +1,7 @@
 #include "rrl_core/runtime/system.hpp"
 
 #include <cerrno>
+#include <csignal>
 #include <fstream>
 #include <memory>
 #include <sys/mman.h>
@@ -31,6 +32,18 @@ HashSecret random_secret()
         left = left.subspan(got < 0 ? 0 : static_cast<std::size_t>(got));
     }
     return secret;
+}
+
+std::thread start_without_signals(std::function<void()> work)
+{
+    // The thread inherits the mask.
+    sigset_t all;
+    sigset_t previous;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &previous);
+    const std::unique_ptr<sigset_t, void (*)(sigset_t *)> restored(
+        &previous, [](sigset_t *mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
+    return std::thread(std::move(work));
 }
 
 std::uint64_t memory_limit_bytes()

@@ -1,10 +1,12 @@
-// What the limiter takes from the operating system: time, a secret and memory.
+// What the limiter takes from the operating system: time, a secret, threads and memory.
 #pragma once
 
 #include "rrl_core/accounts/bucket.hpp"
 #include "rrl_core/accounts/hash.hpp"
 
 #include <ctime>
+#include <functional>
+#include <thread>
 
 namespace xrrl {
 
@@ -32,6 +34,9 @@ inline Millis unix_now() noexcept
 
 // From the kernel. Throws std::system_error.
 HashSecret random_secret();
+
+// Signals are for the host's own threads. Throws std::system_error.
+std::thread start_without_signals(std::function<void()> work);
 
 // The machine's memory, or its container's limit if that is less.
 std::uint64_t memory_limit_bytes();

@@ -5,6 +5,7 @@
 #include "rrl_core/text.hpp"
 
 #include <sys/stat.h>
+#include <utility>
 
 namespace xrrl {
 namespace {
@@ -13,26 +14,90 @@ constexpr std::size_t max_file_size = 64 << 20;
 // A file changed more recently may be half written, or change again within its timestamp's tick.
 constexpr Millis settle_time = 200;
 
+constexpr std::size_t max_warnings = 10;
+constexpr std::string_view separators = " \t,;|";
+
+std::string_view unquoted(std::string_view column) noexcept
+{
+    const bool quoted = column.size() >= 2 && column.front() == '"' && column.back() == '"';
+    return quoted ? column.substr(1, column.size() - 2) : column;
+}
+
+std::string_view take_column(std::string_view &line) noexcept
+{
+    line.remove_prefix(std::min(line.find_first_not_of(separators), line.size()));
+    const std::string_view column = line.substr(0, line.find_first_of(separators));
+    line.remove_prefix(column.size());
+    return unquoted(column);
+}
+
+bool begins_with_address(std::string_view column)
+{
+    return Address::parse(column.substr(0, column.find_first_of("/-"))).has_value();
+}
+
+// Blanks may stand around the mark within a range or a subnet.
+std::string take_entry(std::string_view &line)
+{
+    std::string entry(take_column(line));
+    for (int part = 0; part < 2; ++part) {
+        std::string_view rest = line;
+        const std::string_view next = take_column(rest);
+        std::string_view after = rest;
+        const bool is_open = entry.ends_with('-') || entry.ends_with('/');
+        const bool goes_on =
+            next.starts_with('/')
+                ? !next.starts_with("//")
+                : next.starts_with('-') && entry.find('/') == std::string::npos &&
+                      begins_with_address(next.size() > 1 ? next.substr(1) : take_column(after));
+        if (!is_open && !goes_on) {
+            break;
+        }
+        entry += next;
+        line = rest;
+    }
+    return entry;
+}
+
+bool is_heading(std::string_view line) noexcept
+{
+    return line.find_first_of(",;\t|") != std::string_view::npos &&
+           line.find_first_of(".:") == std::string_view::npos;
+}
+
 } // namespace
 
-std::vector<AddressRange> parse_whitelist(std::string_view text, std::string_view path)
+ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
 {
-    std::vector<AddressRange> ranges;
+    ParsedWhitelist list;
+    bool is_first = true;
     for (std::size_t number = 1; !text.empty(); ++number) {
-        const std::string_view line = take_line(text);
-        const std::string_view entry = trimmed(line.substr(0, line.find('#')));
+        std::string_view whole = take_line(text);
+        std::string_view line = trimmed(take_until(whole, '#'));
+        if (line.empty() || line.starts_with(';') ||
+            (std::exchange(is_first, false) && is_heading(line))) {
+            continue;
+        }
         try {
-            if (!entry.empty()) {
-                ranges.push_back(AddressRange::parse(entry));
+            const std::string entry = take_entry(line);
+            list.ranges.push_back(AddressRange::parse(entry));
+            // A netmask or a range's end, which must not pass for a label.
+            if (const std::string_view next = take_column(line); begins_with_address(next)) {
+                throw InputError(in_quotes(next) + " follows the entry; write one a line, as "
+                                                   "ADDRESS/LENGTH or FIRST-LAST");
+            }
+            if (const auto warning = host_bits_warning(entry);
+                warning && list.warnings.size() < max_warnings) {
+                list.warnings.push_back("whitelist-file " + place_prefix(path, number) + *warning);
             }
         } catch (const InputError &error) {
             throw InputError(place_prefix(path, number) + error.what());
         }
     }
-    return ranges;
+    return list;
 }
 
-std::vector<AddressRange> read_whitelist(const std::string &path)
+ParsedWhitelist read_whitelist(const std::string &path)
 {
     try {
         return parse_whitelist(read_text_file(path, max_file_size), path);
@@ -44,7 +109,7 @@ std::vector<AddressRange> read_whitelist(const std::string &path)
 WhitelistFile::WhitelistFile(std::string path) : path_(std::move(path))
 {
     try {
-        current_ = std::make_unique<AddressSet>(read_whitelist(path_));
+        current_ = std::make_unique<AddressSet>(read_whitelist(path_).ranges);
     } catch (const InputError &) {
         current_ = std::make_unique<AddressSet>();
     }
@@ -75,9 +140,9 @@ void WhitelistFile::refresh(const Host &host, bool at_once)
 
 void WhitelistFile::reread(const Host &host)
 {
-    std::vector<AddressRange> ranges;
+    ParsedWhitelist list;
     try {
-        ranges = read_whitelist(path_);
+        list = read_whitelist(path_);
     } catch (const InputError &error) {
         if (last_error_ != error.what()) {
             last_error_ = error.what();
@@ -85,9 +150,14 @@ void WhitelistFile::reread(const Host &host)
         }
         return;
     }
-    const std::string report =
-        "whitelist-file " + printable(path_) + ": " + std::to_string(ranges.size()) + " entries";
-    std::unique_ptr<const AddressSet> other = std::make_unique<AddressSet>(std::move(ranges));
+    if (std::exchange(last_warnings_, list.warnings) != list.warnings) {
+        for (const std::string &warning : list.warnings) {
+            host.log(Severity::warning, warning);
+        }
+    }
+    const std::string report = "whitelist-file " + printable(path_) + ": " +
+                               std::to_string(list.ranges.size()) + " entries";
+    std::unique_ptr<const AddressSet> other = std::make_unique<AddressSet>(std::move(list.ranges));
     if (*other == *current_ && last_error_.empty()) {
         return;
     }

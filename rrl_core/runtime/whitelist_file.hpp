@@ -8,9 +8,16 @@
 
 namespace xrrl {
 
-// One entry a line, with # comments. Both throw InputError with the file and line.
-std::vector<AddressRange> parse_whitelist(std::string_view text, std::string_view path);
-std::vector<AddressRange> read_whitelist(const std::string &path);
+struct ParsedWhitelist {
+    std::vector<AddressRange> ranges;
+    // The first few, each with its file and line.
+    std::vector<std::string> warnings;
+};
+
+// One entry a line, which a label, further columns or a comment may follow. Both throw InputError
+// with the file and line.
+ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path);
+ParsedWhitelist read_whitelist(const std::string &path);
 
 class WhitelistFile {
 public:
@@ -33,6 +40,7 @@ private:
     std::optional<Fingerprint> settled_;
     bool waited_ = false;
     std::string last_error_;
+    std::vector<std::string> last_warnings_;
 };
 
 } // namespace xrrl

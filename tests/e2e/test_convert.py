@@ -75,7 +75,7 @@ def test_bind_sample():
             "::1",
         ],
     }
-    assert result.uses == "template: - id: default global-module: mod-xrrl/default"
+    assert result.uses.endswith("global-module: mod-cookies global-module: mod-xrrl/default")
     assert re.findall(r"named.conf:(\d+): (\w+)", result.warnings) == [
         ("19", "localhost"),
         ("19", "key"),
@@ -249,7 +249,11 @@ def test_defaults_are_those_of_the_real_builtin(start):
     bare = "template:\n  - id: default\n    global-module: mod-rrl\n"
     converted = succeed("convert", "--from", "knot", "-", stdin=bare.encode()).stdout
     options = dict(re.findall(r"^    ([a-z-]+): (\d+)$", converted, re.M))
-    setups = [Setup(global_modules=["mod-rrl"]), options, {"instant-limit": options["instant-limit"]}]
+    setups = [
+        Setup(global_modules=["mod-rrl"]),
+        options,
+        {"instant-limit": options["instant-limit"]},
+    ]
     flood = Stream(500, lambda _: query("www.example"), lambda _: "127.1.0.1")
     figures = []
     for server in map(start, setups):

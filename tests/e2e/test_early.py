@@ -44,7 +44,9 @@ def lookups(server, queries, source):
 
 def flood_until_cheap(server, make_query, source):
     """A global instance learns of a zone's modules a moment after its first refusal."""
-    wait_until(lambda: lookups(server, map(make_query, range(200)), source) <= 4, 5, "it to be cheap")
+    wait_until(
+        lambda: lookups(server, map(make_query, range(200)), source) <= 4, 5, "it to be cheap"
+    )
 
 
 def missing(number, name="r{}.example", qtype=q.TXT):

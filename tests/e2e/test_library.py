@@ -82,7 +82,7 @@ def test_example_limits_a_flood(installed, tmp_path, static):
 def test_library_has_a_soname_needs_no_knot_and_exports_only_its_header(installed):
     library = next(installed.rglob("libxrrl.so"))
     dynamic = subprocess.check_output(["readelf", "-d", library], text=True)
-    assert "[libxrrl.so.0]" in dynamic and "knot" not in dynamic
+    assert "[libxrrl.so.0]" in dynamic and not re.search("knot|redis|tls", dynamic)
     exported = subprocess.check_output(["nm", "-D", "--defined-only", "-j", library], text=True)
     declared = re.findall(
         r"XRRL_API [^(;]*\b(xrrl_\w+)\(", next(installed.rglob("xrrl.h")).read_text()

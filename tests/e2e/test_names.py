@@ -5,6 +5,7 @@ import itertools
 import re
 import subprocess
 
+from fleets import member_of
 from helpers import FIVE, WWW, check_output
 from tool import replay, succeed
 
@@ -42,6 +43,10 @@ COUNTERS = [
 METRICS = {
     "xrrl_status_timestamp_seconds": [],
     "xrrl_table_fill_ratio": ["buckets"],
+    **{
+        f"xrrl_fleet_{name}": ["fleet"]
+        for name in ("connected", "members", "exchange_age_seconds", "shared_networks")
+    },
     "xrrl_limited_total": ["mode", "limit"],
     "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],
     **{
@@ -56,8 +61,9 @@ JSON_KEYS = """responses sent slipped dropped exempt untracked packets queries b
 FLAGS = {
     "top": ["--once"],
     "convert": ["--from", "--whitelist-dir"],
-    "replay": ["-c", "--config", "--id", "--json", "--port", "--set"],
-    "suggest": ["--allow", "--headroom", "--port", "--set"],
+    "replay": ["-c", "--config", "--id", "--json", "--port", "--server", "--set"],
+    "suggest": ["--allow", "--headroom", "--port", "--server", "--set"],
+    "fleet": ["--name", "--password-file", "--ca-file"],
 }
 # The ABI record cannot see enumerations that no function mentions.
 CONSTANTS = dict(
@@ -84,8 +90,11 @@ CONSTANTS = dict(
 
 def test_options(tmp_path):
     (tmp_path / "list").write_text("")
+    (tmp_path / "secret").write_text("BEGIN CERTIFICATE")
     paths = {"whitelist-file": tmp_path / "list", "status-file": tmp_path / "status"}
-    assert check_output(Setup.with_global(OPTIONS | paths)) is None
+    paths |= dict.fromkeys(["fleet-password-file", "fleet-ca-file"], tmp_path / "secret")
+    fleet = {"fleet": f"unix://{tmp_path}/store", "fleet-name": "a"}
+    assert check_output(Setup.with_global(OPTIONS | paths | fleet)) is None
 
 
 def test_counters_of_the_module_and_the_library(start):
@@ -101,7 +110,7 @@ def test_counters_of_the_module_and_the_library(start):
 
 def test_metrics(start, tmp_path):
     status = tmp_path / "status"
-    burst(start(FIVE | {"status-file": status}).port, [WWW] * 9)
+    burst(start(FIVE | member_of(f"unix://{tmp_path}/none", status_file=status)).port, [WWW] * 9)
     wait_until(lambda: status.exists() and "network=" in status.read_text(), 10, "the file")
     found = {
         name: re.findall(r'(\w+)="', labels)

@@ -1,18 +1,21 @@
 """xrrl top, the alert rules, and what all subcommands share."""
 
+import http.client
 import os
 import pty
 import re
 import select
 import signal
 import subprocess
+import termios
 
 import pytest
+from fleets import member_of
 from helpers import FIVE, WWW
 from tool import XRRL, refusal, succeed
 
 from lab.knot import SOURCE
-from lab.server import wait_until
+from lab.server import reserve_port, wait_until
 from lab.traffic import Stream, burst, play
 
 OLD_STATUS = (
@@ -60,6 +63,65 @@ def test_old_file_is_called_stale_and_its_text_stays_text(tmp_path):
     assert screen.startswith("STALE") and "::/56 (dry run)" in screen and r'\x07[2J"x' in screen
 
 
+def test_q_ends_it_and_names_fit_the_terminal(tmp_path):
+    name = "a" * 90 + ".example."
+    (tmp_path / "status").write_text(
+        f'xrrl_status_timestamp_seconds 1\nxrrl_client_limited_total{{name="{name}"}} 2\n'
+    )
+    for width, shortened in ((80, True), (200, False)):
+        child, terminal = pty.fork()
+        if child == 0:
+            termios.tcsetwinsize(0, (24, width))
+            os.execv(XRRL, [XRRL, "top", tmp_path / "status"])
+        shown = b""
+        while b"ends." not in shown:
+            shown += os.read(terminal, 65536)
+        os.write(terminal, b"q")
+        wait_until(lambda: os.waitpid(child, os.WNOHANG) == (child, 0), 5, "it to end")
+        os.close(terminal)
+        line = re.search(r"\[K( .*\.example\.)", shown.decode())[1]
+        assert len(line) <= width and (name not in line) == shortened
+
+
+def test_two_status_files_in_one_folder_both_reach_node_exporter(start, stack, tmp_path):
+    for name in ("a", "b"):
+        start(FIVE | {"status-file": tmp_path / f"{name}.prom"})
+    wait_until(
+        lambda: sum("status_file=" in file.read_text() for file in tmp_path.glob("*.prom")) == 2,
+        10,
+        "the labels",
+    )
+    port, _token = reserve_port()
+    flags = ["--collector.disable-defaults", "--collector.textfile"]
+    flags += [
+        f"--collector.textfile.directory={tmp_path}",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
+    exporter = stack.enter_context(
+        subprocess.Popen(["prometheus-node-exporter", *flags], stderr=subprocess.PIPE, text=True)
+    )
+    stack.callback(exporter.terminate)
+    next(line for line in exporter.stderr if "Listening" in line)
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=10)
+    connection.request("GET", "/metrics")
+    page = connection.getresponse().read().decode()
+    assert re.findall(r'xrrl_passed_total{mode="enforce",status_file="(.*)"', page) == [
+        "a.prom",
+        "b.prom",
+    ]
+    assert "Written" in succeed("top", "--once", tmp_path / "a.prom").stdout
+
+
+@pytest.mark.parametrize(
+    "typed, expected",
+    [("re", "replay"), ("replay --se", "--server --set"), ("convert --from n", "nsd")],
+)
+def test_bash_completion(typed, expected):
+    script = f"""source {SOURCE}/tools/xrrl.bash; COMP_WORDS=(xrrl {typed})
+        COMP_CWORD={len(typed.split())}; _xrrl {XRRL}; echo ${{COMPREPLY[*]}}"""
+    assert subprocess.check_output(["bash", "-c", script], text=True).strip() == expected
+
+
 def test_other_files_are_refused(tmp_path):
     status = tmp_path / "status"
     assert "No such file" in refusal("top", status)
@@ -72,13 +134,13 @@ def test_other_files_are_refused(tmp_path):
 def test_alert_rules_pass_promtool_and_name_real_metrics(start, tmp_path):
     rules = SOURCE / "doc/examples/alerts.yml"
     subprocess.run(["promtool", "check", "rules", rules], check=True)
-    start(FIVE | {"status-file": tmp_path / "status"})
+    start(member_of(f"unix://{tmp_path}/none", status_file=tmp_path / "status"))
     wait_until((tmp_path / "status").exists, 10, "the file")
     used = set(re.findall(r"xrrl_\w+", rules.read_text()))
     assert used and used <= set(re.findall(r"xrrl_\w+", (tmp_path / "status").read_text()))
 
 
-@pytest.mark.parametrize("command", ["top", "replay", "suggest", "convert"])
+@pytest.mark.parametrize("command", ["top", "replay", "suggest", "convert", "fleet"])
 def test_help_has_examples_and_the_man_page_every_flag(command):
     text = succeed(command, "--help").stdout
     assert f"Examples:\n  xrrl {command}" in text and command in succeed("--help").stdout

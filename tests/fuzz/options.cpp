@@ -10,7 +10,8 @@ using namespace xrrl;
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size)
 {
     try {
-        const auto ranges = parse_whitelist(decode_text(as_text(data, size), "list"), "list");
+        const auto ranges =
+            parse_whitelist(decode_text(as_text(data, size), "list"), "list").ranges;
         const AddressSet set(ranges);
         for (const AddressRange &range : ranges) {
             check(AddressRange::parse(to_string(range)) == range);

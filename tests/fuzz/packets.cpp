@@ -9,7 +9,7 @@ using namespace xrrl;
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size)
 {
     Tally tally;
-    Dissector dissector({53}, [&tally](const Exchange &exchange) {
+    Dissector dissector({53}, Servers({}), [&tally](const Exchange &exchange) {
         check(exchange.response.size <= UINT16_MAX && exchange.query.size != 0);
         tally.add(exchange, {.verdict = Verdict::drop, .reason = Reason::error}, {});
     });
@@ -19,7 +19,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         // A block of its own, so that AddressSanitizer sees any read past the frame.
         const std::vector<std::uint8_t> frame(bytes.begin(), bytes.end());
         time += static_cast<Millis>(static_cast<std::int8_t>(rest[2]) * 100);
-        dissector.add({time, load_be16(rest.data()), frame});
+        const Frame whole{time * 1000, load_be16(rest.data()), 0, frame};
+        dissector.preview(whole);
+        dissector.add(whole);
         rest = rest.subspan(4 + bytes.size());
     }
     const CaptureCounts counts = dissector.finish();

@@ -34,14 +34,29 @@ def frame_runs():
                 client, pcap.answer(asked, 40), fragment_size=48
             )
             frames = [pcap.frame(link, packet) for packet in packets]
-            # libpcap knows raw IP by another number than its files do.
             yield b"".join(
-                struct.pack("!HbB", 12 if link == "raw" else link_type, 1, len(frame)) + frame
-                for frame in frames
+                struct.pack("!HbB", link_type, 1, len(frame)) + frame for frame in frames
             )
 
 
+def captures():
+    packets = pcap.exchange(0, "192.0.2.1", query("www.example"))
+    yield pcap.pcap(packets, "cooked2")
+    yield pcap.pcapng(packets, ["ethernet", "raw"])
+    response = pcap.answer(query("www.example"))
+    message = b"\x08\x02\x18\x01\x22\x04\xc0\0\2\1\x60\x09\x72" + bytes([len(response)]) + response
+    start = b"\0\0\0\2\0\0\0\1\0\0\0\x16protobuf:dnstap.Dnstap"
+    tapped = b"\x72" + bytes([len(message)]) + message
+    yield struct.pack("!2I", 0, len(start)) + start + struct.pack("!I", len(tapped)) + tapped
+
+
 seeds = {
+    "capture": captures(),
+    "store": [
+        b"+OK\r\n" + b"+QUEUED\r\n" * 3 + b"*3\r\n*2\r\n:7000\r\n:9\r\n"
+        b"*2\r\n$18\r\n192.0.0.0/16 all 0\r\n$5\r\n99999\r\n*1\r\n$4\r\n9000\r\n",
+        b"-READONLY no\r\n",
+    ],
     **{
         target: [(SOURCE / "tests/samples" / name).read_bytes()] for target, name in SAMPLES.items()
     },
@@ -49,6 +64,8 @@ seeds = {
     "packets": frame_runs(),
     "options": [
         b"192.0.2.0/24 # a\r\n2001:db8::1-2001:db8::9\n",
+        b'prefix,site\n"192.0.2.1/24",a\n::1 - ::9 ; b\n',
+        b"fleet rediss://me@[::1]:7/3\nfleet-name a\n",
         "::1\n".encode("utf-16"),
         b"rate-limit 5\nwindow 2m\ndry-run on\nwhitelist [::1, 192.0.2.1]\ntable-size 9\n",
     ],

@@ -12,7 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         Snapshot earlier = later;
         earlier.written -= 2;
         // Standard output is no terminal here, so there is no colour either.
-        check_printable(render(later, &earlier, 1000));
+        check_printable(render(later, &earlier, 1000, 80));
     } catch (const InputError &error) {
         check_printable(error.what());
     }

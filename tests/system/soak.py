@@ -15,6 +15,7 @@ from lab import query as q
 from lab.flood import scattered
 from lab.knot import Knot, Setup
 from lab.query import query
+from lab.store import Store
 from lab.traffic import Client, Stream, play
 
 ROUND_SECONDS = 5
@@ -58,8 +59,8 @@ def floods(rate):
 class Operator:
     """Each change ends in a reload, unless it needs none."""
 
-    def __init__(self, server):
-        self.server, self.setup = server, server.setup
+    def __init__(self, server, store):
+        self.server, self.setup, self.store = server, server.setup, store
         self.whitelist = server.folder / "whitelist"
         self.rewrite_whitelist()
         self.shared = {
@@ -73,10 +74,13 @@ class Operator:
         server.write_config()
 
     def choose_limits(self):
+        fleet = {"fleet": self.store.url, "fleet-name": chance.choice("ab")}
         for name in ("mod-xrrl/main", "mod-xrrl/zone"):
             self.setup.sections[name] = self.shared | chance.choice(
                 [
-                    {"rate-limit": chance.randrange(20, 60), "bytes-per-second": 50000},
+                    {"rate-limit": chance.randrange(20, 60), "bytes-per-second": 50000} | fleet,
+                    {"retry-credit": 64} | fleet,
+                    {"bytes-per-second": 50000, "total-bytes-per-second": 500000} | fleet,
                     {"responses-per-second": 20, "all-per-second": 200, "requests-per-second": 500},
                     {"rate-limit": 30, "address-rate-limit": 100, "qps-scale": 5000, "slip": 3},
                     {"rate-limit": 20, "dry-run": "on"},
@@ -86,6 +90,12 @@ class Operator:
     def rewrite_whitelist(self):
         lines = [WHITELISTED] + [f"10.{chance.randrange(256)}.{n % 256}.0/24" for n in range(2000)]
         self.whitelist.write_text("\n".join(lines))
+
+    def start_or_stop_store(self):
+        if self.store.process:
+            self.store.stop()
+        else:
+            self.store.start()
 
     def change_limits(self):
         self.choose_limits()
@@ -132,6 +142,7 @@ class Operator:
             self.reload_zone,
             self.change_table_size,
             self.commit,
+            self.start_or_stop_store,
             self.rewrite_whitelist,
         ]
         for change in itertools.cycle(changes * 2 + [self.remove_and_restore]):
@@ -191,6 +202,7 @@ def soak(server, operator, seconds, gentle):
     print(f"honest client: {dict(honest)}")
     assert server.process.poll() is None, server.log()[-3000:]
     assert "limiting 127." in server.log(), "no flood was limited"
+    assert "sharing budgets" in server.log(), "the store was never used"
     return honest, resident, longest
 
 
@@ -222,7 +234,8 @@ def main():
     arguments = parser.parse_args()
 
     server = Knot(Setup(workers=4, signing="nsec3"))
-    operator = Operator(server)
+    store = Store()
+    operator = Operator(server, store)
     if arguments.valgrind:
         server.patience = 120
         server.setup.signing = "unsigned"
@@ -236,7 +249,7 @@ def main():
             "--keep-debuginfo=yes",
             "--log-file=valgrind",
         ]
-    with server:
+    with store, server:
         honest, resident, longest = soak(server, operator, arguments.seconds, arguments.valgrind)
         assert server.stop() == 0, server.log()[-3000:]
         if arguments.valgrind:

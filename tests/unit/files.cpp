@@ -15,7 +15,7 @@ const char *entries_in(std::string_view content)
     write_file(path, content);
     std::string entries;
     const char *error = error_of([&] {
-        for (const xrrl::AddressRange &range : xrrl::read_whitelist(path)) {
+        for (const xrrl::AddressRange &range : xrrl::read_whitelist(path).ranges) {
             entries += to_string(range) + " ";
         }
     });
@@ -131,4 +131,32 @@ TEST(old_list_outlives_the_decisions_that_may_be_reading_it)
     };
     file.refresh({[](xrrl::Severity, const std::string &) {}, wait}, true);
     assert_true(waited_with_both);
+}
+
+TEST(published_lists_may_have_labels_columns_and_a_heading)
+{
+    for (const char *list :
+         {"192.0.2.0/24 ams\n::1-::9\tfra\n", "192.0.2.0/24,NL,,\n::1 - ::9,DE\n",
+          "; note\n192.0.2.0 / 24 ; 7\n::1 -::9;\n", "192.0.2.0/24 - a\n::1- ::9 // b",
+          "prefix,site\n\"192.0.2.0/24\",\"a b\"\n::1-::9|x\n"}) {
+        assert_string_equal(entries_in(list), "192.0.2.0/24 ::1-::9 ");
+    }
+    assert_contains(entries_in("192.0.2.0 255.255.255.0"), "'255.255.255.0' follows the entry");
+    assert_contains(entries_in("192.0.2.1,192.0.2.9,NL"), "'192.0.2.9' follows the entry");
+    assert_contains(entries_in("ns1.example,a\n192.0.2.1"), "list:1: 'ns1.example'");
+    assert_contains(entries_in("ams,192.0.2.0/24\n"), "list:1: 'ams'");
+}
+
+TEST(host_bits_get_one_warning)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.0/24\n198.51.100.0/2\n");
+    const Rig &rig = Rig::with(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
+    let_it_notice(rig);
+    let_it_notice(rig);
+    assert_int_equal(rig.log.size(), 2);
+    assert_contains(rig.log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
+    assert_contains(rig.log[1].c_str(),
+                    "list:2: '198.51.100.0/2' has host bits set; it exempts all "
+                    "from 192.0.0.0 to 255.255.255.255");
 }

@@ -60,7 +60,7 @@ TEST(struct_that_is_too_small_is_counted_and_logged_once)
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const xrrl_query_t whole = query_for({}, client);
     xrrl_query_t query = whole;
-    --query.struct_size;
+    query.struct_size = offsetof(xrrl_query_t, address) - 1;
     const xrrl_response_t response{};
     const xrrl_hint_t hint{};
     assert_int_equal(xrrl_decide(rig.limiter, &query, nullptr, nullptr), XRRL_SEND);
@@ -119,4 +119,24 @@ TEST(every_listed_counter_can_be_read)
     assert_int_equal(count, 20);
     std::uint64_t value = 0;
     assert_int_equal(xrrl_counter(rig.limiter, "limited", &value), XRRL_ERR_INVALID);
+}
+
+TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
+{
+    const Rig &rig = Rig::with("requests-per-second=1");
+    const std::uint8_t ipv4[] = {192, 0, 2, 77};
+    const sockaddr_in6 ipv6 = socket_address("2001:db8::1");
+    rig.admitted(1);
+    rig.admitted(1, {.client = "2001:db8::2"});
+    const auto verdict = [&rig](const std::uint8_t *address, std::size_t size,
+                                std::uint32_t struct_size = sizeof(xrrl_query_t)) {
+        const xrrl_query_t query{
+            .struct_size = struct_size, .address = address, .address_size = size};
+        return xrrl_admit_request(rig.limiter, &query, nullptr);
+    };
+    assert_int_equal(verdict(ipv4, 4), XRRL_DROP);
+    assert_int_equal(verdict(ipv6.sin6_addr.s6_addr, 16), XRRL_DROP);
+    assert_int_equal(verdict(ipv4, 3), XRRL_SEND);
+    assert_int_equal(verdict(ipv4, 4, offsetof(xrrl_query_t, address)), XRRL_SEND);
+    assert_int_equal(rig.counter("invalid-structs"), 0);
 }

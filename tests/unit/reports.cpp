@@ -31,8 +31,8 @@ TEST(account_is_logged_once_while_it_stays_limited)
         rig.sent(5, {.name = "Wild.example", .type = 16, .response_flags = XRRL_RESPONSE_WILDCARD});
     }
     assert_int_equal(rig.log.size(), 1);
-    assert_string_equal(rig.log[0].c_str(),
-                        "limiting 192.0.2.0/24, limit response, type 16, name *.wild.example.");
+    assert_string_equal(rig.log[0].c_str(), "limiting 192.0.2.0/24, limit response, type 16 (TXT), "
+                                            "option rate-limit, name *.wild.example.");
 }
 
 TEST(ten_lines_a_period_then_how_many_were_left_out)
@@ -67,7 +67,7 @@ TEST(hostile_name_stays_text)
     rig.sent(3, {.client = "2001:db8::1", .name = "\"\\\n\x1b\xff%"});
     assert_string_equal(
         rig.log[0].c_str(),
-        R"(would limit 2001:db8::/56, limit response, type 1, name \034\092\010\027\255\037.)");
+        R"(would limit 2001:db8::/56, limit response, type 1 (A), option rate-limit, name \034\092\010\027\255\037.)");
     assert_contains(status_after_upkeep(rig, path),
                     R"({mode="dry-run",network="2001:db8::/56",limit="response",class="response",)"
                     R"(name="\\034\\092\\010\\027\\255\\037."} 2)");
@@ -126,4 +126,49 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
         assert_in_range(clients[rank].count, 9000, 10000);
     }
     assert_int_equal(top.collect(3'600'000).size(), 0);
+}
+
+TEST(line_names_the_option_that_the_section_uses)
+{
+    const auto line_for = [](const char *options, std::uint32_t kind) {
+        const Rig &rig = Rig::with(options);
+        rig.sent(9, {.kind = kind, .type = 999});
+        return rig.log.at(0).c_str();
+    };
+    assert_contains(line_for("responses-per-second=1", XRRL_NODATA), "option responses-per-second");
+    assert_contains(line_for("rate-limit=9 nodata-per-second=1", XRRL_NODATA), "option nodata-per");
+    assert_contains(line_for("rate-limit=1 instant-limit=1", XRRL_RESPONSE),
+                    "limit address-rate-limit, type 999, option rate-limit");
+}
+
+TEST(end_of_limiting_is_logged_with_its_totals)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 slip=2");
+    for (int second = 0; second < 20; ++second, rig.now += 1000) {
+        rig.sent(second < 10 ? 5 : 0);
+        xrrl_limiter_maintain(rig.limiter);
+        assert_int_equal(rig.log.size(), second < 14 ? 1 : 2);
+    }
+    assert_string_equal(rig.log[1].c_str(),
+                        "no longer limits 192.0.2.0/24, after 9 s, 20 slipped and 20 dropped");
+}
+
+TEST(end_of_limiting_waits_for_room_under_the_cap)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=30000");
+    limit_names(rig, "a", 10);
+    for (int second = 0; second <= 30; ++second, rig.now += 1000) {
+        xrrl_limiter_maintain(rig.limiter);
+        assert_int_equal(rig.log.size(), second < 30 ? 10 : 11);
+    }
+}
+
+TEST(listed_network_keeps_its_sample)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 status-file=%s", path));
+    rig.sent(5, {.name = "first.example"});
+    status_after_upkeep(rig, path);
+    rig.sent(5, {.name = "second.example"});
+    assert_contains(status_after_upkeep(rig, path), "name=\"first.example.\"} 8");
 }

@@ -1,8 +1,11 @@
 #include "tools/capture/captures.hpp"
 
 #include "rrl_core/runtime/system.hpp"
+#include "tools/capture/capture_file.hpp"
+#include "tools/capture/reordering.hpp"
 #include "tools/terminal.hpp"
 
+#include <filesystem>
 #include <queue>
 
 namespace xrrl {
@@ -12,9 +15,9 @@ class Progress {
 public:
     explicit Progress(const std::list<CaptureFile> &files) : files_(files) {}
 
-    void update(std::uint64_t packets)
+    void add_packet()
     {
-        if (packets % 65536 != 0 || monotonic_now() < next_) {
+        if (++packets_ % 65536 != 0 || monotonic_now() < next_) {
             return;
         }
         next_ = monotonic_now() + interval;
@@ -25,13 +28,14 @@ public:
             size += file.size();
         }
         show_progress(
-            grouped(packets) + " packets" +
+            grouped(packets_) + " packets" +
             (size != 0 && read <= size ? ", " + std::to_string(read * 100 / size) + "%" : ""));
     }
 
 private:
     static constexpr Millis interval = 250;
     const std::list<CaptureFile> &files_;
+    std::uint64_t packets_ = 0;
     Millis next_ = monotonic_now() + interval;
 };
 
@@ -42,24 +46,84 @@ void add_caveats(const CaptureCounts &counts, std::vector<std::string> &warnings
             warnings.push_back(grouped(count) + " " + text);
         }
     };
-    if (counts.responses == 0 && counts.queries != 0) {
+    const std::uint64_t answered = counts.responses + counts.of(Skip::already_slipped);
+    if (answered == 0 && counts.queries != 0) {
         warnings.emplace_back("the capture holds only queries, and limits apply to responses; "
                               "capture both directions");
-    } else if (counts.responses == 0) {
-        const bool elsewhere = counts.skipped[static_cast<std::size_t>(Skip::other_port)] != 0;
+    } else if (answered == 0) {
+        const bool elsewhere = counts.of(Skip::other_port) != 0;
         warnings.push_back(std::string("the capture holds no DNS responses over UDP") +
                            (elsewhere ? "; if the server is on another port, give --port" : ""));
-    } else if (counts.queries > counts.responses + counts.responses / 10 + 10) {
-        caveat(counts.queries - counts.responses,
+    } else if (counts.queries > answered + answered / 10 + 10) {
+        caveat(counts.queries - answered,
                "queries have no response; if a limiter dropped them, capture in a dry run");
     }
+    caveat(counts.of(Skip::already_slipped),
+           "replies are truncated and empty, and were left out; if a limiter slipped them, the "
+           "capture lacks their answers, so capture in a dry run");
+    if (counts.own_address) {
+        warnings.push_back(grouped(counts.of(Skip::own_lookup)) +
+                           " packets were left out as the host's own lookups, such as those of " +
+                           NetworkText(*counts.own_address).chars +
+                           "; --server says which addresses serve");
+    }
+    caveat(counts.of(Skip::other_link), "packets are of a link type that is not supported");
     caveat(counts.without_query, "responses lack their query, whose size is estimated");
     caveat(counts.cut_short, "responses were captured in part; they count at their whole size but "
                              "may be classed less exactly");
     caveat(counts.unreadable, "responses were cut off before the end of the question and count as "
                               "sent; capture with a larger snap length");
     caveat(counts.malformed, "responses are malformed and count as errors");
-    caveat(counts.clock_steps, "times the capture's clock stepped back; each step was left out");
+    caveat(counts.clock_steps,
+           "times the capture's clock stepped back by more than can be sorted here (5 s); each "
+           "step was left out. If the records are only out of order, sort them with reordercap");
+}
+
+// Hands on the frames of all files, merged by time. Returns what was wrong with the files.
+std::vector<std::string> for_each_frame(const std::vector<std::string> &paths,
+                                        const std::function<void(const Frame &)> &sink)
+{
+    std::list<CaptureFile> files(paths.begin(), paths.end());
+    const auto is_later = [](const CaptureFile *a, const CaptureFile *b) {
+        return a->frame().microseconds > b->frame().microseconds;
+    };
+    std::priority_queue<CaptureFile *, std::vector<CaptureFile *>, decltype(is_later)> waiting;
+    for (CaptureFile &file : files) {
+        if (file.advance()) {
+            waiting.push(&file);
+        }
+    }
+    for (Progress progress(files); !waiting.empty(); progress.add_packet()) {
+        CaptureFile *file = waiting.top();
+        waiting.pop();
+        sink(file->frame());
+        if (file->advance()) {
+            waiting.push(file);
+        }
+    }
+    show_progress("");
+    std::vector<std::string> damage;
+    for (const CaptureFile &file : files) {
+        if (!file.damage().empty()) {
+            damage.push_back(file.damage());
+        }
+    }
+    return damage;
+}
+
+Servers servers_from(const std::vector<std::string> &given)
+try {
+    std::vector<AddressRange> ranges;
+    std::ranges::transform(given, std::back_inserter(ranges), AddressRange::parse);
+    return Servers(std::move(ranges));
+} catch (const InputError &error) {
+    throw InputError(std::string("--server: ") + error.what());
+}
+
+bool can_be_read_twice(const std::string &path)
+{
+    std::error_code ignored;
+    return path != "-" && std::filesystem::is_regular_file(path, ignored);
 }
 
 } // namespace
@@ -73,36 +137,23 @@ CaptureSummary read_captures(const CaptureOptions &options, const Dissector::Sin
     if (std::ranges::count(options.paths, "-") > 1) {
         throw InputError("standard input can be read only once");
     }
-    std::list<CaptureFile> files(options.paths.begin(), options.paths.end());
-    const auto is_later = [](const CaptureFile *a, const CaptureFile *b) {
-        return a->frame().time > b->frame().time;
-    };
-    std::priority_queue<CaptureFile *, std::vector<CaptureFile *>, decltype(is_later)> waiting;
-    for (CaptureFile &file : files) {
-        if (file.advance()) {
-            waiting.push(&file);
-        }
+    Dissector dissector(options.ports, servers_from(options.servers), sink);
+    // A pipe is seen only as far ahead as the reordering goes.
+    const bool previewed =
+        !options.servers.empty() || std::ranges::all_of(options.paths, can_be_read_twice);
+    if (previewed && options.servers.empty()) {
+        for_each_frame(options.paths, [&](const Frame &frame) { dissector.preview(frame); });
     }
-
-    Dissector dissector(options.ports, sink);
-    Progress progress(files);
-    while (!waiting.empty()) {
-        CaptureFile *file = waiting.top();
-        waiting.pop();
-        dissector.add(file->frame());
-        progress.update(dissector.packets());
-        if (file->advance()) {
-            waiting.push(file);
+    Reordering reordering([&](const Frame &frame) { dissector.add(frame); });
+    CaptureSummary summary;
+    summary.warnings = for_each_frame(options.paths, [&](const Frame &frame) {
+        if (!previewed) {
+            dissector.preview(frame);
         }
-    }
-    show_progress("");
-
-    CaptureSummary summary{dissector.finish()};
-    for (const CaptureFile &file : files) {
-        if (!file.damage().empty()) {
-            summary.warnings.push_back(file.damage());
-        }
-    }
+        reordering.add(frame);
+    });
+    reordering.flush();
+    summary.counts = dissector.finish();
     add_caveats(summary.counts, summary.warnings);
     std::ranges::for_each(summary.warnings, warn);
     return summary;

@@ -10,6 +10,8 @@ struct CaptureOptions {
 
     std::vector<std::string> paths;
     std::vector<std::uint16_t> ports{53};
+    // Addresses or subnets. Empty to tell the servers from the traffic.
+    std::vector<std::string> servers;
 };
 
 struct CaptureSummary {

@@ -1,35 +1,74 @@
 #include "tools/capture/packet.hpp"
 
 #include <algorithm>
-#include <pcap/dlt.h>
+#include <bit>
 
 namespace xrrl {
 namespace {
 
-using Decoded = std::variant<IpPayload, Skip>;
+// Ethertypes, which also name the layers that have none.
+enum Layer : std::uint16_t {
+    ip = 0x0800,
+    ipv6 = 0x86dd,
+    ethernet = 0x6558,
+    vlan = 0x8100,
+    outer_vlan = 0x88a8,
+    old_outer_vlan = 0x9100,
+    mpls = 0x8847,
+    mpls_multicast = 0x8848,
+    pppoe = 0x8864,
+    erspan2 = 0x88be,
+    erspan3 = 0x22eb,
+    gre = 1,
+    vxlan = 2,
+    geneve = 3,
+};
+
+// What is left to decode.
+struct Inner {
+    std::uint16_t layer;
+    Bytes bytes;
+};
+using Step = std::variant<Inner, IpPayload, Skip>;
+
+Step after(Bytes bytes, std::size_t header_size, std::uint16_t layer) noexcept
+{
+    return header_size < bytes.size() ? Step(Inner{layer, bytes.subspan(header_size)})
+                                      : Skip::too_short;
+}
 
 struct Link {
-    int type = 0;
+    std::uint32_t type = 0;
     std::size_t header_size = 0;
     // Where there is none, the IP version tells the family.
     std::optional<std::size_t> ethertype_at;
 };
 
-constexpr Link links[] = {{DLT_EN10MB, 14, 12}, {DLT_LINUX_SLL, 16, 14}, {DLT_LINUX_SLL2, 20, 0},
-                          {DLT_RAW, 0, {}},     {DLT_IPV4, 0, {}},       {DLT_IPV6, 0, {}},
-                          {DLT_NULL, 4, {}},    {DLT_LOOP, 4, {}}};
+// Raw IP has had several numbers.
+constexpr Link links[] = {{link::ethernet, 14, 12},
+                          {link::cooked, 16, 14},
+                          {link::cooked2, 20, 0},
+                          {link::raw, 0, {}},
+                          {12, 0, {}},
+                          {14, 0, {}},
+                          {link::ipv4, 0, {}},
+                          {link::ipv6, 0, {}},
+                          {link::null, 4, {}},
+                          {link::loop, 4, {}}};
 
-const Link *find_link(int type) noexcept
+const Link *find_link(std::uint32_t type) noexcept
 {
-    const Link *link = std::ranges::find(links, type, &Link::type);
-    return link != std::end(links) ? link : nullptr;
+    const Link *found = std::ranges::find(links, type, &Link::type);
+    return found != std::end(links) ? found : nullptr;
 }
 
 // The packet's own length is what counts: Ethernet pads short frames.
-Decoded with_payload(IpPayload payload, unsigned protocol, Bytes packet, std::size_t begin,
-                     std::size_t end) noexcept
+Step with_payload(IpPayload payload, unsigned protocol, Bytes packet, std::size_t begin,
+                  std::size_t end) noexcept
 {
-    if (protocol != IPPROTO_UDP) {
+    const bool is_tunnel = protocol == IPPROTO_IPIP || protocol == IPPROTO_IPV6 ||
+                           protocol == IPPROTO_GRE || protocol == IPPROTO_MPLS;
+    if (protocol != IPPROTO_UDP && !is_tunnel) {
         return protocol == IPPROTO_TCP ? Skip::tcp : Skip::not_udp;
     }
     if (begin > end || begin > packet.size()) {
@@ -37,11 +76,19 @@ Decoded with_payload(IpPayload payload, unsigned protocol, Bytes packet, std::si
     }
     payload.size = static_cast<std::uint32_t>(end - begin);
     payload.bytes = packet.subspan(begin, std::min(end, packet.size()) - begin);
-    return payload;
+    if (!is_tunnel) {
+        return payload;
+    }
+    // A tunnel's first fragment is read as a packet that was cut short.
+    return payload.offset != 0 ? Step(Skip::stray_fragment)
+                               : Inner{protocol == IPPROTO_GRE    ? gre
+                                       : protocol == IPPROTO_MPLS ? mpls
+                                                                  : ip,
+                                       payload.bytes};
 }
 
 // RFC 791.
-Decoded decode_ipv4(Bytes packet) noexcept
+Step decode_ipv4(Bytes packet) noexcept
 {
     constexpr std::size_t fixed_size = 20;
     const std::size_t header_size = (packet[0] & 15U) * std::size_t{4};
@@ -58,7 +105,7 @@ Decoded decode_ipv4(Bytes packet) noexcept
 }
 
 // RFC 8200.
-Decoded decode_ipv6(Bytes packet) noexcept
+Step decode_ipv6(Bytes packet) noexcept
 {
     constexpr std::size_t fixed_size = 40;
     if (packet.size() < fixed_size) {
@@ -84,35 +131,107 @@ Decoded decode_ipv6(Bytes packet) noexcept
     return with_payload(payload, protocol, packet, at, fixed_size + load_be16(&packet[4]));
 }
 
+// RFC 2784 and 2890. ERSPAN without a sequence number is its type I, which has no header.
+Step decode_gre(Bytes bytes) noexcept
+{
+    const std::uint16_t type = load_be16(&bytes[2]);
+    const bool has_sequence = (bytes[0] & 0x10) != 0;
+    return after(bytes, 4 + 4 * static_cast<std::size_t>(std::popcount(bytes[0] & 0xb0U)),
+                 type == erspan2 && !has_sequence ? ethernet : Layer{type});
+}
+
+// RFC 3032. Nothing names what is below the last label; Ethernet comes after a control word.
+Step decode_mpls(Bytes bytes) noexcept
+{
+    const bool is_last = (bytes[2] & 1) != 0;
+    return is_last && bytes[4] >> 4 == 0 ? after(bytes, 8, ethernet)
+                                         : after(bytes, 4, is_last ? ip : mpls);
+}
+
+Step decode_layer(Inner inner) noexcept
+{
+    const Bytes bytes = inner.bytes;
+    // Enough for the fixed part of any header here, and less than any whole packet.
+    if (bytes.size() < 14) {
+        return Skip::too_short;
+    }
+    switch (inner.layer) {
+    case ip:
+    case ipv6:
+        return bytes[0] >> 4 == 4   ? decode_ipv4(bytes)
+               : bytes[0] >> 4 == 6 ? decode_ipv6(bytes)
+                                    : Skip::not_ip;
+    case ethernet:
+        return after(bytes, 14, load_be16(&bytes[12]));
+    case vlan:
+    case outer_vlan:
+    case old_outer_vlan:
+        return after(bytes, 4, load_be16(&bytes[2]));
+    case mpls:
+    case mpls_multicast:
+        return decode_mpls(bytes);
+    case pppoe:
+        return load_be16(&bytes[6]) == 0x21 || load_be16(&bytes[6]) == 0x57 ? after(bytes, 8, ip)
+                                                                            : Skip::not_ip;
+    case gre:
+        return decode_gre(bytes);
+    case erspan2:
+    case vxlan:
+        return after(bytes, 8, ethernet);
+    case erspan3:
+        return after(bytes, (bytes[11] & 1) != 0 ? 20 : 12, ethernet);
+    case geneve:
+        return after(bytes, 8 + 4 * std::size_t{bytes[0] & 0x3fU}, load_be16(&bytes[2]));
+    default:
+        return Skip::not_ip;
+    }
+}
+
+// A client may happen to ask from a tunnel's port, so the server's ports come first.
+Step look_into_udp(const IpPayload &payload, std::span<const std::uint16_t> dns_ports) noexcept
+{
+    constexpr std::pair<std::uint16_t, Layer> tunnels[] = {
+        {4789, vxlan}, {8472, vxlan}, {6081, geneve}, {6635, mpls}, {4754, gre}};
+    const Bytes udp = payload.bytes;
+    for (const auto &[port, layer] : tunnels) {
+        if (payload.offset == 0 && udp.size() >= 8 && load_be16(&udp[2]) == port &&
+            std::ranges::count(dns_ports, port) +
+                    std::ranges::count(dns_ports, load_be16(udp.data())) ==
+                0) {
+            return after(udp, 8, layer);
+        }
+    }
+    return payload;
+}
+
 } // namespace
 
-bool is_known_link_type(int link_type) noexcept
+bool is_known_link_type(std::uint32_t link_type) noexcept
 {
     return find_link(link_type) != nullptr;
 }
 
-Decoded decode_frame(int link_type, Bytes frame) noexcept
+std::variant<IpPayload, Skip> decode_frame(std::uint32_t link_type, Bytes frame,
+                                           std::span<const std::uint16_t> dns_ports) noexcept
 {
-    const Link *link = find_link(link_type);
-    if (link == nullptr || frame.size() <= link->header_size) {
-        return Skip::too_short;
+    const Link *found = find_link(link_type);
+    if (found == nullptr || frame.size() <= found->header_size) {
+        return found == nullptr ? Skip::other_link : Skip::too_short;
     }
-    Bytes packet = frame.subspan(link->header_size);
-    if (link->ethertype_at) {
-        std::uint16_t type = load_be16(&frame[*link->ethertype_at]);
-        // VLAN tags: 802.1Q, 802.1ad and the latter's forerunner.
-        for (; type == 0x8100 || type == 0x88a8 || type == 0x9100; packet = packet.subspan(4)) {
-            if (packet.size() <= 4) {
-                return Skip::too_short;
-            }
-            type = load_be16(&packet[2]);
-        }
-        if (type != 0x0800 && type != 0x86dd) {
-            return Skip::not_ip;
+    // Each layer takes some bytes, so this ends.
+    Step step =
+        Inner{found->ethertype_at ? load_be16(&frame[*found->ethertype_at]) : std::uint16_t{ip},
+              frame.subspan(found->header_size)};
+    while (const auto *inner = std::get_if<Inner>(&step)) {
+        step = decode_layer(*inner);
+        if (const auto *payload = std::get_if<IpPayload>(&step)) {
+            step = look_into_udp(*payload, dns_ports);
         }
     }
-    const int version = packet[0] >> 4;
-    return version == 4 ? decode_ipv4(packet) : version == 6 ? decode_ipv6(packet) : Skip::not_ip;
+    if (const auto *payload = std::get_if<IpPayload>(&step)) {
+        return *payload;
+    }
+    return *std::get_if<Skip>(&step);
 }
 
 } // namespace xrrl

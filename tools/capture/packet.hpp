@@ -15,7 +15,11 @@ enum class Skip : std::uint8_t {
     other_port,
     not_dns,
     too_short,
-    stray_fragment
+    stray_fragment,
+    other_link,
+    copy,
+    own_lookup,
+    already_slipped
 };
 inline constexpr const char *skip_names[] = {"not IP",
                                              "TCP",
@@ -23,7 +27,11 @@ inline constexpr const char *skip_names[] = {"not IP",
                                              "UDP on another port",
                                              "not a query to the port or a response from it",
                                              "headers cut off or malformed",
-                                             "fragment without its beginning"};
+                                             "fragment without its beginning",
+                                             "unknown link type",
+                                             "copy from another interface",
+                                             "own lookup",
+                                             "already truncated"};
 
 // A UDP datagram, or a fragment of one.
 struct IpPayload {
@@ -37,9 +45,22 @@ struct IpPayload {
     bool more_fragments = false;
 };
 
-// One of libpcap's DLT_ values.
-bool is_known_link_type(int link_type) noexcept;
+// The numbers that tcpdump.org gives the link types.
+namespace link {
+inline constexpr std::uint32_t null = 0;
+inline constexpr std::uint32_t ethernet = 1;
+inline constexpr std::uint32_t raw = 101;
+inline constexpr std::uint32_t loop = 108;
+inline constexpr std::uint32_t cooked = 113;
+inline constexpr std::uint32_t ipv4 = 228;
+inline constexpr std::uint32_t ipv6 = 229;
+inline constexpr std::uint32_t cooked2 = 276;
+} // namespace link
 
-std::variant<IpPayload, Skip> decode_frame(int link_type, Bytes frame) noexcept;
+bool is_known_link_type(std::uint32_t link_type) noexcept;
+
+// The innermost packet, if it is in tunnels.
+std::variant<IpPayload, Skip> decode_frame(std::uint32_t link_type, Bytes frame,
+                                           std::span<const std::uint16_t> dns_ports) noexcept;
 
 } // namespace xrrl

@@ -70,10 +70,28 @@ public:
             }
             plan_.use_elsewhere(plan_.add({"default", config}), global->place, sources_);
         }
+        plan_.with_cookies = !plan_.uses.empty() && answers_cookies();
         return plan_;
     }
 
 private:
+    static bool is_set(const Statement &owner, const std::string &option, bool usual)
+    {
+        const Statement *found = find_only(owner.body(), option);
+        if (found == nullptr || found->words.size() < 2) {
+            return usual;
+        }
+        const std::string value = lower_case(found->words[1]);
+        return value == "yes" || value == "true" || value == "1";
+    }
+
+    // named never limits a client with a valid server cookie.
+    [[nodiscard]] bool answers_cookies() const
+    {
+        const Statement *options = find_only(top_level_, "options");
+        return options == nullptr || is_set(*options, "answer-cookie", true);
+    }
+
     // A block on its own, as from an included file, counts as the global one.
     const Statement *global_block()
     {
@@ -155,11 +173,39 @@ private:
         return config;
     }
 
-    static bool is_for_everyone(const Statement &view)
+    // Whether the list takes in most of IPv4, or of the IPv6 that is in use.
+    bool is_wide_open(const Statement &view, const std::string &option)
     {
-        const auto is_any = [](const Statement &element) { return element.keyword() == "any"; };
-        const Statement *clients = find_only(view.body(), "match-clients");
-        return clients == nullptr || std::ranges::any_of(clients->body(), is_any);
+        const Statement *list = find_only(view.body(), option);
+        if (list == nullptr) {
+            return true;
+        }
+        double ipv4_share = 0;
+        double ipv6_share = 0;
+        try {
+            for (const AddressRange &range : view_acls_.accepted(list->body())) {
+                if (range.is_ipv4()) {
+                    ipv4_share +=
+                        static_cast<double>(range.last.low - range.first.low + 1) / 0x1p32;
+                } else {
+                    ipv6_share += static_cast<double>(range.last.high - range.first.high) / 0x1p61;
+                }
+            }
+        } catch (const InputError &error) {
+            sources_.warn(list->place, std::string("taken to match only some addresses, as it "
+                                                   "cannot be worked out: ") +
+                                           error.what());
+        }
+        return std::max(ipv4_share, ipv6_share) > 0.5;
+    }
+
+    // The higher, the surer that strangers' queries to an authoritative server end up there.
+    int openness(const Statement &view)
+    {
+        return is_set(view, "match-recursive-only", false) ? 0
+               : !is_wide_open(view, "match-clients")      ? 1
+               : !is_wide_open(view, "match-destinations") ? 2
+                                                           : 3;
     }
 
     void convert_views(const Statement *global)
@@ -214,9 +260,14 @@ private:
         if (views.empty()) {
             return;
         }
-        auto chosen = std::ranges::find_if(
-            views, [](const auto &view) { return is_for_everyone(*view.statement); });
-        chosen = chosen != views.end() ? chosen : std::prev(views.end());
+        // The first that is open to all, or else the last of the most open.
+        auto chosen = views.begin();
+        for (int most = -1; const auto &view : views) {
+            if (const int own = openness(*view.statement); most < 3 && own >= most) {
+                most = own;
+                chosen = views.begin() + (&view - views.data());
+            }
+        }
         if (!chosen->section_id.empty()) {
             plan_.use_elsewhere(chosen->section_id, chosen->statement->place, sources_);
         }
@@ -235,6 +286,9 @@ private:
     Sources &sources_;
     std::vector<Statement> top_level_;
     bind::Acls acls_;
+    // Its warnings are about whitelists, and so not for views.
+    Sources silent_{[](std::string_view) {}};
+    bind::Acls view_acls_{top_level_, silent_};
     Plan plan_;
 };
 

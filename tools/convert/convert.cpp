@@ -32,11 +32,15 @@ void move_whitelist_to_file(Section &section, const std::filesystem::path &folde
 void convert(const ConvertOptions &options)
 {
     Sources sources(warn);
-    const Source &source = sources.open(options.path);
+    const Source &given = sources.open(options.path);
+    const auto corefile = corefile_in_manifest(given);
+    const Source &source = corefile ? sources.add({given.path, *corefile}) : given;
     if (trimmed(source.text).empty()) {
         throw InputError(source.path + ": the file is empty");
     }
-    const std::string format = options.format.empty() ? guess_format(source) : options.format;
+    const std::string format = !options.format.empty() ? options.format
+                               : corefile              ? "coredns"
+                                                       : guess_format(source);
     const auto converter = format == "bind"      ? from_bind
                            : format == "coredns" ? from_coredns
                            : format == "nsd"     ? from_nsd

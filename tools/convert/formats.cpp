@@ -39,6 +39,36 @@ bool limits_anything(const Config &config)
     return std::ranges::max(limits.flow) != 0 || limits.all != 0 || limits.requests != 0;
 }
 
+std::optional<std::string> corefile_in_manifest(const Source &source)
+{
+    bool is_manifest = false;
+    bool found = false;
+    // Of the key whose block is being read.
+    std::optional<std::size_t> indent;
+    std::string corefile;
+    for (std::string_view rest = source.text; !rest.empty(); corefile += '\n') {
+        const std::string_view line = take_line(rest);
+        std::string_view content = trimmed(line);
+        const std::size_t own_indent = line.find_first_not_of(' ');
+        if (indent && (content.empty() || own_indent > *indent)) {
+            corefile += line;
+            continue;
+        }
+        is_manifest |= content.find("kind") < 3 && content.find("ConfigMap") != std::string::npos;
+        const bool begins =
+            trimmed(take_until(content, ':')) == "Corefile" && trimmed(content).starts_with('|');
+        indent = begins ? std::optional(own_indent) : std::nullopt;
+        found |= begins;
+    }
+    if (is_manifest && !found) {
+        throw InputError(
+            printable(source.path) +
+            ": is a Kubernetes ConfigMap without a 'Corefile: |' block; give the output "
+            "of kubectl get configmap NAME -o jsonpath='{.data.Corefile}'");
+    }
+    return found ? std::optional(corefile) : std::nullopt;
+}
+
 std::string guess_format(const Source &source)
 {
     // By lines, so that a stray mark in a comment or a string does not decide.
@@ -54,7 +84,8 @@ std::string guess_format(const Source &source)
         statements += code.ends_with(';') || code.find("};") != std::string_view::npos ? 1 : 0;
         braces += line.ends_with('{') || line.ends_with('}') || first == "import" ? 1 : 0;
         attributes += first.ends_with(':') || first.starts_with("rrl-") ? 1 : 0;
-        of_knot |= first == "-" || first == "listen:" || first == "mod-rrl:";
+        of_knot |=
+            first == "-" || first == "listen:" || first == "mod-rrl:" || first == "rate-limit:";
     }
     if (attributes > statements + braces) {
         return of_knot || source.path.ends_with("knot.conf") ? "knot" : "nsd";

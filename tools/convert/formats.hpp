@@ -23,6 +23,9 @@ void check_section(const Config &config, Place place);
 // Whether any of the *-per-second limits is on.
 bool limits_anything(const Config &config);
 
+// For a Kubernetes ConfigMap: its Corefile, with each line where it was. Throws InputError.
+std::optional<std::string> corefile_in_manifest(const Source &source);
+
 // "bind", "coredns", "nsd" or "knot". Throws InputError if there is no telling.
 std::string guess_format(const Source &source);
 

@@ -20,7 +20,17 @@ bool is_for_newer_knot(const Config &config)
                newer, [&config](Option option) { return config.number(option).has_value(); });
 }
 
-Section convert_section(const KnotSection &source, Sources &sources)
+bool is_builtin_option(const Setting &setting)
+{
+    constexpr std::string_view names[] = {"rate-limit", "instant-limit",   "slip",
+                                          "table-size", "whitelist",       "log-period",
+                                          "dry-run",    "time-rate-limit", "time-instant-limit"};
+    return std::ranges::count(names, setting.name) != 0 || !find_option(setting.name);
+}
+
+} // namespace
+
+Section read_builtin_section(const KnotSection &source, Sources &sources)
 {
     Section section{source.id.empty() ? "default" : source.id};
     Config &config = section.config;
@@ -35,9 +45,14 @@ Section convert_section(const KnotSection &source, Sources &sources)
             setting.apply_to(config);
         }
     }
-    if (!is_for_newer_knot(config)) {
-        section.comments = {"Read as Knot 3.2 and 3.3 mean it. If it is from 3.4 or later, where",
-                            "rate-limit counts per address, add instant-limit: 125."};
+    if (!std::ranges::all_of(source.settings, is_builtin_option)) {
+        section.comments = {"Read as xrrl's own mod-rrl means it."};
+    } else if (!is_for_newer_knot(config)) {
+        if (!source.is_of_server) {
+            section.comments = {
+                "Read as Knot 3.2 and 3.3 mean it. If it is from 3.4 or later, where",
+                "rate-limit counts per address, add instant-limit: 125."};
+        }
         add_defaults(config, {{Option::burst, 4},
                               {Option::window, 0},
                               {Option::slip, 1},
@@ -55,17 +70,11 @@ Section convert_section(const KnotSection &source, Sources &sources)
         if (config.number(Option::time_rate_limit) || config.number(Option::time_instant_limit)) {
             add_defaults(config, {{Option::time_rate_limit, newer_knot::time_rate_limit},
                                   {Option::time_instant_limit, newer_knot::time_instant_limit}});
-        } else {
-            sources.warn(source.place,
-                         "Knot 3.4 also limits CPU time unless told not to; to keep that, add "
-                         "time-rate-limit: 5000 and time-instant-limit: 5000");
         }
     }
     check_section(config, source.place);
     return section;
 }
-
-} // namespace
 
 Plan from_knot(const Source &source, Sources &sources)
 {
@@ -74,7 +83,14 @@ Plan from_knot(const Source &source, Sources &sources)
     std::map<std::string, std::string> ids;
     for (const KnotSection &section : conf.sections) {
         if (section.module == "mod-rrl") {
-            ids[section.reference()] = plan.add(convert_section(section, sources));
+            const Section converted = read_builtin_section(section, sources);
+            if (converted.config.number(Option::instant_limit) &&
+                !converted.config.number(Option::time_rate_limit)) {
+                sources.warn(section.place,
+                             "Knot 3.4 also limits CPU time unless told not to; to keep that, add "
+                             "time-rate-limit: 5000 and time-instant-limit: 5000");
+            }
+            ids[section.reference()] = plan.add(converted);
         }
     }
     for (const auto &[place, use] : conf.uses) {

@@ -48,6 +48,19 @@ public:
         }
     }
 
+    // Up to Knot 2.4 the limiter was no module, and had its options in the server section.
+    void add_server_limits()
+    {
+        const auto rate = std::ranges::find(of_server_, "rate-limit", &Setting::name);
+        if (rate != of_server_.end() && rate->value != "0") {
+            KnotSection &section = section_for(rate->place, "mod-rrl", "server");
+            section.settings = of_server_;
+            section.is_of_server = true;
+            conf.uses.emplace_back(rate->place,
+                                   Use{Use::Kind::global, "default", section.reference()});
+        }
+    }
+
     KnotConf conf;
 
 private:
@@ -82,6 +95,13 @@ private:
 
     void add_item(const Setting &item)
     {
+        if (constexpr std::string_view old = "rate-limit";
+            section_ == "server" && item.name.starts_with(old)) {
+            of_server_.push_back(
+                {item.place,
+                 item.name.size() > old.size() ? item.name.substr(old.size() + 1) : item.name,
+                 item.value});
+        }
         if (is_limiter(section_) && entry_.empty()) {
             throw item.place.error(section_ + " needs '- id:' before its options");
         }
@@ -105,6 +125,7 @@ private:
     Sources &sources_;
     std::string section_;
     std::string entry_;
+    std::vector<Setting> of_server_;
     std::map<std::pair<std::string, std::string>, KnotSection *> by_name_;
 };
 
@@ -122,6 +143,7 @@ KnotConf read_knot_conf(const Source &source, Sources &sources)
 {
     Reader reader(sources);
     reader.read(source);
+    reader.add_server_limits();
     return std::move(reader.conf);
 }
 

@@ -15,6 +15,8 @@ struct KnotSection {
     // Empty where the module is used without a section.
     std::string id;
     std::vector<Setting> settings{};
+    // From the server section of Knot 2.
+    bool is_of_server = false;
 };
 
 struct KnotConf {
@@ -27,5 +29,8 @@ struct KnotConf {
 
 // Throws InputError.
 KnotConf read_knot_conf(const Source &source, Sources &sources);
+
+// A mod-rrl section in xrrl's words, with Knot's defaults. Throws InputError.
+Section read_builtin_section(const KnotSection &source, Sources &sources);
 
 } // namespace xrrl

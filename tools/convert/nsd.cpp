@@ -31,6 +31,33 @@ bool is_attribute(const std::string &word)
     return word.size() > 1 && word.find(':') == word.size() - 1;
 }
 
+// Those whose further values may stand on the next line.
+bool takes_several_values(const std::string &attribute)
+{
+    constexpr std::string_view names[] = {"allow-notify", "allow-query", "notify",    "provide-xfr",
+                                          "request-xfr",  "ip-address",  "interface", "verifier"};
+    return std::ranges::count(names, attribute) != 0 || attribute.ends_with("cpu-affinity");
+}
+
+// unbound.conf has the same syntax. These are attributes, or their beginnings, that NSD lacks.
+void refuse_unbound(const Setting &attribute)
+{
+    constexpr std::string_view names[] = {
+        "ratelimit",         "ip-ratelimit",     "access-control",
+        "num-threads",       "forward-",         "stub-",
+        "auth-zone",         "local-",           "cache-",
+        "harden-",           "do-udp",           "do-tcp",
+        "do-daemonize",      "module-config",    "root-hints",
+        "auto-trust-anchor", "trust-anchor",     "qname-minimisation",
+        "prefetch",          "include-toplevel", "private-",
+        "msg-cache",         "rrset-cache",      "use-syslog"};
+    if (std::ranges::any_of(names, [&](auto name) { return attribute.name.starts_with(name); })) {
+        throw attribute.place.error(in_quotes(attribute.name) +
+                                    " belongs to unbound, a resolver, not to NSD; it has no "
+                                    "response rate limiting to convert");
+    }
+}
+
 // Every attribute with its first value, if it has one; includes are in place.
 void read_attributes(const Source &source, Sources &sources, std::vector<Setting> &out)
 {
@@ -56,7 +83,10 @@ void read_attributes(const Source &source, Sources &sources, std::vector<Setting
         const bool begins_line = own.empty() || own.back().place.line != place.line;
         if (!is_quoted && is_attribute(word)) {
             own.push_back({place, word.substr(0, word.size() - 1)});
-        } else if (own.empty() || (begins_line && (is_ours || !own.back().value.empty()))) {
+            refuse_unbound(own.back());
+        } else if (own.empty() ||
+                   (begins_line && (is_ours || (!own.back().value.empty() &&
+                                                !takes_several_values(own.back().name))))) {
             throw place.error(in_quotes(word) + " is not an attribute; is a ':' missing?");
         } else if (own.back().value.empty()) {
             own.back().value = word;

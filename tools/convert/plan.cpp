@@ -51,6 +51,13 @@ std::string option_lines(const Config &config, const OptionSpec &spec)
         for (const AddressRange &range : config.exempt()) {
             lines += label + to_string(range) + "\n";
         }
+    } else if (spec.type == OptionType::urls) {
+        const FleetSettings fleet = config.fleet().value_or(FleetSettings{});
+        for (const StoreAddress &store : fleet.stores) {
+            lines += label + as_value(store.url) + "\n";
+        }
+    } else if (spec.type == OptionType::text) {
+        lines = config.path(spec.id).empty() ? "" : label + as_value(config.path(spec.id)) + "\n";
     } else if (spec.type == OptionType::path) {
         if (const std::string path = config.path(spec.id); !path.empty()) {
             lines = label + "\"" + std::filesystem::absolute(path).string() + "\"\n";
@@ -63,10 +70,14 @@ std::string option_lines(const Config &config, const OptionSpec &spec)
     return lines;
 }
 
-std::string use_lines(const std::vector<Use> &uses, bool of_zones)
+std::string use_lines(const Plan &plan, bool of_zones)
 {
     std::map<std::string, std::string> lines_by_owner;
-    for (const Use &use : uses) {
+    if (plan.with_cookies && !of_zones) {
+        lines_by_owner["default"] = "    # So that clients with a valid cookie stay exempt.\n"
+                                    "    global-module: mod-cookies\n";
+    }
+    for (const Use &use : plan.uses) {
         if ((use.kind == Use::Kind::in_zone) == of_zones) {
             lines_by_owner[use.where] +=
                 std::string(use.kind == Use::Kind::global ? "    global-module" : "    module") +
@@ -131,7 +142,7 @@ std::string to_knot_conf(const Plan &plan)
             text += spec.means == spec.id ? option_lines(section.config, spec) : "";
         }
     }
-    return text + use_lines(plan.uses, false) + use_lines(plan.uses, true);
+    return text + use_lines(plan, false) + use_lines(plan, true);
 }
 
 } // namespace xrrl

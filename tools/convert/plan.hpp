@@ -30,6 +30,7 @@ struct Plan {
     std::vector<Section> sections;
     std::vector<Use> uses{};
     std::set<std::string> ids{};
+    bool with_cookies = false;
 };
 
 // Checks the name, and gives it in lower case with its final dot. Throws InputError.

@@ -12,7 +12,7 @@ namespace {
 constexpr double stale_after_seconds = 7;
 constexpr std::string_view client_metric = "xrrl_client_limited_total";
 
-// A client keeps its count when its sample name changes.
+// A client keeps its count when its sample changes, as it does in the files of release 0.1.
 std::string series_of(const Sample &sample)
 {
     return sample.name + " " + sample.label("mode") + " " +
@@ -55,9 +55,47 @@ std::string marked(const Sample &sample, const std::string &text)
     return sample.label("mode") == "dry-run" ? text + " (dry run)" : text;
 }
 
+// From the left: a name's end tells the zone.
+void shorten_names(std::vector<Row> &clients, std::size_t width)
+{
+    constexpr std::size_t least = 12;
+    std::size_t taken = 0;
+    for (std::size_t column = 0; column + 1 < clients[0].size(); ++column) {
+        const auto size_in = [column](const Row &row) { return row[column].size(); };
+        taken += size_in(*std::ranges::max_element(clients, {}, size_in)) + 2;
+    }
+    const std::size_t room = std::max(width, taken + least) - taken;
+    for (Row &row : clients) {
+        if (std::string &name = row.back(); width != 0 && name.size() > room) {
+            name.replace(0, name.size() - room + 3, "...");
+        }
+    }
+}
+
+std::string fleet_lines(const Snapshot &snapshot)
+{
+    std::map<std::string, std::map<std::string, double>> fleets;
+    for (const Sample &sample : snapshot.samples) {
+        if (sample.name.starts_with("xrrl_fleet_")) {
+            fleets[sample.label("fleet")][sample.name] = std::min(sample.value, 1e12);
+        }
+    }
+    std::string lines;
+    for (auto &[name, values] : fleets) {
+        lines += "\nFleet " + name + ": " +
+                 (values["xrrl_fleet_connected"] > 0
+                      ? Rates::whole(values["xrrl_fleet_members"]) + " members, " +
+                            Rates::whole(values["xrrl_fleet_shared_networks"]) + " networks shared"
+                      : styled(Style::red, "NOT CONNECTED, counting alone")) +
+                 "; last exchange " + decimal(values["xrrl_fleet_exchange_age_seconds"]) +
+                 " s before";
+    }
+    return lines;
+}
+
 } // namespace
 
-std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now)
+std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now, std::size_t width)
 {
     const double age = std::max(now - snapshot.written, 0.0);
     const bool stale = age > stale_after_seconds;
@@ -94,7 +132,8 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
         heading =
             styled(Style::red, "STALE: " + heading + ". Is the server running, and able to write?");
     }
-    return heading + "\n\n" +
+    shorten_names(clients, width);
+    return heading + fleet_lines(snapshot) + "\n\n" +
            (counters.size() > 1 ? format_table(counters, "lrr") : "No responses yet.\n") + "\n" +
            (clients.size() > 1 ? format_table(clients, "lrrlll")
                                : "Nobody has been limited of late.\n");

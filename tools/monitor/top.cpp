@@ -1,3 +1,4 @@
+#include "rrl_core/runtime/descriptor.hpp"
 #include "rrl_core/runtime/files.hpp"
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/text.hpp"
@@ -7,7 +8,10 @@
 
 #include <csignal>
 #include <iostream>
+#include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/signalfd.h>
+#include <termios.h>
 #include <unistd.h>
 #include <utility>
 
@@ -26,6 +30,56 @@ double unix_seconds()
     return static_cast<double>(unix_now()) / one_second;
 }
 
+// Zeroes unless standard output is a terminal.
+winsize terminal_size()
+{
+    winsize size{};
+    ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+    return size;
+}
+
+// Waits for q and for the signals that end the program, so that the terminal is always restored.
+class Endings {
+public:
+    Endings() : signals_(block_signals())
+    {
+        if (tcgetpgrp(STDIN_FILENO) == getpgrp() && tcgetattr(STDIN_FILENO, &usual_) == 0) {
+            keyboard_ = STDIN_FILENO;
+            termios at_once = usual_;
+            at_once.c_lflag &= ~tcflag_t{ICANON | ECHO};
+            tcsetattr(keyboard_, TCSANOW, &at_once);
+        }
+    }
+    ~Endings() { tcsetattr(keyboard_, TCSANOW, &usual_); }
+    Endings(const Endings &) = delete;
+    Endings &operator=(const Endings &) = delete;
+
+    [[nodiscard]] bool comes_within(int milliseconds) const
+    {
+        std::array<pollfd, 2> watched{{{signals_.get(), POLLIN, 0}, {keyboard_, POLLIN, 0}}};
+        poll(watched.data(), watched.size(), milliseconds);
+        char key = 0;
+        return watched[0].revents != 0 ||
+               (watched[1].revents != 0 && (read(keyboard_, &key, 1) != 1 || key == 'q'));
+    }
+
+private:
+    static int block_signals()
+    {
+        sigset_t endings;
+        sigemptyset(&endings);
+        for (const int ending : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+            sigaddset(&endings, ending);
+        }
+        pthread_sigmask(SIG_BLOCK, &endings, nullptr);
+        return signalfd(-1, &endings, SFD_CLOEXEC);
+    }
+
+    Descriptor signals_;
+    int keyboard_ = -1;
+    termios usual_{};
+};
+
 // Draws in place on a terminal, and scrolls elsewhere.
 class Display {
 public:
@@ -40,14 +94,13 @@ public:
             std::cout << text << std::endl;
             return;
         }
-        winsize size{};
-        ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+        const winsize size = terminal_size();
         // The terminal cuts long lines off while wrapping is off.
         std::string screen = "\033[?7l\033[H";
         for (int row = 1; !text.empty() && row != size.ws_row; ++row) {
             screen += "\033[K" + std::string(take_line(text)) + "\n";
         }
-        std::cout << screen << "\033[J\033[?7hCtrl-C ends." << std::flush;
+        std::cout << screen << "\033[J\033[?7hq or Ctrl-C ends." << std::flush;
     }
 
 private:
@@ -60,19 +113,11 @@ void top(const TopOptions &options)
 {
     Snapshot latest = read_snapshot(options.path);
     if (options.once) {
-        std::cout << render(latest, nullptr, unix_seconds());
+        std::cout << render(latest, nullptr, unix_seconds(), terminal_size().ws_col);
         return;
     }
 
-    // Waited for rather than handled, so that the terminal is restored on the way out.
-    sigset_t endings;
-    sigemptyset(&endings);
-    for (const int ending : {SIGINT, SIGTERM, SIGHUP}) {
-        sigaddset(&endings, ending);
-    }
-    pthread_sigmask(SIG_BLOCK, &endings, nullptr);
-    const timespec pause{1, 0};
-
+    const Endings endings;
     const Display display;
     std::optional<Snapshot> earlier;
     do {
@@ -84,8 +129,9 @@ void top(const TopOptions &options)
         } catch (const InputError &error) {
             trouble = styled(Style::red, error.what()) + "\n";
         }
-        display.show(trouble + render(latest, earlier ? &*earlier : nullptr, unix_seconds()));
-    } while (std::cout && sigtimedwait(&endings, nullptr, &pause) < 0);
+        display.show(trouble + render(latest, earlier ? &*earlier : nullptr, unix_seconds(),
+                                      terminal_size().ws_col));
+    } while (std::cout && !endings.comes_within(1000));
 }
 
 } // namespace xrrl

@@ -38,13 +38,24 @@ Config config_from(const ReplayOptions &options)
         Sources sources(warn);
         const KnotConf conf = read_knot_conf(sources.open(options.knot_conf), sources);
         const KnotSection &section = choose_section(conf, options);
-        for (const Setting &setting : section.settings) {
-            setting.apply_to(config);
+        if (section.module == "mod-rrl") {
+            config = read_builtin_section(section, sources).config;
+        } else {
+            for (const Setting &setting : section.settings) {
+                setting.apply_to(config);
+            }
         }
         // So that --set changes one of the recommended limits rather than replacing them.
         config = config.or_recommended();
     }
     apply_settings(config, options.settings);
+    if (config.leave_fleet()) {
+        warn("fleet is left out: give the captures of all members to see their sum");
+    }
+    std::ranges::for_each(config.warnings(), warn);
+    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
+        std::ranges::for_each(read_whitelist(path).warnings, warn);
+    }
     return config;
 }
 

@@ -94,6 +94,7 @@ Config base_config(const SuggestOptions &options)
     if (!base.number(Option::retry_credit)) {
         base.set_number(Option::retry_credit, recommended_retry_credit);
     }
+    std::ranges::for_each(base.warnings(), warn);
     check_config(base);
     return base;
 }

@@ -1,0 +1,84 @@
+// One server's part in a fleet: what its clients ask for, and its share of their budgets.
+//
+// Each member publishes its demand for a network, and the store adds them up. A member then
+// withholds from that account's refills what the others draw: all their demand while the total is
+// within the budget, and their share of the budget beyond that. There is no I/O here.
+#pragma once
+
+#include "rrl_core/fleet/sampler.hpp"
+
+#include <map>
+#include <mutex>
+#include <set>
+
+namespace xrrl {
+
+struct AccountDemand {
+    // "NETWORK PLACE SCOPE", which all members spell alike.
+    std::string account;
+    // In bytes a second: this member's, and the fleet's if that is known.
+    double own = 0;
+    double total = 0;
+};
+
+// Any thread may call.
+class FleetMember {
+public:
+    // Bounds the traffic to the store.
+    static constexpr std::size_t max_shared = 128;
+
+    // While it lasts, the limiter's byte accounts are shared.
+    class Seat {
+    public:
+        // `member` may be null. `zone` is empty for a global limiter.
+        Seat(FleetMember *member, const Limiter &limiter, Name zone);
+        ~Seat();
+        Seat(const Seat &) = delete;
+        Seat &operator=(const Seat &) = delete;
+
+    private:
+        FleetMember *member_;
+        const Limiter &limiter_;
+    };
+
+    explicit FleetMember(unsigned workers) : sampler(workers) {}
+
+    // The accounts that draw enough to matter. The more members there are, the less that is.
+    std::vector<AccountDemand> measure(Millis now, std::uint64_t members);
+
+    // Takes any figures at all: they can only lower refills, and only for seconds.
+    void apply(std::span<const AccountDemand> figures, Millis now);
+
+    // The lowest bytes-per-second of those seated.
+    [[nodiscard]] std::uint64_t least_budget();
+
+    DemandSampler sampler;
+
+private:
+    struct Account {
+        // The zone, or "all".
+        std::string place;
+        std::uint64_t scope = 0;
+        Network network;
+
+        static std::optional<Account> parse(std::string_view text);
+        [[nodiscard]] std::string text() const;
+        auto operator<=>(const Account &) const = default;
+    };
+
+    void take_samples(Millis now, std::uint64_t spacing);
+    void restrict(const Account &account, const AccountDemand &figure, Millis now);
+
+    std::mutex mutex_;
+    std::map<const Limiter *, std::string> places_;
+    // During a reload a place has two.
+    std::multimap<std::string, const Limiter *> limiters_;
+    std::multiset<std::uint64_t> budgets_;
+    // Of client networks, in bytes a second, smoothed.
+    std::map<Account, double> demand_;
+    // What the last figures left of each rate.
+    std::map<Account, double> refills_;
+    Millis measured_at_ = 0;
+};
+
+} // namespace xrrl

@@ -1,0 +1,174 @@
+#include "rrl_core/redis/stream.hpp"
+
+#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/text.hpp"
+
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <sys/un.h>
+
+namespace xrrl {
+namespace {
+
+void check_tls(int status, const char *context = "TLS: ")
+{
+    if (status < 0) {
+        throw StoreError(context + std::string(gnutls_strerror(status)));
+    }
+}
+
+std::string certificate_problem(gnutls_session_t session)
+{
+    const unsigned status = gnutls_session_get_verify_cert_status(session);
+    return (status & GNUTLS_CERT_SIGNER_NOT_FOUND) != 0 ? "is from an authority that is not trusted"
+           : (status & GNUTLS_CERT_UNEXPECTED_OWNER) != 0 ? "is for another name"
+           : (status & GNUTLS_CERT_EXPIRED) != 0          ? "has expired"
+                                                          : "is not valid";
+}
+
+} // namespace
+
+Stream::Stream(const StoreAddress &address, const std::string &ca_file, int cancel)
+    : host_(address.host), cancel_(cancel)
+{
+    if (address.scheme == StoreAddress::Scheme::unix_socket) {
+        sockaddr_un path{.sun_family = AF_UNIX};
+        host_.copy(path.sun_path, sizeof path.sun_path - 1);
+        connect_to(reinterpret_cast<const sockaddr &>(path), sizeof path);
+        return;
+    }
+    connect_by_name(address);
+    const int on = 1;
+    setsockopt(socket_->get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    if (address.scheme == StoreAddress::Scheme::tls) {
+        start_tls(ca_file);
+    }
+}
+
+void Stream::set_deadline() noexcept
+{
+    deadline_ = monotonic_now() + one_second;
+}
+
+void Stream::wait_for(short events) const
+{
+    std::array<pollfd, 2> watched{{{socket_->get(), events, 0}, {cancel_, POLLIN, 0}}};
+    const Millis left = deadline_ - std::min(deadline_, monotonic_now());
+    if (left == 0 || poll(watched.data(), watched.size(), static_cast<int>(left)) == 0) {
+        throw StoreError("no answer within a second");
+    }
+    if (watched[1].revents != 0) {
+        throw StoreError("cancelled");
+    }
+}
+
+void Stream::connect_to(const sockaddr &address, socklen_t size)
+{
+    set_deadline();
+    socket_.emplace(socket(address.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    int cause = socket_->get() < 0 || connect(socket_->get(), &address, size) != 0 ? errno : 0;
+    if (cause == EINPROGRESS) {
+        wait_for(POLLOUT);
+        socklen_t cause_size = sizeof cause;
+        getsockopt(socket_->get(), SOL_SOCKET, SO_ERROR, &cause, &cause_size);
+    }
+    if (cause != 0) {
+        throw StoreError(system_message(cause));
+    }
+}
+
+void Stream::connect_by_name(const StoreAddress &address)
+{
+    const addrinfo wanted{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+    addrinfo *found = nullptr;
+    if (const int status =
+            getaddrinfo(host_.c_str(), std::to_string(address.port).c_str(), &wanted, &found)) {
+        throw StoreError(std::string("the name does not resolve: ") + gai_strerror(status));
+    }
+    const std::unique_ptr<addrinfo, void (*)(addrinfo *)> freed(found, freeaddrinfo);
+    for (const addrinfo *entry = found;; entry = entry->ai_next) {
+        try {
+            return connect_to(*entry->ai_addr, entry->ai_addrlen);
+        } catch (const StoreError &) {
+            if (entry->ai_next == nullptr) {
+                throw;
+            }
+        }
+    }
+}
+
+void Stream::start_tls(const std::string &ca_file)
+{
+    gnutls_certificate_credentials_t trusted = nullptr;
+    check_tls(gnutls_certificate_allocate_credentials(&trusted));
+    trusted_.reset(trusted);
+    if (ca_file.empty()) {
+        check_tls(gnutls_certificate_set_x509_system_trust(trusted), "the system's certificates: ");
+    } else if (gnutls_certificate_set_x509_trust_file(trusted, ca_file.c_str(),
+                                                      GNUTLS_X509_FMT_PEM) <= 0) {
+        throw StoreError("fleet-ca-file " + printable(ca_file) + ": no certificate can be read");
+    }
+
+    gnutls_session_t session = nullptr;
+    check_tls(gnutls_init(&session, GNUTLS_CLIENT | GNUTLS_NONBLOCK | GNUTLS_NO_SIGNAL));
+    tls_.reset(session);
+    check_tls(gnutls_set_default_priority(session));
+    check_tls(gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, trusted));
+    if (!Address::parse(host_)) {
+        check_tls(gnutls_server_name_set(session, GNUTLS_NAME_DNS, host_.data(), host_.size()));
+    }
+    gnutls_session_set_verify_cert(session, host_.c_str(), 0);
+    gnutls_transport_set_int(session, socket_->get());
+    set_deadline();
+    finish(POLLIN, [session] {
+        const int status = gnutls_handshake(session);
+        if (status == GNUTLS_E_CERTIFICATE_VERIFICATION_ERROR) {
+            throw StoreError("its certificate " + certificate_problem(session));
+        }
+        return status == 0 ? 1 : status;
+    });
+}
+
+template <class Step>
+std::size_t Stream::finish(short events, Step step)
+{
+    for (;;) {
+        const ssize_t result = step();
+        if (result > 0) {
+            return static_cast<std::size_t>(result);
+        }
+        if (result == 0 || (tls_ && result == GNUTLS_E_PREMATURE_TERMINATION)) {
+            throw StoreError("it closed the connection");
+        }
+        if (tls_) {
+            const auto status = static_cast<int>(result);
+            check_tls(gnutls_error_is_fatal(status) != 0 ? status : 0);
+            events = gnutls_record_get_direction(tls_.get()) == 0 ? POLLIN : POLLOUT;
+        } else if (errno != EAGAIN && errno != EINTR) {
+            throw StoreError(system_message(errno));
+        }
+        wait_for(events);
+    }
+}
+
+void Stream::write(std::string_view bytes)
+{
+    while (!bytes.empty()) {
+        bytes.remove_prefix(finish(POLLOUT, [&] {
+            return tls_ ? gnutls_record_send(tls_.get(), bytes.data(), bytes.size())
+                        : send(socket_->get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+        }));
+    }
+}
+
+std::string_view Stream::read(std::span<char> buffer)
+{
+    const std::size_t size = finish(POLLIN, [&] {
+        return tls_ ? gnutls_record_recv(tls_.get(), buffer.data(), buffer.size())
+                    : recv(socket_->get(), buffer.data(), buffer.size(), 0);
+    });
+    return {buffer.data(), size};
+}
+
+} // namespace xrrl

@@ -1,0 +1,281 @@
+#include "rrl_core/runtime/fleet.hpp"
+
+#include "rrl_core/runtime/descriptor.hpp"
+#include "rrl_core/runtime/files.hpp"
+#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/text.hpp"
+
+#include <climits>
+#include <condition_variable>
+#include <sys/eventfd.h>
+#include <unistd.h>
+#include <utility>
+
+namespace xrrl {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr Millis first_backoff = 250;
+constexpr Millis longest_backoff = 2 * one_second;
+constexpr std::size_t max_news = 16;
+
+// Finer than the packet path's clock, and from the same origin.
+Millis precise_now() noexcept
+{
+    return clock_nanoseconds(CLOCK_MONOTONIC) / 1'000'000;
+}
+
+// The last part tells containers apart that have the same name and process number.
+std::string member_id(std::uint64_t random)
+{
+    std::array<char, HOST_NAME_MAX + 1> host{};
+    gethostname(host.data(), HOST_NAME_MAX);
+    return printable(host.data()) + " " + std::to_string(getpid()) + " " +
+           std::to_string(random % 1'000'000);
+}
+
+} // namespace
+
+std::string FleetSettings::read_password() const
+{
+    try {
+        const std::string text =
+            password_file.empty() ? "" : read_text_file(password_file, 1 << 20);
+        std::string_view lines = text;
+        const std::string_view password = trimmed(take_line(lines));
+        if (!password_file.empty() &&
+            (password.empty() || password.size() > 512 || !trimmed(lines).empty())) {
+            throw InputError(printable(password_file) + ": must be one line of 1 to 512 bytes");
+        }
+        return std::string(password);
+    } catch (const InputError &error) {
+        throw InputError(std::string("fleet-password-file ") + error.what());
+    }
+}
+
+std::unique_ptr<StoreConnection> open_store(const FleetSettings &settings,
+                                            const StoreAddress &address, StoreSession &session,
+                                            int cancel)
+{
+    const auto greeting = StoreSession::greeting(address, settings.read_password());
+    auto connection = find_store_dialer()(address, settings.ca_file, cancel);
+    const Millis sent_at = precise_now();
+    session.read_greeting(connection->exchange(greeting), sent_at);
+    return connection;
+}
+
+// Shared with the threads, which may outlive the Fleet.
+class Fleet::Links {
+public:
+    Links(FleetSettings given, unsigned workers)
+        : member(workers), settings_(std::move(given)), causes_(settings_.stores.size())
+    {
+        if (cancel_.get() < 0) {
+            throw std::system_error(errno, std::generic_category());
+        }
+    }
+
+    void run(std::size_t index) noexcept
+    {
+        pthread_setname_np(pthread_self(), "xrrl-fleet");
+        std::uint64_t random = seed_ + index;
+        Millis backoff = first_backoff;
+        // The earlier stores get a head start.
+        for (Millis pause = index * first_backoff; rest(pause, index);) {
+            try {
+                serve(index, backoff);
+            } catch (const std::exception &error) {
+                note_failure(index, error.what());
+            }
+            random = scramble(random + 1);
+            pause = backoff / 2 + random % (backoff / 2);
+            backoff = std::min(2 * backoff, longest_backoff);
+        }
+        const std::lock_guard lock(mutex_);
+        ++ended_;
+        changed_.notify_all();
+    }
+
+    // Returns whether so many threads ended in time.
+    bool stop(std::size_t threads) noexcept
+    {
+        eventfd_write(cancel_.get(), 1);
+        std::unique_lock lock(mutex_);
+        stopping_ = true;
+        changed_.notify_all();
+        return changed_.wait_for(lock, milliseconds(500), [&] { return ended_ == threads; });
+    }
+
+    FleetStatus status()
+    {
+        const std::lock_guard lock(mutex_);
+        const bool connected = active_ != none;
+        return {settings_.name, connected, connected ? members_ : 0, connected ? shared_ : 0,
+                precise_now() - exchanged_at_};
+    }
+
+    std::vector<std::pair<Severity, std::string>> take_news()
+    {
+        const std::lock_guard lock(mutex_);
+        return std::exchange(news_, {});
+    }
+
+    FleetMember member;
+
+private:
+    static constexpr std::size_t none = SIZE_MAX;
+
+    // For the pause, and then for as long as an earlier store works. False if it is time to end.
+    bool rest(Millis pause, std::size_t index) noexcept
+    {
+        std::unique_lock lock(mutex_);
+        changed_.wait_for(lock, milliseconds(pause), [this] { return stopping_; });
+        changed_.wait(lock, [&] { return stopping_ || active_ >= index; });
+        return !stopping_;
+    }
+
+    bool stays_active(std::size_t index, Millis pause) noexcept
+    {
+        std::unique_lock lock(mutex_);
+        return !changed_.wait_for(lock, milliseconds(pause),
+                                  [&] { return stopping_ || active_ != index; });
+    }
+
+    // Returns when an earlier store has taken over, or it is time to end.
+    void serve(std::size_t index, Millis &backoff)
+    {
+        StoreSession session(settings_.name, member_id(seed_), seed_);
+        const auto connection =
+            open_store(settings_, settings_.stores[index], session, cancel_.get());
+        const auto exchange = [&](std::vector<AccountDemand> own) {
+            const std::size_t shared = own.size();
+            const Millis sent_at = precise_now();
+            const auto request = session.request(std::move(own), member.least_budget(), sent_at);
+            auto figures = session.read(connection->exchange(request), sent_at);
+            note_success(index, session.members(), shared);
+            return figures;
+        };
+        exchange({});
+        for (Millis now = precise_now(); stays_active(index, session.due(now) - now);
+             now = precise_now()) {
+            const auto figures = exchange(member.measure(precise_now(), session.members()));
+            member.apply(figures, monotonic_now());
+            backoff = first_backoff;
+        }
+    }
+
+    void note_success(std::size_t index, std::uint64_t members, std::size_t shared)
+    {
+        const std::lock_guard lock(mutex_);
+        if (index < active_) {
+            active_ = index;
+            changed_.notify_all();
+            tell(Severity::info, "sharing budgets through " + settings_.stores[index].url);
+        }
+        members_ = members;
+        shared_ = shared;
+        exchanged_at_ = precise_now();
+        told_alone_ = false;
+    }
+
+    // Says so once: when the store in use fails, or at first when all have.
+    void note_failure(std::size_t index, const char *cause) noexcept
+    try {
+        const std::lock_guard lock(mutex_);
+        if (active_ == index) {
+            active_ = none;
+            changed_.notify_all();
+            tell_alone("lost " + settings_.stores[index].url + ": " + cause);
+        }
+        causes_[index] = settings_.stores[index].url + ": " + cause;
+        if (active_ == none && !told_alone_ && std::ranges::count(causes_, "") == 0) {
+            std::string all = "cannot use";
+            for (const std::string &each : causes_) {
+                all += (&each == causes_.data() ? " " : ", nor ") + each;
+            }
+            tell_alone(all);
+        }
+    } catch (const std::bad_alloc &) {
+        // Only the log line is lost.
+    }
+
+    void tell_alone(const std::string &text)
+    {
+        told_alone_ = true;
+        tell(Severity::warning, text + "; counting alone until it is back");
+    }
+
+    void tell(Severity severity, const std::string &text)
+    {
+        if (news_.size() == max_news) {
+            news_.erase(news_.begin());
+        }
+        news_.emplace_back(severity, "fleet " + settings_.name + ": " + text);
+    }
+
+    const FleetSettings settings_;
+    const std::uint64_t seed_ = random_secret().reduce[0];
+    const Descriptor cancel_{eventfd(0, EFD_CLOEXEC)};
+
+    // Guards the rest.
+    std::mutex mutex_;
+    std::condition_variable changed_;
+    bool stopping_ = false;
+    std::size_t ended_ = 0;
+    std::size_t active_ = none;
+    bool told_alone_ = false;
+    // The last failure of each store.
+    std::vector<std::string> causes_;
+    std::vector<std::pair<Severity, std::string>> news_;
+    std::uint64_t members_ = 0;
+    std::size_t shared_ = 0;
+    Millis exchanged_at_ = precise_now();
+};
+
+Fleet::Fleet(const FleetSettings &settings, unsigned workers)
+    : links_(std::make_shared<Links>(settings, workers))
+{
+    threads_.reserve(settings.stores.size());
+    try {
+        for (std::size_t index = 0; index < settings.stores.size(); ++index) {
+            threads_.push_back(
+                start_without_signals([links = links_, index] { links->run(index); }));
+        }
+    } catch (...) {
+        stop();
+        throw;
+    }
+}
+
+Fleet::~Fleet()
+{
+    stop();
+}
+
+void Fleet::stop() noexcept
+{
+    const bool ended = links_->stop(threads_.size());
+    for (std::thread &thread : threads_) {
+        ended ? thread.join() : thread.detach();
+    }
+}
+
+FleetMember &Fleet::member() const noexcept
+{
+    return links_->member;
+}
+
+FleetStatus Fleet::status() const
+{
+    return links_->status();
+}
+
+void Fleet::log_news(const Host &host) const
+{
+    for (const auto &[severity, text] : links_->take_news()) {
+        host.log(severity, text);
+    }
+}
+
+} // namespace xrrl
