@@ -31,11 +31,16 @@ class Install:
     build: Path = BUILD
     # A debootstrap folder. Its programs run through its own loader, so this needs no chroot.
     root: Path | None = None
+    # The module is built with AddressSanitizer, whose runtime has to be loaded first.
+    sanitized: bool = False
 
     def path(self, program: str) -> Path:
         return self.root / "usr/sbin" / program if self.root else Path(find_program(program))
 
     def loader(self) -> list[str]:
+        if self.sanitized:
+            runtimes = "LD_PRELOAD=libasan.so.8 libstdc++.so.6"
+            return ["setarch", "-R", "env", runtimes, "ASAN_OPTIONS=detect_leaks=0"]
         if self.root is None:
             return []
         loader = next(self.root.glob("usr/lib/*-linux-gnu*/ld-linux*.so.*"))
@@ -57,7 +62,9 @@ SYSTEM = Install()
 NEWER = {
     suite: Install(CACHE / suite / "xrrl/build", CACHE / suite) for suite in ("trixie", "forky")
 }
-DEFAULT = NEWER[os.environ["XRRL_KNOT"]] if "XRRL_KNOT" in os.environ else SYSTEM
+# Made by .ci/sanitizers.
+SANITIZED = Install(Path(f"{BUILD}-address"), sanitized=True)
+DEFAULT = {"": SYSTEM, "sanitized": SANITIZED, **NEWER}[os.environ.get("XRRL_KNOT", "")]
 
 
 def section(name: str, options: Options, first: str = "id", key: str | None = None) -> str:

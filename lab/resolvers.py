@@ -75,6 +75,8 @@ class Unbound(Resolver):
                 use-syslog: no
                 extended-statistics: yes
                 cache-max-ttl: 1
+                # It counts connections, not queries.
+                max-reuse-tcp-queries: 1
             remote-control:
                 control-enable: yes
                 control-interface: "{self.folder}/control"

@@ -42,7 +42,7 @@ subdir('redis')
 # For whoever compiles configurations.
 store_dep = has_fleet ? redis_dep : declare_dependency(sources: load_plugin)
 if has_fleet
-  shared_module('xrrl-fleet-' + meson.project_version(), dependencies: [redis_dep, core_dep],
+  shared_library('xrrl-fleet-' + meson.project_version(), dependencies: [redis_dep, core_dep],
                 link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'api/libxrrl.map',
                 install: true)
 endif
