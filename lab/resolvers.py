@@ -1,16 +1,13 @@
 """Debian's unbound and named as resolvers. All their zones, the root too, are stubs on loopback."""
 
-import json
-import re
 import select
-import subprocess
+import socket
 import time
-import urllib.request
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from lab.query import TXT, query
-from lab.server import Server, find_program, reserve_port
+from lab.server import Server, find_program
 from lab.traffic import Client
 from lab.zone import ORIGIN
 
@@ -22,15 +19,31 @@ class Outcome(NamedTuple):
     latency_99: float
 
 
+def messages_in(packet: bytes) -> int:
+    """Of a TCP packet on loopback, where servers write each message whole."""
+    at = (packet[0] & 15) * 4
+    at += (packet[at + 12] >> 4) * 4
+    count = 0
+    while at + 2 < len(packet):
+        at += 2 + int.from_bytes(packet[at : at + 2], "big")
+        count += 1
+    return count
+
+
 class Resolver(Server):
-    def tcp_queries(self) -> int:
-        raise NotImplementedError
+    """It asks from `source`, once for each lookup. Counting its TCP needs root."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__()
+        self.source = source
 
     def resolve(self, name: Callable[[int], str], per_second: int, seconds: float) -> Outcome:
         """Asks for TXT records, and waits as long as a stub resolver would."""
         wait = 5.0
         total = round(per_second * seconds)
-        before = self.tcp_queries()
+        over_tcp = 0
+        tap = socket.socket(type=socket.SOCK_RAW, proto=socket.IPPROTO_TCP)
+        tap.bind((self.source, 0))
         asked: list[float] = []
         latencies: dict[int, float] = {}
         client = Client(self.port)
@@ -40,22 +53,24 @@ class Resolver(Server):
                 wire = query(f"{name(len(asked))}.{ORIGIN}", TXT)
                 client.send(wire[:2] + b"\1" + wire[3:], len(asked), "127.0.0.1")
                 asked.append(now)
-            select.select([client], [], [], 0.001)
+            if tap in select.select([client, tap], [], [], 0.001)[0]:
+                over_tcp += messages_in(tap.recv(65535))
             for number, reply in client.receive():
                 taken = time.monotonic() - start - asked[number]
                 latencies[number] = min(taken, wait) if reply[3] & 15 in (0, 3) else wait
         client.close()
+        tap.close()
         ordered = sorted(latencies.get(number, wait) for number in range(total))
         return Outcome(
             sum(latency < wait for latency in ordered) / total,
-            (self.tcp_queries() - before) / total,
+            over_tcp / total,
             ordered[total * 99 // 100],
         )
 
 
 class Unbound(Resolver):
     def __init__(self, source: str, upstream_port: int) -> None:
-        super().__init__()
+        super().__init__(source)
         self.config = self.folder / "unbound.conf"
         stubs = "".join(
             f'stub-zone:\n name: "{name}"\n stub-addr: 127.0.0.1@{upstream_port}\n'
@@ -73,13 +88,8 @@ class Unbound(Resolver):
                 pidfile: ""
                 directory: "{self.folder}"
                 use-syslog: no
-                extended-statistics: yes
+                qname-minimisation: no
                 cache-max-ttl: 1
-                # It counts connections, not queries.
-                max-reuse-tcp-queries: 1
-            remote-control:
-                control-enable: yes
-                control-interface: "{self.folder}/control"
             {stubs}"""
         )
 
@@ -89,15 +99,10 @@ class Unbound(Resolver):
     def is_ready(self) -> bool:
         return "start of service" in self.log()
 
-    def tcp_queries(self) -> int:
-        command = [find_program("unbound-control"), "-c", str(self.config), "stats_noreset"]
-        return int(re.findall(r"tcpout=(\d+)", subprocess.check_output(command, text=True))[0])
-
 
 class RecursiveNamed(Resolver):
     def __init__(self, source: str, upstream_port: int) -> None:
-        super().__init__()
-        self.statistics_port, self._statistics_token = reserve_port()
+        super().__init__(source)
         (self.folder / "hints").write_text(". 3600 NS root.\nroot. 3600 A 127.0.0.1\n")
         (self.folder / "named.conf").write_text(
             f"""
@@ -111,11 +116,11 @@ class RecursiveNamed(Resolver):
                 query-source address {source};
                 notify no;
                 dnssec-validation no;
+                qname-minimization off;
                 max-cache-ttl 1;
                 max-cache-size 32m;
             }};
             controls {{ }};
-            statistics-channels {{ inet 127.0.0.1 port {self.statistics_port}; }};
             zone "." {{ type hint; file "hints"; }};
             zone "{ORIGIN}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};
         """
@@ -126,12 +131,6 @@ class RecursiveNamed(Resolver):
 
     def is_ready(self) -> bool:
         return " running\n" in self.log()
-
-    def tcp_queries(self) -> int:
-        """It opens a connection for each."""
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"http://127.0.0.1:{self.statistics_port}/json/v1/net", timeout=9) as page:
-            return int(json.load(page)["sockstats"].get("TCP4Conn", 0))
 
 
 RESOLVERS: dict[str, Callable[[str, int], Resolver]] = {"unbound": Unbound, "named": RecursiveNamed}

@@ -85,6 +85,7 @@ def test_resolver_of_a_synthesised_reverse_zone_is_left_alone(start):
 
 
 @pytest.mark.paced
+@pytest.mark.skipif(os.geteuid() != 0, reason="counting its TCP needs root")
 @pytest.mark.parametrize("make", RESOLVERS.values(), ids=RESOLVERS)
 def test_real_resolver_is_left_alone_and_outlasts_a_flood_in_its_name(start, make):
     server = start(bare(signing="nsec3"))

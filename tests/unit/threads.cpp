@@ -149,8 +149,7 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
                     std::this_thread::yield();
                 }
             }
-            (void)Table(group(round), Overflow(cells))
-                .find_or_open(key, 1, Instant(1999 + thread));
+            (void)Table(group(round), Overflow(cells)).find_or_open(key, 1, Instant(1999 + thread));
         }
         return 0U;
     });
