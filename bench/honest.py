@@ -17,7 +17,8 @@ from lab.traffic import play
 LIMIT = 50
 SECONDS = 5
 LOOKUPS = 100
-FLOODS = {
+FLOODS: dict[str, Traffic | None] = {
+    "no flood, 400 missing names": None,
     "one name": flood(lambda _: "big", rate=2000),
     "missing names": flood(lambda n: f"r{n}", rate=2000),
     "wildcard names": flood(lambda n: f"r{n}.wild", rate=2000),
@@ -85,7 +86,7 @@ def report_resolvers(installs: Sequence[Install]) -> None:
     cases = [
         (f"{resolver}, {name}", make, traffic)
         for resolver, make in RESOLVERS.items()
-        for name, traffic in {"no flood, 400 missing names": None, **FLOODS}.items()
+        for name, traffic in FLOODS.items()
     ]
     columns = {}
     for name, make_server in contenders(installs).items():

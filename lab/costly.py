@@ -35,7 +35,8 @@ class CostlyFlood:
         return Flood(set(map(self.make_query, numbers)), set(map(self.source, numbers)))
 
     def setup(self, module: str) -> Setup:
-        limits = {"rate-limit": LIMIT, "slip": 1, **(self.limits if module == "mod-xrrl" else {})}
+        limits: dict[str, object] = {"rate-limit": LIMIT, "slip": 1}
+        limits |= self.limits if module == "mod-xrrl" else {}
         setup = Setup.with_global(limits, module)
         if self.signing == ONLINE:
             setup.zones = {ORIGIN: {"module": "mod-onlinesign"}}

@@ -19,7 +19,8 @@ def main() -> None:
     print(f"Three knotd with bytes-per-second: {BUDGET} get {RATE} forged queries a second in all.")
     rows: list[list[object]] = [["To the victim", "answered", "slipped", "budgets"]]
     with Store() as store, ThreadPoolExecutor() as pool:
-        for name, shared in {"each alone": {}, "with fleet": {"fleet": store.url}}.items():
+        cases: dict[str, dict[str, object]] = {"each alone": {}, "with fleet": {"fleet": store.url}}
+        for name, shared in cases.items():
             print(f"{name}, for {SECONDS} s ...", flush=True)
             with ExitStack() as stack:
                 setup = Setup.with_global({"bytes-per-second": BUDGET, **shared})

@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-import redis
+import redis  # type: ignore[import]
 
 from lab.knot import DEFAULT
 from lab.server import Server, find_program, reserve_port
@@ -40,7 +40,7 @@ class Store(Server):
 
     def ask(self, *command: object) -> object:
         with redis.Redis(unix_socket_path=str(self.socket), decode_responses=True) as client:
-            return client.execute_command(*command)  # type: ignore[no-untyped-call]
+            return client.execute_command(*command)
 
     def statistics(self) -> dict[str, float]:
         with redis.Redis(unix_socket_path=str(self.socket)) as client:

@@ -89,16 +89,22 @@ constexpr Reason limit_of(ResponseClass kind) noexcept
     return static_cast<Reason>(kind);
 }
 
+// Why a response is sent without having passed every account.
+enum class Waiver : std::uint8_t {
+    none,
+    // The table had no place for one of them.
+    untracked,
+    // On retry-credit, although one refused it.
+    credited,
+};
+
 // A dry run decides like any other; it is the host that does not act.
 struct Decision {
     [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
 
     Verdict verdict = Verdict::send;
     Reason reason = Reason::within_limits;
-    // The table had no place for one of the accounts.
-    bool untracked : 1 = false;
-    // It is sent on retry-credit, although `reason` refused it.
-    bool credited : 1 = false;
+    Waiver waiver = Waiver::none;
     // The account was not being limited before.
     bool newly_limited = false;
     // It was the zone's account for unproven NODATA that refused.
@@ -108,6 +114,7 @@ struct Decision {
     std::uint16_t saved_bytes = 0;
 };
 
+// Without bit-fields, whose partial writes stall the reads that follow.
 static_assert(sizeof(Decision) == 8, "small enough to be returned in a register");
 
 } // namespace xrrl

@@ -137,8 +137,8 @@ public:
         }
         const CreditTable::Outcome outcome = credits().spend(claim(size), rules().slip != 0);
         is_check_ = outcome == CreditTable::Outcome::checked;
-        decision_.credited = outcome == CreditTable::Outcome::granted;
-        return decision_.credited;
+        decision_.waiver = Waiver::credited;
+        return outcome == CreditTable::Outcome::granted;
     }
     void note_slip(std::uint32_t size) const noexcept
     {
@@ -180,7 +180,7 @@ public:
     [[nodiscard]] Decision refuse(Verdict verdict, std::uint32_t saved_bytes = 0) noexcept
     {
         decision_.verdict = verdict;
-        decision_.untracked = false;
+        decision_.waiver = Waiver::none;
         decision_.saved_bytes = static_cast<std::uint16_t>(std::min(saved_bytes, 0xffffU));
         return decision_;
     }
@@ -311,7 +311,7 @@ private:
             return true;
         }
         if (outcome == Charge::untracked) {
-            decision_.untracked = true;
+            decision_.waiver = Waiver::untracked;
             return true;
         }
         refused_key_ = key;

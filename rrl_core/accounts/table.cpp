@@ -20,7 +20,10 @@ float worth(const Bucket &bucket, Owner holder, Rank newcomer, Instant now) noex
     if (holder.rank() == Rank::yielding) {
         return newcomer == Rank::yielding ? used : std::numeric_limits<float>::min();
     }
-    return holder.rank() == Rank::kept || newcomer == Rank::yielding ? irreplaceable : used;
+    if (holder.rank() == Rank::kept || newcomer == Rank::yielding) {
+        return irreplaceable;
+    }
+    return used;
 }
 
 struct Victim {

@@ -67,10 +67,10 @@ xrrl_reason_t reason_of(Decision decision) noexcept
     if (decision.reason == Reason::exempt) {
         return XRRL_REASON_EXEMPT;
     }
-    if (decision.credited) {
+    if (decision.waiver == Waiver::credited) {
         return XRRL_REASON_CREDITED;
     }
-    return decision.untracked ? XRRL_REASON_UNTRACKED : XRRL_REASON_WITHIN_LIMITS;
+    return decision.waiver == Waiver::untracked ? XRRL_REASON_UNTRACKED : XRRL_REASON_WITHIN_LIMITS;
 }
 
 xrrl_verdict_t verdict_of(Decision decision) noexcept
@@ -81,7 +81,7 @@ xrrl_verdict_t verdict_of(Decision decision) noexcept
                : static_cast<xrrl_verdict_t>(decision.verdict);
 }
 
-bool read_client(const xrrl_query_t &given, Address &client) noexcept
+[[gnu::always_inline]] inline bool read_client(const xrrl_query_t &given, Address &client) noexcept
 {
     if (given.client != nullptr) [[likely]] {
         return client.read_socket(given.client);

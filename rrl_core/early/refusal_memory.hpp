@@ -33,7 +33,7 @@ public:
         const Lookup &lookup;
         const Question &question;
         Address network;
-        Millis now;
+        Millis now = 0;
     };
 
     // Networks share marks, so this may be true of others too. That costs them only time.

@@ -28,7 +28,6 @@ redisReplyObjectFunctions *bounded(const redisReplyObjectFunctions &given)
     return &functions;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): no deeper than max_depth.
 Reply copy_of(const redisReply &given)
 {
     Reply reply{.is_error = given.type == REDIS_REPLY_ERROR};

@@ -42,10 +42,10 @@ template <class Add>
         if (query.over_udp()) {
             add(decision.reason == Reason::exempt ? Counter::exempt : Counter::passed, 0U, 1U);
         }
-        if (decision.credited) {
+        if (decision.waiver == Waiver::credited) {
             add(Counter::credited, 0U, 1U);
         }
-        if (decision.untracked) {
+        if (decision.waiver == Waiver::untracked) {
             add(Counter::untracked, 0U, 1U);
         }
         return;

@@ -6,7 +6,6 @@ import random
 import re
 import select
 import statistics
-import subprocess
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor

@@ -27,7 +27,13 @@ void keep_until_teardown(std::shared_ptr<void> object);
 template <class Object, class... Arguments>
 Object &make(Arguments &&...arguments)
 {
-    auto object = std::make_shared<Object>(std::forward<Arguments>(arguments)...);
+    std::shared_ptr<Object> object;
+    // Clang 14 cannot fill a plain struct from parentheses.
+    if constexpr (std::is_aggregate_v<Object> && sizeof...(Arguments) != 0) {
+        object = std::make_shared<Object>(Object{std::forward<Arguments>(arguments)...});
+    } else {
+        object = std::make_shared<Object>(std::forward<Arguments>(arguments)...);
+    }
     keep_until_teardown(object);
     return *object;
 }

@@ -143,10 +143,13 @@ OpenedFile open_uncompressed(const std::string &path)
         throw Damage(system_message(errno));
     }
     const std::shared_ptr<gzFile_s> file(opened, gzclose);
-    return {
-        unpacked(std::make_shared<ByteStream>(through_zlib(file))),
-        [file] { return static_cast<std::uint64_t>(std::max<z_off_t>(gzoffset(file.get()), 0)); },
-        S_ISREG(status.st_mode) ? static_cast<std::uint64_t>(status.st_size) : 0};
+    OpenedFile result{.size =
+                          S_ISREG(status.st_mode) ? static_cast<std::uint64_t>(status.st_size) : 0};
+    result.source = unpacked(std::make_shared<ByteStream>(through_zlib(file)));
+    result.bytes_read = [file] {
+        return static_cast<std::uint64_t>(std::max<z_off_t>(gzoffset(file.get()), 0));
+    };
+    return result;
 }
 
 } // namespace xrrl

@@ -28,7 +28,7 @@ void Tally::add(const Exchange &exchange, Decision decision, Network client_netw
     by_class[static_cast<std::size_t>(flow.kind)].add(decision.verdict);
     timeline.add(exchange.query.now, decision.verdict);
     exempt += decision.reason == Reason::exempt ? 1 : 0;
-    untracked += decision.untracked ? 1 : 0;
+    untracked += decision.waiver == Waiver::untracked ? 1 : 0;
     query_bytes += exchange.query.size;
     bytes_before += exchange.response.size;
     bytes_after += exchange.response.size - decision.saved_bytes;
