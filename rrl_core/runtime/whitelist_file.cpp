@@ -70,12 +70,11 @@ bool is_heading(std::string_view line) noexcept
 ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
 {
     ParsedWhitelist list;
-    bool is_first = true;
     for (std::size_t number = 1; !text.empty(); ++number) {
         std::string_view whole = take_line(text);
         std::string_view line = trimmed(take_until(whole, '#'));
-        if (line.empty() || line.starts_with(';') ||
-            (std::exchange(is_first, false) && is_heading(line))) {
+        if (line.find_first_not_of(separators) == std::string_view::npos || line.starts_with(';') ||
+            (list.ranges.empty() && is_heading(line))) {
             continue;
         }
         try {

@@ -138,7 +138,7 @@ TEST(published_lists_may_have_labels_columns_and_a_heading)
     for (const char *list :
          {"192.0.2.0/24 ams\n::1-::9\tfra\n", "192.0.2.0/24,NL,,\n::1 - ::9,DE\n",
           "; note\n192.0.2.0 / 24 ; 7\n::1 -::9;\n", "192.0.2.0/24 - a\n::1- ::9 // b",
-          "prefix,site\n\"192.0.2.0/24\",\"a b\"\n::1-::9|x\n"}) {
+          "sep=,\nprefix,site\n\"192.0.2.0/24\",\"a b\"\n,,\n::1-::9|x\n"}) {
         assert_string_equal(entries_in(list), "192.0.2.0/24 ::1-::9 ");
     }
     assert_contains(entries_in("192.0.2.0 255.255.255.0"), "'255.255.255.0' follows the entry");

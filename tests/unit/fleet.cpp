@@ -183,6 +183,25 @@ TEST(light_traffic_shares_nothing_and_a_spray_no_more_than_the_cap)
     assert_int_equal(scattered(20, 300), FleetMember::max_shared);
 }
 
+TEST(sample_that_overflows_still_adds_up_and_then_thins_out)
+{
+    const Member &only = make<Site>(1U).members[0];
+    auto &sampler = make<DemandSampler>(1U);
+    constexpr std::uint64_t responses = 100'000;
+    for (const std::size_t most : {DemandSampler::capacity, DemandSampler::capacity * 3 / 4}) {
+        for (std::uint64_t index = 0; index < responses; ++index) {
+            sampler.note(only.limiter, {}, cost);
+        }
+        double bytes = 0;
+        const auto &samples = make<std::vector<DemandSampler::Sample>>(sampler.drain(1));
+        for (const DemandSampler::Sample &sample : samples) {
+            bytes += sample.bytes;
+        }
+        assert_in_range(samples.size(), 1, most);
+        assert_in_range(static_cast<std::uint64_t>(bytes / responses), 950, 1050);
+    }
+}
+
 TEST(zones_and_dry_runs_have_names_of_their_own)
 {
     const auto name_of_account = [](Site &site) {
