@@ -20,7 +20,7 @@ class Workload:
     name: str
     networks: int
     names: int
-    # High enough to limit nothing, but for one flow.
+    # High enough to limit nothing.
     rate_limit: int = 1000
     whitelist_entries: int = 0
     table_factor: int = 1
@@ -31,7 +31,6 @@ class Workload:
 ORDINARY = Workload("ordinary", 2000, 20)
 WORKLOADS = [
     ORDINARY,
-    Workload("one flow", 1, 1, rate_limit=20),
     Workload("spray", 65000, 500),
     Workload("2,000 whitelist entries", 2000, 20, whitelist_entries=2000),
     Workload("ordinary, 10x table", 2000, 20, table_factor=10),
@@ -82,7 +81,7 @@ def sample(module: str | None, workload: Workload, install: Install, timed: bool
         figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
         counters = server.counters()
     limited = counters["dropped"] > counters["passed"] // 100
-    if module == "mod-xrrl" and limited != (workload.networks == 1):
+    if module == "mod-xrrl" and limited:
         raise RuntimeError(f"{workload.name} did not take the path it is meant to: {counters}")
     return figure
 

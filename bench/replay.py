@@ -14,7 +14,8 @@ from lab.knot import BUILD
 from lab.query import TXT, query
 from lab.table import print_table
 
-EXCHANGES = 250_000
+# Over 5 s, or replay would sort the copies into each other.
+EXCHANGES = 300_000
 PER_SECOND = 50_000
 
 

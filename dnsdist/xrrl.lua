@@ -48,8 +48,7 @@ function xrrl.action_for_thread(limiter_address)
     local address, address_size = ffi.new("const void *[1]"), ffi.new("size_t[1]")
     local go_on, drop = DNSResponseAction.None, DNSResponseAction.Drop
 
-    return function(response)
-        local packet = ffi.cast(as_question, response)
+    local function decide(packet)
         dnsdist.dnsdist_ffi_dnsquestion_get_remoteaddr(packet, address, address_size)
         query.address, query.address_size = address[0], address_size[0]
         query.transport = dnsdist.dnsdist_ffi_dnsquestion_get_tcp(packet) and TCP or UDP
@@ -66,6 +65,13 @@ function xrrl.action_for_thread(limiter_address)
         dnsdist.dnsdist_ffi_dnsquestion_set_len(packet, size)
         return go_on
     end
+
+    -- LuaJIT cannot compile this cast, and would then compile none of the decision.
+    local function action(response)
+        return decide(ffi.cast(as_question, response))
+    end
+    jit.off(action)
+    return action
 end
 
 local function check(status, config)

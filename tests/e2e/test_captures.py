@@ -128,11 +128,13 @@ def test_replies_that_had_slipped_are_counted_apart():
     assert report["skipped"]["already truncated"] == 7 and "dry run" in report["warnings"][0]
 
 
-def test_records_are_sorted_within_five_seconds_and_beyond_that_reordercap_is_named():
+def test_records_are_sorted_within_five_seconds_and_beyond_that_reordercap_is_named(tmp_path):
     def in_turns(seconds):
         return pcap.pcap(sorted(PACKETS, key=lambda timed: (timed[0] // seconds, timed[1][0])))
 
     assert findings(in_turns(4)) == findings(PLAIN)
+    (tmp_path / "capture").write_bytes(in_turns(4))
+    assert json.loads(succeed("replay", "--json", tmp_path / "capture").stdout) == replay(PLAIN)
     assert "reordercap" in replay(in_turns(10))["warnings"][0]
 
 

@@ -139,12 +139,16 @@ CaptureSummary read_captures(const CaptureOptions &options, const Dissector::Sin
     }
     Dissector dissector(options.ports, servers_from(options.servers), sink);
     // A pipe is seen only as far ahead as the reordering goes.
-    const bool previewed =
-        !options.servers.empty() || std::ranges::all_of(options.paths, can_be_read_twice);
-    if (previewed && options.servers.empty()) {
-        for_each_frame(options.paths, [&](const Frame &frame) { dissector.preview(frame); });
+    const bool previewed = std::ranges::all_of(options.paths, can_be_read_twice);
+    Disorder disorder;
+    if (previewed) {
+        for_each_frame(options.paths, [&](const Frame &frame) {
+            dissector.preview(frame);
+            disorder.add(frame.microseconds);
+        });
     }
-    Reordering reordering([&](const Frame &frame) { dissector.add(frame); });
+    Reordering reordering([&](const Frame &frame) { dissector.add(frame); },
+                          previewed ? disorder.window : Reordering::max_window);
     CaptureSummary summary;
     summary.warnings = for_each_frame(options.paths, [&](const Frame &frame) {
         if (!previewed) {

@@ -8,10 +8,22 @@ constexpr std::size_t overhead = 100;
 
 } // namespace
 
+void Disorder::add(std::uint64_t microseconds) noexcept
+{
+    if (microseconds < newest_ && newest_ - microseconds <= Reordering::max_window) {
+        window = std::max(window, newest_ - microseconds);
+    } else {
+        newest_ = microseconds;
+    }
+}
+
 void Reordering::add(const Frame &frame)
 {
+    if (window_ == 0) {
+        return sink_(frame);
+    }
     // Further back, it is a step of the clock or another capture, and begins a new run.
-    if (frame.microseconds < newest_ && newest_ - frame.microseconds > window_microseconds) {
+    if (frame.microseconds < newest_ && newest_ - frame.microseconds > window_) {
         flush();
     }
     Kept kept{frame, {frame.bytes.begin(), frame.bytes.end()}};
@@ -23,7 +35,7 @@ void Reordering::add(const Frame &frame)
         late_.emplace(frame.microseconds, std::move(kept));
     }
     while (memory_ > max_memory ||
-           (memory_ != 0 && newest_ - earliest()->frame.microseconds > window_microseconds)) {
+           (memory_ != 0 && newest_ - earliest()->frame.microseconds > window_)) {
         hand_on_earliest();
     }
 }
