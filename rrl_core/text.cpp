@@ -1,7 +1,7 @@
 #include "rrl_core/text.hpp"
 
 #include <algorithm>
-#include <system_error>
+#include <cstring>
 
 namespace xrrl {
 
@@ -64,7 +64,9 @@ std::string mebibytes(std::uint64_t bytes)
 
 std::string system_message(int code)
 {
-    return std::generic_category().message(code);
+    // Not in the host's language, whose letters may not be ASCII.
+    const char *message = strerrordesc_np(code);
+    return message != nullptr ? message : "error " + std::to_string(code);
 }
 
 } // namespace xrrl

@@ -24,6 +24,6 @@ foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fle
                  'total', 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
-       # Tens of millions of decisions are too many for the sanitizers and the emulator.
-       suite: topic == 'crowd' ? 'large' : 'unit', timeout: 300)
+       # Millions of decisions are too many for the sanitizers and the emulator.
+       suite: topic in ['credit', 'crowd'] ? 'large' : 'unit', timeout: 300)
 endforeach

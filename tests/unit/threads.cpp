@@ -1,6 +1,6 @@
 // One budget, however many threads spend it.
 #include "rig.hpp"
-#include "rrl_core/accounts/table.hpp"
+#include "rrl_core/runtime/registry.hpp"
 
 #include <barrier>
 #include <thread>
@@ -157,4 +157,35 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
         const auto has_it = [](const Bucket &bucket) { return bucket.owner().has_key(key); };
         assert_in_range(std::ranges::count_if(group(round), has_it), 0, 1);
     }
+}
+
+TEST(credit_is_never_spent_twice)
+{
+    const Rig &rig = Rig::with("bytes-per-second=1 slip=0 retry-credit=1000 log-period=0");
+    on_threads(thread_count, [&rig](unsigned) {
+        return rig.sent(1, {.transport = XRRL_TCP, .response_size = 100});
+    });
+    const auto flood = [&rig](unsigned) { return rig.sent(2000, {.response_size = 100}); };
+    assert_in_range(on_threads(thread_count, flood), 1000, 4000);
+}
+
+TEST(fleets_sample_can_be_drained_while_workers_add_to_it)
+{
+    using namespace xrrl;
+    auto &registry = make<Registry>();
+    const auto &compiled = make<std::shared_ptr<CompiledConfig>>(registry.compile({}, 1, {}));
+    const Limiter limiter = compiled->limiter();
+    auto &sampler = make<DemandSampler>(thread_count);
+    const auto torn_samples = [&](unsigned thread) {
+        unsigned torn = 0;
+        for (std::uint64_t round = 0; round < (thread == 0 ? 500 : 50000); ++round) {
+            sampler.note(limiter, {.client = {0, round}, .scope = round, .worker = thread}, 999);
+            for (const auto &sample :
+                 thread == 0 ? sampler.drain(1) : decltype(sampler.drain(1)){}) {
+                torn += sample.scope != sample.client.low ? 1 : 0;
+            }
+        }
+        return torn;
+    };
+    assert_int_equal(on_threads(thread_count, torn_samples), 0);
 }
