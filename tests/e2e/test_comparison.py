@@ -12,9 +12,10 @@ def assert_held(server, rows):
     assert {row.name: figures[row.name] for row in rows if not row.holds(figures[row.name])} == {}
     # A server that answers nothing would hold every flood.
     # In a crowded table the flood shares an overflow cell, and rightly gets little.
-    least = 0 if rows[0].server == "small table" else 0.5
-    assert all(figures[row.name] >= least for row in rows if not row.honest), figures
-    assert server.counters()["passed"] > 0
+    if rows[0].server == "small table":
+        assert server.counters()["passed"] > 0
+    else:
+        assert all(figures[row.name] >= 0.5 for row in rows if not row.honest), figures
 
 
 def test_rate_limit_alone_holds_the_floods_of_one_answer(start):

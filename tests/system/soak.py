@@ -220,6 +220,8 @@ def assert_valgrind_content(report):
     findings = re.split(r"==\d+== \n", report)
     assert "HEAP SUMMARY" in report
     ours = [finding for finding in findings if re.search(r"(at|by) 0x.*xrrl", finding)]
+    # The loader keeps the main thread's thread-local variables to the end.
+    ours = [finding for finding in ours if not re.search(r"(?s)reachable.*__tls_get_addr", finding)]
     assert not ours, "\n".join(ours)
     print("valgrind: nothing in the module;", re.search(r"ERROR SUMMARY: .* contexts", report)[0])
 
