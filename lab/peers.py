@@ -7,28 +7,37 @@ from lab.knot import Options
 from lab.server import Server, find_program
 
 
+def write_named_conf(server: Server, options: str, zones: str) -> None:
+    """With all that keeps any named on loopback and in its folder."""
+    (server.folder / "named.conf").write_text(
+        f"""
+        options {{
+            directory "{server.folder}";
+            pid-file none;
+            session-keyfile none;
+            listen-on port {server.port} {{ 127.0.0.1; }};
+            notify no;
+            dnssec-validation no;
+            {options}
+        }};
+        controls {{ }};
+        {zones}
+    """
+    )
+
+
 class Named(Server):
     def __init__(self, rate_limit: Options, zone_text: str) -> None:
         super().__init__()
         limits = " ".join(f"{option} {value};" for option, value in rate_limit.items())
         (self.folder / "zone").write_text(zone_text)
-        (self.folder / "named.conf").write_text(
-            f"""
-            options {{
-                directory "{self.folder}";
-                pid-file none;
-                session-keyfile none;
-                listen-on port {self.port} {{ 127.0.0.1; }};
-                listen-on-v6 port {self.port} {{ ::1; }};
+        write_named_conf(
+            self,
+            f"""listen-on-v6 port {self.port} {{ ::1; }};
                 check-names primary ignore;
                 recursion no;
-                notify no;
-                dnssec-validation no;
-                rate-limit {{ {limits} }};
-            }};
-            controls {{ }};
-            zone "{zone.ORIGIN}" {{ type primary; file "zone"; }};
-        """
+                rate-limit {{ {limits} }};""",
+            f'zone "{zone.ORIGIN}" {{ type primary; file "zone"; }};',
         )
 
     def command(self) -> Sequence[str]:

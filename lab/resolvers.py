@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from lab.peers import write_named_conf
 from lab.query import TXT, query
 from lab.server import Server, find_program
 from lab.traffic import Client
@@ -104,26 +105,16 @@ class RecursiveNamed(Resolver):
     def __init__(self, source: str, upstream_port: int) -> None:
         super().__init__(source)
         (self.folder / "hints").write_text(". 3600 NS root.\nroot. 3600 A 127.0.0.1\n")
-        (self.folder / "named.conf").write_text(
-            f"""
-            options {{
-                directory "{self.folder}";
-                pid-file none;
-                session-keyfile none;
-                port {upstream_port};
-                listen-on port {self.port} {{ 127.0.0.1; }};
+        write_named_conf(
+            self,
+            f"""port {upstream_port};
                 listen-on-v6 {{ none; }};
                 query-source address {source};
-                notify no;
-                dnssec-validation no;
                 qname-minimization off;
                 max-cache-ttl 1;
-                max-cache-size 32m;
-            }};
-            controls {{ }};
-            zone "." {{ type hint; file "hints"; }};
-            zone "{ORIGIN}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};
-        """
+                max-cache-size 32m;""",
+            f"""zone "." {{ type hint; file "hints"; }};
+                zone "{ORIGIN}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};""",
         )
 
     def command(self) -> Sequence[str]:

@@ -13,6 +13,12 @@ std::string_view trimmed(std::string_view text) noexcept
     return text;
 }
 
+bool is_plain(char letter, std::string_view marks) noexcept
+{
+    return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') ||
+           (letter >= '0' && letter <= '9') || marks.find(letter) != std::string_view::npos;
+}
+
 std::string lower_case(std::string_view text)
 {
     std::string lower(text);

@@ -11,6 +11,9 @@ namespace xrrl {
 
 std::string_view trimmed(std::string_view text) noexcept;
 
+// An ASCII letter or digit, or one of `marks`.
+bool is_plain(char letter, std::string_view marks) noexcept;
+
 std::string lower_case(std::string_view text);
 
 // Writes every byte outside printable ASCII as \xNN, so that it stays text in a log or terminal.

@@ -52,11 +52,9 @@ FleetMember::Seat::Seat(FleetMember *member, const Limiter &limiter, Name zone)
     const std::string place = place_of(limiter, zone);
     decltype(places_) places{{&limiter, place}};
     decltype(limiters_) limiters{{place, &limiter}};
-    decltype(budgets_) budgets{limiter.rules.limits.bytes};
     const std::lock_guard lock(member_->mutex_);
     member_->places_.merge(places);
     member_->limiters_.merge(limiters);
-    member_->budgets_.merge(budgets);
 }
 
 FleetMember::Seat::~Seat()
@@ -71,7 +69,6 @@ FleetMember::Seat::~Seat()
         ++entry;
     }
     member_->limiters_.erase(entry);
-    member_->budgets_.erase(member_->budgets_.find(limiter_.rules.limits.bytes));
 }
 
 std::string FleetMember::Account::text() const
@@ -94,7 +91,11 @@ std::optional<FleetMember::Account> FleetMember::Account::parse(std::string_view
 std::uint64_t FleetMember::least_budget()
 {
     const std::lock_guard lock(mutex_);
-    return budgets_.empty() ? INT32_MAX : *budgets_.begin();
+    std::uint64_t least = INT32_MAX;
+    for (const auto &[limiter, place] : places_) {
+        least = std::min(least, limiter->rules.limits.bytes);
+    }
+    return least;
 }
 
 void FleetMember::take_samples(Millis now, std::uint64_t spacing)

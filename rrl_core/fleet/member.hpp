@@ -9,7 +9,6 @@
 
 #include <map>
 #include <mutex>
-#include <set>
 
 namespace xrrl {
 
@@ -73,7 +72,6 @@ private:
     std::map<const Limiter *, std::string> places_;
     // During a reload a place has two.
     std::multimap<std::string, const Limiter *> limiters_;
-    std::multiset<std::uint64_t> budgets_;
     // Of client networks, in bytes a second, smoothed.
     std::map<Account, double> demand_;
     // What the last figures left of each rate.

@@ -8,10 +8,8 @@ namespace {
 
 bool is_word(std::string_view text, std::string_view marks) noexcept
 {
-    return !text.empty() && std::ranges::all_of(text, [marks](char letter) {
-        return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') ||
-               (letter >= '0' && letter <= '9') || marks.find(letter) != std::string_view::npos;
-    });
+    return !text.empty() &&
+           std::ranges::all_of(text, [marks](char letter) { return is_plain(letter, marks); });
 }
 
 void require(bool holds, const char *cause)

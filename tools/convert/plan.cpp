@@ -13,15 +13,14 @@ extern "C" {
 namespace xrrl {
 namespace {
 
-bool is_plain(char letter) noexcept
+bool needs_no_quotes(char letter) noexcept
 {
-    return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') ||
-           (letter >= '0' && letter <= '9') || letter == '-' || letter == '_' || letter == '.';
+    return is_plain(letter, "-._");
 }
 
 std::string as_value(const std::string &text)
 {
-    if (!text.empty() && text[0] != '-' && std::ranges::all_of(text, is_plain)) {
+    if (!text.empty() && text[0] != '-' && std::ranges::all_of(text, needs_no_quotes)) {
         return text;
     }
     return "\"" + printable(text) + "\"";
@@ -96,7 +95,7 @@ std::string use_lines(const Plan &plan, bool of_zones)
 std::string Plan::add(Section section)
 {
     std::string stem = section.id.substr(0, 60);
-    std::ranges::replace_if(stem, std::not_fn(is_plain), '_');
+    std::ranges::replace_if(stem, std::not_fn(needs_no_quotes), '_');
     if (stem.empty() || stem[0] == '-') {
         stem.insert(0, "_");
     }
