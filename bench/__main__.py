@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, loops, replay
+from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, loops, overload, replay
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
@@ -12,6 +12,7 @@ MEASUREMENTS = {
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
     "busy": "busy clients that retry, against the same; needs root",
     "resolvers": "unbound and named during floods, against the same; needs root",
+    "overload": "what else random names to an online signer take down; needs root",
     "fleet": "10, 100 and 1,000 members with one Redis",
     "dnsdist": "a query's cost in dnsdist, beside its MaxQPSIPRule",
     "replay": "the speed and memory of xrrl replay",
@@ -45,7 +46,7 @@ def main() -> int:
     for suite, install in NEWER.items():
         if (install.build / "module/xrrl.so").exists():
             installs.append(install)
-        elif arguments.measurement in ("floods", "cost", "compare", "busy", "resolvers"):
+        elif arguments.measurement not in ("loops", "footprint", "fleet", "dnsdist", "replay"):
             print(f"Without the Knot of Debian {suite}; scripts/build-newer-knot {suite} adds it.")
     installs = [install for install in installs if install.version.startswith(arguments.knot)]
 
@@ -66,6 +67,8 @@ def main() -> int:
             return 0 if honest.report_busy(installs) else 1
         case "resolvers":
             honest.report_resolvers(installs)
+        case "overload":
+            overload.report(installs, 1 + 2 * min(arguments.rounds, 25))
         case "fleet":
             fleet.report()
         case "dnsdist":

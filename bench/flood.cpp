@@ -1,7 +1,10 @@
 // Sends queries to a server on 127.0.0.1 for a fixed time, each from a source in 127/8.
-// Usage: flood PORT MILLISECONDS [PER_SECOND] <PLAN. Without a rate it goes as fast as the server
-// answers. The plan has lines of "source ADDRESS" and "query HEX", which are combined at random.
-// Prints how many queries were sent and how many answered.
+// Usage: flood PORT MILLISECONDS [PER_SECOND [PULSE_MS PAUSE_MS]] <PLAN. Without a rate it goes as
+// fast as the server answers. The plan has lines of "source ADDRESS" and "query HEX", which are
+// combined at random. With a rate, "way retry" repeats over TCP what comes back truncated, and
+// "way tcp" asks only over TCP. Prints how many queries were sent, how many replies came, and how
+// many of those had records, which is known only with a rate.
+#include "bench/connections.hpp"
 #include "rrl_core/runtime/system.hpp"
 #include "rrl_core/text.hpp"
 
@@ -28,6 +31,9 @@ struct Plan {
             if (in_addr source{}; kind == "source" && inet_aton(value.c_str(), &source) != 0 &&
                                   ntohl(source.s_addr) >> 24 == IN_LOOPBACKNET) {
                 plan.sources.push_back(source);
+            } else if (kind == "way" && (value == "udp" || value == "retry" || value == "tcp")) {
+                plan.retries = value == "retry";
+                plan.over_tcp = value == "tcp";
             } else if (kind == "query") {
                 std::string &query = plan.queries.emplace_back(value.size() / 2, '\0');
                 for (std::size_t at = 0; at < query.size(); ++at) {
@@ -44,6 +50,14 @@ struct Plan {
 
     std::vector<in_addr> sources;
     std::vector<std::string> queries;
+    bool retries = false;
+    bool over_tcp = false;
+};
+
+struct Counts {
+    std::uint64_t sent = 0;
+    std::uint64_t answered = 0;
+    std::uint64_t full = 0;
 };
 
 class Flood {
@@ -54,6 +68,8 @@ public:
         setsockopt(socket_, SOL_SOCKET, SO_BINDTODEVICE, "lo", 2);
         const int buffer_size = 4 << 20;
         setsockopt(socket_, SOL_SOCKET, SO_RCVBUF, &buffer_size, sizeof buffer_size);
+        const int on = plan_.retries ? 1 : 0;
+        setsockopt(socket_, IPPROTO_IP, IP_PKTINFO, &on, sizeof on);
     }
 
     unsigned send_batch()
@@ -62,6 +78,9 @@ public:
             std::string &query = plan_.queries[random_() % plan_.queries.size()];
             const in_pktinfo source{.ipi_spec_dst =
                                         plan_.sources[random_() % plan_.sources.size()]};
+            if (plan_.over_tcp) {
+                connections_.ask(source.ipi_spec_dst, query);
+            }
             vectors_[slot] = {query.data(), query.size()};
             msghdr &header = messages_[slot].msg_hdr;
             header = {&target_, sizeof target_,   &vectors_[slot],
@@ -70,7 +89,8 @@ public:
             *control = {CMSG_LEN(sizeof source), IPPROTO_IP, IP_PKTINFO};
             std::memcpy(CMSG_DATA(control), &source, sizeof source);
         }
-        return count_of(sendmmsg(socket_, messages_.data(), batch_size, 0));
+        return plan_.over_tcp ? batch_size
+                              : count_of(sendmmsg(socket_, messages_.data(), batch_size, 0));
     }
 
     // The content is of no interest, so none is copied.
@@ -78,6 +98,36 @@ public:
     {
         messages_ = {};
         return count_of(recvmmsg(socket_, messages_.data(), batch_size, MSG_DONTWAIT, nullptr));
+    }
+
+    // Returns how many came.
+    std::uint64_t read_replies(Counts &counts)
+    {
+        const std::uint64_t before = counts.answered;
+        const auto take = [&counts](std::string_view reply) {
+            ++counts.answered;
+            counts.full += reply[7] != 0 || reply[9] != 0 ? 1U : 0U;
+        };
+        for (unsigned slot = 0; slot < batch_size; ++slot) {
+            vectors_[slot] = {replies_[slot].data(), replies_[slot].size()};
+            messages_[slot].msg_hdr = {nullptr,        0, &vectors_[slot], 1, &controls_[slot],
+                                       sizeof(Control)};
+        }
+        const unsigned count =
+            count_of(recvmmsg(socket_, messages_.data(), batch_size, MSG_DONTWAIT, nullptr));
+        for (unsigned slot = 0; slot < count; ++slot) {
+            auto &reply = replies_[slot];
+            take({reply.data(), reply.size()});
+            // A slipped reply is its query but for the flags.
+            if (plan_.retries && (reply[2] & 2) != 0) {
+                reply[2] = reply[3] = 0;
+                const auto *to = CMSG_DATA(CMSG_FIRSTHDR(&messages_[slot].msg_hdr));
+                connections_.ask(xrrl::load_unaligned<in_pktinfo>(to).ipi_addr,
+                                 {reply.data(), messages_[slot].msg_len});
+            }
+        }
+        connections_.receive(take);
+        return counts.answered - before;
     }
 
 private:
@@ -89,6 +139,8 @@ private:
     int socket_ = socket(AF_INET, SOCK_DGRAM, 0);
     sockaddr_in target_;
     Plan plan_;
+    Connections connections_{target_};
+    std::array<std::array<char, 512>, batch_size> replies_{};
     std::mt19937 random_{std::random_device{}()};
     std::array<mmsghdr, batch_size> messages_{};
     std::array<iovec, batch_size> vectors_{};
@@ -99,11 +151,6 @@ std::uint64_t microseconds() noexcept
 {
     return xrrl::clock_nanoseconds(CLOCK_MONOTONIC) / 1000;
 }
-
-struct Counts {
-    std::uint64_t sent = 0;
-    std::uint64_t answered = 0;
-};
 
 Counts run_flat_out(Flood &flood, std::uint64_t end)
 {
@@ -129,16 +176,23 @@ Counts run_flat_out(Flood &flood, std::uint64_t end)
     return counts;
 }
 
-Counts run_paced(Flood &flood, std::uint64_t end, std::uint64_t per_second)
+Counts run_paced(Flood &flood, std::uint64_t end, std::span<const unsigned> pace)
 {
+    const std::uint64_t per_second = pace[0];
+    const auto flood_time = [pace](std::uint64_t elapsed) {
+        if (pace.size() == 1) {
+            return elapsed;
+        }
+        const std::uint64_t pulse = std::uint64_t{pace[1]} * 1000;
+        const std::uint64_t period = pulse + std::uint64_t{pace[2]} * 1000;
+        return elapsed / period * pulse + std::min(elapsed % period, pulse);
+    };
     Counts counts;
     const std::uint64_t start = microseconds();
     for (std::uint64_t now = start; now < end && counts.sent < max_queries; now = microseconds()) {
-        const bool is_due = counts.sent * 1'000'000 <= (now - start) * per_second;
+        const bool is_due = counts.sent * 1'000'000 <= flood_time(now - start) * per_second;
         counts.sent += is_due ? flood.send_batch() : 0;
-        const unsigned count = flood.receive_batch();
-        counts.answered += count;
-        if (!is_due && count == 0) {
+        if (flood.read_replies(counts) < batch_size && !is_due) {
             std::this_thread::sleep_for(std::chrono::microseconds(100));
         }
     }
@@ -154,18 +208,20 @@ int main(int argc, char **argv)
         numbers.push_back(xrrl::parse_number<unsigned>(argument).value_or(0));
     }
     std::ios::sync_with_stdio(false);
-    const bool usable = (numbers.size() == 2 || numbers.size() == 3) &&
+    const bool usable = (numbers.size() == 2 || numbers.size() == 3 || numbers.size() == 5) &&
                         std::ranges::count(numbers, 0) == 0 && numbers[0] <= UINT16_MAX &&
                         numbers[1] <= max_milliseconds;
     std::optional<Plan> plan = usable ? Plan::read(std::cin) : std::nullopt;
     if (!plan) {
-        std::cerr << "usage: flood PORT MILLISECONDS (at most 60000) [PER_SECOND] <PLAN\n";
+        std::cerr
+            << "usage: flood PORT MILLISECONDS (at most 60000) [PER_SECOND [PULSE_MS PAUSE_MS]] "
+               "<PLAN\n";
         return 2;
     }
     Flood flood(static_cast<std::uint16_t>(numbers[0]), std::move(*plan));
     const std::uint64_t end = microseconds() + std::uint64_t{numbers[1]} * 1000;
-    const Counts counts =
-        numbers.size() == 3 ? run_paced(flood, end, numbers[2]) : run_flat_out(flood, end);
-    std::cout << counts.sent << " " << counts.answered << "\n";
+    const Counts counts = numbers.size() > 2 ? run_paced(flood, end, std::span(numbers).subspan(2))
+                                             : run_flat_out(flood, end);
+    std::cout << counts.sent << " " << counts.answered << " " << counts.full << "\n";
     return 0;
 }

@@ -13,19 +13,30 @@ from lab.query import TXT, query
 class Counts(NamedTuple):
     sent: int
     answered: int
+    # The replies with records. Known only for a flood with a rate.
+    full: int
 
 
 class Flood:
-    """Each packet is any of the queries, from any of the sources in 127/8."""
+    """Each packet is any of the queries, from any of the sources in 127/8. With a rate, `way` may
+    be "retry", which repeats over TCP what slips, or "tcp"."""
 
-    def __init__(self, queries: Iterable[bytes], sources: Iterable[str]) -> None:
+    def __init__(self, queries: Iterable[bytes], sources: Iterable[str], way: str = "udp") -> None:
         lines = [f"query {wire.hex()}" for wire in queries] + [f"source {at}" for at in sources]
-        self.plan = "\n".join(lines).encode()
+        self.plan = "\n".join([*lines, f"way {way}"]).encode()
 
-    def run(self, port: int, seconds: float, per_second: int | None = None) -> Counts:
-        """On the last processor. Without a rate, as fast as the server answers."""
+    def run(
+        self,
+        port: int,
+        seconds: float,
+        per_second: int | None = None,
+        pulses: tuple[float, float] | None = None,
+    ) -> Counts:
+        """On the last processor. Without a rate, as fast as the server answers. `pulses` are the
+        seconds of flood and of pause."""
         command = ["taskset", "-c", max(os.sched_getaffinity(0)), BUILD / "bench/flood", port]
         command += [round(seconds * 1000), *([per_second] if per_second else [])]
+        command += [round(length * 1000) for length in pulses or ()]
         output = subprocess.check_output(list(map(str, command)), input=self.plan)
         return Counts(*map(int, output.split()))
 

@@ -111,6 +111,7 @@ class Knot(Server):
         self.config_source = ["-c", str(self.config)]
         (self.folder / "full.zone").write_text(zone.full_zone())
         (self.folder / "minimal.zone").write_text(zone.minimal_zone())
+        (self.folder / "root.zone").write_text(zone.root_zone())
         self.write_config()
 
     def write_config(self) -> None:

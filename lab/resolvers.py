@@ -1,86 +1,92 @@
-"""Debian's unbound and named as resolvers. All their zones, the root too, are stubs on loopback."""
+"""Debian's resolvers. All their zones, the root too, are at the relay on loopback."""
 
 import select
-import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from lab.peers import write_named_conf
 from lab.query import TXT, query
+from lab.relay import Relay
 from lab.server import Server, find_program
 from lab.traffic import Client
-from lab.zone import ORIGIN
+from lab.zone import ORIGIN, OTHER
+
+ROOT_HINTS = ". 3600 NS ns.\nns. 3600 A 127.0.0.1\n"
+# As long as a stub resolver waits.
+WAIT = 5.0
+
+
+class Lookups(NamedTuple):
+    # Takes the lookup's number.
+    name: Callable[[int], str]
+    per_second: int
 
 
 class Outcome(NamedTuple):
     resolved: float
-    over_tcp: float
     # In seconds; a lookup that failed counts as the whole wait.
     latency_99: float
 
 
-def messages_in(packet: bytes) -> int:
-    """Of a TCP packet on loopback, where servers write each message whole."""
-    at = (packet[0] & 15) * 4
-    at += (packet[at + 12] >> 4) * 4
-    count = 0
-    while at + 2 < len(packet):
-        at += 2 + int.from_bytes(packet[at : at + 2], "big")
-        count += 1
-    return count
+class _Asking:
+    def __init__(self, port: int, lookups: Lookups, seconds: float) -> None:
+        self.lookups = lookups
+        self.total = round(lookups.per_second * seconds)
+        self.client = Client(port)
+        self.asked: list[float] = []
+        self.latencies: dict[int, float] = {}
+
+    def advance(self, now: float) -> None:
+        # In portions, so that no socket buffer overflows after a stall.
+        while len(self.asked) < min(self.total, now * self.lookups.per_second):
+            wire = query(self.lookups.name(len(self.asked)), TXT)
+            self.client.send(wire[:2] + b"\1" + wire[3:], len(self.asked), "127.0.0.1")
+            self.asked.append(now)
+            if len(self.asked) % 8 == 0:
+                break
+        for number, reply in self.client.receive():
+            taken = now - self.asked[number]
+            self.latencies[number] = min(taken, WAIT) if reply[3] & 15 in (0, 3) else WAIT
+
+    def outcome(self) -> Outcome:
+        self.client.close()
+        ordered = sorted(self.latencies.get(number, WAIT) for number in range(self.total))
+        resolved = sum(latency < WAIT for latency in ordered)
+        return Outcome(resolved / self.total, ordered[self.total * 99 // 100])
 
 
 class Resolver(Server):
-    """It asks from `source`, once for each lookup. Counting its TCP needs root."""
+    """It asks from `source`, with the DO bit, and keeps an answer for a few seconds at most."""
 
     def __init__(self, source: str) -> None:
         super().__init__()
         self.source = source
+        (self.folder / "hints").write_text(ROOT_HINTS)
 
-    def resolve(self, name: Callable[[int], str], per_second: int, seconds: float) -> Outcome:
-        """Asks for TXT records, and waits as long as a stub resolver would."""
-        wait = 5.0
-        total = round(per_second * seconds)
-        over_tcp = 0
-        tap = socket.socket(type=socket.SOCK_RAW, proto=socket.IPPROTO_TCP)
-        tap.bind((self.source, 0))
-        asked: list[float] = []
-        latencies: dict[int, float] = {}
-        client = Client(self.port)
+    def resolve(self, streams: Sequence[Lookups], seconds: float) -> list[Outcome]:
+        """Asks for TXT records."""
+        asking = [_Asking(self.port, lookups, seconds) for lookups in streams]
         start = time.monotonic()
-        while len(latencies) < total and (now := time.monotonic() - start) < seconds + wait:
-            while len(asked) < min(total, now * per_second):
-                wire = query(f"{name(len(asked))}.{ORIGIN}", TXT)
-                client.send(wire[:2] + b"\1" + wire[3:], len(asked), "127.0.0.1")
-                asked.append(now)
-            if tap in select.select([client, tap], [], [], 0.001)[0]:
-                over_tcp += messages_in(tap.recv(65535))
-            for number, reply in client.receive():
-                taken = time.monotonic() - start - asked[number]
-                latencies[number] = min(taken, wait) if reply[3] & 15 in (0, 3) else wait
-        client.close()
-        tap.close()
-        ordered = sorted(latencies.get(number, wait) for number in range(total))
-        return Outcome(
-            sum(latency < wait for latency in ordered) / total,
-            over_tcp / total,
-            ordered[total * 99 // 100],
-        )
+        while (now := time.monotonic() - start) < seconds + WAIT and any(
+            len(each.latencies) < each.total for each in asking
+        ):
+            for each in asking:
+                each.advance(now)
+            select.select([each.client for each in asking], [], [], 0.001)
+        return [each.outcome() for each in asking]
 
 
 class Unbound(Resolver):
-    def __init__(self, source: str, upstream_port: int) -> None:
-        super().__init__(source)
-        self.config = self.folder / "unbound.conf"
+    def command(self) -> Sequence[str]:
         stubs = "".join(
-            f'stub-zone:\n name: "{name}"\n stub-addr: 127.0.0.1@{upstream_port}\n'
-            for name in (".", ORIGIN)
+            f'stub-zone:\n name: "{name}"\n stub-addr: 127.0.0.1\n' for name in (".", ORIGIN, OTHER)
         )
-        self.config.write_text(
+        (self.folder / "unbound.conf").write_text(
             f"""server:
                 interface: 127.0.0.1@{self.port}
-                outgoing-interface: {source}
+                outgoing-interface: {self.source}
                 do-ip6: no
                 do-not-query-localhost: no
                 module-config: iterator
@@ -91,37 +97,101 @@ class Unbound(Resolver):
                 use-syslog: no
                 qname-minimisation: no
                 cache-max-ttl: 1
+                so-rcvbuf: 4m
             {stubs}"""
         )
-
-    def command(self) -> Sequence[str]:
-        return [find_program("unbound"), "-d", "-c", str(self.config)]
+        return [find_program("unbound"), "-d", "-c", "unbound.conf"]
 
     def is_ready(self) -> bool:
         return "start of service" in self.log()
 
 
 class RecursiveNamed(Resolver):
-    def __init__(self, source: str, upstream_port: int) -> None:
-        super().__init__(source)
-        (self.folder / "hints").write_text(". 3600 NS root.\nroot. 3600 A 127.0.0.1\n")
+    def command(self) -> Sequence[str]:
+        stubs = "".join(
+            f'zone "{name}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};\n'
+            for name in (ORIGIN, OTHER)
+        )
         write_named_conf(
             self,
-            f"""port {upstream_port};
-                listen-on-v6 {{ none; }};
-                query-source address {source};
+            f"""listen-on-v6 {{ none; }};
+                query-source address {self.source};
                 qname-minimization off;
                 max-cache-ttl 1;
                 max-cache-size 32m;""",
-            f"""zone "." {{ type hint; file "hints"; }};
-                zone "{ORIGIN}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};""",
+            f'zone "." {{ type hint; file "hints"; }};\n{stubs}',
         )
-
-    def command(self) -> Sequence[str]:
         return [find_program("named"), "-g", "-4", "-n", "1", "-c", str(self.folder / "named.conf")]
 
     def is_ready(self) -> bool:
         return " running\n" in self.log()
 
 
-RESOLVERS: dict[str, Callable[[str, int], Resolver]] = {"unbound": Unbound, "named": RecursiveNamed}
+class KnotResolver(Resolver):
+    def command(self) -> Sequence[str]:
+        (self.folder / "kresd.conf").write_text(
+            f"""net.listen('127.0.0.1', {self.port}, {{kind = 'dns'}})
+            net.ipv6 = false
+            net.outgoing_v4('{self.source}')
+            for _, name in ipairs({{'priming', 'detect_time_skew', 'ta_update'}}) do
+                modules.unload(name)
+            end
+            trust_anchors.remove('.')
+            modules.load('hints')
+            hints.root_file('hints')
+            cache.size = 32 * MB
+            cache.max_ttl(10)
+            option('ALLOW_LOCAL', true)
+            option('NO_MINIMIZE', true)
+            policy.add(policy.all(policy.PASS))
+            event.after(0, function() print('serving') io.flush() end)"""
+        )
+        return [find_program("kresd"), "-n", "-c", "kresd.conf", str(self.folder)]
+
+    def is_ready(self) -> bool:
+        return "serving" in self.log()
+
+
+class PowerDnsRecursor(Resolver):
+    def command(self) -> Sequence[str]:
+        (self.folder / "recursor.conf").write_text(
+            f"""local-address=127.0.0.1:{self.port}
+            query-local-address={self.source}
+            socket-dir={self.folder}
+            hint-file={self.folder}/hints
+            forward-zones=.=127.0.0.1,{ORIGIN}=127.0.0.1,{OTHER}=127.0.0.1
+            dont-query=
+            security-poll-suffix=
+            dnssec=process-no-validate
+            qname-minimization=no
+            max-cache-ttl=1
+            threads=1
+            disable-syslog=yes
+            write-pid=no""".replace(" ", "")
+        )
+        return [find_program("pdns_recursor"), f"--config-dir={self.folder}"]
+
+    def is_ready(self) -> bool:
+        return "multiplexer" in self.log()
+
+    def stop(self) -> int:
+        """It leaves SIGTERM to its default."""
+        return max(super().stop(), 0)
+
+
+RESOLVERS: dict[str, Callable[[str], Resolver]] = {
+    "unbound": Unbound,
+    "named": RecursiveNamed,
+    "Knot Resolver": KnotResolver,
+    "PowerDNS Recursor": PowerDnsRecursor,
+}
+
+
+@contextmanager
+def resolving(
+    name: str, server: Server, source: str, round_trip: float = 0, reply: str = "SERVFAIL"
+) -> Iterator[tuple[Resolver, Relay]]:
+    """A resolver that has met the server, and the relay between them. Needs own_network()."""
+    with Relay(server, round_trip, reply) as relay, RESOLVERS[name](source) as resolver:
+        resolver.resolve([Lookups(lambda n: f"s{n}.{ORIGIN}", 20)], 0.25)
+        yield resolver, relay

@@ -25,6 +25,8 @@ class Tally:
     replies: list[bytes | None] = field(default_factory=list)
     # Further queries that the burst sent to find its end. They are refused, and never limited.
     markers: int = 0
+    # By the query's number.
+    over_tcp: dict[int, bytes] = field(default_factory=dict)
 
     @property
     def received(self) -> list[bytes]:
@@ -45,6 +47,15 @@ class Tally:
     @property
     def counts(self) -> tuple[int, int, int]:
         return self.full, self.slipped, self.dropped
+
+    @property
+    def answered_share(self) -> float:
+        """Those that got NOERROR or NXDOMAIN in full, if need be over TCP."""
+        final = (self.over_tcp.get(number, reply) for number, reply in enumerate(self.replies))
+        return sum(
+            reply is not None and not is_truncated(reply) and reply[3] & 15 in (0, 3)
+            for reply in final
+        ) / len(self.queries)
 
     @property
     def bytes_in(self) -> int:
@@ -146,6 +157,9 @@ class Stream:
     retries: bool = False
     # Takes the query's number, for a stream that goes to several servers.
     server_port: Callable[[int], int] | None = None
+    # In seconds. It delays the retries, which is all of it that a server can notice.
+    round_trip: float = 0
+    over_tcp: bool = False
 
 
 class _Playing:
@@ -154,7 +168,8 @@ class _Playing:
         self.total = round(stream.per_second * seconds)
         ipv6 = ":" in stream.source(0) and not stream.source(0).startswith("proxy:")
         self.clients = [Client(port, ipv6) for _ in range(stream.ports)]
-        self.retrier = Retrier(port)
+        self.port = port
+        self.retrier = Retrier(stream.round_trip)
         self.tally = Tally()
 
     def send_until(self, elapsed: float) -> None:
@@ -165,19 +180,32 @@ class _Playing:
             wire = self.stream.make_query(number)
             self.tally.queries.append(wire)
             self.tally.replies.append(None)
+            if self.stream.over_tcp:
+                self._ask_over_tcp(number)
+                continue
             client = self.clients[number % len(self.clients)]
-            if self.stream.server_port:
-                client.target = (client.target[0], self.stream.server_port(number))
+            client.target = (client.target[0], self._port_for(number))
             client.send(wire, number, self.stream.source(number))
+        for reply in self.retrier.advance():
+            self.tally.over_tcp[self._number_of(reply)] = reply
+
+    def _port_for(self, number: int) -> int:
+        return self.stream.server_port(number) if self.stream.server_port else self.port
+
+    def _number_of(self, reply: bytes) -> int:
+        latest = len(self.tally.replies) - 1
+        return latest - ((latest - int.from_bytes(reply[:2], "big")) & 0xFFFF)
+
+    def _ask_over_tcp(self, number: int) -> None:
+        wire = struct.pack("!H", number & 0xFFFF) + self.tally.queries[number][2:]
+        self.retrier.ask(wire, self.stream.source(number), self._port_for(number))
 
     def collect(self, client: Client) -> None:
-        latest = len(self.tally.replies) - 1
-        for number, reply in client.receive():
-            number = latest - ((latest - number) & 0xFFFF)
+        for _, reply in client.receive():
+            number = self._number_of(reply)
             self.tally.replies[number] = reply
             if self.stream.retries and is_truncated(reply):
-                self.retrier.ask(self.tally.queries[number], self.stream.source(number))
-        self.retrier.flush()
+                self._ask_over_tcp(number)
 
 
 def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 0) -> list[Tally]:
@@ -199,5 +227,7 @@ def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 
     tallies = []
     for each in playing:
         first = round(warm_up * each.stream.per_second)
-        tallies.append(Tally(each.tally.queries[first:], each.tally.replies[first:]))
+        whole = each.tally
+        over_tcp = {at - first: reply for at, reply in whole.over_tcp.items() if at >= first}
+        tallies.append(Tally(whole.queries[first:], whole.replies[first:], over_tcp=over_tcp))
     return tallies

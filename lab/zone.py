@@ -1,6 +1,7 @@
 """A zone with one of each kind of answer."""
 
 ORIGIN = "example."
+OTHER = "other."
 LARGE_NAMES = 500
 SMALL_NAMES = 100
 
@@ -11,7 +12,13 @@ def text_record(size: int) -> str:
 
 def minimal_zone() -> str:
     """Valid under any origin."""
-    return "$TTL 3600\n@ SOA ns hostmaster 1 3600 600 86400 60\n@ NS ns\nns A 192.0.2.53\n"
+    return "$TTL 3600\n@ SOA ns hostmaster 1 3600 600 86400 60\n@ NS ns\nns A 127.0.0.1\n"
+
+
+def root_zone() -> str:
+    return minimal_zone() + "".join(
+        f"{name} NS ns.{name}\nns.{name} A 127.0.0.1\n" for name in (ORIGIN, OTHER)
+    )
 
 
 def full_zone() -> str:

@@ -48,8 +48,10 @@ knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata
         return state;
     }
     const ZoneLookup lookup(instance, *packet, *qdata);
-    if (screening->before_lookup(awaits_lookup(state) ? &lookup : nullptr).limited()) [[unlikely]] {
-        return instance.limiter.rules.dry_run ? state : KNOTD_STATE_NOOP;
+    if (const Decision early = screening->before_lookup(awaits_lookup(state) ? &lookup : nullptr);
+        early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
+        worker.overloaded = early.reason == Reason::overload_protection;
+        return worker.overloaded ? fail_for_overload(*qdata) : KNOTD_STATE_NOOP;
     }
     if (const Recollection *recalled = screening->recalled()) {
         worker.skipped = recalled;
@@ -65,13 +67,32 @@ struct Ending {
                                                const Lookup *lookup) const noexcept
     {
         const Decision decision = screening.after_lookup(response, lookup);
-        const bool as_request = decision.reason == Reason::requests_per_second;
-        record(instance, decision, screening.query, as_request ? nullptr : &response.flow);
+        if (decision.reason == Reason::requests_per_second ||
+            decision.reason == Reason::overload_protection) [[unlikely]] {
+            return refuse_request(decision);
+        }
+        record(instance, decision, screening.query, &response.flow);
         if (!decision.limited() || instance.limiter.rules.dry_run) {
             return state;
         }
         worker.skipped = nullptr;
         return enforce(decision.verdict, response, instance, packet, qdata);
+    }
+
+    // For the limits that take no notice of the response.
+    [[gnu::noinline]] knotd_state_t refuse_request(Decision decision) const noexcept
+    {
+        const bool for_overload = decision.reason == Reason::overload_protection;
+        const Flow zone{.name = name_from(knotd_qdata_zone_name(&qdata))};
+        record(instance, decision, screening.query, for_overload ? &zone : nullptr);
+        if (instance.limiter.rules.dry_run) {
+            return state;
+        }
+        worker.skipped = nullptr;
+        worker.overloaded = false;
+        return for_overload && state != KNOTD_STATE_NOOP
+                   ? finish_overload_reply(packet, qdata, screening.query.size)
+                   : enforce(Verdict::drop, {}, instance, packet, qdata);
     }
 
     [[gnu::always_inline]] knotd_state_t judge_built() const noexcept
@@ -95,21 +116,19 @@ struct Ending {
         return judge(message.response(), nullptr);
     }
 
-    // The response has been dropped or slipped already.
+    // The response has been dropped, slipped or refused already.
     [[gnu::noinline]] knotd_state_t pass_over() const noexcept
     {
         const Query &query = screening.query;
         const Decision decision = screening.without_response();
-        if (decision.limited() || state != KNOTD_STATE_NOOP) {
+        if (decision.limited()) {
+            return refuse_request(decision);
+        }
+        if (state != KNOTD_STATE_NOOP) {
             record(instance, decision, query, nullptr);
         }
-        if (instance.limiter.rules.dry_run) {
-            return state;
-        }
-        if (decision.limited()) {
-            return enforce(decision.verdict, {}, instance, packet, qdata);
-        }
-        if (state != KNOTD_STATE_NOOP && query.over_udp() && !screening.is_exempt()) {
+        if (!instance.limiter.rules.dry_run && state != KNOTD_STATE_NOOP && query.over_udp() &&
+            !screening.is_exempt()) {
             keep_short(packet, qdata, query.size);
         }
         return state;
@@ -126,7 +145,8 @@ struct Ending {
             }
             worker.skipped = nullptr;
         }
-        if (state == KNOTD_STATE_NOOP || was_slipped(packet, qdata)) [[unlikely]] {
+        if (state == KNOTD_STATE_NOOP || worker.overloaded || was_slipped(packet, qdata))
+            [[unlikely]] {
             return pass_over();
         }
         return packet.parsed == 0 ? judge_built() : judge_forwarded();
@@ -154,6 +174,18 @@ struct Ending {
     return Ending{instance, worker, screening, packet, qdata, state}.run();
 }
 
+[[gnu::noinline]] void note_zone(const Instance &instance, const Screening &screening,
+                                 knotd_qdata_t &qdata, std::size_t sent) noexcept
+{
+    if (const auto &status = instance.compiled->resources.status) {
+        const auto &[timing, made_up, refused, result] = screening.sample();
+        status->board.record(
+            screening.query.worker,
+            {name_from(knotd_qdata_zone_name(&qdata)), instance.limiter.rules.dry_run,
+             ZoneCounts::of(timing.weight, made_up, refused, sent, timing.duration)});
+    }
+}
+
 knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                            knotd_mod_t *mod) noexcept
 {
@@ -163,8 +195,14 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
     }
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     Screening *screening = worker.close(instance.limiter);
-    return screening != nullptr ? Ending{instance, worker, *screening, *packet, *qdata, state}.run()
-                                : end_without_beginning(instance, worker, *packet, *qdata, state);
+    if (screening == nullptr) [[unlikely]] {
+        return end_without_beginning(instance, worker, *packet, *qdata, state);
+    }
+    state = Ending{instance, worker, *screening, *packet, *qdata, state}.run();
+    if (screening->finish()) [[unlikely]] {
+        note_zone(instance, *screening, *qdata, state != KNOTD_STATE_NOOP ? packet->size : 0);
+    }
+    return state;
 }
 
 bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept

@@ -102,6 +102,22 @@ void keep_short(knot_pkt_t &packet, knotd_qdata_t &qdata, std::uint32_t query_si
     }
 }
 
+knotd_state_t finish_overload_reply(knot_pkt_t &packet, knotd_qdata_t &qdata,
+                                    std::uint32_t query_size) noexcept
+{
+    if (packet.size > query_size || qdata.query->tsig_rr != nullptr) {
+        cut_down(packet, qdata);
+    }
+    // Only a server cookie can be left to blame, so the OPT loses its options.
+    if (packet.size > query_size) {
+        packet.size = header_size + knot_pkt_question_size(&packet) + bare_opt_size;
+        knot_wire_write_u16(packet.wire + packet.size - 2, 0);
+    }
+    // For later instances, as in enforce().
+    qdata.err_truncated = true;
+    return KNOTD_STATE_DONE;
+}
+
 knotd_state_t enforce(Verdict verdict, const Response &response, const Instance &instance,
                       knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
 {

@@ -9,7 +9,19 @@ namespace xrrl {
 knotd_state_t skip_lookup(const Recollection &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept;
 
-// Whether that reply is still there: a later module may have failed or forwarded the query.
+// Before the lookup: fails the query for overload. Resolvers repeat it far less than after silence
+// (bench/run overload), and mod-dnsproxy would forward a REFUSED. Unlike any other state, this one
+// skips the remaining BEGIN hooks, which may forward it too.
+inline knotd_state_t fail_for_overload(knotd_qdata_t &qdata) noexcept
+{
+    qdata.rcode = KNOT_RCODE_SERVFAIL;
+    return KNOTD_STATE_FAIL;
+}
+// After it: makes that reply no longer than its query.
+knotd_state_t finish_overload_reply(knot_pkt_t &packet, knotd_qdata_t &qdata,
+                                    std::uint32_t query_size) noexcept;
+
+// Whether the stand-in is still there: a later module may have failed or forwarded the query.
 inline bool still_stands_in(const Recollection &recalled, const knot_pkt_t &packet,
                             const knotd_qdata_t &qdata) noexcept
 {

@@ -43,6 +43,8 @@ public:
     // Set while the packet only stands in for a response whose lookup was skipped.
     const Recollection *skipped = nullptr;
     bool skipped_last = false;
+    // Set from a refusal for overload until the END hook of the instance that made it.
+    bool overloaded = false;
     // When it began to serve a connection, and the thread's CPU time then.
     Millis work_started_at = 0;
     std::uint64_t work_started_ns = 0;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "module/module_list.hpp"
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 #include <atomic>
 #include <mutex>

@@ -25,7 +25,22 @@ std::uint8_t longest_name_under(const knot_rrset_t &dname, Name zone) noexcept
         std::min(max_name_size, max_name_size - target.size() + name_from(dname.owner).size()));
 }
 
+Name key_of(const knot_pkt_t &query) noexcept
+{
+    return query.tsig_rr != nullptr ? name_from(query.tsig_rr->owner) : Name{};
+}
+
 } // namespace
+
+Errand ZoneLookup::errand() const noexcept
+{
+    const knot_pkt_t &query = *qdata_.query;
+    if (qdata_.type != KNOTD_QUERY_TYPE_NORMAL) {
+        return {};
+    }
+    return {question_name(query), name_from(knotd_qdata_zone_name(&qdata_)),
+            knot_pkt_has_dnssec(&query), key_of(query)};
+}
 
 Question ZoneLookup::question() const noexcept
 {
@@ -44,7 +59,7 @@ Question ZoneLookup::question() const noexcept
             .variant = std::uint64_t{knot_pkt_qclass(&query)} << 2 |
                        (knot_pkt_has_dnssec(&query) ? 2U : 0U) | (has_cookie ? 1U : 0U),
             .subnet = digest_of(qdata_.ecs),
-            .key = query.tsig_rr != nullptr ? name_from(query.tsig_rr->owner) : Name{},
+            .key = key_of(query),
             .bare_size = static_cast<std::uint16_t>(bare),
             .room = static_cast<std::uint16_t>(packet_.max_size - bare)};
 }

@@ -13,6 +13,7 @@ public:
     }
 
     [[nodiscard]] Question question() const noexcept override;
+    [[nodiscard]] Errand errand() const noexcept override;
     [[nodiscard]] Outcome outcome() const noexcept override;
     [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
     {

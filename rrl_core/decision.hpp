@@ -60,6 +60,7 @@ enum class Reason : std::uint8_t {
     bytes_per_second,
     time_rate_limit,
     total_bytes_per_second,
+    overload_protection,
     // Why nothing was limited.
     within_limits,
     exempt,
@@ -77,7 +78,8 @@ inline constexpr std::array<const char *, limit_count> limit_names = {"response"
                                                                       "address-rate-limit",
                                                                       "bytes-per-second",
                                                                       "time-rate-limit",
-                                                                      "total-bytes-per-second"};
+                                                                      "total-bytes-per-second",
+                                                                      "overload-protection"};
 
 constexpr const char *name_of(Reason limit) noexcept
 {

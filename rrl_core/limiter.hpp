@@ -5,8 +5,8 @@
 #include "rrl_core/accounts/portions.hpp"
 #include "rrl_core/accounts/rules.hpp"
 #include "rrl_core/accounts/scopes.hpp"
-#include "rrl_core/accounts/store.hpp"
 #include "rrl_core/fleet/sampler.hpp"
+#include "rrl_core/ledger.hpp"
 #include "rrl_core/whitelist.hpp"
 
 #include <memory>
@@ -16,22 +16,30 @@ namespace xrrl {
 // Any number of threads may screen queries with it at once.
 struct Limiter {
     // Borrows all but the scopes.
-    Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const AccountStore &shared,
-            const Scopes &own_scopes, DemandSampler *own_fleet = nullptr)
-        : rules(own_rules), whitelist(own_whitelist), store(shared), fleet(own_fleet),
-          load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(store.slips.workers())
+    Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const Ledger &shared,
+            const Scopes &own_scopes, DemandSampler *own_fleet = nullptr,
+            const WorkerClock *own_clock = nullptr)
+        : rules(own_rules), whitelist(own_whitelist), ledger(shared), fleet(own_fleet),
+          clock(own_clock),
+          guards(clock != nullptr ? &ledger.guards[rules.dry_run ? ledger.slips.workers() : 0]
+                                  : nullptr),
+          load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(ledger.slips.workers())
                                            : nullptr),
-          portions(rules.limits.total_bytes != 0 ? std::make_unique<Portions>(store.slips.workers())
-                                                 : nullptr),
+          portions(rules.limits.total_bytes != 0
+                       ? std::make_unique<Portions>(ledger.slips.workers())
+                       : nullptr),
           scopes(own_scopes)
     {
     }
 
     const Rules &rules;
     const Whitelist &whitelist;
-    const AccountStore &store;
+    const Ledger &ledger;
     // Only with fleet.
     DemandSampler *const fleet;
+    // Both null unless queries are timed. The guards are by worker.
+    const WorkerClock *const clock;
+    OverloadGuard *const guards;
     // Only with qps-scale.
     const std::unique_ptr<LoadMeter> load;
     // Only with total-bytes-per-second.

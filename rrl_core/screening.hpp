@@ -1,7 +1,7 @@
 // One query's way through the limits. The module, the library and the replay all take it.
 #pragma once
 
-#include "rrl_core/accounts/query_accounts.hpp"
+#include "rrl_core/query_accounts.hpp"
 
 namespace xrrl {
 
@@ -22,7 +22,7 @@ public:
         QueryAccounts<Mode::trial>(limiter, plain).prefetch(name, type);
     }
 
-    // The first step, which may be left out. If the decision is to drop, or if there is a
+    // The first step, which may be left out. If the decision limits the query, or if there is a
     // recalled() response, the lookup can be skipped. `lookup` is null where it could not be.
     Decision before_lookup(const Lookup *lookup = nullptr) noexcept;
 
@@ -41,6 +41,25 @@ public:
     {
         return early_.limited() && !recalled_ ? early_ : exempt;
     }
+
+    // Must end what before_lookup() began, if the limiter has a clock. Returns whether the query
+    // was timed; sample() then describes it.
+    [[gnu::always_inline]] bool finish() noexcept
+    {
+        if (timing_ == Timed::no) [[likely]] {
+            guard().leave();
+        } else if (timing_ == Timed::yes) {
+            sample_.timing = guard().stop(sample_.result, *limiter_.clock);
+        }
+        return timing_ == Timed::yes;
+    }
+    struct Sample {
+        Timing timing;
+        bool made_up = false;
+        bool refused = false;
+        OverloadGuard::Result result = OverloadGuard::Result::other;
+    };
+    [[nodiscard]] const Sample &sample() const noexcept { return sample_; }
 
     // time-rate-limit: asked before serving a connection, and told the cost afterwards.
     [[nodiscard]] Decision before_work() const noexcept;
@@ -67,16 +86,21 @@ private:
 
     void admit_request() noexcept;
     void recall(const Lookup &lookup) noexcept;
+    void start_timing(const Lookup *lookup) noexcept;
+    void weigh_against_overload(const Lookup &lookup) noexcept;
+    void note_in_sample(const Flow &flow) noexcept;
+    [[nodiscard]] OverloadGuard &guard() const noexcept { return limiter_.guards[query.worker]; }
     void note_refusal(const Flow &flow, const Lookup *lookup) const noexcept;
     [[nodiscard]] Address network() const noexcept;
 
     const Limiter &limiter_;
     bool whitelisted_;
     bool request_pending_;
-    // A dropped request, or how the recalled response fared in its trial.
+    enum class Timed : std::uint8_t { no_clock, no, yes };
+    Timed timing_ = Timed::no_clock;
+    // A refusal before the lookup, or how the recalled response fared in its trial.
     Decision early_;
-    // Only a network that is being limited gets to these. Not std::optional, which GCC clears for
-    // every query.
+    // Ordinary queries do not get to these. Not std::optional, which GCC clears for every query.
     bool asked_ = false;
     bool recalled_ = false;
     union {
@@ -84,6 +108,9 @@ private:
     };
     union {
         Recollection recollection_;
+    };
+    union {
+        Sample sample_;
     };
 };
 
@@ -156,12 +183,21 @@ Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response)
         [[unlikely]] {
         recall(*lookup);
     }
+    if (limiter_.guards != nullptr) {
+        timing_ = Timed::no;
+        if (guard().enter(query.now)) [[unlikely]] {
+            start_timing(lookup);
+        }
+    }
     return recalled_ ? Decision{} : early_;
 }
 
 [[gnu::always_inline]] inline Decision Screening::after_lookup(const Response &response,
                                                                const Lookup *lookup) noexcept
 {
+    if (timing_ == Timed::yes) [[unlikely]] {
+        note_in_sample(response.flow);
+    }
     if (early_.limited() && !recalled_) [[unlikely]] {
         return early_;
     }

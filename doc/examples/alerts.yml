@@ -3,12 +3,20 @@ groups:
   - name: xrrl
     rules:
       - alert: XrrlFlood
-        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce"}[5m])) > 1000
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce",limit!="overload-protection"}[5m])) > 1000
         for: 5m
         labels:
           severity: info
         annotations:
           summary: "{{ $labels.instance }} is limiting a flood; xrrl top shows for whom."
+
+      - alert: XrrlOverload
+        expr: rate(xrrl_zone_refused_total{mode="enforce"}[2m]) > 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Queries for {{ $labels.zone }} overload {{ $labels.instance }}, which refuses some."
 
       - alert: XrrlDryRunWouldLimit
         expr: sum by (instance) (rate(xrrl_limited_total{mode="dry-run"}[15m])) > 1

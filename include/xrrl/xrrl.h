@@ -148,7 +148,8 @@ typedef enum {
     XRRL_REASON_ADDRESS_RATE_LIMIT,
     XRRL_REASON_BYTES_PER_SECOND,
     XRRL_REASON_TIME_RATE_LIMIT,
-    XRRL_REASON_TOTAL_BYTES_PER_SECOND
+    XRRL_REASON_TOTAL_BYTES_PER_SECOND,
+    XRRL_REASON_OVERLOAD_PROTECTION /* Only the module for Knot gets this one. */
 } xrrl_reason_t;
 
 /* One of these two for each response, over any transport: those over a stream earn retry-credit.

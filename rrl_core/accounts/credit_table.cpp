@@ -1,6 +1,6 @@
 #include "rrl_core/accounts/credit_table.hpp"
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 #include <cstdlib>
 

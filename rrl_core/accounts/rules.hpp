@@ -51,6 +51,7 @@ struct Rules {
 
     std::uint8_t slip;
     bool dry_run;
+    bool overload_protection;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
     FamilyRules ipv4;

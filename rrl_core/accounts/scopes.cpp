@@ -21,9 +21,18 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
         return {limits.total_bytes, limits.burst};
     case Reason::time_rate_limit:
         return {limits.time, limits.time_instant};
-    default:
+    case Reason::response:
+    case Reason::nodata:
+    case Reason::nxdomain:
+    case Reason::referral:
+    case Reason::error:
         return {limits.flow[static_cast<std::size_t>(limit)], limits.burst, limits.window};
+    case Reason::overload_protection:
+    case Reason::within_limits:
+    case Reason::exempt:
+        break;
     }
+    return {};
 }
 
 } // namespace

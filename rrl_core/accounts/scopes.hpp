@@ -1,9 +1,9 @@
 // Keeps the accounts of one instance apart from all others in a shared table.
 #pragma once
 
-#include "rrl_core/accounts/hash.hpp"
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/decision.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 namespace xrrl {
 

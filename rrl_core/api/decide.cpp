@@ -13,7 +13,7 @@ static_assert(static_cast<int>(Verdict::drop) == XRRL_DROP &&
               static_cast<int>(Verdict::slip_unchanged) == XRRL_SLIP_UNCHANGED);
 static_assert(static_cast<int>(ResponseClass::error) == XRRL_ERROR &&
               static_cast<int>(Cookie::valid) == XRRL_COOKIE_VALID);
-static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_TOTAL_BYTES_PER_SECOND);
+static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_OVERLOAD_PROTECTION);
 
 [[gnu::noinline]] void note_invalid_struct(xrrl_limiter_t &handle, const char *line) noexcept
 {
@@ -104,8 +104,24 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                                        : Transport::stream;
 }
 
-// The frame around every step. `step` takes the Screening. `flow` is null for the steps that come
-// before a response; they are counted only if they refuse.
+// The busiest zones, as far as a response shows its zone. zone_of() is called only for a sample.
+[[gnu::always_inline]] inline void note_zone(CompiledConfig &compiled, const Query &query,
+                                             Decision decision, const Response &response,
+                                             const auto &zone_of) noexcept
+{
+    constexpr std::uint64_t sampling = 16;
+    static constinit thread_local std::uint64_t responses = 0;
+    if (compiled.resources.status && scramble(++responses) % sampling == 0) [[unlikely]] {
+        const bool dry_run = compiled.rules.dry_run;
+        const std::uint32_t sent = response.size - (dry_run ? 0 : decision.saved_bytes);
+        compiled.resources.status->board.record(
+            query.worker, {zone_of(), dry_run,
+                           ZoneCounts::of(sampling, response.flow.is_made_up(), false, sent, 0)});
+    }
+}
+
+// The frame around every step. `step` takes the Screening and the CompiledConfig. `flow` is null
+// for the steps that come before a response; they are counted only if they refuse.
 [[gnu::always_inline]] inline xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given,
                                                  const Flow *flow, xrrl_reason_t *reason,
                                                  const auto &step) noexcept
@@ -129,7 +145,7 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                            : Cookie::none,
                              // The caller takes the first step in a call of its own.
                              .is_request = flow == nullptr});
-        decision = step(screening);
+        decision = step(screening, *generation.compiled);
         if (const Query &query = screening.query; flow != nullptr || decision.limited()) {
             handle->counters.record(decision, query, query.worker != shared_worker);
             generation.compiled->report(decision, query, flow, [&generation](const char *line) {
@@ -145,19 +161,20 @@ Transport transport_of(const xrrl_query_t &given) noexcept
 }
 
 // A query's size is never 0, so that stands for one that the caller does not know.
-[[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
-                                                    const xrrl_query_t *given,
-                                                    const Response &response, bool is_transfer,
-                                                    xrrl_reason_t *reason) noexcept
+[[gnu::always_inline]] inline xrrl_verdict_t
+decide(xrrl_limiter_t *handle, const xrrl_query_t *given, const Response &response,
+       bool is_transfer, const auto &zone_of, xrrl_reason_t *reason) noexcept
 {
     return run(
-        handle, given, &response.flow,
-        reason, [&](Screening & screening) __attribute__((always_inline)) {
+        handle, given, &response.flow, reason,
+        [&](Screening & screening, CompiledConfig & compiled) __attribute__((always_inline)) {
             if (screening.query.size == 0) [[unlikely]] {
                 screening.query.size = response.slipped.size - response.slipped.server_cookie_size;
             }
             screening.query.udp_size = is_transfer ? 0 : usual_udp_size;
-            return screening.after_lookup(response);
+            const Decision decision = screening.after_lookup(response);
+            note_zone(compiled, screening.query, decision, response, zone_of);
+            return decision;
         });
 }
 
@@ -221,7 +238,11 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
     // A slipped reply is the size of its query.
     described.slipped.size =
         query != nullptr && query->size != 0 ? query->size : least_query_size(described);
-    return decide(limiter, query, described, (given.flags & XRRL_RESPONSE_TRANSFER) != 0, reason);
+    const auto zone_of = [&flow = described.flow] {
+        return flow.kind == ResponseClass::nxdomain ? flow.name : flow.zone;
+    };
+    return decide(limiter, query, described, (given.flags & XRRL_RESPONSE_TRANSFER) != 0, zone_of,
+                  reason);
 }
 
 xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *query,
@@ -230,7 +251,9 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    return decide(limiter, query, message.response(), !message.answers_a_lookup(), reason);
+    return decide(
+        limiter, query, message.response(), !message.answers_a_lookup(),
+        [&message] { return message.zone(); }, reason);
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
@@ -249,20 +272,21 @@ xrrl_verdict_t xrrl_admit_request(xrrl_limiter_t *limiter, const xrrl_query_t *q
                                   xrrl_reason_t *reason) noexcept
 {
     return run(limiter, query, nullptr, reason,
-               [](Screening &screening) { return screening.before_lookup(); });
+               [](Screening &screening, auto &) { return screening.before_lookup(); });
 }
 
 xrrl_verdict_t xrrl_admit_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                xrrl_reason_t *reason) noexcept
 {
-    return run(limiter, query, nullptr, reason,
-               [query](Screening &screening) { return for_work(screening, *query).before_work(); });
+    return run(limiter, query, nullptr, reason, [query](Screening &screening, auto &) {
+        return for_work(screening, *query).before_work();
+    });
 }
 
 void xrrl_charge_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                       uint64_t cpu_microseconds) noexcept
 {
-    run(limiter, query, nullptr, nullptr, [&](Screening &screening) {
+    run(limiter, query, nullptr, nullptr, [&](Screening &screening, auto &) {
         for_work(screening, *query).after_work(cpu_microseconds);
         return Decision{};
     });

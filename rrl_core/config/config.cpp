@@ -83,6 +83,7 @@ Config Config::or_recommended() const
         config.set_number(Option::rate_limit, 50);
         config.set_number(Option::bytes_per_second, 200'000);
         config.numbers_.try_emplace(Option::retry_credit, recommended_retry_credit);
+        config.numbers_.try_emplace(Option::overload_protection, 1);
     }
     return config;
 }

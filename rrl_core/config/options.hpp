@@ -26,6 +26,7 @@ enum class Option : std::uint8_t {
     // The limits end here.
     qps_scale,
     retry_credit,
+    overload_protection,
     burst,
     window,
     slip,
@@ -94,6 +95,7 @@ inline constexpr auto option_table = std::to_array<OptionSpec>({
     {Option::time_instant_limit, "time-instant-limit", OptionType::integer, 1},
     {Option::qps_scale, "qps-scale"},
     {Option::retry_credit, "retry-credit", OptionType::integer, 0, 1000},
+    {Option::overload_protection, "overload-protection", OptionType::boolean, 0, 1},
     {Option::burst, "burst", OptionType::seconds, 1, 60, 4},
     {Option::window, "window", OptionType::seconds, 0, 3600, 0},
     {Option::slip, "slip", OptionType::integer, 0, 100, 1},

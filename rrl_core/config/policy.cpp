@@ -114,6 +114,7 @@ Policy::Policy(const Config &given)
 
     limits.ipv4_prefix_length = options.get(Option::ipv4_prefix_length);
     limits.ipv6_prefix_length = options.get(Option::ipv6_prefix_length);
+    overload_protection = options.get(Option::overload_protection) != 0;
     dry_run = options.get(Option::dry_run) != 0;
     log_period = options.get(Option::log_period);
     table_size = prime_from(options.get(Option::table_size));
@@ -172,6 +173,7 @@ std::string Policy::describe() const
     add(Option::window, limits.window);
     add(Option::slip, slip);
     add_if_on(Option::retry_credit, limits.retry_credit);
+    text += overload_protection ? "overload-protection on, " : "";
     add(Option::ipv4_prefix_length, limits.ipv4_prefix_length);
     add(Option::ipv6_prefix_length, limits.ipv6_prefix_length);
     add(Option::table_size, table_size);

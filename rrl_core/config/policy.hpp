@@ -65,6 +65,7 @@ struct Policy {
     // By Reason: the option to change, in the words of the section.
     std::array<Option, limit_count> set_by{};
     std::uint8_t slip = 0;
+    bool overload_protection = false;
     bool dry_run = false;
     Millis log_period = 0;
     // A prime.

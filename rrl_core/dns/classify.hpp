@@ -14,6 +14,12 @@ inline constexpr std::size_t response_class_count = 5;
 
 // With the client's network, the key of a flow account.
 struct Flow {
+    // Missing, from a wildcard, or synthesised.
+    [[nodiscard]] bool is_made_up() const noexcept
+    {
+        return wildcard || kind == ResponseClass::nxdomain || type == rrtype::dname;
+    }
+
     ResponseClass kind = ResponseClass::error;
     // The flow stands for every made-up name below `name`, not for `name` itself.
     bool wildcard = false;

@@ -27,6 +27,7 @@ inline constexpr std::uint16_t axfr = 252;
 namespace rcode {
 inline constexpr std::uint16_t noerror = 0;
 inline constexpr std::uint16_t formerr = 1;
+inline constexpr std::uint16_t servfail = 2;
 inline constexpr std::uint16_t nxdomain = 3;
 inline constexpr std::uint16_t badcookie = 23;
 } // namespace rcode

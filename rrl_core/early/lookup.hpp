@@ -39,11 +39,24 @@ struct Outcome {
 
 enum class Presence : std::uint8_t { unknown, no_name, no_type, present };
 
-// One query's lookup. It is consulted only for a network that is being limited.
+// As much of a query as tells what it will cost.
+struct Errand {
+    // In lower case. Empty for a transfer, NOTIFY, UPDATE or malformed query.
+    Name name;
+    // Empty if the name is in none of the host's zones.
+    Name zone;
+    bool dnssec = false;
+    // The name of the TSIG key, if it is signed.
+    Name key;
+};
+
+// One query's lookup. It is consulted only for a network that is being limited, and on a worker
+// that is strained.
 class Lookup {
 public:
     // Before the lookup.
     [[nodiscard]] virtual Question question() const noexcept = 0;
+    [[nodiscard]] virtual Errand errand() const noexcept = 0;
     // After it.
     [[nodiscard]] virtual Outcome outcome() const noexcept = 0;
 

@@ -1,8 +1,8 @@
 // One worker's memory of the responses that it refused in the last second, by question.
 #pragma once
 
-#include "rrl_core/accounts/hash.hpp"
 #include "rrl_core/dns/classify.hpp"
+#include "rrl_core/dns/hash.hpp"
 #include "rrl_core/early/lookup.hpp"
 
 namespace xrrl {

@@ -1,6 +1,6 @@
 #include "rrl_core/fleet/member.hpp"
 
-#include "rrl_core/accounts/query_accounts.hpp"
+#include "rrl_core/query_accounts.hpp"
 #include "rrl_core/text.hpp"
 
 #include <cmath>

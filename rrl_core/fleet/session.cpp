@@ -1,6 +1,6 @@
 #include "rrl_core/fleet/session.hpp"
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 #include "rrl_core/text.hpp"
 
 #include <algorithm>

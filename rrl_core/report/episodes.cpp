@@ -1,16 +1,19 @@
 #include "rrl_core/report/episodes.hpp"
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 namespace xrrl {
 namespace {
 
 constexpr auto relaxed = std::memory_order_relaxed;
 
-// The second bit keeps it apart from the two that are no network's.
-std::uint64_t tag_of(Network network) noexcept
+// The second bit keeps it apart from the two that are nobody's.
+std::uint64_t tag_of(const Episodes::Subject &subject) noexcept
 {
-    return scramble(scramble(network.base.high + network.length) ^ network.base.low) | 2;
+    const auto &[network, zone] = subject;
+    return (zone.empty() ? scramble(scramble(network.base.high + network.length) ^ network.base.low)
+                         : public_hash(zone)) |
+           2;
 }
 
 } // namespace
@@ -27,26 +30,28 @@ std::size_t Episodes::find(std::uint64_t tag, std::uint64_t wanted) const noexce
     return slots;
 }
 
-void Episodes::begin(Network network, Millis now) noexcept
+void Episodes::begin(const Subject &subject, Millis now) noexcept
 {
-    const std::uint64_t tag = tag_of(network);
+    const std::uint64_t tag = tag_of(subject);
     const std::size_t index = find(tag, tag) == slots ? find(tag, vacant) : slots;
     if (std::uint64_t expected = vacant;
         index != slots &&
         tags_[index].compare_exchange_strong(expected, being_written, std::memory_order_acquire)) {
-        episodes_[index] = {network, now, now};
+        episodes_[index] = {subject.network, NameCopy(subject.zone), now, now};
         tags_[index].store(tag, std::memory_order_release);
     }
 }
 
-void Episodes::count(Network network, unsigned worker, Verdict verdict) noexcept
+bool Episodes::count(const Subject &subject, unsigned worker, Verdict verdict) noexcept
 {
-    const std::uint64_t tag = tag_of(network);
-    if (const std::size_t index = find(tag, tag); index != slots) {
+    const std::uint64_t tag = tag_of(subject);
+    const std::size_t index = find(tag, tag);
+    if (index != slots) {
         // Not a locked instruction: only the library's threads past the 127th share a number.
         auto &sum = workers_[worker].counts[index][verdict == Verdict::drop ? 1 : 0];
         sum.store(sum.load(relaxed) + 1, relaxed);
     }
+    return index != slots;
 }
 
 bool Episodes::has_ended(std::size_t index, Millis now) noexcept
@@ -66,21 +71,17 @@ bool Episodes::has_ended(std::size_t index, Millis now) noexcept
     return now >= episode.last_seen + silence;
 }
 
-std::string Episodes::close(std::size_t index, bool dry_run)
+EndedEpisode Episodes::close(std::size_t index) noexcept
 {
-    const Episode episode = episodes_[index];
-    std::uint64_t slipped = 0;
-    std::uint64_t dropped = 0;
+    const Episode &episode = episodes_[index];
+    EndedEpisode ended{episode.network, episode.zone,
+                       (episode.last_seen - episode.began + one_second / 2) / one_second};
     for (Worker &worker : workers_) {
-        slipped += worker.counts[index][0].exchange(0, relaxed);
-        dropped += worker.counts[index][1].exchange(0, relaxed);
+        ended.slipped += worker.counts[index][0].exchange(0, relaxed);
+        ended.dropped += worker.counts[index][1].exchange(0, relaxed);
     }
     tags_[index].store(vacant, std::memory_order_release);
-    return std::string(dry_run ? "would no longer limit " : "no longer limits ") +
-           NetworkText(episode.network).chars + ", after " +
-           std::to_string((episode.last_seen - episode.began + one_second / 2) / one_second) +
-           " s, " + std::to_string(slipped) + " slipped and " + std::to_string(dropped) +
-           " dropped";
+    return ended;
 }
 
 } // namespace xrrl

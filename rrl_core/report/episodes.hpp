@@ -1,7 +1,7 @@
-// The networks whose limiting has been logged, so that its end can be too.
+// The networks or zones whose limiting has been logged, so that its end can be too.
 #pragma once
 
-#include "rrl_core/report/incident.hpp"
+#include "rrl_core/decision.hpp"
 
 #include <atomic>
 #include <string>
@@ -9,24 +9,40 @@
 
 namespace xrrl {
 
+// Limiting that has come to an end.
+struct EndedEpisode {
+    Network network;
+    NameCopy zone;
+    std::uint64_t seconds = 0;
+    std::uint64_t slipped = 0;
+    std::uint64_t dropped = 0;
+};
+
 class Episodes {
 public:
     // So long without a limited response ends an episode.
     static constexpr Millis silence = 5 * one_second;
 
+    // One of the two.
+    struct Subject {
+        Network network{};
+        Name zone{};
+    };
+
     explicit Episodes(unsigned workers) : workers_(workers) {}
 
     // These two: any number of threads at once. Where there is no room, the end goes unlogged.
-    void begin(Network network, Millis now) noexcept;
-    void count(Network network, unsigned worker, Verdict verdict) noexcept;
+    void begin(const Subject &subject, Millis now) noexcept;
+    // Returns whether the subject has an episode.
+    bool count(const Subject &subject, unsigned worker, Verdict verdict) noexcept;
 
-    // One thread at a time. Calls log(line) for those that have ended, as long as may_log() agrees.
+    // One thread at a time. Calls log(EndedEpisode) as long as may_log() agrees.
     template <class MayLog, class Log>
-    void log_ended(Millis now, bool dry_run, MayLog may_log, Log log)
+    void log_ended(Millis now, MayLog may_log, Log log)
     {
         for (std::size_t index = 0; index < slots; ++index) {
             if (has_ended(index, now) && may_log()) {
-                log(close(index, dry_run));
+                log(close(index));
             }
         }
     }
@@ -39,6 +55,7 @@ private:
 
     struct Episode {
         Network network;
+        NameCopy zone;
         Millis began = 0;
         Millis last_seen = 0;
         std::uint64_t counted = 0;
@@ -50,7 +67,7 @@ private:
 
     [[nodiscard]] std::size_t find(std::uint64_t tag, std::uint64_t wanted) const noexcept;
     bool has_ended(std::size_t index, Millis now) noexcept;
-    std::string close(std::size_t index, bool dry_run);
+    EndedEpisode close(std::size_t index) noexcept;
 
     // Each guards its episode, with acquire and release.
     alignas(cache_line) std::array<std::atomic<std::uint64_t>, slots> tags_{};

@@ -6,12 +6,14 @@
 namespace xrrl {
 
 struct Incident {
-    // `flow` is null where the query was refused before there was a response.
+    // `flow` is null where the query was refused before there was a response. For an overload it
+    // has only the zone's name.
     Incident(Decision decision, const Query &query, const Flow *flow) noexcept
         : network(Network::around(query.client, decision.prefix_length)), limit(decision.reason)
     {
         if (flow != nullptr) {
-            response_class = name_of(limit_of(flow->kind));
+            response_class =
+                limit != Reason::overload_protection ? name_of(limit_of(flow->kind)) : "";
             name = decision.by_zone ? flow->zone : flow->name;
             wildcard = flow->wildcard || decision.by_zone;
             type = flow->type;

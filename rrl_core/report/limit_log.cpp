@@ -44,6 +44,14 @@ LimitLine::LimitLine(const Incident &incident, const Policy &policy) noexcept
                         name.chars);
 }
 
+LimitLine::LimitLine(Name overloading_zone, const Policy &policy) noexcept
+{
+    (void)std::snprintf(chars, sizeof chars,
+                        "overload: %s costly queries, option overload-protection, for %s%s",
+                        policy.dry_run ? "would refuse" : "refusing", zone_words(overloading_zone),
+                        NameText(overloading_zone).chars);
+}
+
 void LogBudget::close_period_if_over(Millis now, Millis next_end) noexcept
 {
     Millis end = period_end_.load(relaxed);

@@ -8,9 +8,16 @@
 
 namespace xrrl {
 
+// What stands before a zone's name, which is empty for the queries that match no zone.
+inline const char *zone_words(Name zone) noexcept
+{
+    return zone.empty() ? "names outside all zones" : "zone ";
+}
+
 // Made without allocating.
 struct LimitLine {
     LimitLine(const Incident &incident, const Policy &policy) noexcept;
+    LimitLine(Name overloading_zone, const Policy &policy) noexcept;
     char chars[sizeof(NameText) + 200]{};
 };
 

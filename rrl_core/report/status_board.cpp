@@ -97,6 +97,38 @@ void write_fleets(MetricWriter &out, std::span<const FleetStatus> fleets)
           [](const FleetStatus &fleet) { return std::to_string(fleet.shared_networks); });
 }
 
+void write_zones(MetricWriter &out, std::span<const BusyZone> zones, Millis elapsed)
+{
+    const auto family = [&](const char *name, const char *type, const char *help, bool needs_times,
+                            const auto &value_of) {
+        out.family(name, type, help);
+        for (const BusyZone &zone : zones) {
+            if (!needs_times || zone.counts.nanoseconds != 0) {
+                out.sample({{"mode", mode_name(zone.dry_run)}, {"zone", zone.text()}},
+                           value_of(zone));
+            }
+        }
+    };
+    const auto counter = [&](const char *name, const char *help, std::uint64_t ZoneCounts::*field) {
+        family(name, "counter", help, false,
+               [field](const BusyZone &zone) { return std::to_string(zone.counts.*field); });
+    };
+    counter("zone_queries_total", "Queries for the busiest zones, from a sample.",
+            &ZoneCounts::queries);
+    counter("zone_made_up_total", "Those for missing, wildcard or synthesised names.",
+            &ZoneCounts::made_up);
+    counter("zone_refused_total", "Those that overload-protection refused.", &ZoneCounts::refused);
+    counter("zone_sent_bytes_total", "Bytes of their replies.", &ZoneCounts::sent_bytes);
+    family("zone_worker_seconds_total", "counter", "Their time from the first hook to the last.",
+           true,
+           [](const BusyZone &zone) { return thousandths(zone.counts.nanoseconds / 1'000'000); });
+    family("zone_worker_ratio", "gauge",
+           "That time since the last file, where 1 is a whole worker.", true,
+           [&](const BusyZone &zone) {
+               return thousandths(zone.recent.nanoseconds / 1000 / elapsed);
+           });
+}
+
 } // namespace
 
 void StatusBoard::record(Decision decision, const Query &query, const Flow *flow,
@@ -104,7 +136,7 @@ void StatusBoard::record(Decision decision, const Query &query, const Flow *flow
 {
     (dry_run ? dry_ : enforced_).record(decision, query);
     if (decision.limited()) {
-        top_.record(query.worker, Incident(decision, query, flow), dry_run);
+        clients_.record(query.worker, ClientSighting{{decision, query, flow}, dry_run});
     }
 }
 
@@ -133,14 +165,18 @@ std::string StatusBoard::render(const Surroundings &now)
 
     out.family("client_limited_total", "counter",
                "Limited responses of the client networks that were limited most of late.");
-    for (const LimitedClient &client : top_.collect(now.monotonic)) {
+    for (const LimitedClient &client : clients_.collect(now.monotonic)) {
         out.sample({{"mode", mode_name(client.dry_run)},
                     {"network", NetworkText(client.network).chars},
                     {"limit", name_of(client.limit)},
                     {"class", client.response_class},
                     {"name", NameText(client.name.view(), client.wildcard).chars}},
-                   std::to_string(client.count));
+                   std::to_string(client.counts));
     }
+
+    const Millis elapsed =
+        std::max<Millis>(now.monotonic - std::exchange(rendered_at_, now.monotonic), 1);
+    write_zones(out, zones_.collect(now.monotonic), elapsed);
     return std::move(out.text);
 }
 

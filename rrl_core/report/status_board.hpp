@@ -4,6 +4,7 @@
 #include "rrl_core/accounts/table.hpp"
 #include "rrl_core/report/counters.hpp"
 #include "rrl_core/report/top_clients.hpp"
+#include "rrl_core/report/top_zones.hpp"
 
 namespace xrrl {
 
@@ -19,10 +20,17 @@ struct FleetStatus {
 // the number of zones.
 class StatusBoard {
 public:
-    explicit StatusBoard(unsigned workers) : enforced_(workers), dry_(workers), top_(workers) {}
+    explicit StatusBoard(unsigned workers)
+        : enforced_(workers), dry_(workers), clients_(workers), zones_(workers)
+    {
+    }
 
     // Any number of threads at once. `flow` may be null.
     void record(Decision decision, const Query &query, const Flow *flow, bool dry_run) noexcept;
+    void record(unsigned worker, const ZoneSighting &sighting) noexcept
+    {
+        zones_.record(worker, sighting);
+    }
 
     struct Surroundings {
         Millis monotonic;
@@ -38,7 +46,9 @@ public:
 private:
     CounterSet enforced_;
     CounterSet dry_;
-    TopClients top_;
+    TopClients clients_;
+    TopZones zones_;
+    Millis rendered_at_ = 0;
 };
 
 } // namespace xrrl

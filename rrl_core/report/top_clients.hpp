@@ -1,66 +1,51 @@
-// Finds the most limited client networks in bounded memory, however many sources are forged.
+// The most limited client networks.
 #pragma once
 
+#include "rrl_core/dns/hash.hpp"
 #include "rrl_core/report/incident.hpp"
-
-#include <atomic>
-#include <map>
-#include <vector>
+#include "rrl_core/report/leaderboard.hpp"
 
 namespace xrrl {
 
 struct LimitedClient {
+    [[nodiscard]] std::pair<Network, bool> key() const noexcept { return {network, dry_run}; }
+    [[nodiscard]] std::uint64_t weight() const noexcept { return counts; }
+
     Network network;
     bool dry_run = false;
-    // Since the network came to notice. Never an overestimate.
-    std::uint64_t count = 0;
+    // Its limited responses.
+    std::uint64_t counts = 0;
 
-    // One of its limited responses.
+    // One of them.
     Reason limit = Reason::response;
     bool wildcard = false;
     const char *response_class = "";
     NameCopy name;
+    std::uint64_t recent = 0;
 };
 
-class TopClients {
-public:
-    static constexpr std::size_t shown = 20;
+struct ClientSighting {
+    [[nodiscard]] std::uint64_t hash() const noexcept
+    {
+        return scramble(scramble(incident.network.base.high) ^ incident.network.base.low);
+    }
+    [[nodiscard]] bool is_of(const LimitedClient &client) const noexcept
+    {
+        return client.network == incident.network && client.dry_run == dry_run;
+    }
+    static std::uint64_t weight() noexcept { return 1; }
+    static std::uint64_t counts() noexcept { return 1; }
+    [[nodiscard]] LimitedClient item() const noexcept
+    {
+        return {incident.network,       dry_run,           counts(),
+                incident.limit,         incident.wildcard, incident.response_class,
+                NameCopy(incident.name)};
+    }
 
-    explicit TopClients(unsigned workers) : workers_(workers) {}
-
-    // Any number of threads at once. Never waits: a response that meets collect() goes uncounted.
-    void record(unsigned worker, const Incident &incident, bool dry_run) noexcept;
-
-    // One thread at a time. The most limited of late come first.
-    std::vector<LimitedClient> collect(Millis now);
-
-private:
-    static constexpr std::size_t ways = 4;
-    static constexpr std::size_t sets = 64;
-
-    // Misra-Gries: strangers vote the weakest candidate out, so only frequent networks stay.
-    struct Candidate {
-        std::uint64_t votes = 0;
-        LimitedClient client;
-    };
-    struct alignas(cache_line) Worker {
-        // Guards `candidates`, with acquire and release.
-        std::atomic_flag busy;
-        std::array<Candidate, sets * ways> candidates;
-    };
-    struct Ranked {
-        // The count, with old responses fading away.
-        double score = 0;
-        // While it is, its sample stays, since a new one would be a new series to Prometheus.
-        bool is_shown = false;
-        LimitedClient client;
-    };
-
-    void drain(Worker &worker);
-
-    std::vector<Worker> workers_;
-    std::map<std::pair<Network, bool>, Ranked> ranked_;
-    Millis collected_at_ = 0;
+    Incident incident;
+    bool dry_run = false;
 };
+
+using TopClients = Leaderboard<LimitedClient, 64>;
 
 } // namespace xrrl

@@ -1,8 +1,7 @@
 // Everything that is built from one configuration. Instances with equal settings share one.
 #pragma once
 
-#include "rrl_core/report/episodes.hpp"
-#include "rrl_core/report/limit_log.hpp"
+#include "rrl_core/report/journal.hpp"
 #include "rrl_core/runtime/fleet.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/system.hpp"
@@ -11,29 +10,34 @@
 
 namespace xrrl {
 
-// A store with its memory.
-struct OwnedStore {
-    OwnedStore(std::size_t size, unsigned workers, const HashSecret &secret)
+// A ledger with its memory.
+struct OwnedLedger {
+    OwnedLedger(std::size_t size, unsigned workers, const HashSecret &secret)
         : buckets(size, Mapping::Pages::huge),
           overflow(Overflow::cells_for(size), Mapping::Pages::small),
           credits(CreditTable::groups_for(size), Mapping::Pages::small),
           refusals(workers, Mapping::Pages::small),
-          slip_counts(workers), store{Table(buckets.items(), Overflow(overflow.items())),
-                                      CreditTable(credits.items()), SlipCounter(slip_counts),
-                                      refusals.items(), secret}
+          guards(std::size_t{2} * workers, Mapping::Pages::small),
+          slip_counts(workers), ledger{Table(buckets.items(), Overflow(overflow.items())),
+                                       CreditTable(credits.items()),
+                                       SlipCounter(slip_counts),
+                                       refusals.items(),
+                                       guards.items(),
+                                       secret}
     {
     }
     ZeroedArray<Bucket> buckets;
     ZeroedArray<Overflow::Cell> overflow;
     ZeroedArray<CreditTable::Group> credits;
     ZeroedArray<RefusalMemory> refusals;
+    ZeroedArray<OverloadGuard> guards;
     std::vector<SlipCounter::Worker> slip_counts;
-    AccountStore store;
+    Ledger ledger;
 };
 
 // What configurations share with each other. All but the first may be null.
 struct Resources {
-    std::shared_ptr<OwnedStore> accounts;
+    std::shared_ptr<OwnedLedger> accounts;
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
     std::shared_ptr<Fleet> fleet;
@@ -44,16 +48,21 @@ struct CompiledConfig {
         : resources(std::move(shared)),
           whitelist(config.exempt(),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
-          store(resources.accounts->store), rules(resolved), policy(resolved),
-          log_budget(resolved.log_period), episodes(store.slips.workers())
+          ledger(resources.accounts->ledger), rules(resolved), policy(resolved),
+          journal(policy, ledger.slips.workers())
     {
     }
 
-    // The limiter borrows from this object.
-    [[nodiscard]] Limiter limiter(const Scopes &scopes = {}) const
+    // The limiter borrows from this object. A host that gives a clock must finish each Screening.
+    [[nodiscard]] Limiter limiter(const Scopes &scopes = {},
+                                  const WorkerClock *clock = nullptr) const
     {
-        return {rules, whitelist, store, scopes,
-                resources.fleet ? &resources.fleet->member().sampler : nullptr};
+        return {rules,
+                whitelist,
+                ledger,
+                scopes,
+                resources.fleet ? &resources.fleet->member().sampler : nullptr,
+                rules.overload_protection || resources.status ? clock : nullptr};
     }
     [[nodiscard]] FleetMember::Seat seat_for(const Limiter &own, Name zone) const
     {
@@ -73,12 +82,10 @@ struct CompiledConfig {
 
     const Resources resources;
     const Whitelist whitelist;
-    const AccountStore store;
+    const Ledger ledger;
     const Rules rules;
     const Policy policy;
-    // On its own line: workers write it.
-    alignas(cache_line) LogBudget log_budget;
-    Episodes episodes;
+    Journal journal;
     // For a host that warns once for all the zones that use this.
     std::atomic_flag zones_warned;
 
@@ -90,17 +97,11 @@ private:
         if (resources.status) {
             resources.status->board.record(decision, query, flow, rules.dry_run);
         }
-        // Credit may have sent an account's first refusal, and the log is still to tell of it.
-        if (!decision.limited() && !decision.newly_limited) {
-            return;
-        }
-        const Network network = Network::around(query.client, decision.prefix_length);
-        if (decision.newly_limited && log_budget.take_line(query.now)) {
-            log(LimitLine(Incident(decision, query, flow), policy).chars);
-            episodes.begin(network, query.now);
-        }
-        if (decision.limited()) {
-            episodes.count(network, query.worker, decision.verdict);
+        if (decision.reason == Reason::overload_protection) {
+            journal.note_overload(decision, query, flow != nullptr ? flow->name : Name{}, log);
+        } else if (decision.limited() || decision.newly_limited) {
+            // Credit may have sent an account's first refusal, and the log is still to tell of it.
+            journal.note_limit(decision, query, flow, log);
         }
     }
 };

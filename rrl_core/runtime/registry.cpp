@@ -21,12 +21,13 @@ auto find_or_make(Map &map, const typename Map::key_type &key, Make make)
 }
 
 // A small table still limits; a module that fails to load leaves the server open.
-std::shared_ptr<OwnedStore> make_store(std::uint32_t buckets, unsigned workers, const Host &host)
+std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers, const Host &host)
 {
     for (const std::uint32_t size : {buckets, 393241U, 32771U, 1009U}) {
-        std::shared_ptr<OwnedStore> store;
+        std::shared_ptr<OwnedLedger> ledger;
         try {
-            store = std::make_shared<OwnedStore>(std::min(size, buckets), workers, random_secret());
+            ledger =
+                std::make_shared<OwnedLedger>(std::min(size, buckets), workers, random_secret());
         } catch (const std::bad_alloc &) {
             continue;
         }
@@ -36,7 +37,7 @@ std::shared_ptr<OwnedStore> make_store(std::uint32_t buckets, unsigned workers, 
                                           mebibytes(buckets * sizeof(Bucket)) +
                                           "); limiting goes on with " + std::to_string(size));
         }
-        return store;
+        return ledger;
     }
     throw std::bad_alloc();
 }
@@ -66,15 +67,15 @@ std::shared_ptr<Fleet> join_fleet(const FleetSettings &settings, unsigned worker
 
 // What one status file shows beside its own counts.
 struct Shown {
-    std::map<std::size_t, std::shared_ptr<OwnedStore>> stores_by_size;
+    std::map<std::size_t, std::shared_ptr<OwnedLedger>> ledgers_by_size;
     std::map<std::string, FleetStatus> fleets_by_name;
 };
 
 void write_status(StatusFile &status, const Shown &shown, Millis now, const Host &host)
 {
     std::vector<Table> tables;
-    for (const auto &[size, owned] : shown.stores_by_size) {
-        tables.push_back(owned->store.table);
+    for (const auto &[size, owned] : shown.ledgers_by_size) {
+        tables.push_back(owned->ledger.table);
     }
     std::vector<FleetStatus> fleets;
     for (const auto &[name, fleet] : shown.fleets_by_name) {
@@ -121,8 +122,9 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
         }
     }
     Resources resources;
-    resources.accounts = find_or_make(stores_, {policy.table_size, workers},
-                                      [&] { return make_store(policy.table_size, workers, host); });
+    resources.accounts = find_or_make(ledgers_, {policy.table_size, workers}, [&] {
+        return make_ledger(policy.table_size, workers, host);
+    });
     const std::span<Bucket> buckets = resources.accounts->buckets.items();
     back_with_memory(buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
@@ -146,7 +148,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
 void Registry::maintain(Millis now, const Host &host)
 {
     // The files are handled outside the lock, so that a slow disk does not hold up a reload.
-    std::uint64_t left_out = 0;
+    Journal::LeftOut left_out;
     std::set<std::shared_ptr<WhitelistFile>> whitelists;
     std::map<std::shared_ptr<StatusFile>, Shown> statuses;
     std::vector<std::pair<Severity, std::string>> lines;
@@ -157,14 +159,13 @@ void Registry::maintain(Millis now, const Host &host)
         const std::lock_guard lock(mutex_);
         for (const auto &[key, entry] : compiled_) {
             CompiledConfig &compiled = *entry.compiled;
-            left_out += compiled.log_budget.take_left_out(now);
+            compiled.journal.add_left_out(now, left_out);
             if (entry.unused_since) {
                 continue;
             }
-            compiled.episodes.log_ended(
-                now, compiled.policy.dry_run,
-                [&] { return compiled.log_budget.take_spare_line(now); },
-                std::bind_front(later.log, Severity::notice));
+            for (const std::string &line : compiled.journal.take_endings(now)) {
+                later.log(Severity::notice, line);
+            }
             const Resources &resources = compiled.resources;
             if (resources.whitelist_file) {
                 whitelists.insert(resources.whitelist_file);
@@ -174,7 +175,7 @@ void Registry::maintain(Millis now, const Host &host)
             }
             if (resources.status) {
                 Shown &shown = statuses[resources.status];
-                shown.stores_by_size[compiled.store.table.size()] = resources.accounts;
+                shown.ledgers_by_size[compiled.ledger.table.size()] = resources.accounts;
                 if (resources.fleet) {
                     const FleetStatus fleet = resources.fleet->status();
                     shown.fleets_by_name[fleet.name] = fleet;
@@ -185,9 +186,12 @@ void Registry::maintain(Millis now, const Host &host)
     for (const auto &[severity, line] : lines) {
         host.log(severity, line);
     }
-    if (left_out != 0) {
-        host.log(Severity::notice,
-                 std::to_string(left_out) + " more newly limited accounts were not logged");
+    for (const auto &[count, what] : {std::pair{left_out.accounts, "newly limited accounts"},
+                                      {left_out.zones, "overloading zones"}}) {
+        if (count != 0) {
+            host.log(Severity::notice,
+                     std::to_string(count) + " more " + what + " were not logged");
+        }
     }
     for (const auto &whitelist : whitelists) {
         whitelist->refresh(host, false);

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "rrl_core/accounts/bucket.hpp"
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
+#include "rrl_core/overload/worker_load.hpp"
 
 #include <ctime>
 #include <functional>
@@ -31,6 +32,16 @@ inline Millis unix_now() noexcept
 {
     return clock_nanoseconds(CLOCK_REALTIME) / 1'000'000;
 }
+
+class SystemClock final : public WorkerClock {
+public:
+    [[nodiscard]] Nanos wall() const noexcept override
+    {
+        return clock_nanoseconds(CLOCK_MONOTONIC);
+    }
+    [[nodiscard]] Usage usage() const noexcept override;
+};
+inline constexpr SystemClock system_clock;
 
 // From the kernel. Throws std::system_error.
 HashSecret random_secret();

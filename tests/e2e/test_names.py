@@ -25,10 +25,11 @@ OPTIONS = {
     ),
     "time-rate-limit": 7 if DEFAULT.is_newer else 0,
     **dict.fromkeys(["whitelist", "exempt-clients"], "::1"),
-    **dict.fromkeys(["dry-run", "log-only", "report-only"], "on"),
+    **dict.fromkeys(["dry-run", "log-only", "report-only", "overload-protection"], "on"),
 }
 LIMITS = """response nodata nxdomain referral error all-per-second requests-per-second
-    address-rate-limit bytes-per-second time-rate-limit total-bytes-per-second""".split()
+    address-rate-limit bytes-per-second time-rate-limit total-bytes-per-second
+    overload-protection""".split()
 COUNTERS = [
     "slipped",
     "dropped",
@@ -46,6 +47,11 @@ METRICS = {
     **{
         f"xrrl_fleet_{name}": ["fleet"]
         for name in ("connected", "members", "exchange_age_seconds", "shared_networks")
+    },
+    **{
+        f"xrrl_zone_{name}": ["mode", "zone"]
+        for name in """queries_total made_up_total refused_total sent_bytes_total
+            worker_seconds_total worker_ratio""".split()
     },
     "xrrl_limited_total": ["mode", "limit"],
     "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],

@@ -10,8 +10,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
     Config config;
     config.set("bytes-per-second", "1000");
     config.set("burst", "1");
-    const CompiledConfig compiled(config, Policy(config),
-                                  {std::make_shared<OwnedStore>(101, 1, HashSecret::from_seed(1))});
+    const CompiledConfig compiled(
+        config, Policy(config), {std::make_shared<OwnedLedger>(101, 1, HashSecret::from_seed(1))});
     const Limiter limiter = compiled.limiter();
     FleetMember member(1);
     const FleetMember::Seat seat(&member, limiter, {});

@@ -15,8 +15,8 @@ constexpr std::uint32_t cost = 1000;
 struct Member {
     Member(const Config &config, std::uint64_t seed, Name zone)
         : compiled(config, Policy(config),
-                   {std::make_shared<OwnedStore>(4001, 1, HashSecret::from_seed(seed))}),
-          limiter(compiled.rules, compiled.whitelist, compiled.store, {}, &member.sampler),
+                   {std::make_shared<OwnedLedger>(4001, 1, HashSecret::from_seed(seed))}),
+          limiter(compiled.rules, compiled.whitelist, compiled.ledger, {}, &member.sampler),
           seat(&member, limiter, zone)
     {
     }

@@ -47,6 +47,10 @@ public:
                 .bare_size = bare_size(),
                 .room = static_cast<std::uint16_t>(asked_.buffer - bare_size())};
     }
+    [[nodiscard]] Errand errand() const noexcept override
+    {
+        return {end_of(asked_.name), end_of("example"), asked_.dnssec, question().key};
+    }
     [[nodiscard]] Outcome outcome() const noexcept override { return outcome_; }
     [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
     {
@@ -150,7 +154,7 @@ CompiledConfig compile(std::string_view options)
     const Policy policy(config);
     return {config,
             policy,
-            {std::make_shared<OwnedStore>(policy.table_size, 2, HashSecret::from_seed(1))}};
+            {std::make_shared<OwnedLedger>(policy.table_size, 2, HashSecret::from_seed(1))}};
 }
 
 } // namespace

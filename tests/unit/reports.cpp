@@ -84,6 +84,23 @@ TEST(status_has_counters_and_fill)
     assert_contains(status, "xrrl_table_fill_ratio{buckets=\"2\"} 0.500\n");
 }
 
+TEST(library_lists_the_zones_that_responses_show_among_100000_others)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=0 status-file=%s", path));
+    for (unsigned zone = 0; zone < 100'000; ++zone) {
+        rig.verdict({.name = text("z%u.test", zone), .kind = XRRL_NXDOMAIN});
+        rig.sent(zone % 4 == 0 ? 1 : 0, {.name = "Busy.example", .kind = XRRL_NXDOMAIN});
+    }
+    const char *status = status_after_upkeep(rig, path);
+    constexpr std::string_view series =
+        R"(xrrl_zone_made_up_total{mode="enforce",zone="busy.example."} )";
+    assert_contains(status, series.data());
+    assert_in_range(std::strtoul(std::strstr(status, series.data()) + series.size(), nullptr, 10),
+                    22'000, 28'000);
+    assert_null(std::strstr(status, "xrrl_zone_worker_ratio{"));
+}
+
 TEST(unwritable_status_file_is_logged_once_and_tried_again)
 {
     Rig &rig = Rig::with(text("rate-limit=1 status-file=%s", scratch_path("later/status.prom")));
@@ -111,7 +128,7 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
     const auto record = [&top](std::uint32_t network) {
         const Decision decision{
             .verdict = Verdict::drop, .reason = Reason::error, .prefix_length = 24};
-        top.record(0, Incident(decision, {.client = Address::ipv4(network << 8)}, nullptr), false);
+        top.record(0, ClientSighting{{decision, {.client = Address::ipv4(network << 8)}, nullptr}});
     };
     for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
         record(forged);
@@ -123,7 +140,7 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
     assert_int_equal(clients.size(), TopClients::shown);
     for (std::size_t rank = 0; rank < 5; ++rank) {
         assert_true(clients[rank].network.base < Address::ipv4(5 << 8));
-        assert_in_range(clients[rank].count, 9000, 10000);
+        assert_in_range(clients[rank].counts, 9000, 10000);
     }
     assert_int_equal(top.collect(3'600'000).size(), 0);
 }

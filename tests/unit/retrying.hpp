@@ -51,8 +51,8 @@ public:
             const auto secret = xrrl::HashSecret::from_seed(index);
             const auto &compiled = compiled_.emplace_back(
                 config, policy,
-                xrrl::Resources{std::make_shared<xrrl::OwnedStore>(policy.table_size, 1, secret)});
-            limiters_.emplace_back(compiled.rules, compiled.whitelist, compiled.store,
+                xrrl::Resources{std::make_shared<xrrl::OwnedLedger>(policy.table_size, 1, secret)});
+            limiters_.emplace_back(compiled.rules, compiled.whitelist, compiled.ledger,
                                    xrrl::Scopes{});
         }
     }

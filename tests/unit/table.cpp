@@ -1,7 +1,7 @@
 // The replacement rule, on tables of a single group.
 #include "rrl_core/accounts/table.hpp"
 #include "rig.hpp"
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 using namespace xrrl;
 

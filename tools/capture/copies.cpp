@@ -1,6 +1,6 @@
 #include "tools/capture/copies.hpp"
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 namespace xrrl {
 namespace {

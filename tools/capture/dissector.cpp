@@ -1,6 +1,6 @@
 #include "tools/capture/dissector.hpp"
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 #include "rrl_core/dns/wire.hpp"
 #include "tools/capture/dnstap.hpp"
 

@@ -4,6 +4,7 @@
 #include "tools/terminal.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace xrrl {
 namespace {
@@ -15,7 +16,7 @@ constexpr std::string_view client_metric = "xrrl_client_limited_total";
 // A client keeps its count when its sample changes, as it does in the files of release 0.1.
 std::string series_of(const Sample &sample)
 {
-    return sample.name + " " + sample.label("mode") + " " +
+    return sample.name + " " + sample.label("mode") + " " + sample.label("zone") + " " +
            sample.label(sample.name == client_metric ? "network" : "limit");
 }
 
@@ -30,6 +31,8 @@ public:
             }
         }
     }
+
+    [[nodiscard]] bool exist() const noexcept { return seconds_ != 0; }
 
     // "-" where there is nothing to compare with, or the server has restarted.
     [[nodiscard]] std::string of(const Sample &sample) const
@@ -56,16 +59,16 @@ std::string marked(const Sample &sample, const std::string &text)
 }
 
 // From the left: a name's end tells the zone.
-void shorten_names(std::vector<Row> &clients, std::size_t width)
+void shorten_names(std::vector<Row> &rows, std::size_t width)
 {
     constexpr std::size_t least = 12;
     std::size_t taken = 0;
-    for (std::size_t column = 0; column + 1 < clients[0].size(); ++column) {
+    for (std::size_t column = 0; column + 1 < rows[0].size(); ++column) {
         const auto size_in = [column](const Row &row) { return row[column].size(); };
-        taken += size_in(*std::ranges::max_element(clients, {}, size_in)) + 2;
+        taken += size_in(*std::ranges::max_element(rows, {}, size_in)) + 2;
     }
     const std::size_t room = std::max(width, taken + least) - taken;
-    for (Row &row : clients) {
+    for (Row &row : rows) {
         if (std::string &name = row.back(); width != 0 && name.size() > room) {
             name.replace(0, name.size() - room + 3, "...");
         }
@@ -93,6 +96,35 @@ std::string fleet_lines(const Snapshot &snapshot)
     return lines;
 }
 
+// Rates where there are two snapshots to compare, and otherwise totals.
+std::string zone_table(const Snapshot &snapshot, const Rates &rates, std::size_t width)
+{
+    constexpr std::array<std::string_view, 5> columns = {
+        "xrrl_zone_queries_total", "xrrl_zone_made_up_total", "xrrl_zone_refused_total",
+        "xrrl_zone_sent_bytes_total", "xrrl_zone_worker_ratio"};
+    std::vector<Row> rows = {{rates.exist() ? "Queries a second" : "Queries", "made-up", "refused",
+                              "bytes sent", "of a worker", "zone"}};
+    for (const Sample &sample : snapshot.samples) {
+        const auto *column = std::ranges::find(columns, sample.name);
+        if (column == columns.end()) {
+            continue;
+        }
+        const std::string zone = marked(
+            sample, sample.label("zone").empty() ? "(none, or not known)" : sample.label("zone"));
+        auto row = std::find_if(rows.begin() + 1, rows.end(),
+                                [&zone](const Row &each) { return each.back() == zone; });
+        if (row == rows.end()) {
+            row = rows.insert(row, {"-", "-", "-", "-", "-", zone});
+        }
+        (*row)[static_cast<std::size_t>(column - columns.begin())] =
+            column == &columns.back() ? decimal(std::min(sample.value, 1e4) * 100) + "%"
+            : rates.exist()           ? rates.of(sample)
+                                      : Rates::whole(sample.value);
+    }
+    shorten_names(rows, width);
+    return rows.size() > 1 ? format_table(rows, "rrrrrl") + "\n" : "";
+}
+
 } // namespace
 
 std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now, std::size_t width)
@@ -116,7 +148,7 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
                                Rates::whole(sample.value), sample.label("limit"),
                                sample.label("class"), sample.label("name")});
         } else if (sample.name.starts_with(prefix) && sample.name.ends_with(suffix) &&
-                   sample.value > 0) {
+                   !sample.name.starts_with("xrrl_zone_") && sample.value > 0) {
             // Spelled as knotc stats spells it.
             std::string name = printable(sample.name.substr(0, sample.name.size() - suffix.size()));
             name.erase(0, prefix.size());
@@ -135,6 +167,7 @@ std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now
     shorten_names(clients, width);
     return heading + fleet_lines(snapshot) + "\n\n" +
            (counters.size() > 1 ? format_table(counters, "lrr") : "No responses yet.\n") + "\n" +
+           zone_table(snapshot, rates, width) +
            (clients.size() > 1 ? format_table(clients, "lrrlll")
                                : "Nobody has been limited of late.\n");
 }

@@ -1,7 +1,7 @@
 // The most frequent things in a stream of any length, in bounded memory.
 #pragma once
 
-#include "rrl_core/accounts/hash.hpp"
+#include "rrl_core/dns/hash.hpp"
 
 #include <algorithm>
 #include <unordered_map>

@@ -172,7 +172,7 @@ public:
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check_ ||
-               limiter_.store.slips.is_turn(query_.worker, refused_key_, rules().slip);
+               limiter_.ledger.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
     [[nodiscard]] Decision send() const noexcept { return decision_; }
@@ -188,7 +188,7 @@ public:
 private:
     [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
-    [[nodiscard]] const Table &table() const noexcept { return limiter_.store.table; }
+    [[nodiscard]] const Table &table() const noexcept { return limiter_.ledger.table; }
 
     template <class Kind>
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t
@@ -198,7 +198,7 @@ private:
         const std::uint64_t label = static_cast<std::uint64_t>(kind) |
                                     std::uint64_t{prefix.length} << 8 |
                                     (name.size() & 0xffff) << 16 | detail << 32;
-        KeyHash sum(limiter_.store.secret);
+        KeyHash sum(limiter_.ledger.secret);
         sum.network(query_.client & prefix.mask).label(scope + query_.scope, label);
         if (!name.empty()) {
             sum.name(name);
@@ -238,7 +238,7 @@ private:
     }
 
     [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
-    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.store.credits; }
+    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.ledger.credits; }
     [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
     {
         return {hash(limiter_.scopes.credit, SideAccount::credit, family_.host,

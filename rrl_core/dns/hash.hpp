@@ -16,7 +16,7 @@ struct HashSecret {
     static constexpr std::size_t block_size = sizeof(Pair);
 
     // A fixed secret, for simulations that must give the same result each time.
-    static HashSecret from_seed(std::uint64_t seed) noexcept;
+    static constexpr HashSecret from_seed(std::uint64_t seed) noexcept;
 
     Pair reduce;
     Pair network;
@@ -32,7 +32,7 @@ constexpr std::uint64_t scramble(std::uint64_t word) noexcept
     return word ^ word >> 31;
 }
 
-inline HashSecret HashSecret::from_seed(std::uint64_t seed) noexcept
+constexpr HashSecret HashSecret::from_seed(std::uint64_t seed) noexcept
 {
     const auto next_pair = [&seed] {
         seed += 2;
@@ -114,5 +114,12 @@ private:
     const HashSecret &secret_;
     Uint128 sum_ = 0;
 };
+
+// For names that are the operator's choice, or where a collision costs only a figure in a report.
+inline std::uint64_t public_hash(Name name) noexcept
+{
+    static constexpr HashSecret secret = HashSecret::from_seed(0);
+    return KeyHash(secret).label(0, name.size()).name(name).finish();
+}
 
 } // namespace xrrl

@@ -1,0 +1,41 @@
+"""What else a flood of random names takes down, and what resolvers make of the refusals."""
+
+from collections.abc import Sequence
+
+from lab import overload
+from lab.knot import Install
+from lab.namespace import own_network
+from lab.overload import VARIED_SCENES, Scene, online_signer, server_to_itself
+from lab.relay import REPLIES
+from lab.resolvers import RESOLVERS
+from lab.table import print_table
+
+
+def report_resolvers(install: Install, seconds: float) -> None:
+    rows: list[list[object]] = [["Real names resolved; queries a lookup", *REPLIES]]
+    with own_network():
+        for name in RESOLVERS:
+            rows.append([name])
+            for reply in REPLIES:
+                with server_to_itself(online_signer(), install) as server:
+                    flooded, other, queries = overload.through_resolver(name, server, reply, seconds)
+                rows[-1].append(f"{min(flooded, other):.1%}; {queries:.1f}")
+    print_table(rows)
+
+
+def report(installs: Sequence[Install], seconds: float) -> None:
+    for install in installs:
+        overload.compare(
+            install,
+            {
+                f"{label}, {networks}": (module, Scene(networks))
+                for label, module in (("built-in", "mod-rrl/main"), ("xrrl", "mod-xrrl"))
+                for networks in (20, 200)
+            },
+            seconds,
+        )
+    newer = [install for install in installs if install.is_newer]
+    for install in newer[:1]:
+        varied = {name: ("mod-xrrl", scene) for name, scene in VARIED_SCENES.items()}
+        overload.compare(install, varied, seconds)
+        report_resolvers(install, seconds)

@@ -1,0 +1,29 @@
+#include "rrl_core/report/journal.hpp"
+
+namespace xrrl {
+
+std::vector<std::string> Journal::take_endings(Millis now)
+{
+    std::vector<std::string> lines;
+    const auto take = [&](Topic &topic, const auto &words_for) {
+        topic.episodes.log_ended(
+            now, [&] { return topic.budget.take_spare_line(now); },
+            [&](const EndedEpisode &ended) {
+                lines.push_back(words_for(ended, ", after " + std::to_string(ended.seconds) +
+                                                     " s, " + std::to_string(ended.slipped)));
+            });
+    };
+    take(networks_, [this](const EndedEpisode &ended, const std::string &extent) {
+        return (policy_.dry_run ? "would no longer limit " : "no longer limits ") +
+               (NetworkText(ended.network).chars + extent) + " slipped and " +
+               std::to_string(ended.dropped) + " dropped";
+    });
+    take(zones_, [this](const EndedEpisode &ended, const std::string &extent) {
+        const Name zone = ended.zone.view();
+        return "overload is over" + extent + (policy_.dry_run ? " would have been" : "") +
+               " refused for " + zone_words(zone) + NameText(zone).chars;
+    });
+    return lines;
+}
+
+} // namespace xrrl

@@ -1,0 +1,153 @@
+"""overload-protection in knotd. A slow backend uses up a worker without using the machine."""
+
+import re
+
+import dns.message
+import dns.opcode
+import dns.rcode
+import dns.tsig
+import dns.update
+import pytest
+from helpers import KEY_AND_ACL, SECRET, only_newer
+from tool import succeed
+
+from lab import query as q
+from lab.backend import slow_backend
+from lab.knot import DEFAULT, Setup, section
+from lab.query import edns_option, query
+from lab.server import wait_until
+from lab.traffic import Stream, play
+from lab.zone import ORIGIN, OTHER
+
+OVERLOAD = "limited[overload-protection]"
+BOTS = "127.20.0.1"
+# A rate limit would take most of a flood that does not retry.
+ALONE = {"rate-limit": 0, "overload-protection": "on"}
+XRRL, PROXY = "mod-xrrl/main", "mod-dnsproxy/slow"
+# The global modules, the zone's, the proxy's options, and the flooded name.
+PLACES = {
+    "whole zone": ([XRRL], [PROXY], {"fallback": "off"}, ORIGIN),
+    "missing names": ([XRRL], [PROXY, XRRL], {"catch-nxdomain": "on"}, ORIGIN),
+    "zone's module": ([], [PROXY, XRRL], {"catch-nxdomain": "on"}, ORIGIN),
+    "no zone": ([PROXY, XRRL], [], {}, "elsewhere."),
+}
+
+
+@pytest.fixture
+def proxying(start, stack):
+    def started(options, place="missing names", before=()):
+        in_front, in_zone, proxy, _ = PLACES[place]
+        extra = stack.enter_context(slow_backend(0.005)) + KEY_AND_ACL
+        extra += section("mod-dnsproxy", {"remote": "slow"} | proxy, key="slow")
+        zones = {ORIGIN: {"module": in_zone, "acl": "signed"}, OTHER: {}}
+        sections = {XRRL: options}
+        return start(Setup(sections, [*before, *in_front], zones, extra=extra))
+
+    return started
+
+
+def flood(make_query=lambda n: query(f"r{n}.example"), rate=600, source=BOTS):
+    return Stream(rate, make_query, lambda _: source)
+
+
+def refusals(tally):
+    pairs = zip(tally.queries, tally.replies)
+    return [(asked, reply) for asked, reply in pairs if reply and reply[3] & 15 == 2]
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_slow_backend_takes_down_no_other_zone(proxying, place):
+    server, name = proxying(ALONE, place), PLACES[place][3]
+    streams = [flood(lambda n: query(f"r{n}.{name}")), flood(lambda _: query("ns.other"), 20)]
+    bots, others = play(server.port, streams, 4, 2)
+    assert others.answered_share >= 0.9
+    assert 0.05 < bots.answered_share < 0.4 and len(refusals(bots)) > len(bots.queries) / 2
+    subject = "zone example." if name == ORIGIN else "names outside all zones"
+    assert server.log().count(f"option overload-protection, for {subject}\n") == 1
+
+
+@only_newer
+def test_real_names_of_the_flooded_zone_are_answered(proxying):
+    real = flood(lambda n: query(f"s{n % 100}.example"), 20)
+    assert play(proxying(ALONE).port, [flood(), real], 4, 2)[1].answered_share >= 0.9
+
+
+def test_refusal_is_a_servfail_no_longer_than_its_query(proxying):
+    server = proxying({}, before=["mod-cookies"])
+    hello = play(server.port, [flood(lambda _: query("www.example", cookie=bytes(8)), 1)], 1)[0]
+    cookie = dns.message.from_wire(hello.replies[0]).options[0].data
+    options = edns_option(q.NSID) + edns_option(q.EXPIRE) + edns_option(q.PADDING)
+    dresses = [
+        lambda name: query(name, edns=False),
+        lambda name: query(name, options=options),
+        lambda name: query(name, cookie=cookie),
+        lambda name: q.with_made_up_tsig(query(name)),
+    ]
+    asking = flood(lambda n: dresses[n % 4](f"r{n:05}.example"))
+    refused = refusals(play(server.port, [asking], 4, 1)[0])
+    assert len({len(asked) for asked, _ in refused}) == len(dresses)
+    for asked, reply in refused:
+        message = dns.message.from_wire(reply)
+        assert len(reply) <= len(asked) and not q.is_truncated(reply) and message.question
+    # No other instance takes the refusals for a flood of errors.
+    assert server.counters(of_zone=ORIGIN)["limited[error]"] == 0
+
+
+def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
+    def signed(number):
+        message = dns.message.make_query(f"r{number}.example", "A")
+        message.use_tsig(dns.tsig.Key("key", SECRET))
+        return message.to_wire()
+
+    notify = dns.message.make_query("example.", "SOA", flags=0)
+    notify.set_opcode(dns.opcode.NOTIFY)
+    update = dns.update.UpdateMessage("example.").to_wire()
+    excused = [
+        flood(rate=10, source="127.20.0.2"),
+        flood(signed, 10),
+        flood(lambda n: (notify.to_wire(), update)[n % 2], 10),
+    ]
+    server = proxying(ALONE | {"whitelist": "127.20.0.2"})
+    bots, *others = play(server.port, [flood(), *excused], 4, 2)
+    assert refusals(bots) and all(tally.received and not refusals(tally) for tally in others)
+
+
+@pytest.mark.parametrize(
+    "options, counts",
+    [({"dry-run": "on"}, True), ({"overload-protection": "off"}, False), ({"rate-limit": 0}, False)],
+    ids=["dry run", "off", "section that names its limits"],
+)
+def test_nothing_is_refused(proxying, options, counts):
+    server = proxying(options)
+    assert refusals(play(server.port, [flood()], 2)[0]) == []
+    assert (server.counters()[OVERLOAD] > 0) == counts == ("would refuse" in server.log())
+
+
+def test_end_is_logged_and_top_shows_the_zone(proxying, tmp_path):
+    status = tmp_path / "status"
+    server = proxying({"status-file": status}, "whole zone")
+    play(server.port, [flood()], 3)
+    wait_until(lambda: 'zone="example."' in status.read_text(), 10, "the file")
+    screen = succeed("top", "--once", status).stdout
+    queries, made_up, refused = map(int, re.search(
+        r"(\d+) +(\d+) +(\d+) +\d+ +[\d.]+% +example\.\n", screen.replace(",", "")
+    ).groups())
+    assert queries > refused > 0 and (made_up == queries or not DEFAULT.is_newer)
+    server.wait_for_log(f" s, {server.counters()[OVERLOAD]} refused for zone example.\n", 15)
+
+
+def test_zones_that_nobody_limits_are_listed_with_their_figures(start, tmp_path):
+    status = tmp_path / "status"
+    server = start({"rate-limit": 0, "status-file": status}, zones={ORIGIN: {}, OTHER: {}})
+    streams = [flood(rate=3000), flood(lambda _: query("ns.other"), 1500)]
+    tallies = dict(zip((ORIGIN, OTHER), play(server.port, streams, 4)))
+    written = status.stat().st_mtime
+    wait_until(lambda: status.stat().st_mtime > written, 10, "the next file")
+    lines = re.findall(r'xrrl_zone_(\w+)_total{.*zone="(.+)"} (.+)', status.read_text())
+    shown = {(name, zone): float(value) for name, zone, value in lines}
+    for zone, tally in tallies.items():
+        # Five standard deviations of the sample.
+        assert shown["queries", zone] == pytest.approx(len(tally.received), rel=0.35)
+        assert shown["sent_bytes", zone] == pytest.approx(tally.bytes_out, rel=0.35)
+        assert shown["made_up", zone] == (shown["queries", zone] if zone == ORIGIN else 0)
+        assert 0 < shown["worker_seconds", zone] < 4
