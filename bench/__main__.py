@@ -11,7 +11,7 @@ MEASUREMENTS = {
     "footprint": "memory and load time",
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
     "busy": "busy clients that retry, against the same; needs root",
-    "resolvers": "unbound and named during floods, against the same; needs root",
+    "resolvers": "four real resolvers, alone and during floods, against the same; needs root",
     "overload": "what else random names to an online signer take down; needs root",
     "fleet": "10, 100 and 1,000 members with one Redis",
     "dnsdist": "a query's cost in dnsdist, beside its MaxQPSIPRule",

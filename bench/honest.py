@@ -3,27 +3,24 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from lab.busy import BUSY_ROWS, MOST_SLIPPED, large_name
+from lab.busy import BURSTY_ROWS, BUSY_ROWS, large_name, play_staggered
 from lab.comparison import Traffic, flood
 from lab.knot import SYSTEM, Install, Knot, Setup
 from lab.namespace import own_network
 from lab.peers import Named, Nsd
-from lab.resolvers import RESOLVERS, Outcome, Resolver
+from lab.resolvers import RESOLVERS, Lookups, resolving
 from lab.server import Server
 from lab.table import print_table
 from lab.traffic import play
 
 # That of the recommended policy.
 LIMIT = 50
-SECONDS = 5
-LOOKUPS = 100
-FLOODS: dict[str, Traffic | None] = {
-    "no flood, 400 missing names": None,
+SECONDS = 4
+ROUND_TRIP = 0.08
+FLOODS = {
     "one name": flood(lambda _: "big", rate=2000),
     "missing names": flood(lambda n: f"r{n}", rate=2000),
-    "wildcard names": flood(lambda n: f"r{n}.wild", rate=2000),
     "500 names": flood(large_name, rate=2000),
-    "500 names, from its /24": flood(large_name, host=lambda n: f"0.{2 + n % 249}", rate=2000),
 }
 
 
@@ -49,57 +46,64 @@ def contenders(installs: Sequence[Install]) -> dict[str, Callable[[], Server]]:
 
 def report_busy(installs: Sequence[Install]) -> bool:
     """Returns whether xrrl held every row."""
-    shares = {}
+    servers = {name: make for name, make in contenders(installs).items() if "slip" not in name}
+
+    def steady(make: Callable[[], Server]) -> list[float]:
+        with make() as server:
+            return [row.slipped_share(server, own) for own, row in enumerate(BUSY_ROWS, 10)]
+
+    def bursty(make: Callable[[], Server]) -> list[float]:
+        with make() as server:
+            return play_staggered(server, BURSTY_ROWS)
+
     with own_network():
-        for name, make in contenders(installs).items():
-            if "slip" not in name:
-                with make() as server:
-                    shares[name] = [
-                        row.slipped_share(server, own) for own, row in enumerate(BUSY_ROWS, 10)
-                    ]
+        shares = {name: steady(make) + bursty(make) for name, make in servers.items()}
+    rows = BUSY_ROWS + BURSTY_ROWS
     print_table(
         [["Client that retries: slipped or dropped", *shares]]
         + [
             [row.name, *(f"{column[index]:.0%}" for column in shares.values())]
-            for index, row in enumerate(BUSY_ROWS)
+            for index, row in enumerate(rows)
         ]
     )
-    return max(shares["xrrl"]) <= MOST_SLIPPED
+    return all(share <= row.most_slipped for row, share in zip(rows, shares["xrrl"]))
 
 
 def mixed_name(number: int) -> str:
     """None is in the resolver's cache."""
-    return (large_name(number), f"q{number}", f"q{number}.wild", large_name(number))[number % 4]
+    name = (large_name(number), f"q{number}", f"q{number}.wild", large_name(number))[number % 4]
+    return f"{name}.example"
 
 
-def during(
-    server: Server, make: Callable[[str, int], Resolver], traffic: Traffic | None, own: int
-) -> Outcome:
-    with make(f"127.{own}.0.1", server.port) as resolver, ThreadPoolExecutor() as pool:
-        if traffic is None:
-            return resolver.resolve(lambda n: f"q{n}", 400, SECONDS)
-        pool.submit(play, server.port, [traffic(own)], SECONDS + 2)
-        return resolver.resolve(mixed_name, LOOKUPS, SECONDS)
+def resolved(name: str, server: Server, own: int) -> list[float]:
+    """By a resolver in a burst, at a steady rate, and during each flood. Each has its own /16."""
+
+    def share(lookups: Lookups, seconds: float, forged: Traffic | None, own: int) -> float:
+        with resolving(name, server, f"127.{own}.0.1", ROUND_TRIP) as (resolver, _):
+            with ThreadPoolExecutor() as pool:
+                if forged is not None:
+                    pool.submit(play, server.port, [forged(own)], seconds + 1)
+                return resolver.resolve([lookups], seconds)[0].resolved
+
+    cases: list[tuple[Lookups, float, Traffic | None]] = [
+        (Lookups(lambda n: f"q{n}.example", 2000), 0.5, None),
+        (Lookups(lambda n: f"q{n}.example", 400), SECONDS, None),
+        *((Lookups(mixed_name, 100), SECONDS, forged) for forged in FLOODS.values()),
+    ]
+    return [share(*case, own + index) for index, case in enumerate(cases)]
 
 
 def report_resolvers(installs: Sequence[Install]) -> None:
-    cases = [
-        (f"{resolver}, {name}", make, traffic)
-        for resolver, make in RESOLVERS.items()
-        for name, traffic in FLOODS.items()
-    ]
-    columns = {}
-    for name, make_server in contenders(installs).items():
-        with make_server() as server, ThreadPoolExecutor(2) as pool:
-            running = [
-                pool.submit(during, server, make, traffic, own)
-                for own, (_, make, traffic) in enumerate(cases, 10)
-            ]
-            columns[name] = [
-                f"{outcome.resolved:.0%} {outcome.over_tcp:.0%} {outcome.latency_99 * 1000:.0f}"
-                for outcome in (each.result() for each in running)
-            ]
-    print_table(
-        [["Resolved, over TCP, 99th percentile in ms", *columns]]
-        + [[case[0], *cells] for case, cells in zip(cases, zip(*columns.values()))]
-    )
+    def column(make: Callable[[], Server]) -> list[list[float]]:
+        with own_network(), make() as server:
+            return [resolved(name, server, 10 * own) for own, name in enumerate(RESOLVERS, 1)]
+
+    # They mostly wait, each in its own network.
+    with ThreadPoolExecutor(2) as pool:
+        servers = contenders(installs)
+        columns = dict(zip(servers, pool.map(column, servers.values())))
+    for index, name in enumerate(RESOLVERS):
+        print_table(
+            [[name, "burst", "steady", *FLOODS]]
+            + [[label, *(f"{x:.0%}" for x in cells[index])] for label, cells in columns.items()]
+        )

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from lab.comparison import Traffic, flood
 from lab.query import A, AAAA, CAA, query
 from lab.server import Server
-from lab.traffic import Stream, play
+from lab.traffic import Stream, Tally, play
 from lab.zone import LARGE_NAMES
 
 MOST_SLIPPED = 0.05
+ROUND_TRIP = 0.08
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class BusyRow:
     traffic: Sequence[Traffic]
     seconds: float = 6
     warm_up: float = 2
+    most_slipped: float = MOST_SLIPPED
 
     def slipped_share(self, server: Server, own: int = 10) -> float:
         """Of the client's queries, those that got no full answer over UDP."""
@@ -28,8 +30,27 @@ class BusyRow:
         return 1 - tally.full / len(tally.queries)
 
 
-def retrying(traffic: Traffic) -> Traffic:
-    return lambda own: dataclasses.replace(traffic(own), retries=True)
+def play_staggered(server: Server, rows: Sequence[BusyRow]) -> list[float]:
+    """The same for rows of one stream each, side by side. No two of their bursts coincide."""
+
+    def from_then_on(row: BusyRow, index: int) -> Stream:
+        own = row.traffic[0](100 + index)
+        return dataclasses.replace(
+            own,
+            sending_time=lambda now: own.sending_time(min(max(now - index * 1.1, 0), row.seconds)),
+        )
+
+    streams = [from_then_on(row, index) for index, row in enumerate(rows)]
+    end = max(index * 1.1 + row.seconds for index, row in enumerate(rows))
+    counted = (
+        Tally(replies=tally.replies[row.traffic[0](0).sent_within(row.warm_up) :])
+        for row, tally in zip(rows, play(server.port, streams, end))
+    )
+    return [1 - tally.full / len(tally.replies) for tally in counted]
+
+
+def retrying(traffic: Traffic, round_trip: float = ROUND_TRIP) -> Traffic:
+    return lambda own: dataclasses.replace(traffic(own), retries=True, round_trip=round_trip)
 
 
 def large_name(number: int) -> str:
@@ -49,11 +70,20 @@ def certificate_order(own: int) -> Stream:
         1000,
         lambda n: query(f"c{n // 3}.example", (A, AAAA, CAA)[n % 3], dnssec=True),
         lambda _: f"127.{own}.0.1",
-        retries=True,
     )
 
 
-MAIL_RESOLVER = retrying(flood(lambda n: f"r{n}", lambda _: A, rate=1000))
+def missing_names(rate: int, hosts: int = 1, round_trip: float = ROUND_TRIP) -> Traffic:
+    asking = flood(lambda n: f"r{n}", lambda _: A, lambda n: f"0.{1 + n % hosts}", rate)
+    return retrying(asking, round_trip)
+
+
+def in_bursts(traffic: Traffic, length: float, period: float) -> Traffic:
+    return lambda own: dataclasses.replace(
+        traffic(own), sending_time=lambda now: now // period * length + min(now % period, length)
+    )
+
+
 RESOLVER = retrying(flood(large_name, rate=100))
 IPV6_FARM = BusyRow(
     "the same in one IPv6 /48", [farm(lambda own, host: f"2001:db8:{own}:{host:x}00::1")]
@@ -63,7 +93,7 @@ BUSY_ROWS = [
         "farm in one /24, 20,000 a second", [farm(lambda own, host: f"127.{own}.0.{host + 1}")]
     ),
     IPV6_FARM,
-    BusyRow("mail resolver, 1,000 missing names a second", [MAIL_RESOLVER]),
+    BusyRow("mail resolver, 1,000 missing names a second", [missing_names(1000)]),
     BusyRow(
         "100 a second, its /24 forged at 5,000",
         [RESOLVER, flood(large_name, host=lambda n: f"0.{2 + n % 249}", rate=5000)],
@@ -77,5 +107,16 @@ BUSY_ROWS = [
     BusyRow(
         "wildcard service, 1,000 a second", [retrying(flood(lambda n: f"r{n}.wild", rate=1000))]
     ),
-    BusyRow("certificate order with 100 names", [certificate_order], seconds=0.3, warm_up=0),
+]
+# All ask for missing names. Of bursts that return, the second and third count.
+BURSTY_ROWS = [
+    BusyRow("5,000 in a second, once", [missing_names(5000)], 1, 0, most_slipped=0.2),
+    BusyRow("the same every 40 s", [in_bursts(missing_names(5000), 1, 40)], 81, 1),
+    BusyRow("1,000 in half a second, once", [missing_names(2000)], 0.5, 0),
+    BusyRow("the same at 150 ms", [missing_names(2000, round_trip=0.15)], 0.5, 0),
+    BusyRow("the same every 15 s", [in_bursts(missing_names(2000), 0.5, 15)], 30.5, 1),
+    BusyRow("the same every 30 s", [in_bursts(missing_names(2000), 0.5, 30)], 60.5, 1),
+    BusyRow("certificate order, 300 in 0.3 s", [retrying(certificate_order)], 0.3, 0),
+    BusyRow("250 hosts of a /24, 0.5 a second each", [missing_names(125, 250)], 60, 0),
+    BusyRow("the same at 1 a second, first 5 s", [missing_names(250, 250)], 5, 0),
 ]

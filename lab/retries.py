@@ -19,8 +19,8 @@ class _Connection:
 
 
 class Retrier:
-    """Never waits. It keeps a connection for each source and server. With a `round_trip` it opens
-    one for each query, which reaches the server when it would from that far away."""
+    """Never waits. It keeps a connection for each source and server, but a query reaches the
+    server only when it would over a new one, from `round_trip` seconds away."""
 
     def __init__(self, round_trip: float = 0) -> None:
         self.round_trip = round_trip
@@ -33,7 +33,7 @@ class Retrier:
         self.waiting.append((time.monotonic() + 2 * self.round_trip, wire, source, port))
 
     def _queue(self, wire: bytes, source: str, port: int) -> None:
-        key = object() if self.round_trip else (source, port)
+        key = source, port
         if key not in self.connections:
             ipv6 = ":" in source
             opened = socket.socket(socket.AF_INET6 if ipv6 else socket.AF_INET)
@@ -61,8 +61,6 @@ class Retrier:
             while len(connection.unread) >= (end := 2 + int.from_bytes(connection.unread[:2])):
                 yield connection.unread[2:end]
                 connection.unread = connection.unread[end:]
-                if self.round_trip:
-                    self._drop(key)
 
     def _drop(self, key: object) -> None:
         ended = self.connections.pop(key).socket

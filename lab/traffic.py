@@ -160,12 +160,17 @@ class Stream:
     # In seconds. It delays the retries, which is all of it that a server can notice.
     round_trip: float = 0
     over_tcp: bool = False
+    # For a stream with pauses: how many of the seconds given it has spent sending.
+    sending_time: Callable[[float], float] = lambda seconds: seconds
+
+    def sent_within(self, seconds: float) -> int:
+        return round(self.per_second * self.sending_time(seconds))
 
 
 class _Playing:
     def __init__(self, port: int, stream: Stream, seconds: float) -> None:
         self.stream = stream
-        self.total = round(stream.per_second * seconds)
+        self.total = stream.sent_within(seconds)
         ipv6 = ":" in stream.source(0) and not stream.source(0).startswith("proxy:")
         self.clients = [Client(port, ipv6) for _ in range(stream.ports)]
         self.port = port
@@ -173,7 +178,7 @@ class _Playing:
         self.tally = Tally()
 
     def send_until(self, elapsed: float) -> None:
-        due = min(self.total, int(elapsed * self.stream.per_second) + 1)
+        due = min(self.total, self.stream.sent_within(elapsed))
         first = len(self.tally.queries)
         # After a stall it catches up in portions, so that no socket buffer overflows.
         for number in range(first, min(due, first + 2 + self.stream.per_second // 400)):
@@ -226,7 +231,7 @@ def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 
             each.retrier.close()
     tallies = []
     for each in playing:
-        first = round(warm_up * each.stream.per_second)
+        first = each.stream.sent_within(warm_up)
         whole = each.tally
         over_tcp = {at - first: reply for at, reply in whole.over_tcp.items() if at >= first}
         tallies.append(Tally(whole.queries[first:], whole.replies[first:], over_tcp=over_tcp))

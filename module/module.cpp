@@ -8,22 +8,24 @@ namespace {
 
 constexpr const char *module_name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME;
 
-// Zones stay silent but for a warning for all of them, since there may be thousands.
+// One zone speaks for all that have its settings, since there may be thousands.
 void announce(knotd_mod_t *mod, const Instance &instance, bool is_bare)
 {
+    if (!instance.global && instance.compiled->announced_for_zones.test_and_set()) {
+        return;
+    }
     const Policy &policy = instance.compiled->policy;
-    if (instance.global) {
-        knotd_mod_log(mod, LOG_INFO, "policy: %s", policy.describe().c_str());
-    } else if (policy.limits.time != 0 && !instance.compiled->zones_warned.test_and_set()) {
+    knotd_mod_log(mod, LOG_INFO, "policy%s: %s",
+                  instance.global ? "" : " of this zone and all with the same settings",
+                  policy.describe().c_str());
+    if (!instance.global && policy.limits.time != 0) {
         // The check callback cannot see where a section is used.
         knotd_mod_log(mod, LOG_ERR,
                       "time-rate-limit works only in a global-module and is ignored for zones; "
                       "the other limits apply");
     }
-    // Elsewhere in knot.conf, `default` is what applies where no id is given. A bare module cannot
-    // have a time limit, so one flag serves both warnings.
-    if (is_bare && (instance.global || !instance.compiled->zones_warned.test_and_set()) &&
-        has_default_section(mod, module_name)) {
+    // Elsewhere in knot.conf, `default` is what applies where no id is given.
+    if (is_bare && has_default_section(mod, module_name)) {
         knotd_mod_log(mod, LOG_WARNING,
                       "without an id it enforces the recommended policy and ignores the section "
                       "'default'; to use that section, write %s/default",

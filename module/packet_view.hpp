@@ -51,7 +51,8 @@ public:
         return {.flow = classify(*this),
                 .size = static_cast<std::uint32_t>(packet_.size),
                 .slipped = slipped_size(packet_, qdata_),
-                .has_records = has_answer()};
+                .has_records = has_answer(),
+                .query_name = query_name()};
     }
 
     [[nodiscard]] std::uint16_t rcode() const noexcept { return qdata_.rcode; }

@@ -61,6 +61,8 @@ enum class Reason : std::uint8_t {
     time_rate_limit,
     total_bytes_per_second,
     overload_protection,
+    // A check of a client that has credit.
+    retry_credit,
     // Why nothing was limited.
     within_limits,
     exempt,
@@ -79,7 +81,8 @@ inline constexpr std::array<const char *, limit_count> limit_names = {"response"
                                                                       "bytes-per-second",
                                                                       "time-rate-limit",
                                                                       "total-bytes-per-second",
-                                                                      "overload-protection"};
+                                                                      "overload-protection",
+                                                                      "retry-credit"};
 
 constexpr const char *name_of(Reason limit) noexcept
 {
@@ -103,6 +106,12 @@ enum class Waiver : std::uint8_t {
 // A dry run decides like any other; it is the host that does not act.
 struct Decision {
     [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
+
+    // Checks slip, but tell of a healthy resolver rather than of a victim.
+    [[nodiscard]] bool is_incident() const noexcept
+    {
+        return limited() && reason != Reason::retry_credit;
+    }
 
     Verdict verdict = Verdict::send;
     Reason reason = Reason::within_limits;

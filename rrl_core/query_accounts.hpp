@@ -12,7 +12,6 @@ enum class SideAccount : std::uint8_t {
     quic_requests,
     quic_time,
     recent_stream,
-    credit,
 };
 
 // A trial finds out whether a charge would be granted, and changes nothing.
@@ -58,14 +57,21 @@ public:
                       limit, client, rules().with_debt(limits().requests), {});
     }
 
-    [[gnu::always_inline]] bool charge_flow(const Flow &flow, LoadScale scale) noexcept
+    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale) noexcept
     {
+        const Flow &flow = response.flow;
         const auto kind = static_cast<std::size_t>(flow.kind);
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
-        return allowance.rate == 0 ||
-               (charge(flow_key(flow), limit_of(flow.kind), family_.client, allowance, {}) &&
-                (!flow.unproven || charge_zone_nodata(flow.zone, allowance.rate)));
+        const bool split = rules().splits[kind] && flow.is_made_up();
+        // Without its name, a made-up response is left to the bytes.
+        if (allowance.rate == 0 || (split && response.query_name.empty())) {
+            return true;
+        }
+        const unsigned lane = split ? 1 + lane_of(response.query_name) : 0;
+        return charge(flow_key(flow, lane), limit_of(flow.kind), family_.client, allowance, {}) &&
+               (!flow.unproven || rules().splits[kind] ||
+                charge_zone_nodata(flow.zone, allowance.rate));
     }
 
     [[gnu::always_inline]] bool charge_all(LoadScale scale) noexcept
@@ -136,14 +142,20 @@ public:
             return has_credit(size);
         }
         const CreditTable::Outcome outcome = credits().spend(claim(size), rules().slip != 0);
-        is_check_ = outcome == CreditTable::Outcome::checked;
         decision_.waiver = Waiver::credited;
+        if (outcome == CreditTable::Outcome::checked) {
+            decision_.reason = Reason::retry_credit;
+        }
+        // Nobody is being limited while credit lasts. Without slips its end would go unnoticed.
+        if (outcome != CreditTable::Outcome::refused && rules().slip != 0) {
+            decision_.newly_limited = false;
+        }
         return outcome == CreditTable::Outcome::granted;
     }
-    void note_slip(std::uint32_t size) const noexcept
+    void note_slip(std::uint32_t size) noexcept
     {
-        if (mode == Mode::charge && has_credit_accounts() && !is_check_) {
-            credits().note_slip(claim(size));
+        if (mode == Mode::charge && has_credit_accounts() && !is_check()) {
+            decision_.newly_limited |= credits().note_slip(claim(size));
         }
     }
 
@@ -171,7 +183,7 @@ public:
     // Whether it is the refusing account's turn to slip.
     [[nodiscard]] bool may_slip() const noexcept
     {
-        return mode == Mode::trial || is_check_ ||
+        return mode == Mode::trial || is_check() ||
                limiter_.ledger.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
@@ -223,9 +235,10 @@ private:
     {
         return key(limit, limit, prefix);
     }
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow_key(const Flow &flow) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow_key(const Flow &flow,
+                                                                unsigned lane = 0) const noexcept
     {
-        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0);
+        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
         return key(limit_of(flow.kind), flow.kind, family_.client, detail, flow.name);
     }
     // It yields: IPv6 clients can open connections from very many networks, and must not be able
@@ -237,12 +250,17 @@ private:
             Rank::yielding);
     }
 
+    // Credit covered it, but it is to slip so that the client shows itself.
+    [[nodiscard]] bool is_check() const noexcept
+    {
+        return decision_.reason == Reason::retry_credit;
+    }
     [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
     [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.ledger.credits; }
     [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
     {
-        return {hash(limiter_.scopes.credit, SideAccount::credit, family_.host,
-                     rules().dry_run ? 1 : 0),
+        return {hash(limiter_.scopes.by_limit[static_cast<std::size_t>(Reason::retry_credit)],
+                     Reason::retry_credit, family_.host, rules().dry_run ? 1 : 0),
                 limits().retry_credit, size, query_.now};
     }
 
@@ -328,8 +346,6 @@ private:
     Instant now_;
     Decision decision_;
     std::uint64_t refused_key_ = 0;
-    // Credit covered it, but it is to slip so that the client shows itself.
-    bool is_check_ = false;
 };
 
 } // namespace xrrl

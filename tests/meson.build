@@ -20,10 +20,10 @@ harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', '
                          dependencies: under_test)
 
 foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fleet', 'flows', 'library',
-                 'model', 'networks', 'overload', 'promise', 'reports', 'scopes', 'slip', 'table', 'threads',
+                 'model', 'networks', 'overload', 'promise', 'reports', 'retries', 'scopes', 'slip', 'table', 'threads',
                  'total', 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
        # Millions of decisions are too many for the sanitizers and the emulator.
-       suite: topic in ['credit', 'crowd', 'overload'] ? 'large' : 'unit', timeout: 300)
+       suite: topic in ['crowd', 'overload', 'retries'] ? 'large' : 'unit', timeout: 300)
 endforeach

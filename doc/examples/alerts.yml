@@ -3,7 +3,7 @@ groups:
   - name: xrrl
     rules:
       - alert: XrrlFlood
-        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce",limit!="overload-protection"}[5m])) > 1000
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="enforce",limit!~"overload-protection|retry-credit"}[5m])) > 1000
         for: 5m
         labels:
           severity: info
@@ -19,7 +19,7 @@ groups:
           summary: "Queries for {{ $labels.zone }} overload {{ $labels.instance }}, which refuses some."
 
       - alert: XrrlDryRunWouldLimit
-        expr: sum by (instance) (rate(xrrl_limited_total{mode="dry-run"}[15m])) > 1
+        expr: sum by (instance) (rate(xrrl_limited_total{mode="dry-run",limit!="retry-credit"}[15m])) > 1
         for: 15m
         labels:
           severity: info

@@ -32,7 +32,8 @@ XRRL_API const char *xrrl_version(void) XRRL_NOEXCEPT;
 
 /* ---- Configuration. Threads: one at a time for each xrrl_config_t. ---- */
 
-/* NULL if memory is short. Unless a limit is set, it has the recommended ones. */
+/* NULL if memory is short. Unless a limit is set, it has the recommended ones. To change one of
+ * those and keep the rest, set "recommended" to "on". */
 XRRL_API xrrl_config_t *xrrl_config_new(void) XRRL_NOEXCEPT;
 /* Accepts NULL. Limiters made from the configuration live on. */
 XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;
@@ -149,7 +150,8 @@ typedef enum {
     XRRL_REASON_BYTES_PER_SECOND,
     XRRL_REASON_TIME_RATE_LIMIT,
     XRRL_REASON_TOTAL_BYTES_PER_SECOND,
-    XRRL_REASON_OVERLOAD_PROTECTION /* Only the module for Knot gets this one. */
+    XRRL_REASON_OVERLOAD_PROTECTION, /* Only the module for Knot gets this one. */
+    XRRL_REASON_RETRY_CREDIT         /* A check: the client has credit, and is to show itself. */
 } xrrl_reason_t;
 
 /* One of these two for each response, over any transport: those over a stream earn retry-credit.

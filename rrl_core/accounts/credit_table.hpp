@@ -1,11 +1,13 @@
 // retry-credit: what each client address has earned by retrying over a stream.
 //
-// A retry earns its size times the account's multiple. Of the responses that credit covers, a
+// A retry earns its size times the option's multiple. Of the responses that credit covers, a
 // random 2 in multiple + 2 slip all the same. So an address earns twice what its real queries
 // spend, and a forger, who cannot dodge those checks, has only the other half to take.
 //
-// When credit runs out everything slips, and at the full multiple those retries would earn far
-// more than that. So each shortfall halves the multiple, and it comes back slowly.
+// When credit runs out everything slips, and each such slip stands only for itself. At the full
+// multiple their retries would be a windfall for a flood in pulses, so they earn twice their size.
+// Once the first of them has come, the rest are due too: from then on a slip costs its size, which
+// leaves an address in debt unless most of its slips are retried.
 #pragma once
 
 #include "rrl_core/accounts/bucket.hpp"
@@ -21,13 +23,10 @@ public:
     // In bytes.
     static constexpr std::int64_t most_credit = 8 << 20;
     static constexpr std::int64_t most_debt = 64 << 10;
-    // A halved multiple doubles once in each tick, which has to be longer than a retry takes.
+    // Longer than a retry takes. After each, a quarter of the awaited ones are given up.
     static constexpr Millis tick = 500;
-    static constexpr Millis half_life = 10 * one_second;
-    // Behind a load balancer, a server that alone is short sees too few of its retries to recover.
-    // So a new account's first shortfalls halve nothing, and debt is cancelled now and then.
-    static constexpr std::uint64_t spare_shortfalls = 24;
-    static constexpr Millis amnesty_period = 30 * one_second;
+    // Long, so that a host which seldom asks does not lose what its last retry earned.
+    static constexpr Millis half_life = 60 * one_second;
 
     struct Claim {
         std::uint64_t key;
@@ -60,8 +59,8 @@ public:
     void earn(const Claim &claim) const noexcept;
     [[nodiscard]] bool covers(const Claim &claim) const noexcept;
     [[nodiscard]] Outcome spend(const Claim &claim, bool may_check) const noexcept;
-    // Does nothing if the claim is covered.
-    void note_slip(const Claim &claim) const noexcept;
+    // Does nothing if the claim is covered. Returns whether the address has just become short.
+    [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
 
 private:
     [[nodiscard]] Group &group_of(std::uint64_t key) const noexcept

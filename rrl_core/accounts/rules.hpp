@@ -54,6 +54,7 @@ struct Rules {
     bool overload_protection;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
+    std::array<bool, response_class_count> splits;
     FamilyRules ipv4;
     FamilyRules ipv6;
     // The top rung of both byte ladders.

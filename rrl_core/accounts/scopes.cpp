@@ -27,6 +27,8 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
     case Reason::referral:
     case Reason::error:
         return {limits.flow[static_cast<std::size_t>(limit)], limits.burst, limits.window};
+    case Reason::retry_credit:
+        return {limits.retry_credit};
     case Reason::overload_protection:
     case Reason::within_limits:
     case Reason::exempt:
@@ -56,7 +58,6 @@ Scopes Scopes::of(const HashSecret &secret, Name zone, const Policy &policy,
         scopes.by_limit[limit] = scope_for(
             [limit](const Limits &limits) { return shape_of(limits, static_cast<Reason>(limit)); });
     }
-    scopes.credit = scope_for([](const Limits &limits) { return std::array{limits.retry_credit}; });
     return scopes;
 }
 

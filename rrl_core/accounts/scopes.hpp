@@ -17,7 +17,6 @@ struct Scopes {
 
     // By Reason.
     std::array<std::uint64_t, limit_count> by_limit{};
-    std::uint64_t credit = 0;
     // For what no setting shapes.
     std::uint64_t place = 0;
 };

@@ -13,7 +13,7 @@ static_assert(static_cast<int>(Verdict::drop) == XRRL_DROP &&
               static_cast<int>(Verdict::slip_unchanged) == XRRL_SLIP_UNCHANGED);
 static_assert(static_cast<int>(ResponseClass::error) == XRRL_ERROR &&
               static_cast<int>(Cookie::valid) == XRRL_COOKIE_VALID);
-static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_OVERLOAD_PROTECTION);
+static_assert(XRRL_REASON_RESPONSE + limit_count - 1 == XRRL_REASON_RETRY_CREDIT);
 
 [[gnu::noinline]] void note_invalid_struct(xrrl_limiter_t &handle, const char *line) noexcept
 {

@@ -47,7 +47,8 @@ Host host_for(const Callbacks &callbacks)
 
 void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
 {
-    const Config &options = config.options;
+    Config options = config.options;
+    options.leave_out_overload_protection();
     check_config(options);
     if (options.fleet() && config.callbacks.clock != nullptr) {
         throw InputError("fleet: needs the system's clock, not that of xrrl_config_set_clock()");
@@ -61,6 +62,7 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     if (handle.owned && compiled->resources.whitelist_file) {
         compiled->resources.whitelist_file->refresh(host, true);
     }
+    host.log(Severity::info, "policy: " + compiled->policy.describe());
     std::unique_ptr<const Generation> other(
         new Generation{config.callbacks, compiled, compiled->limiter()});
     handle.owned.swap(other);

@@ -76,16 +76,18 @@ std::vector<std::string_view> entries_of(std::string_view list)
 
 } // namespace
 
-Config Config::or_recommended() const
+bool Config::is_recommended() const
 {
-    Config config = *this;
-    if (std::ranges::none_of(numbers_, [](const auto &entry) { return is_limit(entry.first); })) {
-        config.set_number(Option::rate_limit, 50);
-        config.set_number(Option::bytes_per_second, 200'000);
-        config.numbers_.try_emplace(Option::retry_credit, recommended_retry_credit);
-        config.numbers_.try_emplace(Option::overload_protection, 1);
+    const bool names_limit =
+        std::ranges::any_of(numbers_, [](const auto &entry) { return is_limit(entry.first); });
+    return number(Option::recommended).value_or(names_limit ? 0 : 1) != 0;
+}
+
+void Config::leave_out_overload_protection()
+{
+    if (std::exchange(numbers_[Option::overload_protection], 0) != 0) {
+        warnings_.emplace_back("overload-protection is left out: it works only inside Knot");
     }
-    return config;
 }
 
 void Config::set(std::string_view name, std::string_view text)
@@ -150,8 +152,9 @@ std::optional<FleetSettings> Config::fleet() const
         }
         return std::nullopt;
     }
-    if (or_recommended().number_or_default(Option::bytes_per_second) == 0) {
-        throw InputError("fleet: shares only bytes-per-second, which is off; set it");
+    if (number(Option::bytes_per_second).value_or(is_recommended() ? 1 : 0) == 0) {
+        throw InputError(
+            "fleet: shares only bytes-per-second, which is off; set it, or recommended: on");
     }
     const std::string name = path(Option::fleet_name);
     return FleetSettings{stores_, name.empty() ? FleetSettings{}.name : name,

@@ -11,13 +11,18 @@
 
 namespace xrrl {
 
-inline constexpr std::int64_t recommended_retry_credit = 64;
+namespace recommended {
+inline constexpr std::int64_t rate_limit = 50;
+inline constexpr std::int64_t bytes_per_second = 200'000;
+inline constexpr std::int64_t burst = 6;
+inline constexpr std::int64_t retry_credit = 64;
+} // namespace recommended
 
 // Setters throw InputError, naming the option, and then leave the configuration as it was.
 class Config {
 public:
-    // With the recommended policy added, if it names no limit.
-    [[nodiscard]] Config or_recommended() const;
+    // Whether it starts from the recommended policy: it says so, or names no limit.
+    [[nodiscard]] bool is_recommended() const;
 
     // A list option grows with each call; the others are replaced.
     void set(std::string_view name, std::string_view text);
@@ -37,6 +42,8 @@ public:
     [[nodiscard]] std::optional<FleetSettings> fleet() const;
     // Returns whether there was one.
     bool leave_fleet();
+    // For a host that cannot refuse before the lookup. Warns if the option was asked for.
+    void leave_out_overload_protection();
     // About values that were taken but are hardly meant.
     [[nodiscard]] const std::vector<std::string> &warnings() const noexcept { return warnings_; }
 

@@ -25,6 +25,7 @@ enum class Option : std::uint8_t {
     time_instant_limit,
     // The limits end here.
     qps_scale,
+    recommended,
     retry_credit,
     overload_protection,
     burst,
@@ -94,6 +95,7 @@ inline constexpr auto option_table = std::to_array<OptionSpec>({
     {Option::time_rate_limit, "time-rate-limit"},
     {Option::time_instant_limit, "time-instant-limit", OptionType::integer, 1},
     {Option::qps_scale, "qps-scale"},
+    {Option::recommended, "recommended", OptionType::boolean, 0, 1},
     {Option::retry_credit, "retry-credit", OptionType::integer, 0, 1000},
     {Option::overload_protection, "overload-protection", OptionType::boolean, 0, 1},
     {Option::burst, "burst", OptionType::seconds, 1, 60, 4},

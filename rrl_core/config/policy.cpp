@@ -12,7 +12,7 @@ constexpr std::uint64_t bind_slip = 2;
 
 class Reader {
 public:
-    explicit Reader(const Config &config) : config_(config) {}
+    explicit Reader(const Config &config) : recommended(config.is_recommended()), config_(config) {}
 
     [[nodiscard]] bool has(Option option) const { return config_.number(option).has_value(); }
     [[nodiscard]] bool has_any(std::span<const Option> options) const
@@ -27,6 +27,17 @@ public:
     {
         return has(option) ? get(option) : fallback;
     }
+    [[nodiscard]] std::uint64_t or_recommended(Option option, std::uint64_t value) const
+    {
+        return recommended ? get(option, value) : get(option);
+    }
+    // Only sections written for Knot 3.4 look like this. There, rate-limit is per address.
+    [[nodiscard]] bool is_per_address() const
+    {
+        return has(Option::instant_limit) && !has(Option::address_rate_limit);
+    }
+
+    const bool recommended;
 
 private:
     const Config &config_;
@@ -50,20 +61,19 @@ std::uint32_t prime_from(std::uint64_t number) noexcept
 
 void read_rates(const Reader &options, Limits &limits)
 {
-    // Only sections written for Knot 3.4 look like this. There, rate-limit is per address.
-    const bool per_address =
-        options.has(Option::instant_limit) && !options.has(Option::address_rate_limit);
-
-    const std::uint64_t responses = options.get(Option::responses_per_second,
-                                                per_address ? 0 : options.get(Option::rate_limit));
+    const bool per_address = options.is_per_address();
+    const std::uint64_t unnamed = options.recommended ? recommended::rate_limit : 0;
+    const std::uint64_t responses =
+        options.get(Option::responses_per_second,
+                    per_address ? unnamed : options.get(Option::rate_limit, unnamed));
     for (std::size_t kind = 0; kind < response_class_count; ++kind) {
         limits.flow[kind] = options.get(class_options[kind], responses);
     }
     limits.all = options.get(Option::all_per_second);
     limits.requests = options.get(Option::requests_per_second);
-    limits.bytes = options.get(Option::bytes_per_second);
+    limits.bytes = options.or_recommended(Option::bytes_per_second, recommended::bytes_per_second);
     limits.total_bytes = options.get(Option::total_bytes_per_second);
-    limits.retry_credit = options.get(Option::retry_credit);
+    limits.retry_credit = options.or_recommended(Option::retry_credit, recommended::retry_credit);
     limits.qps_scale = options.get(Option::qps_scale);
 
     limits.address = per_address ? options.get(Option::rate_limit, newer_knot::rate_limit)
@@ -92,29 +102,70 @@ std::array<Option, limit_count> options_behind_limits(const Reader &options)
     return set_by;
 }
 
+void warn_of_small_budgets(const Limits &limits, std::vector<std::string> &warnings)
+{
+    for (const auto &[option, rate] : {std::pair{Option::bytes_per_second, limits.bytes},
+                                       {Option::total_bytes_per_second, limits.total_bytes}}) {
+        if (const auto most = ByteBudget(rate, limits.burst).for_any_size;
+            rate != 0 && most < usual_udp_size) {
+            warnings.push_back(std::string(spec_of(option).name) +
+                               " is too small for one full UDP answer: one that is over " +
+                               std::to_string(most) +
+                               " bytes longer than its query never fits; raise it or burst");
+        }
+    }
+}
+
+void warn_of_omissions(const Reader &options, std::vector<std::string> &warnings)
+{
+    std::string off;
+    std::string zeroes;
+    for (const Option option : {Option::bytes_per_second, Option::retry_credit}) {
+        if (!options.recommended && !options.has(option)) {
+            const std::string name =
+                (off.empty() ? "" : " and ") + std::string(spec_of(option).name);
+            off += name;
+            zeroes += name + ": 0";
+        }
+    }
+    if (!off.empty()) {
+        warnings.push_back("a section has only the limits that it names, which leaves " + off +
+                           " off; add recommended: on, or " + zeroes + " if that is meant");
+    }
+    if (options.is_per_address() &&
+        !options.has_any(std::array{Option::time_rate_limit, Option::time_instant_limit})) {
+        warnings.emplace_back("a section is read as Knot 3.4's, whose mod-rrl also limits the CPU "
+                              "time of TCP, TLS and QUIC; add time-rate-limit: 5000 to keep that, "
+                              "or time-rate-limit: 0");
+    }
+}
+
 } // namespace
 
-Policy::Policy(const Config &given)
+Policy::Policy(const Config &config) : recommended(config.is_recommended())
 {
-    const Config config = given.or_recommended();
     const Reader options(config);
     const bool has_bind_limit =
         options.has_any(class_options) ||
         options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
     read_rates(options, limits);
     set_by = options_behind_limits(options);
+    // Whoever names a rate for missing names means all of them together.
+    splits = {recommended, recommended && !options.has(Option::nodata_per_second),
+              recommended && !options.has(Option::nxdomains_per_second)};
 
-    const bool like_bind = has_bind_limit && !options.has(Option::rate_limit);
+    const bool like_bind = has_bind_limit && !options.has(Option::rate_limit) && !recommended;
     const auto with_defaults = [&](Option option, std::uint64_t bind_default) {
         return like_bind ? options.get(option, bind_default) : options.get(option);
     };
-    limits.burst = with_defaults(Option::burst, bind_burst);
+    limits.burst = recommended ? options.get(Option::burst, recommended::burst)
+                               : with_defaults(Option::burst, bind_burst);
     limits.window = with_defaults(Option::window, bind_window);
     slip = static_cast<std::uint8_t>(with_defaults(Option::slip, bind_slip));
 
     limits.ipv4_prefix_length = options.get(Option::ipv4_prefix_length);
     limits.ipv6_prefix_length = options.get(Option::ipv6_prefix_length);
-    overload_protection = options.get(Option::overload_protection) != 0;
+    overload_protection = options.or_recommended(Option::overload_protection, 1) != 0;
     dry_run = options.get(Option::dry_run) != 0;
     log_period = options.get(Option::log_period);
     table_size = prime_from(options.get(Option::table_size));
@@ -124,59 +175,51 @@ Policy::Policy(const Config &given)
                          std::to_string(options.get(Option::table_size)) +
                          "); lower it or raise table-size");
     }
+    warn_of_small_budgets(limits, warnings);
+    warn_of_omissions(options, warnings);
 }
 
-std::vector<std::string> Policy::warnings() const
+std::vector<std::pair<Option, std::uint64_t>> Policy::figures() const
 {
-    std::vector<std::string> lines;
-    for (const auto &[option, rate] : {std::pair{Option::bytes_per_second, limits.bytes},
-                                       {Option::total_bytes_per_second, limits.total_bytes}}) {
-        if (const auto most = ByteBudget(rate, limits.burst).for_any_size;
-            rate != 0 && most < usual_udp_size) {
-            lines.push_back(std::string(spec_of(option).name) +
-                            " is too small for one full UDP answer: one that is over " +
-                            std::to_string(most) +
-                            " bytes longer than its query never fits; raise it or burst");
-        }
+    std::vector<std::pair<Option, std::uint64_t>> all;
+    for (std::size_t kind = 0; kind < response_class_count; ++kind) {
+        all.emplace_back(class_options[kind], limits.flow[kind]);
     }
-    return lines;
+    all.insert(all.end(),
+               {{Option::all_per_second, limits.all},
+                {Option::requests_per_second, limits.requests},
+                {Option::address_rate_limit, limits.address},
+                {Option::instant_limit, limits.address != 0 ? limits.address_instant : 0},
+                {Option::bytes_per_second, limits.bytes},
+                {Option::total_bytes_per_second, limits.total_bytes},
+                {Option::time_rate_limit, limits.time},
+                {Option::time_instant_limit, limits.time != 0 ? limits.time_instant : 0},
+                {Option::qps_scale, limits.qps_scale},
+                {Option::burst, limits.burst},
+                {Option::window, limits.window},
+                {Option::slip, slip},
+                {Option::retry_credit, limits.retry_credit},
+                {Option::overload_protection, overload_protection ? 1 : 0},
+                {Option::recommended, recommended ? 1 : 0},
+                {Option::ipv4_prefix_length, limits.ipv4_prefix_length},
+                {Option::ipv6_prefix_length, limits.ipv6_prefix_length},
+                {Option::table_size, table_size}});
+    return all;
 }
 
 std::string Policy::describe() const
 {
-    std::string text;
-    const auto add = [&text](Option option, std::uint64_t value) {
-        text += std::string(spec_of(option).name) + " " + std::to_string(value) + ", ";
-    };
-    const auto add_if_on = [&add](Option option, std::uint64_t value) {
-        if (value != 0) {
-            add(option, value);
-        }
-    };
-    if (std::ranges::count(limits.flow, limits.flow[0]) == response_class_count) {
-        add(Option::rate_limit, limits.flow[0]);
-    } else {
-        for (std::size_t kind = 0; kind < response_class_count; ++kind) {
-            add(class_options[kind], limits.flow[kind]);
+    const bool one_rate = std::ranges::count(limits.flow, limits.flow[0]) == response_class_count;
+    std::string text = one_rate ? "rate-limit " + std::to_string(limits.flow[0]) + ", " : "";
+    for (const auto &[option, value] : figures()) {
+        const bool shown = std::ranges::count(class_options, option) != 0
+                               ? !one_rate
+                               : value != 0 || option == Option::window || option == Option::slip;
+        if (const OptionSpec &spec = spec_of(option); shown) {
+            text += std::string(spec.name) + " " +
+                    (spec.type == OptionType::boolean ? "on" : std::to_string(value)) + ", ";
         }
     }
-    add_if_on(Option::all_per_second, limits.all);
-    add_if_on(Option::requests_per_second, limits.requests);
-    add_if_on(Option::address_rate_limit, limits.address);
-    add_if_on(Option::instant_limit, limits.address != 0 ? limits.address_instant : 0);
-    add_if_on(Option::bytes_per_second, limits.bytes);
-    add_if_on(Option::total_bytes_per_second, limits.total_bytes);
-    add_if_on(Option::time_rate_limit, limits.time);
-    add_if_on(Option::time_instant_limit, limits.time != 0 ? limits.time_instant : 0);
-    add_if_on(Option::qps_scale, limits.qps_scale);
-    add(Option::burst, limits.burst);
-    add(Option::window, limits.window);
-    add(Option::slip, slip);
-    add_if_on(Option::retry_credit, limits.retry_credit);
-    text += overload_protection ? "overload-protection on, " : "";
-    add(Option::ipv4_prefix_length, limits.ipv4_prefix_length);
-    add(Option::ipv6_prefix_length, limits.ipv6_prefix_length);
-    add(Option::table_size, table_size);
     return text + (dry_run ? "dry-run on" : "dry-run off");
 }
 

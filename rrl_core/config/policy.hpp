@@ -52,18 +52,22 @@ struct ByteBudget {
 };
 
 struct Policy {
-    // One that names no limit has the recommended ones.
     // Throws InputError for a configuration that makes no sense as a whole.
-    explicit Policy(const Config &given);
+    explicit Policy(const Config &config);
 
+    // The limits and what shapes them, by the option that sets each. 0 is off.
+    [[nodiscard]] std::vector<std::pair<Option, std::uint64_t>> figures() const;
     // One line in the words of the options.
     [[nodiscard]] std::string describe() const;
-    // About what is allowed but hardly meant.
-    [[nodiscard]] std::vector<std::string> warnings() const;
 
     Limits limits;
     // By Reason: the option to change, in the words of the section.
     std::array<Option, limit_count> set_by{};
+    // By ResponseClass: whether a pool of made-up names is split into lanes.
+    std::array<bool, response_class_count> splits{};
+    // About what is allowed but hardly meant.
+    std::vector<std::string> warnings;
+    bool recommended = false;
     std::uint8_t slip = 0;
     bool overload_protection = false;
     bool dry_run = false;

@@ -44,6 +44,8 @@ struct Response {
     // An error that carries records, as YXDOMAIN does, is truncated when it slips. Sent unchanged
     // it would amplify.
     bool has_records = false;
+    // Empty if it is not known.
+    Name query_name{};
 };
 
 enum class Origin : std::uint8_t {

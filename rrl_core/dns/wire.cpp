@@ -199,7 +199,7 @@ bool WireMessage::answers_a_lookup() const noexcept
         slipped_size(question_end_, static_cast<bool>(opt_), rdata_of(opt_));
     // A TSIG record alone does not count: it only mirrors the query's.
     const bool has_records = malformed_ ? size > slipped.size : has_answer_ || authority_end_ != 0;
-    return {classify(*this), size, slipped, has_records};
+    return {classify(*this), size, slipped, has_records, query_name_};
 }
 
 Name WireMessage::zone() noexcept

@@ -146,6 +146,7 @@ bool RefusalMemory::recall(const Occasion &occasion, Recollection &recollection)
     const Name name = occasion.question.name;
     recollection = {.flow = {entry->kind, entry->wildcard, entry->unproven, entry->flow_type,
                              name.last(entry->name_size), name.last(entry->zone_size)},
+                    .query_name = name,
                     .rcode = entry->rcode,
                     .records_size = entry->records_size};
     return true;

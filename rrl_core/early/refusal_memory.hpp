@@ -12,11 +12,12 @@ struct Recollection {
     // `bare_size` is that of the response at hand, without records.
     [[nodiscard]] Response response(std::uint32_t bare_size, SlippedSize slipped) const noexcept
     {
-        return {flow, bare_size + records_size, slipped, records_size != 0};
+        return {flow, bare_size + records_size, slipped, records_size != 0, query_name};
     }
 
     // Its names are borrowed from the question.
     Flow flow;
+    Name query_name;
     std::uint16_t rcode = 0;
     std::uint16_t records_size = 0;
 };

@@ -20,12 +20,19 @@ public:
     void note_limit(Decision decision, const Query &query, const Flow *flow, Log log) noexcept
     {
         const Episodes::Subject subject{Network::around(query.client, decision.prefix_length)};
-        if (decision.newly_limited && networks_.budget.take_line(query.now)) {
+        const auto count = [&] {
+            return decision.limited() &&
+                   networks_.episodes.count(subject, query.worker, decision.verdict);
+        };
+        const bool known = count();
+        // The recommended policy splits a flood into many flows, which would each say the same.
+        if (decision.newly_limited && !(known && policy_.recommended) &&
+            networks_.budget.take_line(query.now)) {
             log(LimitLine(Incident(decision, query, flow), policy_).chars);
             networks_.episodes.begin(subject, query.now);
-        }
-        if (decision.limited()) {
-            networks_.episodes.count(subject, query.worker, decision.verdict);
+            if (!known) {
+                count();
+            }
         }
     }
 

@@ -97,6 +97,21 @@ void write_fleets(MetricWriter &out, std::span<const FleetStatus> fleets)
           [](const FleetStatus &fleet) { return std::to_string(fleet.shared_networks); });
 }
 
+// Knot does not tell a module its section's id, so they are numbered.
+void write_policies(MetricWriter &out, std::span<const Policy> policies)
+{
+    constexpr std::size_t most = 20;
+    out.family("policy", "gauge", "The limits in force, by option. 0 is off.");
+    for (std::size_t index = 0; index < std::min(policies.size(), most); ++index) {
+        for (const auto &[option, value] : policies[index].figures()) {
+            out.sample({{"mode", mode_name(policies[index].dry_run)},
+                        {"section", std::to_string(index + 1)},
+                        {"option", spec_of(option).name}},
+                       std::to_string(value));
+        }
+    }
+}
+
 void write_zones(MetricWriter &out, std::span<const BusyZone> zones, Millis elapsed)
 {
     const auto family = [&](const char *name, const char *type, const char *help, bool needs_times,
@@ -135,7 +150,7 @@ void StatusBoard::record(Decision decision, const Query &query, const Flow *flow
                          bool dry_run) noexcept
 {
     (dry_run ? dry_ : enforced_).record(decision, query);
-    if (decision.limited()) {
+    if (decision.is_incident()) {
         clients_.record(query.worker, ClientSighting{{decision, query, flow}, dry_run});
     }
 }
@@ -153,15 +168,16 @@ std::string StatusBoard::render(const Surroundings &now)
     }
 
     out.family("table_fill_ratio", "gauge", "Share of the table's buckets that are in use.");
-    for (const Table &table : now.tables) {
+    for (const Table &table : now.users.tables) {
         const double fill = table.fill(Instant(now.monotonic));
         out.sample({{"buckets", std::to_string(table.size())}},
                    thousandths(static_cast<std::uint64_t>(fill * 1000)));
     }
 
-    if (!now.fleets.empty()) {
-        write_fleets(out, now.fleets);
+    if (!now.users.fleets.empty()) {
+        write_fleets(out, now.users.fleets);
     }
+    write_policies(out, now.users.policies);
 
     out.family("client_limited_total", "counter",
                "Limited responses of the client networks that were limited most of late.");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/accounts/table.hpp"
+#include "rrl_core/config/policy.hpp"
 #include "rrl_core/report/counters.hpp"
 #include "rrl_core/report/top_clients.hpp"
 #include "rrl_core/report/top_zones.hpp"
@@ -32,11 +33,16 @@ public:
         zones_.record(worker, sighting);
     }
 
+    // Of the instances that share it.
+    struct Users {
+        std::vector<Table> tables;
+        std::vector<FleetStatus> fleets;
+        std::vector<Policy> policies;
+    };
     struct Surroundings {
         Millis monotonic;
         Millis unix_time;
-        std::vector<Table> tables;
-        std::vector<FleetStatus> fleets;
+        Users users;
         // If not empty, a label on every series.
         std::string file;
     };

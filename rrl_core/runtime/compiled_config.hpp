@@ -86,8 +86,8 @@ struct CompiledConfig {
     const Rules rules;
     const Policy policy;
     Journal journal;
-    // For a host that warns once for all the zones that use this.
-    std::atomic_flag zones_warned;
+    // For a host that speaks once for all the zones that use this.
+    std::atomic_flag announced_for_zones;
 
 private:
     template <class Log>
@@ -99,8 +99,7 @@ private:
         }
         if (decision.reason == Reason::overload_protection) {
             journal.note_overload(decision, query, flow != nullptr ? flow->name : Name{}, log);
-        } else if (decision.limited() || decision.newly_limited) {
-            // Credit may have sent an account's first refusal, and the log is still to tell of it.
+        } else if (decision.is_incident() || decision.newly_limited) {
             journal.note_limit(decision, query, flow, log);
         }
     }

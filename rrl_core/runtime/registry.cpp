@@ -69,6 +69,7 @@ std::shared_ptr<Fleet> join_fleet(const FleetSettings &settings, unsigned worker
 struct Shown {
     std::map<std::size_t, std::shared_ptr<OwnedLedger>> ledgers_by_size;
     std::map<std::string, FleetStatus> fleets_by_name;
+    std::vector<Policy> policies;
 };
 
 void write_status(StatusFile &status, const Shown &shown, Millis now, const Host &host)
@@ -81,7 +82,7 @@ void write_status(StatusFile &status, const Shown &shown, Millis now, const Host
     for (const auto &[name, fleet] : shown.fleets_by_name) {
         fleets.push_back(fleet);
     }
-    status.write_if_due(std::move(tables), std::move(fleets), now, host);
+    status.write_if_due({std::move(tables), std::move(fleets), shown.policies}, now, host);
 }
 
 } // namespace
@@ -116,7 +117,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     }
 
     const Policy policy(config);
-    for (const auto &warnings : {config.warnings(), policy.warnings()}) {
+    for (const auto &warnings : {config.warnings(), policy.warnings}) {
         for (const std::string &warning : warnings) {
             host.log(Severity::warning, warning);
         }
@@ -176,6 +177,7 @@ void Registry::maintain(Millis now, const Host &host)
             if (resources.status) {
                 Shown &shown = statuses[resources.status];
                 shown.ledgers_by_size[compiled.ledger.table.size()] = resources.accounts;
+                shown.policies.push_back(compiled.policy);
                 if (resources.fleet) {
                     const FleetStatus fleet = resources.fleet->status();
                     shown.fleets_by_name[fleet.name] = fleet;

@@ -33,8 +33,7 @@ bool has_sibling(const std::filesystem::path &own)
 
 } // namespace
 
-void StatusFile::write_if_due(std::vector<Table> tables, std::vector<FleetStatus> fleets,
-                              Millis now, const Host &host)
+void StatusFile::write_if_due(StatusBoard::Users users, Millis now, const Host &host)
 {
     constexpr Millis interval = 2 * one_second;
     if (now < due_) {
@@ -46,8 +45,7 @@ void StatusFile::write_if_due(std::vector<Table> tables, std::vector<FleetStatus
         label_ = printable(std::filesystem::path(path_).filename().string());
     }
     try {
-        replace_file(path_,
-                     board.render({now, unix_now(), std::move(tables), std::move(fleets), label_}));
+        replace_file(path_, board.render({now, unix_now(), std::move(users), label_}));
         if (std::exchange(failing_, false)) {
             host.log(Severity::info, "status-file " + printable(path_) + ": written again");
         }

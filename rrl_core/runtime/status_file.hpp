@@ -11,8 +11,7 @@ public:
     StatusFile(std::string path, unsigned workers) : board(workers), path_(std::move(path)) {}
 
     // One thread at a time. A failure is logged once, and again only after a success.
-    void write_if_due(std::vector<Table> tables, std::vector<FleetStatus> fleets, Millis now,
-                      const Host &host);
+    void write_if_due(StatusBoard::Users users, Millis now, const Host &host);
 
     StatusBoard board;
 

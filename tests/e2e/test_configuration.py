@@ -69,9 +69,9 @@ def test_refused_reload_leaves_the_limits_in_force(start):
 
 def test_bare_module_has_the_recommended_policy_and_says_so(start):
     server = start(Setup(global_modules=["mod-xrrl"]))
-    assert server.log().count("policy: rate-limit 50, bytes-per-second 200000, burst 4") == 1
+    assert server.log().count("policy: rate-limit 50, bytes-per-second 200000, burst 6") == 1
     assert "error" not in server.log()
-    assert burst(server.port, [WWW] * 230).counts == (200, 30, 0)
+    assert burst(server.port, [WWW] * 330).counts == (300, 30, 0)
 
 
 @pytest.mark.parametrize("scope", ["global", "zone"])
@@ -86,7 +86,29 @@ def test_bare_module_beside_a_default_section_warns(start, scope, section_id, wa
 
 
 def test_section_without_a_limit_has_the_recommended_ones(start):
-    assert burst(start({"slip": 2}).port, [WWW] * 230).counts == (200, 15, 15)
+    assert burst(start({"slip": 2}).port, [WWW] * 330).counts == (300, 15, 15)
+
+
+def test_recommended_keeps_the_other_limits_under_the_one_that_is_named(start):
+    server = start({"recommended": "on", "rate-limit": 10, "retry-credit": 0})
+    assert "policy: rate-limit 10, bytes-per-second 200000, burst 6," in server.log()
+    assert "retry-credit" not in server.log() and "warning" not in server.log()
+    assert burst(server.port, [WWW] * 70).counts == (60, 10, 0)
+
+
+@pytest.mark.parametrize(
+    "options, warning",
+    [
+        ({"requests-per-second": 9}, "leaves bytes-per-second and retry-credit off"),
+        ({"bytes-per-second": 9000}, "add recommended: on, or retry-credit: 0"),
+        ({"instant-limit": 9, "recommended": "on"}, "add time-rate-limit: 5000"),
+        ({"rate-limit": 9, "bytes-per-second": 0, "retry-credit": 0}, None),
+    ],
+)
+def test_limit_that_is_off_by_omission_warns_once(start, options, warning):
+    zones = {name: {"module": "mod-xrrl/main"} for name in ("example.", "other.")}
+    lines = [line for line in start(options, zones=zones).log().splitlines() if "warning" in line]
+    assert [warning in line for line in lines] == ([True] if warning else [])
 
 
 def test_budget_below_one_full_answer_warns_once(start):

@@ -1,7 +1,6 @@
 """retry-credit and total-bytes-per-second in knotd."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 
 import dns.query
 import dns.tsigkeyring
@@ -13,7 +12,6 @@ from lab.comparison import flood
 from lab.knot import Setup
 from lab.namespace import own_network
 from lab.query import PTR, TXT, query
-from lab.resolvers import RESOLVERS
 from lab.traffic import Stream, burst, play
 from lab.zone import ORIGIN
 
@@ -63,7 +61,7 @@ def test_busy_client_is_left_alone(start, stack, row):
         stack.enter_context(own_network())
     server = start(bare(signing="nsec3"))
     # The checks are random, which shows in a short run.
-    allowed = MOST_SLIPPED + (0.03 if row.warm_up == 0 else 0.01)
+    allowed = MOST_SLIPPED + 0.01
     assert row.slipped_share(server) <= allowed and server.counters()["credited"] > 0
 
 
@@ -81,23 +79,7 @@ def test_resolver_of_a_synthesised_reverse_zone_is_left_alone(start):
         lambda _: SOURCE,
         retries=True,
     )
-    assert 0 < BusyRow("", [lambda _: asking], 4, 1).slipped_share(start(setup)) <= MOST_SLIPPED
-
-
-@pytest.mark.paced
-@pytest.mark.skipif(os.geteuid() != 0, reason="counting its TCP needs root")
-@pytest.mark.parametrize("make", RESOLVERS.values(), ids=RESOLVERS)
-def test_real_resolver_is_left_alone_and_outlasts_a_flood_in_its_name(start, make):
-    server = start(bare(signing="nsec3"))
-    with make("127.10.0.1", server.port) as resolver, ThreadPoolExecutor() as pool:
-        calm = resolver.resolve(lambda n: f"q{n}", 400, 4)
-        assert calm.resolved == 1 and 0 < calm.over_tcp <= MOST_SLIPPED
-
-        forged = pool.submit(play, server.port, [flood(large_name, rate=4000)(10)], 6, 3)
-        flooded = resolver.resolve(large_name, 50, 6)
-        tally = forged.result()[0]
-    assert flooded.resolved == 1 and flooded.over_tcp > 0.2
-    assert tally.bytes_out - tally.bytes_in <= 4 * 200000
+    assert BusyRow("", [lambda _: asking], 3, 0).slipped_share(start(setup)) == 0
 
 
 @pytest.mark.paced

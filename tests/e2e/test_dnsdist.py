@@ -60,6 +60,12 @@ def test_console_replaces_the_options(front):
     assert counts(server) == (25, 0, 0)
 
 
+def test_recommended_policy_can_be_changed_and_is_logged(front):
+    server = front('require("xrrl").limit({recommended = true, ["rate-limit"] = 2})')
+    assert "xrrl: policy: rate-limit 2, bytes-per-second 200000" in server.log()
+    assert counts(server) == (12, 13, 0)
+
+
 def test_bad_option_fails_the_check(start):
     server = Dnsdist(start(Setup()), limiting({"slip": 101}))
     result = subprocess.run([*server.program(), "--check-config"], capture_output=True, text=True)

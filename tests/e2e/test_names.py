@@ -26,10 +26,11 @@ OPTIONS = {
     "time-rate-limit": 7 if DEFAULT.is_newer else 0,
     **dict.fromkeys(["whitelist", "exempt-clients"], "::1"),
     **dict.fromkeys(["dry-run", "log-only", "report-only", "overload-protection"], "on"),
+    "recommended": "on",
 }
 LIMITS = """response nodata nxdomain referral error all-per-second requests-per-second
     address-rate-limit bytes-per-second time-rate-limit total-bytes-per-second
-    overload-protection""".split()
+    overload-protection retry-credit""".split()
 COUNTERS = [
     "slipped",
     "dropped",
@@ -53,6 +54,7 @@ METRICS = {
         for name in """queries_total made_up_total refused_total sent_bytes_total
             worker_seconds_total worker_ratio""".split()
     },
+    "xrrl_policy": ["mode", "section", "option"],
     "xrrl_limited_total": ["mode", "limit"],
     "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],
     **{

@@ -81,7 +81,7 @@ def test_many_zones_share_one_table_and_one_thread(start):
     assert many.status("Threads") == one.status("Threads")
     # A table each would be 3.6 GiB.
     assert many.status("VmSize") - one.status("VmSize") < 300 * 1024
-    assert "mod-xrrl" not in many.log()
+    assert many.log().count("mod-xrrl") == one.log().count("mod-xrrl")
 
 
 def commit_change(server):

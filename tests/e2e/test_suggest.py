@@ -30,7 +30,8 @@ def normal():
 def suggested(capture, *arguments):
     output = succeed("suggest", "-", *arguments, stdin=capture).stdout
     assert_knot_accepts(output)
-    return {name: int(value) for name, value in re.findall(r"^    (\S+): (\d+)$", output, re.M)}
+    pairs = re.findall(r"^    (\S+): (\d+|on)$", output, re.M)
+    return {name: value if value == "on" else int(value) for name, value in pairs}
 
 
 def limited(capture, options):
@@ -76,11 +77,18 @@ def test_quiet_capture_gives_the_floors_and_says_so():
     assert limited(pcap.pcap(packet for pair in large for packet in pair), options) == 0
 
 
-def test_credit_is_proposed_and_the_total_follows_the_capture(normal):
-    assert suggested(normal)["retry-credit"] == 64
+def test_it_starts_from_the_recommended_policy_and_the_total_follows_the_capture(normal):
+    assert suggested(normal)["recommended"] == "on"
     assert suggested(normal, "--set", "retry-credit=0")["retry-credit"] == 0
     assert suggested(normal, "--headroom", 100)["total-bytes-per-second"] > 5000000
     assert any("retried" in line for line in replay(normal)["cannot_show"])
+
+
+def test_replay_warns_of_limits_that_are_off_by_omission(normal):
+    arguments = "replay", "-", "--set", "rate-limit=9"
+    assert "add recommended: on" in succeed(*arguments, stdin=normal).stderr
+    whole = succeed(*arguments, "--set", "recommended=on", stdin=normal)
+    assert "bytes-per-second 200000" in whole.stdout and whole.stderr == ""
 
 
 def test_short_capture_gets_a_warning():

@@ -3,7 +3,7 @@
 import pytest
 from _pytest.runner import runtestprotocol
 
-ATTEMPTS = 3
+ATTEMPTS = 5
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -12,8 +12,11 @@ SCENES = {"20 resolvers": Scene(20), "200 resolvers": Scene(200), **overload.VAR
 
 
 def capacity(way="udp"):
+    """The lower of two measures, since a shared processor's speed varies by half."""
     with server_to_itself(online_signer([])) as server:
-        return overload.capacity(server, way=way)
+        before = server.cpu_seconds()
+        answered = overload.random_names(200, way=way).run(server.port, 1, 3000).answered
+        return min(answered / (server.cpu_seconds() - before), overload.capacity(server, way=way))
 
 
 @pytest.mark.parametrize("name", SCENES)

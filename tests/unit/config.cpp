@@ -3,6 +3,7 @@
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/runtime/system.hpp"
 
+#include <numeric>
 #include <sstream>
 
 namespace {
@@ -15,6 +16,13 @@ const char *policy_of(const char *options)
         config.set(word.substr(0, word.find('=')), word.substr(word.find('=') + 1));
     }
     return kept(xrrl::Policy(config).describe());
+}
+
+// All that is logged at load but the policy, which comes last.
+const char *warnings_of(const char *options)
+{
+    const std::vector<std::string> &lines = Rig::with(options).load_log;
+    return kept(std::accumulate(lines.begin(), lines.end() - 1, std::string{}));
 }
 
 } // namespace
@@ -126,8 +134,8 @@ TEST(section_for_knot_3_4_means_per_address)
 
 TEST(empty_configuration_is_the_recommended_policy)
 {
-    assert_int_equal(Rig::with("").sent(300), 200);
-    assert_int_equal(Rig::with("").sent(300, {.query_size = 50, .response_size = 60050}), 10);
+    assert_int_equal(Rig::with("").sent(400), 300);
+    assert_int_equal(Rig::with("").sent(300, {.query_size = 50, .response_size = 60050}), 15);
 }
 
 TEST(settings_without_a_limit_go_on_top_of_the_recommended_limits)
@@ -141,7 +149,77 @@ TEST(settings_without_a_limit_go_on_top_of_the_recommended_limits)
 
 TEST(budget_below_one_full_answer_gets_a_warning)
 {
-    assert_contains(Rig::with("bytes-per-second=410").log.at(0).c_str(), "over 1230 bytes longer");
-    assert_true(Rig::with("bytes-per-second=411").log.empty());
-    assert_int_equal(Rig::with("bytes-per-second=1231 burst=1").log.size(), 1);
+    assert_contains(Rig::with("bytes-per-second=410").load_log.at(0).c_str(),
+                    "over 1230 bytes longer");
+    assert_string_equal(warnings_of("bytes-per-second=411 retry-credit=0"), "");
+    assert_contains(warnings_of("bytes-per-second=1231 burst=1"), "too small");
+}
+
+TEST(recommended_keeps_the_rest_when_one_limit_is_named)
+{
+    const char *rest = "burst 6, window 0, slip 1, retry-credit 64, overload-protection on";
+    for (const char *limit :
+         {"rate-limit=100", "time-rate-limit=5000", "requests-per-second=900",
+          "total-bytes-per-second=9M", "errors-per-second=5", "instant-limit=9"}) {
+        const char *policy = policy_of(text("recommended=on %s", limit));
+        assert_contains(policy, rest);
+        assert_contains(policy, "bytes-per-second 200000");
+        assert_contains(policy,
+                        std::strcmp(limit, "rate-limit=100") == 0 ? "rate-limit 100," : " 50,");
+    }
+    assert_contains(
+        policy_of("recommended=on bytes-per-second=0 retry-credit=0 overload-protection=off"),
+        "rate-limit 50, burst 6, window 0, slip 1, recommended on");
+    assert_contains(policy_of("recommended=off"), "rate-limit 0, burst 4, window 0, slip 1, ipv4");
+}
+
+TEST(recommended_holds_one_made_up_name_to_the_rate_and_many_to_the_bytes)
+{
+    const auto sent = [](const char *options, unsigned names) {
+        const Rig &rig = Rig::with(options);
+        const sockaddr_in6 client = socket_address("192.0.2.9");
+        const xrrl_query_t query = query_for({}, client);
+        unsigned total = 0;
+        for (unsigned number = 0; number < 30'000; ++number) {
+            const std::string wire = std::string("\0\0\x84\3\0\1\0\0\0\0\0\0", 12) +
+                                     wire_name(std::to_string(number % names) + ".example") +
+                                     std::string("\0\1\0\1", 4);
+            total += xrrl_decide_wire(rig.limiter, &query,
+                                      reinterpret_cast<const std::uint8_t *>(wire.data()),
+                                      wire.size(), nullptr, nullptr) == XRRL_SEND
+                         ? 1U
+                         : 0U;
+        }
+        return total;
+    };
+    assert_int_equal(sent("", 1), 300);
+    assert_int_equal(sent("", 2000), 64 * 300);
+    assert_int_equal(sent("recommended=on nxdomains-per-second=50", 2000), 300);
+    assert_int_equal(sent("rate-limit=50", 2000), 200);
+}
+
+TEST(limit_that_is_off_by_omission_gets_a_warning_with_both_cures)
+{
+    assert_contains(warnings_of("rate-limit=100"),
+                    "leaves bytes-per-second and retry-credit off; add recommended: on, or "
+                    "bytes-per-second: 0 and retry-credit: 0 if that is meant");
+    assert_contains(warnings_of("bytes-per-second=9K"), "leaves retry-credit off");
+    for (const char *options : {"", "slip=2", "recommended=on rate-limit=9",
+                                "rate-limit=9 bytes-per-second=0 retry-credit=0"}) {
+        assert_string_equal(warnings_of(options), "");
+    }
+}
+
+TEST(section_for_knot_3_4_without_a_time_limit_gets_a_warning)
+{
+    assert_contains(warnings_of("recommended=on instant-limit=125"), "add time-rate-limit: 5000");
+    assert_string_equal(warnings_of("recommended=on instant-limit=125 time-rate-limit=0"), "");
+}
+
+TEST(library_logs_its_policy_and_leaves_out_what_it_cannot_do)
+{
+    assert_contains(Rig::with("").load_log.back().c_str(),
+                    "policy: rate-limit 50, bytes-per-second 200000, burst 6, window 0, slip 1, "
+                    "retry-credit 64, recommended on");
+    assert_contains(warnings_of("overload-protection=on"), "works only inside Knot");
 }

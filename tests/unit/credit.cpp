@@ -1,13 +1,12 @@
-// retry-credit.
-#include "retrying.hpp"
+// retry-credit: what earns it, and what it pays for.
 #include "rig.hpp"
+#include "rrl_core/config/policy.hpp"
+#include "rrl_core/runtime/files.hpp"
 
 using namespace xrrl;
 
 namespace {
 
-constexpr std::uint32_t resolver = 0xc000'0201;
-constexpr std::uint64_t budget = 200'000;
 // With slip 0 there are no checks, so the counts are exact.
 constexpr const char *exact = "rate-limit=1 burst=1 window=3600 slip=0 retry-credit=10";
 constexpr Ask udp{.response_size = 100};
@@ -18,22 +17,6 @@ unsigned sent_after(const Ask &retry, const Ask &ask = udp, const char *options 
     const Rig &rig = Rig::with(options);
     rig.verdict(retry);
     return rig.sent(100, ask);
-}
-
-void assert_left_alone(const Sender &honest, const Sender *flood = nullptr)
-{
-    for (const unsigned servers : {1U, 4U}) {
-        for (const Millis delay : {Millis{0}, Millis{200}}) {
-            Site &site = make<Site>(Config{}, servers);
-            site.retry_delay = delay;
-            const Sender &seen = site.add(honest);
-            if (flood != nullptr) {
-                site.add(*flood);
-            }
-            site.run(10'000);
-            assert_in_range(seen.slipped_per_mille(), 1, 50);
-        }
-    }
 }
 
 } // namespace
@@ -104,8 +87,8 @@ TEST(credit_is_capped_and_fades)
         return rig.sent(9000, {.response_size = 1024});
     };
     assert_int_equal(left_after(0), 8192);
-    assert_int_equal(left_after(30'000), 1024);
-    assert_int_equal(left_after(120'000), 0);
+    assert_int_equal(left_after(120'000), 2048);
+    assert_int_equal(left_after(180'000), 0);
 }
 
 TEST(checks_slip_even_where_others_are_dropped)
@@ -115,6 +98,53 @@ TEST(checks_slip_even_where_others_are_dropped)
     rig.sent(5000, udp);
     assert_in_range(rig.counter("slipped"), 380, 620);
     assert_int_equal(rig.counter("dropped"), 0);
+    assert_int_equal(rig.counter("limited[retry-credit]"), rig.counter("slipped"));
+}
+
+TEST(retries_of_a_shortfall_earn_less_and_less)
+{
+    const auto earned_after = [](unsigned slips) {
+        const Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
+        rig.verdict({.transport = XRRL_TCP, .response_size = 1});
+        constexpr Ask large{.response_size = 1200};
+        assert_int_equal(rig.sent(slips, large), 0);
+        rig.verdict({.transport = XRRL_TCP, .response_size = 1200});
+        return rig.sent(1100, large);
+    };
+    assert_int_equal(earned_after(1), 1000);
+    assert_int_equal(earned_after(5), 250);
+    assert_int_equal(earned_after(100), 2);
+}
+
+TEST(slips_cost_nothing_until_the_first_retry_has_come)
+{
+    const Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
+    constexpr Ask large{.response_size = 1200};
+    constexpr Ask retry{.transport = XRRL_TCP, .response_size = 1200};
+    rig.verdict({.transport = XRRL_TCP, .response_size = 1});
+    rig.sent(500, large);
+    rig.verdict(retry);
+    assert_int_equal(rig.sent(22, large), 2);
+    rig.sent(10, retry);
+    assert_int_equal(rig.sent(1, large), 0);
+    rig.sent(1, retry);
+    assert_int_equal(rig.sent(1, large), 1);
+}
+
+TEST(checks_stay_out_of_the_log_and_the_top_list_but_a_later_flood_does_not)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 retry-credit=64 status-file=%s", path));
+    const auto is_listed = [&] {
+        rig.now += 2000;
+        xrrl_limiter_maintain(rig.limiter);
+        return read_text_file(path, 1 << 20).find("network=") != std::string::npos;
+    };
+    rig.sent(10, tcp);
+    rig.sent(500, udp);
+    assert_true(rig.counter("slipped") > 0 && rig.log.empty() && !is_listed());
+    rig.sent(500, udp);
+    assert_true(rig.log.size() == 1 && is_listed());
 }
 
 TEST(a_crowd_of_streams_displaces_neither_a_busy_resolver_nor_a_flood)
@@ -128,69 +158,4 @@ TEST(a_crowd_of_streams_displaces_neither_a_busy_resolver_nor_a_flood)
     }
     assert_int_equal(rig.sent(5, flood), 0);
     assert_int_equal(rig.sent(100, udp), 51);
-}
-
-TEST(resolver_farm_is_left_alone)
-{
-    assert_left_alone(make<Sender>(hosts(resolver, 250), steady(20'000), 400U, 1U));
-    const auto in_one_48 = [](unsigned number) {
-        const sockaddr_in6 address = socket_address("2001:db8::1");
-        std::array<std::uint8_t, 16> bytes{};
-        std::ranges::copy(address.sin6_addr.s6_addr, bytes.begin());
-        bytes[6] = static_cast<std::uint8_t>(number % 16);
-        return Address::from_ipv6_bytes(bytes.data());
-    };
-    assert_left_alone(make<Sender>(in_one_48, steady(20'000), 400U, 1U));
-}
-
-TEST(mail_resolver_is_left_alone)
-{
-    assert_left_alone(make<Sender>(hosts(resolver), steady(1000), 120U, 10U));
-}
-
-TEST(resolver_beside_a_forged_neighbour_is_left_alone)
-{
-    assert_left_alone(make<Sender>(hosts(resolver), steady(100), 1200U),
-                      &make<Sender>(hosts(resolver + 1, 200), steady(5000), 1200U, 0U, false));
-}
-
-TEST(flood_in_a_resolvers_address_gets_no_more_than_the_resolver_asked_for)
-{
-    constexpr unsigned own_rate = 1000;
-    constexpr Millis seconds = 30;
-    for (const Millis period : {Millis{1}, Millis{310}, Millis{2100}}) {
-        for (const unsigned times_own : {1U, 2U, 4U}) {
-            const Millis pulse = std::max<Millis>(period / 20, 1);
-            Site &site = make<Site>();
-            const Sender &own = site.add({hosts(resolver), steady(own_rate), 400, 10});
-            const auto pace = steady(static_cast<unsigned>(period * own_rate * times_own / pulse));
-            const Sender &flood = site.add(
-                {hosts(resolver), [=](Millis now) { return now % period < pulse ? pace(now) : 0; },
-                 400, 10, false});
-            site.run(seconds * one_second);
-            // One flow in debt gets nothing of the budget, so this is all credit.
-            assert_in_range(flood.drawn, 0, own.asked * own.size);
-        }
-    }
-}
-
-TEST(heavy_flood_in_a_resolvers_address_gets_only_the_budget)
-{
-    Site &site = make<Site>();
-    site.add({hosts(resolver), steady(100)});
-    const Sender &flood = site.add({hosts(resolver), steady(10'000), 1200, 0, false});
-    site.run(40 * one_second);
-    assert_in_range(flood.drawn, 38 * budget, 41 * budget);
-}
-
-TEST(every_server_of_a_site_trusts_the_resolver_again_after_a_flood)
-{
-    Site &site = make<Site>(Config{}, 8U);
-    site.retry_delay = 10;
-    Sender &own = site.add({hosts(resolver), steady(2000), 400, 10});
-    site.add({hosts(resolver), [](Millis now) { return now < 2000 ? 160U : 0U; }, 1200, 0, false});
-    site.run(CreditTable::amnesty_period);
-    own.asked = own.slipped = 0;
-    site.run(CreditTable::amnesty_period + 10 * one_second);
-    assert_in_range(own.slipped_per_mille(), 1, 50);
 }

@@ -56,7 +56,8 @@ public:
 private:
     static CompiledConfig compile(std::uint64_t errors_per_second)
     {
-        Config config = Config().or_recommended();
+        Config config;
+        config.set_number(Option::recommended, 1);
         config.set("errors-per-second", std::to_string(errors_per_second));
         const Policy policy(config);
         return {config,

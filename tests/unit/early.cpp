@@ -50,7 +50,7 @@ public:
                                          {"qps-scale", 500U}}) {
             options += below(3) == 0 ? text(" %s=%u", name, 1 + below(most)) : "";
         }
-        return options;
+        return options + (below(3) == 0 ? " recommended=on" : "");
     }
 
     Asked next()

@@ -154,9 +154,9 @@ TEST(host_bits_get_one_warning)
     const Rig &rig = Rig::with(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
     let_it_notice(rig);
     let_it_notice(rig);
-    assert_int_equal(rig.log.size(), 2);
-    assert_contains(rig.log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
-    assert_contains(rig.log[1].c_str(),
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.load_log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
+    assert_contains(rig.log[0].c_str(),
                     "list:2: '198.51.100.0/2' has host bits set; it exempts all "
                     "from 192.0.0.0 to 255.255.255.255");
 }

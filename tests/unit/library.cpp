@@ -116,7 +116,7 @@ TEST(every_listed_counter_can_be_read)
     for (; xrrl_counter_name(count) != nullptr; ++count) {
         assert_int_equal(rig.counter(xrrl_counter_name(count)), 0);
     }
-    assert_int_equal(count, 21);
+    assert_int_equal(count, 22);
     std::uint64_t value = 0;
     assert_int_equal(xrrl_counter(rig.limiter, "limited", &value), XRRL_ERR_INVALID);
 }

@@ -71,7 +71,8 @@ public:
         return {flow,
                 std::uint32_t{bare_size()} + outcome_.records_size,
                 {bare_size()},
-                outcome_.records_size != 0};
+                outcome_.records_size != 0,
+                as_name(name_)};
     }
 
 private:

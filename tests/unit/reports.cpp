@@ -82,6 +82,9 @@ TEST(status_has_counters_and_fill)
     assert_contains(status, "xrrl_passed_total{mode=\"enforce\"} 4\n");
     assert_contains(status, "xrrl_limited_total{mode=\"enforce\",limit=\"response\"} 6\n");
     assert_contains(status, "xrrl_table_fill_ratio{buckets=\"2\"} 0.500\n");
+    assert_contains(status,
+                    R"(xrrl_policy{mode="enforce",section="1",option="errors-per-second"} 1)");
+    assert_contains(status, R"(section="1",option="bytes-per-second"} 0)");
 }
 
 TEST(library_lists_the_zones_that_responses_show_among_100000_others)

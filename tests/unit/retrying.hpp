@@ -32,6 +32,14 @@ inline auto steady(unsigned per_second)
     };
 }
 
+// `count` queries within `length`, once in each `period`.
+inline auto bursts(unsigned count, xrrl::Millis length, xrrl::Millis period)
+{
+    return [=, pace = steady(static_cast<unsigned>(count * 1000 / length))](xrrl::Millis now) {
+        return now % period < length ? pace(now % period) : 0;
+    };
+}
+
 inline auto hosts(std::uint32_t first, unsigned count = 1, unsigned step = 1)
 {
     return [=](unsigned number) { return xrrl::Address::ipv4(first + number % count * step); };
@@ -41,10 +49,9 @@ inline auto hosts(std::uint32_t first, unsigned count = 1, unsigned step = 1)
 class Site {
 public:
     static constexpr std::uint32_t query_size = 50;
-    // What comes before is not counted.
-    static constexpr xrrl::Millis warm_up = 5000;
 
-    explicit Site(const xrrl::Config &config = {}, unsigned servers = 1)
+    explicit Site(const xrrl::Config &config = {}, unsigned servers = 1, unsigned seed = 1)
+        : random_(seed)
     {
         const xrrl::Policy policy(config);
         for (unsigned index = 0; index < servers; ++index) {
@@ -63,7 +70,9 @@ public:
     {
         for (; now_ < warm_up + counted; ++now_) {
             for (; !retries_.empty() && retries_.front().query.now <= now_; retries_.pop_front()) {
-                (void)serve(retries_.front().query, retries_.front().response);
+                Retry &retry = retries_.front();
+                retry.server = retries_reach_the_same_server ? retry.server : random_();
+                (void)serve(retry);
             }
             // In a new order each time, so that nobody is always first to a refill.
             turns_.clear();
@@ -77,18 +86,24 @@ public:
         }
     }
 
+    // What comes before is not counted.
+    xrrl::Millis warm_up = 5000;
+    // Two round trips, with a new connection.
     xrrl::Millis retry_delay = 60;
+    // As when each server has its own address.
+    bool retries_reach_the_same_server = false;
 
 private:
     struct Retry {
         xrrl::Query query;
         xrrl::Response response;
+        std::size_t server;
     };
 
-    xrrl::Decision serve(const xrrl::Query &query, const xrrl::Response &response)
+    xrrl::Decision serve(const Retry &asked)
     {
-        return xrrl::Screening(limiters_[random_() % limiters_.size()], query)
-            .after_lookup(response);
+        return xrrl::Screening(limiters_[asked.server % limiters_.size()], asked.query)
+            .after_lookup(asked.response);
     }
 
     void ask(Sender &sender)
@@ -100,8 +115,10 @@ private:
                                     : xrrl::Flow{.kind = ResponseClass::response,
                                                  .type = static_cast<std::uint16_t>(random_())};
         Retry asked{{.client = sender.address(number), .now = now_, .size = query_size},
-                    {flow, sender.size, {query_size}}};
-        const bool slips = serve(asked.query, asked.response).limited();
+                    {flow, sender.size, {query_size}, true, name_},
+                    random_()};
+        name_ = {static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8)};
+        const bool slips = serve(asked).limited();
         if (slips && sender.retries) {
             asked.query.now += retry_delay;
             asked.query.transport = xrrl::Transport::stream;
@@ -119,6 +136,7 @@ private:
     std::deque<Sender> senders_;
     std::deque<Retry> retries_;
     std::vector<Sender *> turns_;
-    std::mt19937 random_{1};
+    std::array<std::uint8_t, 2> name_{};
+    std::mt19937 random_;
     xrrl::Millis now_ = 0;
 };

@@ -83,11 +83,14 @@ std::string Rig::configure(std::string_view options)
             return xrrl_config_error(config.get());
         }
     }
+    const std::size_t logged = log.size();
     if (limiter == nullptr) {
         xrrl_limiter_new(config.get(), &limiter);
     } else {
         xrrl_limiter_configure(limiter, config.get());
     }
+    load_log.assign(log.begin() + static_cast<std::ptrdiff_t>(logged), log.end());
+    log.resize(logged);
     return xrrl_config_error(config.get());
 }
 

@@ -59,6 +59,8 @@ public:
     xrrl_limiter_t *limiter = nullptr;
     // Only for tests with one thread, or with log-period=0.
     std::vector<std::string> log;
+    // What the last configure() logged, which is kept out of the above.
+    std::vector<std::string> load_log;
 };
 
 // The query borrows `client`.

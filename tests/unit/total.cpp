@@ -9,7 +9,7 @@ TEST(total_holds_over_200_networks_while_a_resolver_is_left_alone)
     constexpr std::uint64_t total = 2'000'000;
     constexpr std::uint64_t seconds = 10;
     Config &config = make<Config>();
-    config = config.or_recommended();
+    config.set_number(Option::recommended, 1);
     config.set_number(Option::total_bytes_per_second, total);
     Site &site = make<Site>(config);
     const Sender &flood =

@@ -56,8 +56,7 @@ void convert(const ConvertOptions &options)
         }
     }
     plan.sections.front().comments.push_back(
-        "Add retry-credit: " + std::to_string(recommended_retry_credit) +
-        " to leave busy resolvers alone; the source has nothing like it.");
+        "Add recommended: on for a limit on bytes and retry-credit; the source has neither.");
     std::cout << to_knot_conf(plan);
 }
 

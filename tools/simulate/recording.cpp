@@ -3,6 +3,23 @@
 #include "tools/terminal.hpp"
 
 namespace xrrl {
+namespace {
+
+Name as_name(const std::uint64_t &digest) noexcept
+{
+    return {reinterpret_cast<const std::uint8_t *>(&digest), sizeof digest};
+}
+
+// A query name for each lane, which is all that the limiter takes from one.
+const std::array<std::uint64_t, lanes> stand_ins = []() noexcept {
+    std::array<std::uint64_t, lanes> names{};
+    for (std::uint64_t name = 1; std::ranges::count(names, 0) != 0; ++name) {
+        names[lane_of(as_name(name))] = name;
+    }
+    return names;
+}();
+
+} // namespace
 
 void Recording::add(const Exchange &exchange)
 {
@@ -20,16 +37,16 @@ void Recording::add(const Exchange &exchange)
     events_.push_back({query.client, query.now, digest_of(flow.name), digest_of(flow.zone),
                        static_cast<std::uint16_t>(query.size),
                        static_cast<std::uint16_t>(exchange.response.size), flow.type, flow.kind,
+                       static_cast<std::uint8_t>(lane_of(exchange.response.query_name)),
                        flow.wildcard, flow.unproven});
 }
 
 bool Recording::Event::is_limited_by(const Simulation &simulation) const noexcept
 {
-    const auto as_name = [](const std::uint64_t &digest) {
-        return Name(reinterpret_cast<const std::uint8_t *>(&digest), sizeof digest);
-    };
     const Flow flow{kind, wildcard, unproven, type, as_name(name), as_name(zone)};
-    return simulation.decide({.client = client, .now = time, .size = query_size}, {flow, size})
+    return simulation
+        .decide({.client = client, .now = time, .size = query_size},
+                {.flow = flow, .size = size, .query_name = as_name(stand_ins[lane])})
         .limited();
 }
 

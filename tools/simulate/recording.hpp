@@ -35,6 +35,7 @@ private:
         std::uint16_t size = 0;
         std::uint16_t type = 0;
         ResponseClass kind = ResponseClass::error;
+        std::uint8_t lane = 0;
         bool wildcard : 1 = false;
         bool unproven : 1 = false;
 

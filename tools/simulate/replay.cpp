@@ -46,9 +46,10 @@ Config config_from(const ReplayOptions &options)
             }
         }
         // So that --set changes one of the recommended limits rather than replacing them.
-        config = config.or_recommended();
+        config.set_number(Option::recommended, config.is_recommended() ? 1 : 0);
     }
     apply_settings(config, options.settings);
+    config.leave_out_overload_protection();
     if (config.leave_fleet()) {
         warn("fleet is left out: give the captures of all members to see their sum");
     }
@@ -67,7 +68,7 @@ void replay(const ReplayOptions &options)
     if (simulation.policy().limits.time != 0) {
         warn("time-rate-limit is left out: a capture does not show CPU time");
     }
-    for (const std::string &warning : simulation.policy().warnings()) {
+    for (const std::string &warning : simulation.policy().warnings) {
         warn(warning);
     }
     Tally tally;

@@ -90,9 +90,12 @@ Config base_config(const SuggestOptions &options)
                              " is what suggest works out; try a value with xrrl replay");
         }
     }
-    base.set_number(Option::rate_limit, 0);
-    if (!base.number(Option::retry_credit)) {
-        base.set_number(Option::retry_credit, recommended_retry_credit);
+    if (!base.number(Option::recommended)) {
+        base.set_number(Option::recommended, 1);
+    }
+    // Each limit is tried with the others off.
+    for (const auto [option, floor] : proposals) {
+        base.set_number(option, 0);
     }
     std::ranges::for_each(base.warnings(), warn);
     check_config(base);
