@@ -15,8 +15,8 @@ def main() -> None:
     scene = Scene(200)
     compare(DEFAULT, {"built-in": ("mod-rrl/main", scene), "xrrl": ("mod-xrrl", scene)}, SECONDS)
     if not DEFAULT.is_newer:
-        print("This Knot cannot tell a missing name before the lookup, so only the other zones")
-        print("are protected. From Knot 3.3.5 on, the last two rows are too.\n")
+        print("This Knot cannot tell a missing name before the lookup, so only other zones and")
+        print("quiet networks are protected. From Knot 3.3.5 on, real names are too.\n")
 
     with server_to_itself(online_signer([])) as knot:
         status = knot.folder / "xrrl.prom"

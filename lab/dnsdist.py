@@ -1,5 +1,6 @@
 """dnsdist in front of a server on loopback. Its security poll is off."""
 
+import functools
 import re
 import subprocess
 from collections.abc import Sequence
@@ -17,10 +18,25 @@ def limiting(options: Options) -> str:
     return f'xrrl = require("xrrl")\nxrrl.limit({{{entries}}})\n'
 
 
+def _executable() -> list[str]:
+    libraries = str(BUILD / "rrl_core")
+    if DEFAULT.root and (newer := DEFAULT.root / "usr/bin/dnsdist").exists():
+        *loader, path = DEFAULT.loader()
+        return [*loader, f"{path}:{libraries}", str(newer)]
+    return ["env", f"LD_LIBRARY_PATH={libraries}", find_program("dnsdist")]
+
+
+@functools.cache
+def version() -> tuple[int, ...]:
+    output = subprocess.check_output([*_executable(), "--version"], text=True)
+    return tuple(map(int, output.split()[1].split(".")[:2]))
+
+
 class Dnsdist(Server):
     """That of the Debian whose Knot is under test, if it has one."""
 
-    def __init__(self, backend: Server, rules: str) -> None:
+    def __init__(self, backend: Server, rules: str, yaml: str | None = None) -> None:
+        """With `yaml`, which adds to the least such configuration, `rules` is the Lua beside it."""
         super().__init__()
         console_port, self._console_token = reserve_port()
         self.config = self.folder / "dnsdist.conf"
@@ -34,15 +50,23 @@ class Dnsdist(Server):
             package.path = "{SOURCE}/dnsdist/?.lua"
             {rules}"""
         )
+        if yaml is not None:
+            self.config = self.folder / "dnsdist.yml"
+            self.config.with_suffix(".lua").write_text(
+                f'package.path = "{SOURCE}/dnsdist/?.lua"\n{rules}'
+            )
+            self.config.write_text(
+                f"""security_polling: {{suffix: ""}}
+acl: [127.0.0.0/8]
+binds: [{{listen_address: "127.0.0.1:{self.port}", protocol: Do53}}]
+console: {{listen_address: "127.0.0.1:{console_port}", key: "{CONSOLE_KEY}", acl: [127.0.0.1]}}
+backends: [{{address: "127.0.0.1:{backend.port}", protocol: Do53, health_checks: {{mode: up}}}}]
+{yaml}"""
+            )
         self.wrapper: list[str] = []
 
     def program(self) -> list[str]:
-        libraries = str(BUILD / "rrl_core")
-        if DEFAULT.root and (newer := DEFAULT.root / "usr/bin/dnsdist").exists():
-            *loader, path = DEFAULT.loader()
-            return [*loader, f"{path}:{libraries}", str(newer), "-C", str(self.config)]
-        own = ["env", f"LD_LIBRARY_PATH={libraries}", find_program("dnsdist")]
-        return [*own, "-C", str(self.config)]
+        return [*_executable(), "-C", str(self.config)]
 
     def command(self) -> Sequence[str]:
         return [*self.wrapper, *self.program(), "--supervised", "--disable-syslog"]

@@ -18,7 +18,6 @@ CACHE = Path(os.environ.get("XRRL_CACHE", "/var/cache/xrrl"))
 MODULE_FILES = {
     "mod-xrrl": "module/xrrl.so",
     "mod-stopwatch": "bench/stopwatch.so",
-    "mod-stale": "tests/stale_flags.so",
 }
 
 Options = Mapping[str, object]

@@ -12,6 +12,11 @@ CLONE_NEWNET = 0x40000000
 LOCAL_PREFIX = "2001:db8::/32"
 
 
+def add_address(address: str) -> None:
+    """Inside own_network(). Unlike those of 127/8, no server takes it for its own host's."""
+    subprocess.run([find_program("ip"), "address", "replace", address, "dev", "lo"], check=True)
+
+
 @contextlib.contextmanager
 def own_network() -> Iterator[None]:
     """For this thread and what it starts. Raises PermissionError unless run as root."""

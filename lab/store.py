@@ -16,20 +16,26 @@ from lab.server import Server, find_program, reserve_port
 class Store(Server):
     """Redis, or Valkey where the Knot under test comes with one. It saves nothing."""
 
-    def __init__(self, *options: object) -> None:
+    def __init__(self, *options: object, config: str | None = None) -> None:
+        """With a `config`, the text of its file, it belongs in a network namespace."""
         super().__init__()
+        self.config = config
         self.options = [str(option) for option in options]
         self.url = f"redis://127.0.0.1:{self.port}"
         self.socket = self.folder / "socket"
 
     def command(self) -> Sequence[str]:
         valkey = DEFAULT.root and DEFAULT.root / "usr/bin/valkey-server"
+        program = (
+            [*DEFAULT.loader(), str(valkey)]
+            if valkey and valkey.exists()
+            else [find_program("redis-server")]
+        )
+        if self.config is not None:
+            (self.folder / "store.conf").write_text(self.config)
+            return [*program, str(self.folder / "store.conf"), *self.options]
         return [
-            *(
-                [*DEFAULT.loader(), str(valkey)]
-                if valkey and valkey.exists()
-                else [find_program("redis-server")]
-            ),
+            *program,
             *("--bind", "127.0.0.1", "--port", str(self.port), "--save", ""),
             *("--unixsocket", str(self.socket), "--repl-diskless-sync-delay", "0"),
             *self.options,

@@ -3,6 +3,7 @@
 
 extern "C" {
 #include <knot/module.h>
+#include <libknot/version.h>
 #ifdef XRRL_SEES_QUIC_HANDSHAKES
 #include <libknot/quic/quic_conn.h>
 #endif
@@ -63,6 +64,10 @@ int add_protocol_hooks(knotd_mod_t * /*mod*/) noexcept
 
 #endif
 
+// From 3.5.2 a catalog zone's ACL is checked in the lookup, and no longer before the hooks. A
+// module built for 3.5.0 also loads there.
+inline constexpr bool lookup_checks_catalog_acl = KNOT_VERSION_HEX >= 0x030500;
+
 // Only inside a query's hooks: around them, the connection may be another's or freed.
 inline bool has_quic_handshake([[maybe_unused]] const knotd_qdata_params_t &params) noexcept
 {
@@ -74,7 +79,7 @@ inline bool has_quic_handshake([[maybe_unused]] const knotd_qdata_params_t &para
 #endif
 }
 
-// A template, so that it compiles where Knot has no such call, as 3.2 has not.
+// A template, so that it compiles where Knot has no such call, as before 3.3.5.
 template <class QueryData>
 Presence find_in_zone(QueryData *qdata, const knot_dname_t *name, std::uint16_t type) noexcept
 {

@@ -27,8 +27,6 @@ ModuleList read_list(knotd_conf_t item, std::string_view own_name) noexcept
     return list;
 }
 
-constexpr const yp_name_t *module_item = "\006module";
-
 } // namespace
 
 knotd_conf_t default_id() noexcept
@@ -44,14 +42,19 @@ ModuleList ModuleList::around(knotd_mod_t *mod, std::string_view own_name) noexc
 {
     const knotd_conf_t id = default_id();
     const knot_dname_t *zone = knotd_mod_zone(mod);
-    return read_list(zone != nullptr ? knotd_conf_zone(mod, module_item, zone)
-                                     : knotd_conf(mod, "\010template", "\015global-module", &id),
-                     own_name);
+    return zone != nullptr
+               ? of_zone(mod, zone, own_name)
+               : read_list(knotd_conf(mod, "\010template", "\015global-module", &id), own_name);
 }
 
-ModuleList ModuleList::of_zone(knotd_mod_t *mod, const knot_dname_t *zone) noexcept
+ModuleList ModuleList::of_zone(knotd_mod_t *mod, const knot_dname_t *zone,
+                               std::string_view own_name) noexcept
 {
-    return read_list(knotd_conf_zone(mod, module_item, zone), {});
+    ModuleList list = read_list(knotd_conf_zone(mod, "\006module", zone), own_name);
+    // The values of none and member.
+    const unsigned role = knotd_conf_zone(mod, "\014catalog-role", zone).single.option;
+    list.is_catalog = role != 0 && role != 3;
+    return list;
 }
 
 } // namespace xrrl

@@ -12,7 +12,8 @@ constexpr Millis lifetime = one_second;
 
 constexpr std::uint64_t makes_up_bit = 1;
 constexpr std::uint64_t forwards_bit = 2;
-constexpr unsigned time_shift = 2;
+constexpr std::uint64_t catalog_bit = 4;
+constexpr unsigned time_shift = 3;
 constexpr unsigned hash_shift = 32;
 constexpr std::uint64_t time_mask = (std::uint64_t{1} << (hash_shift - time_shift)) - 1;
 
@@ -48,7 +49,8 @@ std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
     if (!known) {
         return std::nullopt;
     }
-    return ModuleList{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0};
+    return ModuleList{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0,
+                      (answer & catalog_bit) != 0};
 }
 
 void ZoneDirectory::request(Name zone) noexcept
@@ -77,7 +79,8 @@ void ZoneDirectory::answer_request(knotd_mod_t *mod, Millis now) noexcept
         const std::uint64_t hash = hash_of(requested_.view());
         answers_[hash % answers_.size()].store(
             hash >> hash_shift << hash_shift | ((now + lifetime) & time_mask) << time_shift |
-                (list.makes_up_answers ? makes_up_bit : 0) | (list.forwards ? forwards_bit : 0),
+                (list.makes_up_answers ? makes_up_bit : 0) | (list.forwards ? forwards_bit : 0) |
+                (list.is_catalog ? catalog_bit : 0),
             std::memory_order_relaxed);
     }
     request_.store(Request::none, std::memory_order_release);

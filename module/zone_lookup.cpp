@@ -72,7 +72,10 @@ Outcome ZoneLookup::outcome() const noexcept
         packet_.sections[KNOT_ANSWER].count != 0 && packet_.rr[0].type == rrtype::dname;
     // Knot 3.2 answers an unknown key with a TSIG record, which is not remembered.
     const bool plain_denial = qdata_.rcode == KNOT_RCODE_NOTAUTH && qdata_.rcode_tsig == 0;
-    return {.repeatable = packet_.parsed == 0 && (qdata_.query->tsig_rr == nullptr || plain_denial),
+    const bool same_for_neighbours =
+        !knot::lookup_checks_catalog_acl || (modules && !modules->is_catalog);
+    return {.repeatable = packet_.parsed == 0 && same_for_neighbours &&
+                          (qdata_.query->tsig_rr == nullptr || plain_denial),
             .from_zone_alone = modules && !modules->makes_up_answers,
             .truncated = knot_wire_get_tc(packet_.wire) != 0,
             .rcode = qdata_.rcode,

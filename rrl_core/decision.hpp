@@ -35,6 +35,8 @@ struct Query {
     bool may_prove_itself = false;
     // It is still to count towards requests-per-second.
     bool is_request = true;
+    // The host will cache the response only if it is sent whole.
+    bool refills_cache = false;
 };
 
 enum class Verdict : std::uint8_t {

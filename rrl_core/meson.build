@@ -13,6 +13,8 @@ core = static_library(
   'dns/wire.cpp',
   'early/refusal_memory.cpp',
   'fleet/member.cpp',
+  'fleet/refusal.cpp',
+  'fleet/rota.cpp',
   'fleet/sampler.cpp',
   'fleet/session.cpp',
   'fleet/settings.cpp',

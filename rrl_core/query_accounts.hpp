@@ -12,6 +12,7 @@ enum class SideAccount : std::uint8_t {
     quic_requests,
     quic_time,
     recent_stream,
+    cache_refill,
 };
 
 // A trial finds out whether a charge would be granted, and changes nothing.
@@ -72,6 +73,16 @@ public:
         return charge(flow_key(flow, lane), limit_of(flow.kind), family_.client, allowance, {}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
+    }
+
+    // Without it, a flood that a proxy's cache would absorb goes on to the backend.
+    [[nodiscard]] bool charge_cache_refill(const Response &response) const noexcept
+    {
+        constexpr Allowance rare = Allowance::of(1, 2);
+        return mode == Mode::charge && query_.refills_cache &&
+               table().charge(key(Reason::response, SideAccount::cache_refill, family_.client,
+                                  response.flow.type, response.flow.name),
+                              rare, {}, now_) == Charge::granted;
     }
 
     [[gnu::always_inline]] bool charge_all(LoadScale scale) noexcept

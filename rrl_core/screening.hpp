@@ -133,7 +133,8 @@ template <Mode mode>
     }
 
     // These two count limited responses too, so each is charged whatever the other says.
-    const bool flow_allows = accounts.charge_flow(response, scale);
+    const bool flow_allows =
+        accounts.charge_flow(response, scale) || accounts.charge_cache_refill(response);
     if (!accounts.charge_all(scale)) [[unlikely]] {
         return accounts.refuse(Verdict::drop, response.size);
     }

@@ -1,10 +1,5 @@
 subdir('fuzz')
 
-if knotd_dep.found() and not wanted['tests'].disabled()
-  shared_module('stale_flags', 'modules/stale_flags.cpp', name_prefix: '',
-                dependencies: [core_dep, libknot_dep])
-endif
-
 cmocka_dep = dependency('cmocka', required: wanted['tests'])
 if not cmocka_dep.found()
   subdir_done()
@@ -19,11 +14,11 @@ under_test = declare_dependency(
 harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
                          dependencies: under_test)
 
-foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fleet', 'flows', 'library',
-                 'model', 'networks', 'overload', 'promise', 'reports', 'retries', 'scopes', 'slip', 'table', 'threads',
+foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fleet', 'fleet_scenes',
+                 'flows', 'library', 'model', 'networks', 'overload', 'promise', 'reports', 'retries', 'scopes', 'slip', 'table', 'threads',
                  'total', 'whitelist', 'wire']
   test(topic,
        executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
        # Millions of decisions are too many for the sanitizers and the emulator.
-       suite: topic in ['crowd', 'overload', 'retries'] ? 'large' : 'unit', timeout: 300)
+       suite: topic in ['crowd', 'fleet_scenes', 'overload', 'retries'] ? 'large' : 'unit', timeout: 300)
 endforeach

@@ -40,6 +40,8 @@ XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Names and values as in knot.conf: "rate-limit", "20". A list grows with each call. */
 XRRL_API xrrl_status_t xrrl_config_set(xrrl_config_t *config, const char *name,
                                        const char *value) XRRL_NOEXCEPT;
+/* Whether a limiter could be made from it. Reads its files, but writes none and joins no fleet. */
+XRRL_API xrrl_status_t xrrl_config_check(xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Why the last call that took `config` failed, or "". Valid until the next such call. */
 XRRL_API const char *xrrl_config_error(const xrrl_config_t *config) XRRL_NOEXCEPT;
 
@@ -78,8 +80,10 @@ XRRL_API void xrrl_config_set_clock(xrrl_config_t *config, xrrl_clock_f clock,
 
 enum { XRRL_UDP, XRRL_TCP, XRRL_TLS, XRRL_QUIC };
 enum { XRRL_COOKIE_NONE, XRRL_COOKIE_CLIENT_ONLY, XRRL_COOKIE_VALID };
-/* UNVALIDATED: it came over QUIC before the handshake was done, so its address may be forged. */
-enum { XRRL_QUERY_TSIG_VERIFIED = 1, XRRL_QUERY_UNVALIDATED = 2 };
+/* UNVALIDATED: it came over QUIC before the handshake was done, so its address may be forged.
+ * REFILLS_CACHE: for a proxy that caches the response only if it is sent whole. Each flow gets one
+ * such response a second beyond its allowance. The bytes and all other limits still apply. */
+enum { XRRL_QUERY_TSIG_VERIFIED = 1, XRRL_QUERY_UNVALIDATED = 2, XRRL_QUERY_REFILLS_CACHE = 4 };
 
 typedef struct {
     uint32_t struct_size;

@@ -144,7 +144,8 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                            ? static_cast<Cookie>(given->cookie)
                                            : Cookie::none,
                              // The caller takes the first step in a call of its own.
-                             .is_request = flow == nullptr});
+                             .is_request = flow == nullptr,
+                             .refills_cache = (given->flags & XRRL_QUERY_REFILLS_CACHE) != 0});
         decision = step(screening, *generation.compiled);
         if (const Query &query = screening.query; flow != nullptr || decision.limited()) {
             handle->counters.record(decision, query, query.worker != shared_worker);

@@ -1,6 +1,7 @@
 // The part of xrrl.h that configures. It may fail, and exceptions stop here.
 #include "rrl_core/api/handles.hpp"
 #include "rrl_core/api/rcu.hpp"
+#include "rrl_core/text.hpp"
 
 #include <cstdio>
 
@@ -45,7 +46,7 @@ Host host_for(const Callbacks &callbacks)
             wait_for_read_sections};
 }
 
-void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
+Config checked_options(const xrrl_config_t &config)
 {
     Config options = config.options;
     options.leave_out_overload_protection();
@@ -53,6 +54,12 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     if (options.fleet() && config.callbacks.clock != nullptr) {
         throw InputError("fleet: needs the system's clock, not that of xrrl_config_set_clock()");
     }
+    return options;
+}
+
+void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
+{
+    const Config options = checked_options(config);
     const Host host = host_for(config.callbacks);
 
     const std::lock_guard lock(handle.upkeep);
@@ -68,6 +75,11 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     handle.owned.swap(other);
     handle.current.store(handle.owned.get(), std::memory_order_release);
     if (other) {
+        if (const auto &earlier = other->compiled->resources.status;
+            earlier && earlier != compiled->resources.status) {
+            host.log(Severity::warning, "status-file " + printable(earlier->path()) +
+                                            " is no longer written; name it again, or delete it");
+        }
         wait_for_read_sections();
         other.reset();
     }
@@ -96,6 +108,14 @@ xrrl_status_t xrrl_config_set(xrrl_config_t *config, const char *name, const cha
     return to_status(config, [&] {
         require(config, name, value);
         config->options.set(name, value);
+    });
+}
+
+xrrl_status_t xrrl_config_check(xrrl_config_t *config) noexcept
+{
+    return to_status(config, [&] {
+        require(config);
+        checked_options(*config);
     });
 }
 

@@ -9,21 +9,15 @@ namespace xrrl {
 namespace {
 
 // Longer than a flood that hops between servers stays away from one.
-constexpr double smoothing_seconds = 2;
+constexpr Millis least_smoothing = 2 * one_second;
 // Fewer may be chance.
 constexpr double samples_to_be_heavy = 2.5;
 constexpr double samples_to_be_remembered = 0.3;
+// With a round this long, there may be more accounts than turns.
+constexpr Millis crowded_from = 8 * one_second;
+constexpr double clear_of_the_crowd = 8;
 // What a member keeps in an account however small its share, so that one answer fits.
 constexpr double least_stock = 4096;
-
-std::uint64_t digest_of(std::string_view text) noexcept
-{
-    std::uint64_t digest = 0;
-    for (const char letter : text) {
-        digest = scramble(digest + static_cast<unsigned char>(letter));
-    }
-    return digest;
-}
 
 // A dry run shares with the other members' dry runs only.
 std::string place_of(const Limiter &limiter, Name zone)
@@ -38,6 +32,19 @@ std::string place_of(const Limiter &limiter, Name zone)
 double unshared_part(std::uint64_t members) noexcept
 {
     return 0.25 / static_cast<double>(std::clamp<std::uint64_t>(members, 8, 256));
+}
+
+// Of an account that is over its budget. Small responses come first, as on a lone server.
+double share_of(const AccountDemand &figure, double rate) noexcept
+{
+    // For a demand that is growing, or was sampled too low.
+    constexpr double margin = 1.25;
+    const double small = std::max(figure.total.small, figure.own.small);
+    const double large = figure.total.all - small;
+    const double for_small = large > 0 ? std::min(margin * small / rate, 1.0) : 1;
+    const auto part = [](double own, double total) { return own / std::max({total, own, 1.0}); };
+    return for_small * part(figure.own.small, small) +
+           (1 - for_small) * part(figure.own.all - figure.own.small, large);
 }
 
 } // namespace
@@ -98,7 +105,7 @@ std::uint64_t FleetMember::least_budget()
     return least;
 }
 
-void FleetMember::take_samples(Millis now, std::uint64_t spacing)
+void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64_t spacing)
 {
     const double seconds = static_cast<double>(now - std::min(now - 1, measured_at_)) / one_second;
     measured_at_ = now;
@@ -106,34 +113,42 @@ void FleetMember::take_samples(Millis now, std::uint64_t spacing)
     const double least =
         samples_to_be_remembered * static_cast<double>(sampler.spacing()) / smoothing_seconds;
     for (auto entry = demand_.begin(); entry != demand_.end();) {
-        entry->second *= kept;
-        entry = entry->second < least ? demand_.erase(entry) : std::next(entry);
+        entry->second = {entry->second.all * kept, entry->second.small * kept};
+        entry = entry->second.all < least ? demand_.erase(entry) : std::next(entry);
     }
     for (const DemandSampler::Sample &sample : sampler.drain(spacing)) {
         if (const auto seated = places_.find(sample.limiter); seated != places_.end()) {
             const Prefix &client = seated->first->rules.family_of(sample.client).client;
-            demand_[{seated->second, sample.scope,
-                     Network::around(sample.client, client.length)}] +=
-                sample.bytes * (1 - kept) / seconds;
+            ByteRates &demand = demand_[{seated->second, sample.scope,
+                                         Network::around(sample.client, client.length)}];
+            const double added = sample.bytes * (1 - kept) / seconds;
+            demand.all += added;
+            demand.small += sample.small ? added : 0;
         }
     }
 }
 
-std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t members)
+std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t members, Millis round)
 {
-    const double part = unshared_part(members);
-    const double spacing =
-        static_cast<double>(least_budget()) * part * smoothing_seconds / samples_to_be_heavy;
+    // Many networks get few samples each, but then their figures also have longer to add up.
+    const double smoothing_seconds =
+        static_cast<double>(std::max(round, least_smoothing)) / one_second;
+    const auto budget = static_cast<double>(least_budget());
     const std::lock_guard lock(mutex_);
+    unshared_ = unshared_part(members);
     const double noise =
         samples_to_be_heavy * static_cast<double>(sampler.spacing()) / smoothing_seconds;
-    take_samples(now, static_cast<std::uint64_t>(spacing));
+    take_samples(now, smoothing_seconds,
+                 static_cast<std::uint64_t>(budget * unshared_ * least_smoothing / one_second /
+                                            samples_to_be_heavy));
+
+    const bool crowded = round >= crowded_from || noise >= budget;
 
     // By what each could draw. The digest makes all members choose the same of a flood's many.
     std::map<std::pair<double, std::uint64_t>, AccountDemand, std::greater<>> heavy;
-    std::map<Account, double> wider;
+    std::map<Account, ByteRates> wider;
     for (std::size_t rung = 0; !(rung == 0 ? demand_ : wider).empty(); ++rung) {
-        const std::map<Account, double> level = std::exchange(wider, {});
+        const std::map<Account, ByteRates> level = std::exchange(wider, {});
         for (const auto &[account, demand] : rung == 0 ? demand_ : level) {
             const auto seated = limiters_.find(account.place);
             if (seated == limiters_.end()) {
@@ -142,25 +157,34 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
             const Ladder &ladder = seated->second->rules.family_of(account.network.base).bytes;
             const auto rate = static_cast<double>(ladder[rung].allowance.rate);
             const auto refill = refills_.find(account);
-            if (demand >= std::max(noise, rate * part) || refill != refills_.end()) {
+            const bool over_budget = refill != refills_.end();
+            // In a crowd, samples are too few for members to agree on a threshold or an order.
+            const bool is_one_of_many = crowded && demand.all < clear_of_the_crowd * noise;
+            if (over_budget || demand.all >= std::max(crowded ? 0 : noise, rate * unshared_)) {
                 std::string text = account.text();
-                const std::pair rank{std::min(demand, rate), digest_of(text)};
-                heavy[rank] = {std::move(text), std::round(demand)};
+                const double weight = is_one_of_many ? -static_cast<double>(rung)
+                                      : over_budget  ? rate
+                                                     : std::min(demand.all, rate);
+                const std::pair rank{weight, digest_of(text)};
+                heavy[rank] = {std::move(text), {std::round(demand.all), std::round(demand.small)}};
             }
             // Only what this rung lets through, or one flooded network would starve its neighbours.
             if (rung + 1 < ladder.size()) {
-                const Network parent =
-                    Network::around(account.network.base, ladder[rung + 1].prefix.length);
-                wider[{account.place, account.scope, parent}] +=
-                    std::min(demand, refill != refills_.end() ? refill->second : rate);
+                const double most = over_budget ? refill->second : rate;
+                ByteRates &parent =
+                    wider[{account.place, account.scope,
+                           Network::around(account.network.base, ladder[rung + 1].prefix.length)}];
+                parent.all += std::min(demand.all, most);
+                parent.small += std::min(demand.small, most);
             }
         }
     }
-    std::vector<AccountDemand> chosen;
-    for (auto entry = heavy.begin(); entry != heavy.end() && chosen.size() < max_shared; ++entry) {
-        chosen.push_back(std::move(entry->second));
+    std::vector<AccountDemand> ranked;
+    ranked.reserve(heavy.size());
+    for (auto &[rank, figure] : heavy) {
+        ranked.push_back(std::move(figure));
     }
-    return chosen;
+    return ranked;
 }
 
 void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
@@ -168,7 +192,7 @@ void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
     const std::lock_guard lock(mutex_);
     refills_.clear();
     for (const AccountDemand &figure : figures) {
-        if (const auto account = Account::parse(figure.account); account && figure.total > 0) {
+        if (const auto account = Account::parse(figure.account); account && figure.total.all > 0) {
             restrict(*account, figure, now);
         }
     }
@@ -176,7 +200,6 @@ void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
 
 void FleetMember::restrict(const Account &account, const AccountDemand &figure, Millis now)
 {
-    const double others = std::max(figure.total - figure.own, 0.0);
     const Query query{.client = account.network.base, .now = now, .scope = account.scope};
     for (auto [seated, end] = limiters_.equal_range(account.place); seated != end; ++seated) {
         for (const Rung &rung : seated->second->rules.family_of(query.client).bytes) {
@@ -184,9 +207,11 @@ void FleetMember::restrict(const Account &account, const AccountDemand &figure, 
                 continue;
             }
             const auto rate = static_cast<double>(rung.allowance.rate);
-            Restriction restriction{.withheld = others / std::max(figure.total, rate)};
-            // Past the budget the burst is shared too, or a flood could collect every member's.
-            if (figure.total > rate) {
+            Restriction restriction{.withheld = figure.others() / rate};
+            if (figure.total.all > rate) {
+                // The least share is for small responses too few to be sampled.
+                restriction.withheld = 1 - std::clamp(share_of(figure, rate), unshared_, 1.0);
+                // The burst is shared too, or a flood could collect every member's.
                 const auto burst = static_cast<double>(rung.allowance.capacity - rung.reserve);
                 restriction.least_used = static_cast<std::uint64_t>(
                     std::max(std::min(burst * restriction.withheld, burst - least_stock), 0.0));

@@ -5,6 +5,7 @@
 // within the budget, and their share of the budget beyond that. There is no I/O here.
 #pragma once
 
+#include "rrl_core/fleet/demand.hpp"
 #include "rrl_core/fleet/sampler.hpp"
 
 #include <map>
@@ -12,20 +13,9 @@
 
 namespace xrrl {
 
-struct AccountDemand {
-    // "NETWORK PLACE SCOPE", which all members spell alike.
-    std::string account;
-    // In bytes a second: this member's, and the fleet's if that is known.
-    double own = 0;
-    double total = 0;
-};
-
 // Any thread may call.
 class FleetMember {
 public:
-    // Bounds the traffic to the store.
-    static constexpr std::size_t max_shared = 128;
-
     // While it lasts, the limiter's byte accounts are shared.
     class Seat {
     public:
@@ -42,8 +32,9 @@ public:
 
     explicit FleetMember(unsigned workers) : sampler(workers) {}
 
-    // The accounts that draw enough to matter. The more members there are, the less that is.
-    std::vector<AccountDemand> measure(Millis now, std::uint64_t members);
+    // The accounts that draw enough to matter, heaviest first. The more members there are, the
+    // less that is. Each figure will have to last for `round` milliseconds.
+    std::vector<AccountDemand> measure(Millis now, std::uint64_t members, Millis round);
 
     // Takes any figures at all: they can only lower refills, and only for seconds.
     void apply(std::span<const AccountDemand> figures, Millis now);
@@ -65,17 +56,19 @@ private:
         auto operator<=>(const Account &) const = default;
     };
 
-    void take_samples(Millis now, std::uint64_t spacing);
+    void take_samples(Millis now, double smoothing_seconds, std::uint64_t spacing);
     void restrict(const Account &account, const AccountDemand &figure, Millis now);
 
     std::mutex mutex_;
     std::map<const Limiter *, std::string> places_;
     // During a reload a place has two.
     std::multimap<std::string, const Limiter *> limiters_;
-    // Of client networks, in bytes a second, smoothed.
-    std::map<Account, double> demand_;
+    // Of client networks, smoothed.
+    std::map<Account, ByteRates> demand_;
     // What the last figures left of each rate.
     std::map<Account, double> refills_;
+    // The part of a budget that a member need not account for.
+    double unshared_ = 0;
     Millis measured_at_ = 0;
 };
 

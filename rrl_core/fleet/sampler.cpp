@@ -9,7 +9,7 @@ namespace {
 constexpr auto relaxed = std::memory_order_relaxed;
 } // namespace
 
-void DemandSampler::take_sample(const Limiter &limiter, const Query &query) noexcept
+void DemandSampler::take_sample(const Limiter &limiter, const Query &query, bool small) noexcept
 {
     const std::uint64_t gap = spacing();
     const std::uint64_t number = offered_.fetch_add(1, relaxed);
@@ -24,7 +24,7 @@ void DemandSampler::take_sample(const Limiter &limiter, const Query &query) noex
         number < capacity && slots_[number].state.compare_exchange_strong(
                                  expected, SlotState::being_written, std::memory_order_acquire)) {
         slots_[number].sample = {&limiter, query.scope, query.client,
-                                 static_cast<double>(gaps * gap)};
+                                 static_cast<double>(gaps * gap), small};
         slots_[number].state.store(SlotState::full, std::memory_order_release);
     }
 }

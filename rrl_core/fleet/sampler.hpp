@@ -22,6 +22,8 @@ public:
         Address client;
         // How many it stands for.
         double bytes = 0;
+        // The response may use an account's reserve.
+        bool small = false;
     };
 
     explicit DemandSampler(unsigned workers) : workers_(workers), slots_(capacity) {}
@@ -33,7 +35,7 @@ public:
             left.load(std::memory_order_relaxed) - static_cast<std::int64_t>(bytes);
         left.store(after, std::memory_order_relaxed);
         if (after < 0) [[unlikely]] {
-            take_sample(limiter, query);
+            take_sample(limiter, query, bytes <= query.size);
         }
     }
 
@@ -57,7 +59,7 @@ private:
         Sample sample;
     };
 
-    void take_sample(const Limiter &limiter, const Query &query) noexcept;
+    void take_sample(const Limiter &limiter, const Query &query, bool small) noexcept;
 
     std::vector<Worker> workers_;
     std::vector<Slot> slots_;

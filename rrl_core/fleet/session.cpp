@@ -4,6 +4,9 @@
 #include "rrl_core/text.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <charconv>
+#include <cmath>
 #include <utility>
 
 namespace xrrl {
@@ -13,41 +16,16 @@ constexpr const char *format_version = "1";
 constexpr const char *key_lifetime_ms = "10000";
 constexpr std::uint64_t requests_per_heartbeat = 4;
 constexpr Millis member_lifetime = 5 * one_second;
+// A score's whole part is all bytes, and its fraction the small responses' bytes over this.
+constexpr double fraction_unit = 1 << 30;
+// A member that wants a longer round adds one of these to the window, for 2, 4, 8 or 16.
+constexpr std::array round_marks = {"round 2", "round 4", "round 8", "round 16"};
+static_assert(1U << round_marks.size() == Rota::longest_round);
 
 void require(bool holds)
 {
     if (!holds) {
         throw StoreError("its reply makes no sense");
-    }
-}
-
-// The store's own words are never passed on: they may repeat the password.
-void check_for_errors(std::span<const Reply> replies)
-{
-    constexpr std::pair<std::string_view, const char *> causes[] = {
-        {"READONLY", "it is a read-only replica"},
-        {"MASTERDOWN", "it is a replica without a primary"},
-        {"OOM", "it is out of memory"},
-        {"WRONGPASS", "the user name or password is wrong"},
-        {"NOAUTH", "it needs a password; set fleet-password-file"},
-        {"NOPERM", "its ACL forbids a command or key that is needed"},
-        {"DENIED", "it is in protected mode"},
-        {"LOADING", "it is loading its data"},
-        {"BUSY", "it is busy with a script"},
-        {"MISCONF", "it refuses writes because it cannot save"},
-        {"NOREPLICAS", "it refuses writes for lack of replicas"},
-        {"MOVED", "it is a cluster, which is not supported"},
-        {"CROSSSLOT", "it is a cluster, which is not supported"},
-        {"WRONGTYPE", "something else uses the fleet's keys"},
-        {"ERR AUTH", "it has no password set"},
-        {"ERR DB", "it has no database of that number"},
-        {"ERR max number", "it has too many clients"},
-        {"", "it refuses a command; Redis 6.2 or later is needed"}};
-    const auto failed = std::ranges::find_if(replies, &Reply::is_error);
-    for (const auto &[beginning, cause] : causes) {
-        if (failed != replies.end() && failed->text.starts_with(beginning)) {
-            throw StoreError(cause);
-        }
     }
 }
 
@@ -58,11 +36,26 @@ double amount_in(const Reply &reply) noexcept
     return amount > 0 ? std::min(amount, 1e15) : 0;
 }
 
+ByteRates rates_in(const Reply &score) noexcept
+{
+    const double amount = amount_in(score);
+    const double all = std::floor(amount);
+    return {all, std::min(std::round((amount - all) * fraction_unit), all)};
+}
+
+std::string score_of(const ByteRates &asked)
+{
+    std::array<char, 32> text{};
+    const double score = asked.all + asked.small / fraction_unit;
+    return {text.data(),
+            std::to_chars(text.begin(), text.end(), score, std::chars_format::general, 17).ptr};
+}
+
 std::vector<AccountDemand> totals_in(const Reply &pairs)
 {
     std::vector<AccountDemand> totals;
     for (std::size_t at = 0; at + 1 < pairs.elements.size(); at += 2) {
-        totals.push_back({pairs.elements[at].text, 0, amount_in(pairs.elements[at + 1])});
+        totals.push_back({pairs.elements[at].text, {}, rates_in(pairs.elements[at + 1])});
     }
     require(totals.size() <= StoreSession::max_over_budget);
     return totals;
@@ -88,7 +81,7 @@ StoreSession::StoreSession(const std::string &fleet_name, std::string member_id,
     : prefix_(std::string("xrrl:") + format_version + ":" + fleet_name + ":"),
       member_id_(std::move(member_id)),
       // Early in the window, so that a slow request still arrives within it.
-      phase_(window / 10 + scramble(seed) % (window / 2))
+      phase_(window / 10 + scramble(seed) % (window / 2)), rota_(demand_key(UINT32_MAX).size())
 {
 }
 
@@ -126,13 +119,14 @@ void StoreSession::read_greeting(std::span<const Reply> replies, Millis sent_at)
     check_for_errors(replies);
     require(!replies.empty());
     set_clock(replies.back(), sent_at);
+    requests_ = 0;
 }
 
 Millis StoreSession::due(Millis now) const noexcept
 {
     const Millis store_time = now + lead_;
     const Millis into_window = store_time % window;
-    if (store_time / window == last_window_) {
+    if (store_time / window == published_in_.number) {
         return now + window - into_window + phase_;
     }
     return now + phase_ - std::min(phase_, into_window);
@@ -148,31 +142,48 @@ void StoreSession::add_heartbeat(std::vector<Command> &commands, Millis store_ti
     commands.push_back({"ZCARD", key});
 }
 
+void StoreSession::add_sums_request(std::vector<Command> &commands) const
+{
+    Command &sums = commands.emplace_back(Command{"ZMSCORE", demand_key(asked_about_.number)});
+    sums.insert(sums.end(), round_marks.begin(), round_marks.end());
+    std::ranges::transform(asked_, std::back_inserter(sums), &AccountDemand::account);
+}
+
+void StoreSession::add_figures(std::vector<Command> &commands, unsigned wanted_round) const
+{
+    const std::string key = demand_key(published_in_.number);
+    for (const AccountDemand &figure : published_) {
+        commands.push_back({"ZINCRBY", key, score_of(figure.own), figure.account});
+    }
+    // With a score of 0 it is in nobody's list of the heaviest.
+    if (wanted_round > 1) {
+        commands.push_back({"ZINCRBY", key, "0", round_marks.at(std::bit_width(wanted_round) - 2)});
+    }
+    if (!published_.empty()) {
+        commands.push_back({"PEXPIRE", key, key_lifetime_ms});
+    }
+}
+
 std::vector<Command> StoreSession::request(std::vector<AccountDemand> own,
                                            std::uint64_t least_budget, Millis now)
 {
-    const std::uint64_t current = (now + lead_) / window;
-    asked_ = std::exchange(published_, std::move(own));
-    if (std::exchange(last_window_, current) + 1 != current) {
-        // A window was missed, so that one's sums lack this member.
-        std::ranges::for_each(asked_, [](AccountDemand &figure) { figure.total = figure.own; });
+    // The members' fractions must not add up to a whole.
+    const double most_small =
+        fraction_unit / 2 / static_cast<double>(std::max<std::uint64_t>(members_, 8));
+    for (AccountDemand &figure : own) {
+        figure.own.small = std::min(figure.own.small, most_small);
     }
+    const Rota::Window current{(now + lead_) / window, round_};
+    Rota::Choice choice = rota_.choose(std::move(own), current);
+    asked_ = std::exchange(published_, std::move(choice.published));
+    asked_about_ = std::exchange(published_in_, current);
+    missed_window_ = std::exchange(asked_about_.number, current.number - 1) != current.number - 1;
 
     // In a transaction, so that no key is ever left without its expiry.
     std::vector<Command> commands = {
-        {"MULTI"}, {"TIME"}, heaviest_in(demand_key(current - 1), least_budget)};
-    if (!asked_.empty()) {
-        Command &totals = commands.emplace_back(Command{"ZMSCORE", demand_key(current - 1)});
-        std::ranges::transform(asked_, std::back_inserter(totals), &AccountDemand::account);
-    }
-    for (const AccountDemand &figure : published_) {
-        commands.push_back({"ZINCRBY", demand_key(current),
-                            std::to_string(static_cast<std::uint64_t>(figure.own)),
-                            figure.account});
-    }
-    if (!published_.empty()) {
-        commands.push_back({"PEXPIRE", demand_key(current), key_lifetime_ms});
-    }
+        {"MULTI"}, {"TIME"}, heaviest_in(demand_key(asked_about_.number), least_budget)};
+    add_sums_request(commands);
+    add_figures(commands, choice.wanted_round);
     has_heartbeat_ = requests_++ % requests_per_heartbeat == 0;
     if (has_heartbeat_) {
         add_heartbeat(commands, now + lead_);
@@ -184,7 +195,7 @@ std::vector<Command> StoreSession::request(std::vector<AccountDemand> own,
 std::vector<AccountDemand> StoreSession::read(std::span<const Reply> replies, Millis sent_at)
 {
     check_for_errors(replies);
-    require(replies.size() >= 4 && replies.back().elements.size() == replies.size() - 2);
+    require(replies.size() >= 5 && replies.back().elements.size() == replies.size() - 2);
     const std::vector<Reply> &results = replies.back().elements;
     check_for_errors(results);
     set_clock(results[0], sent_at);
@@ -193,17 +204,27 @@ std::vector<AccountDemand> StoreSession::read(std::span<const Reply> replies, Mi
     }
 
     std::vector<AccountDemand> figures = std::exchange(asked_, {});
-    require(figures.empty() ||
-            (results.size() > 2 && results[2].elements.size() == figures.size()));
+    const std::span<const Reply> sums = results[2].elements;
+    require(sums.size() == round_marks.size() + figures.size());
+    round_ = 1;
+    for (unsigned mark = 0; mark < round_marks.size(); ++mark) {
+        round_ = sums[mark].text.empty() ? round_ : 2U << mark;
+    }
+    lost_figures_ = false;
     for (std::size_t index = 0; index < figures.size(); ++index) {
-        figures[index].total += amount_in(results[2].elements[index]);
+        auto &[account, own, total] = figures[index];
+        total = rates_in(sums[round_marks.size() + index]);
+        if (missed_window_ || total.all < own.all) {
+            lost_figures_ = !missed_window_;
+            total = {total.all + own.all, total.small + own.small};
+        }
     }
     for (AccountDemand &figure : totals_in(results[1])) {
         if (std::ranges::find(figures, figure.account, &AccountDemand::account) == figures.end()) {
             figures.push_back(std::move(figure));
         }
     }
-    return figures;
+    return rota_.learn(std::move(figures), asked_about_);
 }
 
 std::vector<Command> StoreSession::overview_request(Millis now) const
@@ -211,14 +232,18 @@ std::vector<Command> StoreSession::overview_request(Millis now) const
     const Millis store_time = now + lead_;
     return {{"ZRANGE", prefix_ + "members", std::to_string(store_time - member_lifetime), "+inf",
              "BYSCORE", "LIMIT", "0", "2000"},
-            heaviest_in(demand_key(store_time / window - 1), 1)};
+            heaviest_in(demand_key(store_time / window - 1), 1),
+            // It removes nothing, but a replica refuses it.
+            {"ZREMRANGEBYSCORE", prefix_ + "members", "1", "0"}};
 }
 
 StoreSession::Overview StoreSession::read_overview(std::span<const Reply> replies)
 {
-    check_for_errors(replies);
-    require(replies.size() == 2);
-    Overview overview{.heaviest = totals_in(replies[1])};
+    // A user who may only read fails the last.
+    check_for_errors(replies.first(std::min<std::size_t>(replies.size(), 2)));
+    require(replies.size() == 3);
+    Overview overview{.heaviest = totals_in(replies[1]),
+                      .is_replica = replies[2].text.starts_with("READONLY")};
     std::ranges::transform(replies[0].elements, std::back_inserter(overview.members), &Reply::text);
     std::ranges::sort(overview.members);
     return overview;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/fleet/member.hpp"
+#include "rrl_core/fleet/rota.hpp"
 #include "rrl_core/fleet/store.hpp"
 
 namespace xrrl {
@@ -17,23 +18,29 @@ public:
     struct Overview {
         std::vector<std::string> members;
         std::vector<AccountDemand> heaviest;
+        bool is_replica = false;
     };
 
     // `seed` spreads the members' exchanges over the window.
     StoreSession(const std::string &fleet_name, std::string member_id, std::uint64_t seed);
 
-    // Comes first.
+    // Comes first, at each of a host's addresses that is tried.
     static std::vector<Command> greeting(const StoreAddress &address, const std::string &password);
     void read_greeting(std::span<const Reply> replies, Millis sent_at);
 
     // When to make the next request.
     [[nodiscard]] Millis due(Millis now) const noexcept;
-    // The first one writes, so it fails on a replica.
+    // The first one writes, so it fails on a replica. `own` has the heaviest first.
     std::vector<Command> request(std::vector<AccountDemand> own, std::uint64_t least_budget,
                                  Millis now);
     // The totals for what was published before, and for all that is over its budget.
     std::vector<AccountDemand> read(std::span<const Reply> replies, Millis sent_at);
     [[nodiscard]] std::uint64_t members() const noexcept { return members_; }
+    // How long a total stands.
+    [[nodiscard]] Millis round() const noexcept { return round_ * window; }
+    [[nodiscard]] std::size_t published() const noexcept { return published_.size(); }
+    // The last totals lacked what this member had added to them.
+    [[nodiscard]] bool lost_figures() const noexcept { return lost_figures_; }
 
     // For someone who only looks.
     [[nodiscard]] std::vector<Command> overview_request(Millis now) const;
@@ -42,6 +49,8 @@ public:
 private:
     [[nodiscard]] std::string demand_key(std::uint64_t number) const;
     void add_heartbeat(std::vector<Command> &commands, Millis store_time) const;
+    void add_sums_request(std::vector<Command> &commands) const;
+    void add_figures(std::vector<Command> &commands, unsigned wanted_round) const;
     void set_clock(const Reply &time, Millis sent_at);
 
     std::string prefix_;
@@ -49,12 +58,17 @@ private:
     Millis phase_;
     // A request sent now arrives when the store's clock shows this much more. It may wrap.
     Millis lead_ = 0;
-    std::uint64_t last_window_ = 0;
+    Rota rota_;
+    unsigned round_ = 1;
     std::uint64_t requests_ = 0;
     std::uint64_t members_ = 1;
+    Rota::Window published_in_;
     std::vector<AccountDemand> published_;
+    bool lost_figures_ = false;
     // Of the request under way.
+    Rota::Window asked_about_;
     std::vector<AccountDemand> asked_;
+    bool missed_window_ = false;
     bool has_heartbeat_ = false;
 };
 

@@ -45,10 +45,12 @@ void read_host(std::string_view rest, StoreAddress &address)
 
 StoreAddress StoreAddress::parse(std::string_view url)
 {
-    StoreAddress address{.url = printable(url)};
+    StoreAddress address;
     const std::string scheme = lower_case(take_until(url, ':'));
-    require((scheme == "redis" || scheme == "rediss" || scheme == "unix") && url.starts_with("//"),
-            "a URL begins with redis://, rediss:// or unix://");
+    const bool tls = scheme == "rediss" || scheme == "valkeys";
+    require((tls || scheme == "redis" || scheme == "valkey" || scheme == "unix") &&
+                url.starts_with("//"),
+            "a URL begins with redis://, rediss://, valkey://, valkeys:// or unix://");
     url.remove_prefix(2);
     // A socket's path may hold an @, and a password that is here by mistake a slash.
     if (const std::size_t at = url.rfind('@', scheme == "unix" ? url.find('/') : url.size());
@@ -58,6 +60,7 @@ StoreAddress StoreAddress::parse(std::string_view url)
         require(is_word(address.user, "-._"),
                 "only a user name may stand before the @; put the password in fleet-password-file");
     }
+    address.url = scheme + "://" + printable(url);
     if (scheme == "unix") {
         constexpr std::size_t longest_path = 107;
         require(
@@ -67,7 +70,7 @@ StoreAddress StoreAddress::parse(std::string_view url)
         address.scheme = Scheme::unix_socket;
         address.host = url;
     } else {
-        address.scheme = scheme == "rediss" ? Scheme::tls : Scheme::tcp;
+        address.scheme = tls ? Scheme::tls : Scheme::tcp;
         read_host(url, address);
     }
     return address;

@@ -3,6 +3,7 @@
 
 #include "rrl_core/basics.hpp"
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -16,7 +17,7 @@ struct StoreAddress {
     static StoreAddress parse(std::string_view url);
     auto operator<=>(const StoreAddress &) const = default;
 
-    // Printable, and free of secrets.
+    // Printable. It lacks what stood before an @, which to redis-cli would be a password.
     std::string url;
     Scheme scheme = Scheme::tcp;
     std::string user;
@@ -58,6 +59,10 @@ struct Reply {
     std::vector<Reply> elements;
 };
 
+// Throws StoreError for the first error. The store's own words are never passed on: they may
+// repeat the password.
+void check_for_errors(std::span<const Reply> replies);
+
 class StoreConnection {
 public:
     StoreConnection() = default;
@@ -69,10 +74,14 @@ public:
     virtual std::vector<Reply> exchange(std::span<const Command> commands) = 0;
 };
 
-// Every wait but the name's lookup ends once the descriptor `cancel` is readable. Throws
-// StoreError.
+// Throws StoreError if the store at the other end will not do.
+using StoreTrial = std::function<void(StoreConnection &)>;
+
+// Gives the first of the host's addresses that passes the trial. Every wait but the name's lookup
+// ends once the descriptor `cancel` is readable. Throws StoreError.
 using StoreDialer = std::unique_ptr<StoreConnection> (*)(const StoreAddress &address,
-                                                         const std::string &ca_file, int cancel);
+                                                         const std::string &ca_file, int cancel,
+                                                         const StoreTrial &trial);
 
 // Throws InputError where there is no support for fleets.
 StoreDialer find_store_dialer();

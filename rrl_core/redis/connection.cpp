@@ -28,8 +28,9 @@ void append_command(std::string &wire, const Command &command)
 
 class RedisConnection final : public StoreConnection {
 public:
-    RedisConnection(const StoreAddress &address, const std::string &ca_file, int cancel)
-        : stream_(address, ca_file, cancel)
+    RedisConnection(const StoreAddress &address, const Endpoint &endpoint,
+                    const std::string &ca_file, int cancel)
+        : stream_(address, endpoint, ca_file, cancel)
     {
     }
 
@@ -56,9 +57,22 @@ private:
 };
 
 std::unique_ptr<StoreConnection> dial(const StoreAddress &address, const std::string &ca_file,
-                                      int cancel)
+                                      int cancel, const StoreTrial &trial)
 {
-    return std::make_unique<RedisConnection>(address, ca_file, cancel);
+    std::string causes;
+    for (const Endpoint &endpoint : endpoints_of(address)) {
+        try {
+            auto connection = std::make_unique<RedisConnection>(address, endpoint, ca_file, cancel);
+            trial(*connection);
+            return connection;
+        } catch (const StoreError &error) {
+            if (causes.find(error.what()) == std::string::npos) {
+                causes += (causes.empty() ? "" : ", and at another address: ") +
+                          std::string(error.what());
+            }
+        }
+    }
+    throw StoreError(causes);
 }
 
 } // namespace

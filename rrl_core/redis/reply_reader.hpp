@@ -22,8 +22,13 @@ public:
     std::vector<Reply> replies;
 
 private:
+    void check_framing(std::string_view bytes);
+
     std::unique_ptr<redisReader, void (*)(redisReader *)> reader_;
     std::size_t fed_ = 0;
+    // Where check_framing() has got to: a line that has not ended, or inside a string.
+    std::string line_;
+    std::size_t string_left_ = 0;
 };
 
 } // namespace xrrl

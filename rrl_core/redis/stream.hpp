@@ -4,18 +4,26 @@
 #include "rrl_core/fleet/store.hpp"
 #include "rrl_core/runtime/descriptor.hpp"
 
+#include <array>
 #include <gnutls/gnutls.h>
-#include <optional>
-
-struct sockaddr;
+#include <sys/socket.h>
 
 namespace xrrl {
+
+struct Endpoint {
+    sockaddr_storage address;
+    socklen_t size;
+};
+
+// At least one. Throws StoreError.
+std::vector<Endpoint> endpoints_of(const StoreAddress &address);
 
 // hiredis's own connection cannot be cancelled, and before version 1 has no TLS. All calls throw
 // StoreError.
 class Stream {
 public:
-    Stream(const StoreAddress &address, const std::string &ca_file, int cancel);
+    Stream(const StoreAddress &address, const Endpoint &endpoint, const std::string &ca_file,
+           int cancel);
 
     // All that follows has to be done within a second.
     void set_deadline() noexcept;
@@ -24,9 +32,9 @@ public:
     std::string_view read(std::span<char> buffer);
 
 private:
-    void connect_to(const sockaddr &address, socklen_t size);
-    void connect_by_name(const StoreAddress &address);
+    void connect_to(const Endpoint &endpoint);
     void start_tls(const std::string &ca_file);
+    [[nodiscard]] std::string tls_failure(int status) const;
     void wait_for(short events) const;
     // Repeats a read or write until it has moved something.
     template <class Step>
@@ -35,7 +43,10 @@ private:
     std::string host_;
     int cancel_;
     Millis deadline_ = 0;
-    std::optional<Descriptor> socket_;
+    bool has_read_ = false;
+    Descriptor socket_;
+    // GnuTLS borrows it.
+    std::array<gnutls_typed_vdata_st, 2> demands_{};
     std::unique_ptr<gnutls_certificate_credentials_st, void (*)(gnutls_certificate_credentials_t)>
         trusted_{nullptr, gnutls_certificate_free_credentials};
     std::unique_ptr<gnutls_session_int, void (*)(gnutls_session_t)> tls_{nullptr, gnutls_deinit};

@@ -20,6 +20,26 @@ constexpr Millis first_backoff = 250;
 constexpr Millis longest_backoff = 2 * one_second;
 constexpr std::size_t max_news = 16;
 
+// For a kind of log line that could repeat without end.
+class Quota {
+public:
+    explicit Quota(unsigned lines) noexcept : lines_(lines) {}
+
+    bool take(Millis now) noexcept
+    {
+        if (now >= renewal_) {
+            renewal_ = now + 600 * one_second;
+            used_ = 0;
+        }
+        return used_++ < lines_;
+    }
+
+private:
+    unsigned lines_;
+    unsigned used_ = 0;
+    Millis renewal_ = 0;
+};
+
 // Finer than the packet path's clock, and from the same origin.
 Millis precise_now() noexcept
 {
@@ -56,13 +76,14 @@ std::string FleetSettings::read_password() const
 
 std::unique_ptr<StoreConnection> open_store(const FleetSettings &settings,
                                             const StoreAddress &address, StoreSession &session,
-                                            int cancel)
+                                            int cancel, const StoreTrial &trial)
 {
     const auto greeting = StoreSession::greeting(address, settings.read_password());
-    auto connection = find_store_dialer()(address, settings.ca_file, cancel);
-    const Millis sent_at = precise_now();
-    session.read_greeting(connection->exchange(greeting), sent_at);
-    return connection;
+    return find_store_dialer()(address, settings.ca_file, cancel, [&](StoreConnection &connection) {
+        const Millis sent_at = precise_now();
+        session.read_greeting(connection.exchange(greeting), sent_at);
+        trial(connection);
+    });
 }
 
 // Shared with the threads, which may outlive the Fleet.
@@ -146,64 +167,71 @@ private:
     void serve(std::size_t index, Millis &backoff)
     {
         StoreSession session(settings_.name, member_id(seed_), seed_);
-        const auto connection =
-            open_store(settings_, settings_.stores[index], session, cancel_.get());
-        const auto exchange = [&](std::vector<AccountDemand> own) {
-            const std::size_t shared = own.size();
+        const auto exchange = [&](StoreConnection &connection, std::vector<AccountDemand> own) {
             const Millis sent_at = precise_now();
             const auto request = session.request(std::move(own), member.least_budget(), sent_at);
-            auto figures = session.read(connection->exchange(request), sent_at);
-            note_success(index, session.members(), shared);
+            auto figures = session.read(connection.exchange(request), sent_at);
+            note_success(index, session);
             return figures;
         };
-        exchange({});
+        const auto connection =
+            open_store(settings_, settings_.stores[index], session, cancel_.get(),
+                       [&](auto &tried) { exchange(tried, {}); });
         for (Millis now = precise_now(); stays_active(index, session.due(now) - now);
              now = precise_now()) {
-            const auto figures = exchange(member.measure(precise_now(), session.members()));
+            const auto figures = exchange(
+                *connection, member.measure(precise_now(), session.members(), session.round()));
             member.apply(figures, monotonic_now());
             backoff = first_backoff;
         }
     }
 
-    void note_success(std::size_t index, std::uint64_t members, std::size_t shared)
+    void note_success(std::size_t index, const StoreSession &session)
     {
         const std::lock_guard lock(mutex_);
+        const std::string &url = settings_.stores[index].url;
         if (index < active_) {
             active_ = index;
             changed_.notify_all();
-            tell(Severity::info, "sharing budgets through " + settings_.stores[index].url);
+            tell(Severity::info, "sharing budgets through " + url);
         }
-        members_ = members;
-        shared_ = shared;
+        members_ = session.members();
+        shared_ = session.published();
         exchanged_at_ = precise_now();
-        told_alone_ = false;
+        told_causes_.clear();
+        if (session.lost_figures() && loss_quota_.take(exchanged_at_)) {
+            tell(Severity::warning, url + " has lost this member's figures, so floods get more "
+                                          "than one budget; give it maxmemory-policy noeviction");
+        }
     }
 
-    // Says so once: when the store in use fails, or at first when all have.
+    // Says so when the store in use fails, at first when all have, and when the causes change.
     void note_failure(std::size_t index, const char *cause) noexcept
     try {
         const std::lock_guard lock(mutex_);
+        causes_[index] = settings_.stores[index].url + ": " + cause;
+        std::string all;
+        for (const std::string &each : causes_) {
+            all += (all.empty() || each.empty() ? "" : ", nor ") + each;
+        }
+        constexpr const char *alone = "; counting alone until it is back";
         if (active_ == index) {
             active_ = none;
             changed_.notify_all();
-            tell_alone("lost " + settings_.stores[index].url + ": " + cause);
-        }
-        causes_[index] = settings_.stores[index].url + ": " + cause;
-        if (active_ == none && !told_alone_ && std::ranges::count(causes_, "") == 0) {
-            std::string all = "cannot use";
-            for (const std::string &each : causes_) {
-                all += (&each == causes_.data() ? " " : ", nor ") + each;
+            tell(Severity::warning, "lost " + causes_[index] + alone);
+        } else if (active_ != none || std::ranges::count(causes_, "") != 0) {
+            return;
+        } else if (told_causes_.empty()) {
+            tell(Severity::warning, "cannot use " + all + alone);
+        } else if (all != told_causes_) {
+            if (!cause_quota_.take(precise_now())) {
+                return;
             }
-            tell_alone(all);
+            tell(Severity::warning, "still cannot use " + all);
         }
+        told_causes_ = all;
     } catch (const std::bad_alloc &) {
         // Only the log line is lost.
-    }
-
-    void tell_alone(const std::string &text)
-    {
-        told_alone_ = true;
-        tell(Severity::warning, text + "; counting alone until it is back");
     }
 
     void tell(Severity severity, const std::string &text)
@@ -224,7 +252,10 @@ private:
     bool stopping_ = false;
     std::size_t ended_ = 0;
     std::size_t active_ = none;
-    bool told_alone_ = false;
+    // Empty while a store is in use.
+    std::string told_causes_;
+    Quota cause_quota_{5};
+    Quota loss_quota_{1};
     // The last failure of each store.
     std::vector<std::string> causes_;
     std::vector<std::pair<Severity, std::string>> news_;

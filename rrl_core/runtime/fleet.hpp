@@ -9,10 +9,11 @@
 
 namespace xrrl {
 
-// Connects and logs in. Throws StoreError and InputError.
+// Connects, logs in and runs the trial, at one address after the other. Throws StoreError and
+// InputError.
 std::unique_ptr<StoreConnection> open_store(const FleetSettings &settings,
                                             const StoreAddress &address, StoreSession &session,
-                                            int cancel);
+                                            int cancel, const StoreTrial &trial);
 
 // Each store in the list has a thread, which rests while an earlier one works. So all members
 // settle on the first store that takes writes, and one that hangs holds up no other.

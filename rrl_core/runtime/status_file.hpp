@@ -13,6 +13,8 @@ public:
     // One thread at a time. A failure is logged once, and again only after a success.
     void write_if_due(StatusBoard::Users users, Millis now, const Host &host);
 
+    [[nodiscard]] const std::string &path() const noexcept { return path_; }
+
     StatusBoard board;
 
 private:

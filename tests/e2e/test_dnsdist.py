@@ -1,16 +1,23 @@
 """The Lua module in the real dnsdist."""
 
+import dataclasses
+import re
 import subprocess
 
 import pytest
 from helpers import FIVE, WWW, over_tcp, parse
 from tool import succeed
 
-from lab.comparison import ROWS, XRRL_OPTIONS, play_rows
-from lab.dnsdist import CACHE, Dnsdist, limiting
+from lab.busy import large_name
+from lab.comparison import ROWS, XRRL_OPTIONS, flood, play_rows
+from lab.dnsdist import CACHE, Dnsdist, limiting, version
 from lab.knot import Setup
 from lab.server import wait_until
-from lab.traffic import burst
+from lab.store import Store
+from lab.traffic import burst, play
+
+only_from_1_9 = pytest.mark.skipif(version() < (1, 9), reason="needs dnsdist 1.9")
+only_from_2 = pytest.mark.skipif(version() < (2,), reason="needs dnsdist 2")
 
 
 @pytest.fixture
@@ -58,6 +65,96 @@ def test_console_replaces_the_options(front):
     server = front(limiting(FIVE))
     server.console('xrrl.limit({["rate-limit"] = 5, whitelist = {"::1", "127.1.0.0/16"}})')
     assert counts(server) == (25, 0, 0)
+
+
+def test_later_call_brings_removed_rules_back_and_doubles_none(front):
+    server = front(CACHE + limiting(FIVE))
+    again = limiting(FIVE).splitlines()[1]
+    assert server.console(again).strip() == ""
+    assert counts(server) == (5, 20, 0)
+    server.console('rmResponseRule("xrrl") rmCacheHitResponseRule("xrrl")')
+    assert counts(server, source="127.2.0.1") == (25, 0, 0)
+    assert server.console(again).strip() == ""
+    assert counts(server, source="127.3.0.1") == (5, 20, 0)
+
+
+def test_without_response_rules_the_call_fails(start):
+    lacking = "addResponseAction, enableLuaConfiguration = nil\n"
+    server = Dnsdist(start(Setup()), lacking + limiting(FIVE))
+    result = subprocess.run([*server.program(), "--check-config"], capture_output=True, text=True)
+    assert result.returncode != 0 and "nothing would be limited" in result.stdout + result.stderr
+
+
+@only_from_2
+def test_the_two_lines_work_beside_yaml(start, stack):
+    yaml = """packet_caches: [{name: cache, size: 1000}]
+pools: [{name: "", packet_cache: cache}]
+response_rules: [{selector: {type: All}, action: {type: SetTag, tag: a, value: b}}]"""
+    server = stack.enter_context(Dnsdist(start(Setup()), limiting(FIVE), yaml))
+    assert counts(server) == (5, 20, 0) and server.counters()["slipped"] == 20
+    server.console(limiting(FIVE | {"slip": 0}).splitlines()[1])
+    assert counts(server, source="127.2.0.1") == (5, 0, 20)
+
+
+def test_console_and_check_do_not_join_the_fleet(front, stack):
+    store = stack.enter_context(Store())
+    pause = "if inClientStartup() or inConfigCheck() then os.execute('sleep 0.3') end"
+    server = front(limiting({"fleet": store.url}) + pause)
+    server.wait_for_log("sharing budgets")
+    server.console("xrrl.stats()")
+    subprocess.run([*server.program(), "--check-config"], capture_output=True, check=True)
+    assert store.ask("ZCARD", "xrrl:1:default:members") == 1
+
+
+def test_call_that_drops_the_status_file_says_so(front, tmp_path):
+    server = front(limiting({"status-file": tmp_path / "status"}))
+    assert "no longer written" in server.console("xrrl.limit()")
+    server.wait_for_log(f"{tmp_path}/status is no longer written")
+
+
+@only_from_1_9
+def test_counters_are_among_dnsdists_metrics(front):
+    server = front(limiting(FIVE))
+    counts(server)
+    wanted = r"xrrl-limited-response\s+20\b"
+    wait_until(lambda: re.search(wanted, server.console("dumpStats()")), 5, "the metrics")
+    assert server.console("getStatisticsCounters()['xrrl-passed']").strip() == "5"
+
+
+@only_from_2
+def test_slip_is_not_cached_for_others(front):
+    cache = "getPool(''):setCache(newPacketCache(1000, {truncatedTTL = 60}))\n"
+    server = front(cache + limiting({"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
+    assert counts(server) == (0, 25, 0)
+    assert counts(server, source="127.2.0.1") == (25, 0, 0)
+
+
+@only_from_1_9
+def test_cache_that_is_taken_away_costs_one_whole_answer_at_most(front):
+    server = front(CACHE + limiting({"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
+    counts(server, source="127.2.0.1")
+    server.console("getPool(''):unsetCache()")
+    assert counts(server)[0] <= 1 and counts(server)[0] == 0
+
+
+@pytest.mark.paced
+def test_flood_stays_in_the_cache(start, stack):
+    cases = [({}, "big"), ({"recommended": "on", "window": 15}, "big")]
+    # Only where it can cut after the insertion does that hold for a flood over the bytes.
+    cases += [({"bytes-per-second": 1000}, None)] if version() >= (1, 9) else []
+    cache = "getPool(''):setCache(newPacketCache(1000, {maxTTL = 2}))\n"
+    backends, streams = [], []
+    for options, name in cases:
+        backends.append(start(Setup(global_modules=["mod-stats"])))
+        port = stack.enter_context(Dnsdist(backends[-1], cache + limiting(options))).port
+        asking = flood(lambda n, name=name: name or large_name(n % 4), rate=1000)(10)
+        streams.append(dataclasses.replace(asking, server_port=lambda _, port=port: port))
+    tallies = play(0, streams, 8)
+    reached = [each.counters("mod-stats")["server-operation[query]"] for each in backends]
+    print("of 8,000 reached the backend:", reached)
+    assert all(4 <= count <= 50 for count in reached)
+    assert 650 <= tallies[0].full <= 720 and tallies[1].full <= 370
+    assert all(tally.bytes_out - tally.bytes_in <= 13 * 1000 for tally in tallies[2:])
 
 
 def test_recommended_policy_can_be_changed_and_is_logged(front):

@@ -203,3 +203,29 @@ def test_unknown_key_gets_the_same_error_early_and_late(start):
     replies = burst(start(FIVE).port, queries).replies
     assert {reply[2:] for reply in replies} == {replies[0][2:]}
     assert parse(replies[0]).rcode() == dns.rcode.NOTAUTH
+
+
+@pytest.mark.parametrize("scope", ["global", "zone"])
+@pytest.mark.parametrize("guard", [pytest.param("catalog", marks=only_newer), "mod-queryacl"])
+def test_denied_client_never_gets_what_its_allowed_neighbour_would(start, scope, guard):
+    allowed, denied = "127.1.0.1", "127.1.0.2"
+    setup = Setup.with_global({"address-rate-limit": 1, "instant-limit": 1})
+    modules = ["mod-xrrl/main"] if scope == "zone" else []
+    setup.global_modules = [] if modules else setup.global_modules
+    if guard == "catalog":
+        setup.extra = section("acl", {"address": allowed, "action": "transfer"}, key="one")
+        setup.zones["guarded."] = {"catalog-role": "generate", "acl": "one", "module": modules}
+    else:
+        setup.sections["mod-queryacl/one"] = {"address": allowed}
+        setup.zones["guarded."] = {"module": [*modules, "mod-queryacl/one"]}
+    server = start(setup)
+
+    def rcodes(source):
+        asked = [query(f"r{number % 3}.guarded") for number in range(200)]
+        return {parse(reply).rcode() for reply in burst(server.port, asked, source).received}
+
+    denial = rcodes(denied)
+    assert denial <= {dns.rcode.NOTAUTH, dns.rcode.REFUSED} and len(denial) == 1
+    for _ in range(3):
+        assert dns.rcode.NXDOMAIN in rcodes(allowed)
+        assert rcodes(denied) == denial

@@ -64,7 +64,7 @@ def test_traffic_to_the_store_is_slight_when_idle_and_capped_in_a_spray(start, s
     assert bytes_per_second() < 1500
     with ThreadPoolExecutor() as pool:
         pool.submit(scattered(65000, 500).run, server.port, 5)
-        wait_until(lambda: gauges(tmp_path / "status")["shared_networks"] == 128, 5, "the cap")
+        wait_until(lambda: gauges(tmp_path / "status")["shared_networks"] > 200, 5, "the cap")
         assert 10000 < bytes_per_second() < 100000
 
 

@@ -1,20 +1,25 @@
 """Passwords, ACLs, TLS and sockets."""
 
+import hashlib
+import os
 import re
 import subprocess
 
 import pytest
+import redis
 from fleets import FOUND, LOST, member_of, wait_for_lines
 from helpers import check_output
-from tool import succeed
+from tool import XRRL, refusal, succeed
 
 from lab.fleet import spread_over
-from lab.knot import SOURCE, Setup
+from lab.knot import SOURCE, Knot, Setup
+from lab.namespace import add_address, own_network
 from lab.server import reserve_port
 from lab.store import Store
 from lab.traffic import play
 
 SECRET = "correct-horse"
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="a namespace needs root")
 
 
 @pytest.fixture
@@ -23,10 +28,10 @@ def password(tmp_path):
     return tmp_path / "password"
 
 
-def certificate(folder, name):
+def certificate(folder, name, *extensions):
     paths = folder / f"{name}.pem", folder / f"{name}.key"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-    names = ["-subj", f"/CN={name}", "-addext", "subjectAltName=DNS:localhost"]
+    names = ["-subj", f"/CN={name}", "-addext", "subjectAltName=DNS:localhost", *extensions]
     subprocess.run(
         [*command.split(), *names, "-out", paths[0], "-keyout", paths[1]],
         check=True,
@@ -35,18 +40,93 @@ def certificate(folder, name):
     return paths
 
 
-def test_manuals_acl_is_enough_and_has_nothing_to_spare(start, stack, password):
-    store = stack.enter_context(Store())
-    rules = re.search(r"ACL SETUSER xrrl (.*)", (SOURCE / "doc/fleet.rst").read_text())[1].split()
-    store.ask("ACL", "SETUSER", "xrrl", *(rule.replace("PASSWORD", SECRET) for rule in rules))
-    store.ask("CONFIG", "RESETSTAT")
-    url = store.url.replace("//", "//xrrl@")
-    server = start(member_of(url, fleet_password_file=password))
+def tls_store(own, key, *options):
+    port, token = reserve_port()
+    store = Store("--tls-port", port, "--tls-cert-file", own, "--tls-key-file", key, *options)
+    store.url, store.token = f"rediss://localhost:{port}", token
+    return store
+
+
+def with_hosts(folder, text):
+    """Goes before a command, which then has its own /etc/hosts."""
+    (folder / "hosts").write_text(text)
+    return ["unshare", "-m", "sh", "-ec", f'mount --bind {folder}/hosts /etc/hosts; exec "$@"', "-"]
+
+
+@needs_root
+def test_manuals_file_is_closed_to_others_and_lasts_through_restart_and_failover(
+    start, stack, password
+):
+    stack.enter_context(own_network())
+    first, second = "192.0.2.10", "192.0.2.11"
+    add_address(first)
+    add_address(second)
+    text = (SOURCE / "doc/examples/store.conf").read_text()
+    with pytest.raises(RuntimeError), Store(config=text):
+        pass
+    text = text.replace("REPLICAS-PASSWORD", "replicas")
+    for word, secret in (("MEMBERS", SECRET), ("ADMIN", "admin"), ("REPLICAS", "replicas")):
+        text = text.replace(f"{word}-SHA256", hashlib.sha256(secret.encode()).hexdigest())
+    primary = stack.enter_context(Store(config=text))
+    copy = text.replace(f"bind {first} 127.0.0.1", f"bind {second}") + f"replicaof {first} 6379\n"
+    replica = stack.enter_context(Store(config=copy))
+
+    def as_admin(host, *command):
+        with redis.Redis(host, username="admin", password="admin") as client:
+            return client.execute_command(*command)
+
+    for host in (first, second):
+        with pytest.raises(redis.AuthenticationError):
+            redis.Redis(host).ping()
+    urls = [f"redis://xrrl@{host}" for host in (first, second)]
+    server = start(member_of(*urls, fleet_password_file=password))
     play(0, [spread_over([server])], 2)
-    assert FOUND in server.log() and LOST not in server.log()
-    assert "127.10.0.0/24" in succeed("fleet", url, "--password-file", password).stdout
-    used = store.ask("INFO", "commandstats")
-    assert [rule for rule in rules if rule[0] == "+" and f"cmdstat_{rule[1:]}" not in used] == []
+    assert "127.10.0.0/24" in succeed("fleet", *urls, "--password-file", password).stdout
+    assert f"{FOUND} redis://{first}" in server.log() and LOST not in server.log()
+    used = as_admin(first, "INFO", "commandstats")
+    granted = re.search("user xrrl .*", text)[0]
+    assert [name for name in re.findall(r"\+(\w+)", granted) if f"cmdstat_{name}" not in used] == []
+    replica.wait_for_log("Finished with success", 15)
+
+    primary.stop()
+    primary.start()
+    wait_for_lines(server, f"{FOUND} redis://{first}", 2)
+    primary.stop()
+    as_admin(second, "REPLICAOF", "NO", "ONE")
+    wait_for_lines(server, f"{FOUND} redis://{second}")
+
+
+def test_word_before_the_at_sign_is_never_shown(start, stack):
+    url = stack.enter_context(Store()).url.replace("//", f"//{SECRET}@")
+    server = start(member_of(url))
+    wait_for_lines(server, LOST)
+    assert SECRET not in server.log() + refusal("fleet", url)
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        (["--cluster-enabled", "yes", "--cluster-port", reserve_port()[0]], "it is a cluster"),
+        (["--user", "default", "on", "nopass", "~*", "+@all", "-exec"], "its ACL forbids"),
+    ],
+    ids=["cluster", "no EXEC"],
+)
+def test_cause_is_not_blamed_on_the_version(start, stack, options, cause):
+    wait_for_lines(start(member_of(stack.enter_context(Store(*options)).url)), cause)
+
+
+@needs_root
+def test_replica_is_passed_over_among_a_names_addresses_and_among_urls(stack, tmp_path):
+    stack.enter_context(own_network())
+    for host, more in (("127.0.0.2", "replicaof 127.0.0.9 6379"), ("127.0.0.3", "")):
+        stack.enter_context(Store(config=f'bind {host}\nsave ""\n{more}'))
+    wrapper = with_hosts(tmp_path, "127.0.0.2 store.test\n127.0.0.3 store.test\n")
+    server = Knot(Setup.with_global(member_of("valkey://store.test")))
+    server.wrapper = wrapper
+    wait_for_lines(stack.enter_context(server), FOUND)
+    assert b"1 members" in subprocess.check_output([*wrapper, XRRL, "fleet", "redis://store.test"])
+    assert "1 members" in succeed("fleet", "redis://127.0.0.2", "redis://127.0.0.3").stdout
+    assert "a replica" in succeed("fleet", "redis://127.0.0.2").stdout
 
 
 def test_wrong_password_is_named_never_shown_and_can_be_mended(start, stack, password, tmp_path):
@@ -77,9 +157,7 @@ def test_unix_socket_and_database_number(start, stack):
 def test_tls_checks_the_authority_and_the_name(start, stack, tmp_path):
     own, key = certificate(tmp_path, "store")
     other, _ = certificate(tmp_path, "other")
-    port, _token = reserve_port()
-    tls = ["--tls-port", port, "--tls-cert-file", own, "--tls-key-file", key]
-    stack.enter_context(Store(*tls, "--tls-auth-clients", "no"))
+    port = stack.enter_context(tls_store(own, key, "--tls-auth-clients", "no")).url.split(":")[2]
     for host, trusted, outcome in [
         ("localhost", own, FOUND),
         ("localhost", other, "authority that is not trusted"),
@@ -88,6 +166,27 @@ def test_tls_checks_the_authority_and_the_name(start, stack, tmp_path):
         wait_for_lines(start(member_of(f"rediss://{host}:{port}", fleet_ca_file=trusted)), outcome)
     wait_for_lines(start(member_of(f"rediss://localhost:{port}")), "certificate")
     assert "1 members" in succeed("fleet", f"rediss://localhost:{port}", "--ca-file", own).stdout
+
+
+def test_tls_refuses_a_clients_certificate_and_names_the_wish_for_one(start, stack, tmp_path):
+    own, key = certificate(tmp_path, "client", "-addext", "extendedKeyUsage=clientAuth")
+    store = stack.enter_context(tls_store(own, key, "--tls-auth-clients", "no"))
+    assert "is not for a server" in refusal("fleet", store.url, "--ca-file", own)
+    own, key = certificate(tmp_path, "store", "-addext", "extendedKeyUsage=serverAuth")
+    for protocol in ("TLSv1.2", "TLSv1.3"):
+        demanding = tls_store(own, key, "--tls-ca-cert-file", own, "--tls-protocols", protocol)
+        url = stack.enter_context(demanding).url
+        wait_for_lines(start(member_of(url, fleet_ca_file=own)), "wants a client certificate")
+
+
+@needs_root
+def test_tls_takes_a_name_with_its_final_dot(stack, tmp_path):
+    stack.enter_context(own_network())
+    own, key = certificate(tmp_path, "store")
+    url = stack.enter_context(tls_store(own, key, "--tls-auth-clients", "no")).url
+    command = [XRRL, "fleet", url.replace("localhost", "localhost."), "--ca-file", own]
+    output = subprocess.check_output([*with_hosts(tmp_path, "127.0.0.1 localhost.\n"), *command])
+    assert b"0 members" in output
 
 
 def test_bad_settings_fail_the_check_without_showing_a_secret(password, tmp_path):

@@ -5,7 +5,6 @@ import os
 import re
 import signal
 import socket
-import subprocess
 import time
 from pathlib import Path
 
@@ -14,8 +13,8 @@ from fleets import FOUND, LOST, member_of, wait_for_lines
 from helpers import WWW
 
 from lab.fleet import budgets, spread_over
-from lab.namespace import own_network
-from lab.server import find_program, reserve_port
+from lab.namespace import add_address, own_network
+from lab.server import reserve_port, wait_until
 from lab.store import Relay, Store
 from lab.traffic import burst, play
 
@@ -89,6 +88,36 @@ def test_store_that_is_absent_at_start_is_found_later(start, stack):
     wait_for_lines(server, FOUND)
 
 
+def test_new_cause_is_logged_within_a_cap(start, stack):
+    port, _token = reserve_port()
+    server = start(member_of(f"redis://127.0.0.1:{port}"))
+    wait_for_lines(server, "Connection refused; " + LOST)
+    listener = stack.enter_context(socket.create_server(("127.0.0.1", port)))
+    listener.settimeout(5)
+    for code in [b"LOADING", b"LOADING", *[b"OOM", b"BUSY"] * 3]:
+        with listener.accept()[0] as connection:
+            connection.recv(100)
+            connection.sendall(b"-" + code + b"\r\n")
+    listener.accept()[0].close()
+    causes = re.findall(r"still cannot use \S+ it is (\w+)", server.log())
+    assert causes == ["loading", "out", "busy", "out", "busy"]
+
+
+def test_store_that_evicts_gets_a_warning(start, stack):
+    store = stack.enter_context(Store("--maxmemory-policy", "volatile-ttl"))
+    server = start(member_of(store.url))
+    play(0, [spread_over([server], rate=500)], 2)
+    assert FOUND in server.log() and "noeviction" not in server.log()
+    store.ask("CONFIG", "SET", "maxmemory", store.statistics()["used_memory"] + 500000)
+
+    def crowd_out():
+        for number in range(20):
+            store.ask("SET", f"other{time.monotonic()}{number}", "x" * 20000, "EX", 3600)
+        return "noeviction" in server.log()
+
+    wait_until(crowd_out, 10, "the warning")
+
+
 def test_hung_store_holds_up_neither_start_nor_shutdown(start, stack):
     store = stack.enter_context(Store())
     with hung(store, None):
@@ -104,7 +133,7 @@ def test_name_that_does_not_resolve_or_whose_lookup_hangs(start, stack):
     # In this namespace the system's name server becomes a socket that never answers.
     listed = re.findall(r"^nameserver ([\d.]+)", Path("/etc/resolv.conf").read_text(), re.M)
     address = [*listed, "127.0.0.1"][0]
-    subprocess.run([find_program("ip"), "address", "replace", address, "dev", "lo"], check=True)
+    add_address(address)
     silent = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
     silent.bind((address, 53))
     silent.settimeout(5)
@@ -117,8 +146,16 @@ def test_name_that_does_not_resolve_or_whose_lookup_hangs(start, stack):
 
 @pytest.mark.parametrize(
     "reply",
-    [b"*2000000000\r\n", b"*1\r\n" * 9999, b"$999999\r\n" + bytes(500000), b"HTTP/1.1 400\r\n"],
-    ids=["wide", "deep", "long", "foreign"],
+    [
+        b"*2000000000\r\n",
+        b"*1\r\n" * 9999,
+        b"$999999\r\n" + bytes(500000),
+        b"HTTP/1.1 400\r\n",
+        b">1\r\n_\r\n",
+        b"*2\r\n$1\r\n%\r\n#t\r\n",
+        b"+a\rb\r\n",
+    ],
+    ids=["wide", "deep", "long", "foreign", "RESP3", "RESP3 within", "stray CR"],
 )
 def test_hostile_reply_is_refused(start, stack, reply):
     port, _token = reserve_port()

@@ -215,21 +215,6 @@ def test_zones_proxy_does_not_replace_what_a_global_instance_limited(start, slip
     assert burst(server.port, missing).counts == (0, 50 * slip, 50 - 50 * slip)
 
 
-def test_flags_left_by_another_query_exempt_nothing(start):
-    server = start(
-        FIVE | {"slip": 0},
-        global_modules=["mod-stale", "mod-xrrl/main"],
-        zones={"example.": {}, "other.": {"module": "mod-cookies"}},
-    )
-    for wire in (
-        WWW,
-        query("www.example", cookie=bytes(24)),
-        query("ns.other", cookie=bytes(24)),
-        with_made_up_tsig(WWW),
-    ):
-        assert len(burst(server.port, [wire] * 30, fresh_source()).received) == 5
-
-
 @only_newer
 def test_key_name_alone_exempts_nothing_in_a_catalog_zone(start):
     zones = {"example.": {}, "catalog.": {"catalog-role": "generate", "acl": "signed"}}

@@ -54,7 +54,9 @@ seeds = {
     "capture": captures(),
     "store": [
         b"+OK\r\n" + b"+QUEUED\r\n" * 3 + b"*3\r\n*2\r\n:7000\r\n:9\r\n"
-        b"*2\r\n$18\r\n192.0.0.0/16 all 0\r\n$5\r\n99999\r\n*1\r\n$4\r\n9000\r\n",
+        b"*2\r\n$18\r\n192.0.0.0/16 all 0\r\n$5\r\n99999\r\n*5\r\n"
+        + b"$-1\r\n" * 4
+        + b"$6\r\n9000.1\r\n",
         b"-READONLY no\r\n",
     ],
     **{

@@ -140,3 +140,14 @@ TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
     assert_int_equal(verdict(ipv4, 4, offsetof(xrrl_query_t, address)), XRRL_SEND);
     assert_int_equal(rig.counter("invalid-structs"), 0);
 }
+
+TEST(response_that_refills_a_cache_passes_its_flow_once_a_second_but_never_the_bytes)
+{
+    constexpr Ask refill{.query_flags = XRRL_QUERY_REFILLS_CACHE};
+    Rig &rig = Rig::with("rate-limit=5 burst=1 window=3600");
+    assert_int_equal(rig.sent(100), 5);
+    assert_int_equal(rig.sent(100, refill), 2);
+    rig.now += 1000;
+    assert_int_equal(rig.sent(100, refill), 1);
+    assert_int_equal(Rig::with("rate-limit=1 bytes-per-second=1").sent(100, refill), 0);
+}

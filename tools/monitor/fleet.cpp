@@ -11,18 +11,26 @@
 namespace xrrl {
 namespace {
 
-StoreSession::Overview ask(const FleetSettings &settings, const StoreAddress &address)
+StoreSession::Overview ask(const FleetSettings &settings, const StoreAddress &address,
+                           bool replica_will_do)
 {
     StoreSession session(settings.name, "", 0);
-    const auto connection = open_store(settings, address, session, -1);
-    return StoreSession::read_overview(
-        connection->exchange(session.overview_request(monotonic_now())));
+    StoreSession::Overview overview;
+    open_store(settings, address, session, -1, [&](StoreConnection &connection) {
+        overview = StoreSession::read_overview(
+            connection.exchange(session.overview_request(monotonic_now())));
+        if (overview.is_replica && !replica_will_do) {
+            throw StoreError("it is a read-only replica");
+        }
+    });
+    return overview;
 }
 
 void show(const StoreSession::Overview &overview, const FleetSettings &settings,
           const StoreAddress &address)
 {
-    std::cout << "Fleet " << settings.name << " at " << address.url << ": "
+    std::cout << "Fleet " << settings.name << " at " << address.url
+              << (overview.is_replica ? " (a replica, which may be behind): " : ": ")
               << overview.members.size() << " members\n\n";
     std::vector<Row> members = {{"Member", "process"}};
     for (std::string_view member : overview.members) {
@@ -35,7 +43,7 @@ void show(const StoreSession::Overview &overview, const FleetSettings &settings,
         const std::string place = printable(take_until(account, ' '));
         networks.push_back({network,
                             account == "0" ? place : place + ", scope " + printable(account),
-                            grouped(static_cast<std::uint64_t>(figure.total))});
+                            grouped(static_cast<std::uint64_t>(figure.total.all))});
     }
     std::cout << (members.size() > 1 ? format_table(members, "lr")
                                      : "Is --name the members' fleet-name?\n")
@@ -52,11 +60,15 @@ void fleet(const FleetOptions &options)
     FleetSettings settings{{}, options.name, options.password_file, options.ca_file};
     std::ranges::transform(options.urls, std::back_inserter(settings.stores), StoreAddress::parse);
     std::string causes;
-    for (const StoreAddress &address : settings.stores) {
-        try {
-            return show(ask(settings, address), settings, address);
-        } catch (const StoreError &error) {
-            causes += (causes.empty() ? "" : "; ") + address.url + ": " + error.what();
+    // The members use the first that takes writes.
+    for (const bool replica_will_do : {false, true}) {
+        causes.clear();
+        for (const StoreAddress &address : settings.stores) {
+            try {
+                return show(ask(settings, address, replica_will_do), settings, address);
+            } catch (const StoreError &error) {
+                causes += (causes.empty() ? "" : "; ") + address.url + ": " + error.what();
+            }
         }
     }
     throw InputError(causes);

@@ -1,0 +1,49 @@
+// Lets a member share more accounts than fit into one exchange with the store.
+//
+// The accounts take turns. In a round of so many windows, each has one window in which all members
+// publish it, so that its sum is whole. That sum then stands until its next turn. The fleet's round
+// is the longest that any member wants.
+#pragma once
+
+#include "rrl_core/fleet/demand.hpp"
+
+#include <map>
+#include <vector>
+
+namespace xrrl {
+
+class Rota {
+public:
+    // In windows. Rounds are powers of two, so a longer one's turns are also a shorter one's.
+    static constexpr unsigned longest_round = 16;
+
+    struct Window {
+        std::uint64_t number = 0;
+        unsigned round = 1;
+    };
+    struct Choice {
+        std::vector<AccountDemand> published;
+        unsigned wanted_round = 1;
+    };
+
+    explicit Rota(std::size_t key_size) noexcept : key_size_(key_size) {}
+
+    // Those whose turn it is, and then as many of the heaviest as fit.
+    [[nodiscard]] Choice choose(std::vector<AccountDemand> ranked, Window window) const;
+
+    // Takes the sums of one window, and returns all that stand.
+    std::vector<AccountDemand> learn(std::vector<AccountDemand> sums, Window window);
+
+private:
+    struct Standing {
+        AccountDemand figure;
+        std::uint64_t since;
+    };
+
+    [[nodiscard]] std::size_t traffic_for(const AccountDemand &figure) const noexcept;
+
+    std::size_t key_size_;
+    std::map<std::string, Standing> standing_;
+};
+
+} // namespace xrrl

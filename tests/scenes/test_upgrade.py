@@ -1,0 +1,51 @@
+"""A fleet keeps one budget while its members are upgraded one by one."""
+
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+from lab.fleet import BUDGET, budgets, spread_over
+from lab.flood import scattered
+from lab.knot import SOURCE, SYSTEM, Install, Knot, Setup
+from lab.store import Store
+from lab.traffic import play
+
+# The first release with fleets, 0.2.0.
+RELEASE = "94ffafb"
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    archive = subprocess.run(["git", "-C", SOURCE, "archive", RELEASE], capture_output=True)
+    if archive.returncode != 0:
+        pytest.skip("NOT TESTED: this checkout lacks the history")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    for command in ("meson setup build -Dfleet=enabled", "ninja -C build module/xrrl.so"):
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return Install(folder / "build")
+
+
+@pytest.mark.parametrize("carpet", [False, True], ids=["one victim", "beside a carpet"])
+def test_members_of_both_releases_share_one_budget(released, carpet):
+    with ExitStack() as stack:
+        store = stack.enter_context(Store())
+        options = {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
+        servers = [
+            stack.enter_context(Knot(Setup.with_global(options), install))
+            for install in (released, SYSTEM) * 3
+        ]
+        if carpet:
+            # It makes the new members take turns.
+            pool = stack.enter_context(ThreadPoolExecutor())
+            pool.submit(scattered(1000, 500).run, servers[1].port, 16, 20000)
+        spreads = ["spread evenly", "90% on one server"]
+        streams = [spread_over(servers, spread, own) for own, spread in enumerate(spreads, 10)]
+        figures = [budgets(tally, 11) for tally in play(0, streams, 16, 5)]
+        assert store.ask("ZCARD", "xrrl:1:default:members") == 6
+        marks = [store.ask("ZRANGEBYSCORE", key, 0, 0) for key in store.ask("KEYS", "xrrl:1:*")]
+    print(figures)
+    assert all(0.7 <= figure <= 1.3 for figure in figures)
+    assert any(name.startswith("round") for names in marks for name in names) == carpet
