@@ -1,6 +1,6 @@
-// Usage: fleet URL MEMBERS NETWORKS SECONDS
-// Runs so many limiters as one fleet, and floods so many networks evenly through all of them.
-// Prints for each second the bytes let through to the first network, in budgets.
+// Usage: fleet URL MEMBERS NETWORKS FLOODED SECONDS
+// Runs so many limiters as one fleet, which all get queries from so many networks. Prints for each
+// second what the flooded ones among those got on average, in budgets.
 #include "xrrl/xrrl.h"
 
 #include <chrono>
@@ -19,17 +19,18 @@ constexpr std::uint32_t budget = 200'000;
 constexpr std::uint32_t query_size = 50;
 constexpr std::uint32_t cost = 1000;
 constexpr unsigned rounds_per_second = 20;
-// For the first network, each member is asked for a whole budget; for the others, a tenth.
+// For a flooded network, each member is asked for a whole budget; for the others, a tenth.
 constexpr unsigned victims_queries_per_round = budget / cost / rounds_per_second;
 
-Limiter make_member(const char *url)
+Limiter make_member(const char *url, unsigned networks)
 {
     const std::unique_ptr<xrrl_config_t, void (*)(xrrl_config_t *)> config(xrrl_config_new(),
                                                                            xrrl_config_free);
     xrrl_limiter_t *limiter = nullptr;
     if (xrrl_config_set(config.get(), "bytes-per-second", std::to_string(budget).c_str()) !=
             XRRL_OK ||
-        xrrl_config_set(config.get(), "table-size", "4001") != XRRL_OK ||
+        xrrl_config_set(config.get(), "table-size", std::to_string(4001 + 64 * networks).c_str()) !=
+            XRRL_OK ||
         xrrl_config_set(config.get(), "fleet", url) != XRRL_OK ||
         xrrl_limiter_new(config.get(), &limiter) != XRRL_OK) {
         throw std::runtime_error(xrrl_config_error(config.get()));
@@ -39,7 +40,8 @@ Limiter make_member(const char *url)
 
 bool sends(const Limiter &member, unsigned network)
 {
-    const std::uint8_t address[] = {10, static_cast<std::uint8_t>(network), 0, 1};
+    const std::uint8_t address[] = {static_cast<std::uint8_t>(10 + network / 256),
+                                    static_cast<std::uint8_t>(network), 0, 1};
     const xrrl_query_t query{.struct_size = sizeof query,
                              .size = query_size,
                              .address = address,
@@ -48,14 +50,14 @@ bool sends(const Limiter &member, unsigned network)
     return xrrl_decide(member.get(), &query, &response, nullptr) == XRRL_SEND;
 }
 
-unsigned run_round(const std::vector<Limiter> &members, unsigned networks)
+unsigned run_round(const std::vector<Limiter> &members, unsigned networks, unsigned flooded)
 {
     unsigned sent = 0;
     for (const Limiter &member : members) {
-        for (unsigned index = 0; index < victims_queries_per_round; ++index) {
-            sent += sends(member, 0) ? 1U : 0U;
+        for (unsigned index = 0; index < flooded * victims_queries_per_round; ++index) {
+            sent += sends(member, index % flooded) ? 1U : 0U;
         }
-        for (unsigned network = 1; network < networks; ++network) {
+        for (unsigned network = flooded; network < networks; ++network) {
             sends(member, network);
         }
     }
@@ -66,24 +68,26 @@ unsigned run_round(const std::vector<Limiter> &members, unsigned networks)
 
 int main(int argc, char **argv)
 try {
-    if (argc != 5) {
-        throw std::runtime_error("usage: fleet URL MEMBERS NETWORKS SECONDS");
+    if (argc != 6) {
+        throw std::runtime_error("usage: fleet URL MEMBERS NETWORKS FLOODED SECONDS");
     }
+    const auto networks = static_cast<unsigned>(std::stoul(argv[3]));
+    const auto flooded = static_cast<unsigned>(std::stoul(argv[4]));
     std::vector<Limiter> members;
     while (members.size() < std::stoul(argv[2])) {
-        members.push_back(make_member(argv[1]));
+        members.push_back(make_member(argv[1], networks));
     }
     // Until all have heard how many they are.
     std::this_thread::sleep_for(std::chrono::seconds(3));
     auto due = Clock::now();
-    for (int second = 0; second < std::stoi(argv[4]); ++second) {
+    for (int second = 0; second < std::stoi(argv[5]); ++second) {
         unsigned sent = 0;
         for (unsigned round = 0; round < rounds_per_second; ++round) {
-            sent += run_round(members, static_cast<unsigned>(std::stoul(argv[3])));
+            sent += run_round(members, networks, flooded);
             std::this_thread::sleep_until(due +=
                                           std::chrono::milliseconds(1000 / rounds_per_second));
         }
-        std::cout << sent * static_cast<double>(cost) / budget << std::endl;
+        std::cout << sent * static_cast<double>(cost) / budget / flooded << std::endl;
     }
     if (Clock::now() > due + std::chrono::seconds(1)) {
         throw std::runtime_error("this machine cannot keep up with so many members");

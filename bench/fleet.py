@@ -8,15 +8,16 @@ from lab.knot import BUILD
 from lab.store import Store
 from lab.table import print_table
 
-SECONDS = 20
-SETTLED = 5
-# Members, and the networks that each of them shares.
-CASES = [(10, 1), (100, 1), (1000, 1), (100, 128), (1000, 20)]
+SECONDS = 30
+SETTLED = 15
+# Members, the networks that each of them shares, and how many of those are flooded.
+CASES = [(10, 1, 1), (100, 1, 1), (1000, 1, 1), (100, 128, 1), (1000, 20, 1)]
+CASES += [(6, networks, networks) for networks in (100, 200, 1000)]
 
 
-def measure(members: int, networks: int) -> list[object]:
+def measure(members: int, networks: int, flooded: int) -> list[object]:
     with Store() as store:
-        command = [BUILD / "bench/fleet", store.url, members, networks, SECONDS]
+        command = [BUILD / "bench/fleet", store.url, members, networks, flooded, SECONDS]
         with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as fleet:
             assert fleet.stdout is not None
             drawn, moments = [], []
@@ -36,7 +37,7 @@ def measure(members: int, networks: int) -> list[object]:
         (start for start in range(SECONDS) if statistics.mean(drawn[start:]) <= 1.25), "never"
     )
     return [
-        f"{members:,} x {networks}",
+        f"{members:,} x {networks:,}" + (", all flooded" if flooded > 1 else ""),
         f"{statistics.mean(drawn[SETTLED:]):.2f}",
         converged,
         f"{per_second('used_cpu_sys', 'used_cpu_user'):.1%}",

@@ -143,7 +143,7 @@ TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
 
 TEST(response_that_refills_a_cache_passes_its_flow_once_a_second_but_never_the_bytes)
 {
-    constexpr Ask refill{.query_flags = XRRL_QUERY_REFILLS_CACHE};
+    constexpr Ask refill{.query_flags = XRRL_QUERY_REFILLS_CACHE, .response_size = 500};
     Rig &rig = Rig::with("rate-limit=5 burst=1 window=3600");
     assert_int_equal(rig.sent(100), 5);
     assert_int_equal(rig.sent(100, refill), 2);
