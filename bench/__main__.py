@@ -1,10 +1,12 @@
 import argparse
 import sys
 
-from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, loops, overload, replay
+from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, instructions, loops
+from bench import overload, replay
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
+    "instructions": "what a query takes inside knotd and the library, counted by callgrind",
     "floods": "what a flood query costs the server, beside the built-in mod-rrl",
     "loops": "one decision in a loop, beside a mutex and a map",
     "cost": "a query's cost inside knotd, beside the built-in mod-rrl",
@@ -38,7 +40,7 @@ def main() -> int:
         "--only",
         default="",
         metavar="TEXT",
-        help="for cost and floods: only the workloads with this in their name",
+        help="for instructions, cost and floods: only the workloads with this in their name",
     )
     parser.add_argument("--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4")
     arguments = parser.parse_args()
@@ -51,6 +53,10 @@ def main() -> int:
     installs = [install for install in installs if install.version.startswith(arguments.knot)]
 
     match arguments.measurement:
+        case "instructions":
+            for install in installs:
+                instructions.report(install, arguments.only)
+            instructions.report_library()
         case "floods":
             for install in installs:
                 floods.report(install, arguments.rounds, arguments.only)

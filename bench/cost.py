@@ -53,7 +53,7 @@ def options_for(module: str, workload: Workload, install: Install) -> Options:
     if workload.table_factor != 1:
         options["table-size"] = (524288 if newer_builtin else 393241) * workload.table_factor
     if workload.recommended_policy and module == "mod-xrrl":
-        options |= {"rate-limit": 50, "bytes-per-second": 200000, "retry-credit": 64}
+        return {"recommended": "on", "slip": 0}
     return options
 
 

@@ -175,5 +175,9 @@ BENCHMARK(library_from_class_and_name);
 BENCHMARK(library_from_wire);
 BENCHMARK(library_from_signed_wire);
 BENCHMARK(baseline_mutex_and_map);
+// For bench/instructions.py.
+BENCHMARK(library_from_class_and_name)->Name("counted_class_and_name")->Iterations(100'000);
+BENCHMARK(library_from_wire)->Name("counted_wire")->Iterations(100'000);
+BENCHMARK(library_from_signed_wire)->Name("counted_signed_wire")->Iterations(100'000);
 
 BENCHMARK_MAIN();

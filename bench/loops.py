@@ -12,6 +12,7 @@ def report(rounds: int) -> None:
         [
             BUILD / "bench/decisions",
             "--benchmark_format=json",
+            "--benchmark_filter=-^counted",
             "--benchmark_min_time=0.2",
             f"--benchmark_repetitions={3 * rounds}",
             "--benchmark_enable_random_interleaving",

@@ -42,11 +42,11 @@ class Flood:
 
 
 @functools.cache
-def scattered(networks: int, names: int) -> Flood:
-    """So many /24s ask for so many of the zone's large names."""
+def scattered(networks: int, names: int, small: bool = False) -> Flood:
+    """So many /24s ask for so many of the zone's large names, or its small ones."""
     # An odd factor scatters the networks over all of 127/8.
     places = (divmod(number * 40503 % 65536, 256) for number in range(networks))
     return Flood(
-        (query(f"n{index}.example", TXT) for index in range(names)),
+        (query(f"s{n}.example") if small else query(f"n{n}.example", TXT) for n in range(names)),
         (f"127.{high}.{low}.9" for high, low in places),
     )

@@ -1,0 +1,91 @@
+"""The instructions that a query takes, counted by callgrind. A noisy machine does not move them."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from lab.costly import MAIN_FLOODS
+from lab.flood import Flood, scattered
+from lab.knot import BUILD, Install, Knot, Setup
+from lab.table import print_table
+
+WARM_UP_SECONDS = 8
+SECONDS = 3
+# As in decisions.cpp.
+LIBRARY_CALLS = 100_000
+
+
+class Workload(NamedTuple):
+    traffic: Callable[[], Flood]
+    # Takes the module's name.
+    setup: Callable[[str], Setup]
+
+
+def bare(module: str) -> Setup:
+    if module == "mod-xrrl":
+        return Setup(global_modules=[module])
+    return Setup.with_global({"rate-limit": 1000}, module)
+
+
+WORKLOADS = {
+    "ordinary": Workload(lambda: scattered(2000, 20, small=True), bare),
+    "spray": Workload(lambda: scattered(65000, 500), bare),
+    "flood of one signed name": Workload(lambda: MAIN_FLOODS[0].traffic, MAIN_FLOODS[0].setup),
+    "flood of missing names": Workload(lambda: MAIN_FLOODS[3].traffic, MAIN_FLOODS[3].setup),
+}
+
+
+def callgrind(output: Path, option: str) -> list[str]:
+    return ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={output}", option]
+
+
+def total_in(output: Path) -> int:
+    return int(re.findall(r"^totals: (\d+)", output.read_text(), re.M)[0])
+
+
+def in_knot(setup: Setup, traffic: Flood, install: Install, output: Path) -> float:
+    """Of the whole process, without the kernel."""
+    server = Knot(setup, install)
+    server.wrapper, server.patience = callgrind(output, "--instr-atstart=no"), 120
+    with server:
+        traffic.run(server.port, WARM_UP_SECONDS)
+        switch = ["callgrind_control", "--instr=on", str(server.pid)]
+        subprocess.run(switch, check=True, capture_output=True)
+        answered = traffic.run(server.port, SECONDS).answered
+        subprocess.run([switch[0], "--instr=off", switch[2]], check=True, capture_output=True)
+    return total_in(output) / answered
+
+
+def in_library(case: str, output: Path) -> float:
+    command = callgrind(output, "--toggle-collect=xrrl_decide*")
+    command += [str(BUILD / "bench/decisions"), f"--benchmark_filter=^counted_{case}/"]
+    subprocess.run(command, check=True, capture_output=True)
+    return total_in(output) / LIBRARY_CALLS
+
+
+def report(install: Install, only: str) -> None:
+    rows: list[list[object]] = [
+        [f"Knot {install.version}, instructions a query", "no limiter", "built-in", "xrrl"]
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (traffic, setup) in WORKLOADS.items():
+            if only in name:
+                setups = [setup(module) for module in ("mod-xrrl", "mod-rrl", "mod-xrrl")]
+                setups[0].global_modules = []
+                alone, *limited = (
+                    in_knot(each, traffic(), install, Path(folder, "counts")) for each in setups
+                )
+                rows.append([name, f"{alone:,.0f}", *(f"{x - alone:+,.0f}" for x in limited)])
+    print_table(rows)
+
+
+def report_library() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [
+            [case.replace("_", " "), f"{in_library(case, Path(folder, 'counts')):.0f}"]
+            for case in ("class_and_name", "wire", "signed_wire")
+        ]
+    print_table([["Library, from", "instructions a call"], *rows])
