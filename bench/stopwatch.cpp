@@ -1,4 +1,4 @@
-// mod-stopwatch: times the modules that are listed between its two instances, inside knotd.
+// mod-xrrl-stopwatch: times the modules that are listed between its two instances, inside knotd.
 // With `lookup: on` in both, it times everything from the first hook to the last instead.
 // For a server with one UDP worker.
 #include "module/knot.hpp"
@@ -106,7 +106,7 @@ const yp_item_t schema[] = {
 } // namespace
 
 extern "C" const knotd_mod_api_t knotd_mod_api = {.version = KNOTD_MOD_ABI_VERSION,
-                                                  .name = "mod-stopwatch",
+                                                  .name = "mod-xrrl-stopwatch",
                                                   .flags = KNOTD_MOD_FLAG_SCOPE_GLOBAL,
                                                   .load = load,
                                                   .config = schema};

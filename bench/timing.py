@@ -21,9 +21,9 @@ def with_stopwatch(setup: Setup, lookup: bool = False) -> Setup:
     return replace(
         setup,
         sections=setup.sections
-        | {"mod-stopwatch/start": span | {"stop": "off"}}
-        | {"mod-stopwatch/stop": span | {"stop": "on"}},
-        global_modules=["mod-stopwatch/start", *setup.global_modules, "mod-stopwatch/stop"],
+        | {"mod-xrrl-stopwatch/start": span | {"stop": "off"}}
+        | {"mod-xrrl-stopwatch/stop": span | {"stop": "on"}},
+        global_modules=["mod-xrrl-stopwatch/start", *setup.global_modules, "mod-xrrl-stopwatch/stop"],
     )
 
 
@@ -32,7 +32,7 @@ def time_queries(server: Knot, flood: Flood, warm_up: float, seconds: float) -> 
     with ThreadPoolExecutor() as pool:
         running = pool.submit(flood.run, server.port, warm_up + seconds)
         time.sleep(warm_up)
-        before = server.counters("mod-stopwatch")
+        before = server.counters("mod-xrrl-stopwatch")
         running.result()
-    added = server.counters("mod-stopwatch") - before
+    added = server.counters("mod-xrrl-stopwatch") - before
     return added["nanoseconds"] / added["queries"]

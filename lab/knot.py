@@ -17,7 +17,7 @@ BUILD = Path(os.environ.get("XRRL_BUILD", SOURCE / "build")).resolve()
 CACHE = Path(os.environ.get("XRRL_CACHE", "/var/cache/xrrl"))
 MODULE_FILES = {
     "mod-xrrl": "module/xrrl.so",
-    "mod-stopwatch": "bench/stopwatch.so",
+    "mod-xrrl-stopwatch": "bench/stopwatch.so",
 }
 
 Options = Mapping[str, object]

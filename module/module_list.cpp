@@ -5,10 +5,10 @@
 namespace xrrl {
 namespace {
 
-// With these, a zone's records still decide which responses are alike.
-constexpr std::string_view faithful_modules[] = {
-    "mod-cookies",  "mod-dnstap", "mod-noudp", "mod-onlinesign", "mod-probe",
-    "mod-queryacl", "mod-rrl",    "mod-stats", "mod-xrrl",       "mod-stopwatch"};
+// With these, and with this project's own, a zone's records still decide which responses are alike.
+constexpr std::string_view faithful_modules[] = {"mod-cookies",    "mod-dnstap", "mod-noudp",
+                                                 "mod-onlinesign", "mod-probe",  "mod-queryacl",
+                                                 "mod-rrl",        "mod-stats"};
 
 ModuleList read_list(knotd_conf_t item, std::string_view own_name) noexcept
 {
@@ -19,7 +19,8 @@ ModuleList read_list(knotd_conf_t item, std::string_view own_name) noexcept
             continue;
         }
         const std::string_view name(reinterpret_cast<const char *>(entry.data + 1), entry.data[0]);
-        list.makes_up_answers |= std::ranges::count(faithful_modules, name) == 0;
+        list.makes_up_answers |=
+            std::ranges::count(faithful_modules, name) == 0 && !name.starts_with("mod-xrrl");
         list.forwards |= name == "mod-dnsproxy";
         list.own_count += name == own_name ? 1U : 0U;
     }

@@ -1,4 +1,9 @@
 // Tells the workers of a global instance what modules a zone has.
+//
+// Knot's interface leaves no plainer way. A query shows neither its zone's modules nor which of
+// them touched it. Reading a list from the configuration allocates, which a worker must not. Nor
+// can all zones be read at load: catalogs add zones, and knotc changes their modules, without
+// loading the global modules again.
 #pragma once
 
 #include "module/module_list.hpp"

@@ -72,19 +72,20 @@ enum class Reason : std::uint8_t {
 inline constexpr std::size_t limit_count = static_cast<std::size_t>(Reason::within_limits);
 
 // By Reason. Counters, logs and metrics use these words.
-inline constexpr std::array<const char *, limit_count> limit_names = {"response",
-                                                                      "nodata",
-                                                                      "nxdomain",
-                                                                      "referral",
-                                                                      "error",
-                                                                      "all-per-second",
-                                                                      "requests-per-second",
-                                                                      "address-rate-limit",
-                                                                      "bytes-per-second",
-                                                                      "time-rate-limit",
-                                                                      "total-bytes-per-second",
-                                                                      "overload-protection",
-                                                                      "retry-credit"};
+inline constexpr std::array limit_names = {"response",
+                                           "nodata",
+                                           "nxdomain",
+                                           "referral",
+                                           "error",
+                                           "all-per-second",
+                                           "requests-per-second",
+                                           "address-rate-limit",
+                                           "bytes-per-second",
+                                           "time-rate-limit",
+                                           "total-bytes-per-second",
+                                           "overload-protection",
+                                           "retry-credit"};
+static_assert(limit_names.size() == limit_count);
 
 constexpr const char *name_of(Reason limit) noexcept
 {
@@ -99,7 +100,7 @@ constexpr Reason limit_of(ResponseClass kind) noexcept
 // Why a response is sent without having passed every account.
 enum class Waiver : std::uint8_t {
     none,
-    // The table had no place for one of them.
+    // The table had no bucket for one of them.
     untracked,
     // On retry-credit, although one refused it.
     credited,

@@ -1,11 +1,11 @@
 // One instance of the limiter: what the screenings of its queries have in common.
 #pragma once
 
+#include "rrl_core/accounts/demand_sampler.hpp"
 #include "rrl_core/accounts/load_meter.hpp"
 #include "rrl_core/accounts/portions.hpp"
 #include "rrl_core/accounts/rules.hpp"
 #include "rrl_core/accounts/scopes.hpp"
-#include "rrl_core/fleet/sampler.hpp"
 #include "rrl_core/ledger.hpp"
 #include "rrl_core/whitelist.hpp"
 

@@ -257,8 +257,7 @@ private:
     [[nodiscard]] std::uint64_t recent_stream_key() const noexcept
     {
         return Table::key_from(
-            hash(limiter_.scopes.place, SideAccount::recent_stream, family_.client),
-            Rank::yielding);
+            hash(limiter_.scopes.zone, SideAccount::recent_stream, family_.client), Rank::yielding);
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.

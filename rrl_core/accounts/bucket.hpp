@@ -54,7 +54,7 @@ struct Instant {
     std::uint32_t phase;
 };
 
-// How an account fares when places are short. It is part of the key.
+// How an account fares when buckets are short. It is part of the key.
 enum class Rank : std::uint8_t {
     regular,
     // It never displaces another kind of account that is in use: a dry run's, for one.

@@ -38,7 +38,7 @@ public:
 
     // All zeroes is empty.
     struct alignas(cache_line) Group {
-        // Relaxed. The state carries some bits of the owner's key, so a race over a place can lose
+        // Relaxed. The state carries some bits of the owner's key, so a race over an entry can lose
         // a balance but not hand it to another.
         struct Account {
             std::atomic<std::uint64_t> key;

@@ -1,4 +1,4 @@
-// Where an account that has to be kept is charged if the table has no place for it.
+// Where an account that has to be kept is charged if the table has no bucket for it.
 #pragma once
 
 #include "rrl_core/accounts/bucket.hpp"

@@ -42,13 +42,13 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
 Scopes Scopes::of(const HashSecret &secret, Name zone, const Policy &policy,
                   std::span<const Policy> earlier) noexcept
 {
-    Scopes scopes{.place = KeyHash(secret).label(0, zone.size()).name(zone).finish()};
+    Scopes scopes{.zone = KeyHash(secret).label(0, zone.size()).name(zone).finish()};
     const auto scope_for = [&](const auto &shape_in) {
         const auto shape = shape_in(policy.limits);
         const auto twins = std::ranges::count_if(earlier, [&](const Policy &other) {
             return other.dry_run == policy.dry_run && shape_in(other.limits) == shape;
         });
-        std::uint64_t scope = scramble(scopes.place + static_cast<std::uint64_t>(twins));
+        std::uint64_t scope = scramble(scopes.zone + static_cast<std::uint64_t>(twins));
         for (const std::uint64_t setting : shape) {
             scope = scramble(scope + setting);
         }

@@ -49,7 +49,7 @@ public:
         return nullptr;
     }
 
-    // Null if there is no place to take.
+    // Null if there is no bucket to take.
     [[nodiscard]] Bucket *find_or_open(std::uint64_t key, std::uint64_t rate,
                                        Instant now) const noexcept
     {
@@ -92,7 +92,7 @@ public:
 private:
     static bool is_kept(std::uint64_t key) noexcept { return Owner{key}.rank() == Rank::kept; }
 
-    // The bits that an Owner does not keep count most here, so that place and kept bits together
+    // The bits that an Owner does not keep count most here, so that position and kept bits together
     // use the whole key. The rank counts for little: it is not random.
     [[nodiscard]] std::size_t first_of(std::uint64_t key) const noexcept
     {

@@ -1,9 +1,9 @@
 // Options as the operator wrote them: no defaults, no inheritance.
 #pragma once
 
+#include "rrl_core/config/fleet_settings.hpp"
 #include "rrl_core/config/options.hpp"
 #include "rrl_core/dns/address.hpp"
-#include "rrl_core/fleet/store.hpp"
 
 #include <map>
 #include <utility>

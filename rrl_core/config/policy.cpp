@@ -86,12 +86,43 @@ void read_rates(const Reader &options, Limits &limits)
     limits.time_instant = std::max(limits.time, options.get(Option::time_instant_limit));
 }
 
+Option option_of(Reason limit) noexcept
+{
+    switch (limit) {
+    case Reason::response:
+    case Reason::nodata:
+    case Reason::nxdomain:
+    case Reason::referral:
+    case Reason::error:
+        return class_options[static_cast<std::size_t>(limit)];
+    case Reason::all_per_second:
+        return Option::all_per_second;
+    case Reason::requests_per_second:
+        return Option::requests_per_second;
+    case Reason::address_rate_limit:
+        return Option::address_rate_limit;
+    case Reason::bytes_per_second:
+        return Option::bytes_per_second;
+    case Reason::time_rate_limit:
+        return Option::time_rate_limit;
+    case Reason::total_bytes_per_second:
+        return Option::total_bytes_per_second;
+    case Reason::overload_protection:
+        return Option::overload_protection;
+    case Reason::retry_credit:
+        return Option::retry_credit;
+    case Reason::within_limits:
+    case Reason::exempt:
+        break;
+    }
+    return Option::rate_limit;
+}
+
 std::array<Option, limit_count> options_behind_limits(const Reader &options)
 {
     std::array<Option, limit_count> set_by{};
     for (std::size_t limit = 0; limit < limit_count; ++limit) {
-        const Option own =
-            limit < response_class_count ? class_options[limit] : *find_option(limit_names[limit]);
+        const Option own = option_of(static_cast<Reason>(limit));
         const bool inherits = !options.has(own) &&
                               (limit < response_class_count || own == Option::address_rate_limit);
         set_by[limit] = !inherits ? own

@@ -57,19 +57,19 @@ bool wildcard_has_type(const Lookup &lookup, Name parent, std::uint16_t type) no
 }
 
 // The questions that a zone's records answer alike.
-struct Family {
+struct Kin {
     std::uint64_t key = 0;
     // The name, or its closest ancestor that the zone has.
     Name anchor;
 };
 
-std::optional<Family> family_of(const Occasion &occasion) noexcept
+std::optional<Kin> kin_of(const Occasion &occasion) noexcept
 {
     const auto &[secret, lookup, question, network, now] = occasion;
     if (!question.key.empty()) {
         return lookup.may_know_key(question.key)
                    ? std::nullopt
-                   : std::optional(Family{key_of(occasion, Reach::unknown_keys, {}, 0)});
+                   : std::optional(Kin{key_of(occasion, Reach::unknown_keys, {}, 0)});
     }
 
     // Downwards from the apex, so that made-up labels cost one search however many they are.
@@ -93,9 +93,9 @@ std::optional<Family> family_of(const Occasion &occasion) noexcept
     const bool missing = presence == Presence::no_name;
     const bool own_type = is_common(question.type) || presence == Presence::present ||
                           (missing && wildcard_has_type(lookup, anchor, question.type));
-    return Family{key_of(occasion, missing ? Reach::missing_names : Reach::existing_name, anchor,
-                         own_type ? question.type : 0),
-                  anchor};
+    return Kin{key_of(occasion, missing ? Reach::missing_names : Reach::existing_name, anchor,
+                      own_type ? question.type : 0),
+               anchor};
 }
 
 bool ends_with(Name name, Name end) noexcept
@@ -123,17 +123,17 @@ const RefusalMemory::Entry *RefusalMemory::find(std::uint64_t key,
     return nullptr;
 }
 
-const RefusalMemory::Entry *RefusalMemory::find_family(const Occasion &occasion) const noexcept
+const RefusalMemory::Entry *RefusalMemory::find_kin(const Occasion &occasion) const noexcept
 {
-    const std::optional<Family> family = family_of(occasion);
-    return family ? find(family->key, occasion) : nullptr;
+    const std::optional<Kin> kin = kin_of(occasion);
+    return kin ? find(kin->key, occasion) : nullptr;
 }
 
 bool RefusalMemory::recall(const Occasion &occasion, Recollection &recollection) noexcept
 {
     Mark &mark = marks_[mark_of(occasion.network)];
-    const auto search = [&](bool family) {
-        return family ? find_family(occasion) : find(exact_key(occasion), occasion);
+    const auto search = [&](bool kin) {
+        return kin ? find_kin(occasion) : find(exact_key(occasion), occasion);
     };
     const Entry *entry = search(mark.varies);
     if (entry == nullptr) {
@@ -187,14 +187,14 @@ void RefusalMemory::remember(const Occasion &occasion, const Flow &flow) noexcep
                 .zone_size = static_cast<std::uint8_t>(flow.zone.size()),
                 .longest_name = max_name_size};
 
-    const std::optional<Family> family =
-        is_signed || outcome.from_zone_alone ? family_of(occasion) : std::nullopt;
+    const std::optional<Kin> kin =
+        is_signed || outcome.from_zone_alone ? kin_of(occasion) : std::nullopt;
     // With a key that the host has, the next query's MAC may be right.
-    if (family || !is_signed) {
+    if (kin || !is_signed) {
         store(entry);
     }
-    if (family && flow.name.size() <= family->anchor.size()) {
-        entry.key = family->key;
+    if (kin && flow.name.size() <= kin->anchor.size()) {
+        entry.key = kin->key;
         entry.longest_name = outcome.longest_sibling;
         store(entry);
     }

@@ -58,7 +58,7 @@ private:
 
     struct Mark {
         Millis until : 63;
-        // Its last query was one of a family. For ever new names, the search for the exact
+        // Its last query was one of a kin. For ever new names, the search for the exact
         // question would be a cache miss in vain.
         bool varies : 1;
     };
@@ -89,7 +89,7 @@ private:
         return (network.high ^ network.low) * 0x9e37'79b9'7f4a'7c15 >> (64 - mark_bits);
     }
     [[nodiscard]] const Entry *find(std::uint64_t key, const Occasion &occasion) const noexcept;
-    [[nodiscard]] const Entry *find_family(const Occasion &occasion) const noexcept;
+    [[nodiscard]] const Entry *find_kin(const Occasion &occasion) const noexcept;
     void store(const Entry &entry) noexcept;
 
     std::array<Mark, 1U << mark_bits> marks_;

@@ -15,7 +15,7 @@ struct ByteRates {
 };
 
 struct AccountDemand {
-    // "NETWORK PLACE SCOPE", which all members spell alike.
+    // "NETWORK ZONE SCOPE", which all members spell alike.
     std::string account;
     // This member's, and the fleet's if that is known.
     ByteRates own;

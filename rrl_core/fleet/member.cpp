@@ -20,7 +20,7 @@ constexpr double clear_of_the_crowd = 8;
 constexpr double least_stock = 4096;
 
 // A dry run shares with the other members' dry runs only.
-std::string place_of(const Limiter &limiter, Name zone)
+std::string zone_text(const Limiter &limiter, Name zone)
 {
     constexpr std::size_t longest = 32;
     const std::string name = zone.empty() ? "all" : NameText(zone).chars;
@@ -49,18 +49,18 @@ double share_of(const AccountDemand &figure, double rate) noexcept
 
 } // namespace
 
-FleetMember::Seat::Seat(FleetMember *member, const Limiter &limiter, Name zone)
+FleetMember::Seat::Seat(FleetMember *member, const Limiter &limiter, Name name)
     : member_(member), limiter_(limiter)
 {
     if (member_ == nullptr) {
         return;
     }
     // Made apart first, so that a lack of memory leaves no entry behind.
-    const std::string place = place_of(limiter, zone);
-    decltype(places_) places{{&limiter, place}};
-    decltype(limiters_) limiters{{place, &limiter}};
+    const std::string zone = zone_text(limiter, name);
+    decltype(zones_) zones{{&limiter, zone}};
+    decltype(limiters_) limiters{{zone, &limiter}};
     const std::lock_guard lock(member_->mutex_);
-    member_->places_.merge(places);
+    member_->zones_.merge(zones);
     member_->limiters_.merge(limiters);
 }
 
@@ -70,8 +70,8 @@ FleetMember::Seat::~Seat()
         return;
     }
     const std::lock_guard lock(member_->mutex_);
-    const auto place = member_->places_.extract(&limiter_);
-    auto entry = member_->limiters_.lower_bound(place.mapped());
+    const auto zone = member_->zones_.extract(&limiter_);
+    auto entry = member_->limiters_.lower_bound(zone.mapped());
     while (entry->second != &limiter_) {
         ++entry;
     }
@@ -80,26 +80,26 @@ FleetMember::Seat::~Seat()
 
 std::string FleetMember::Account::text() const
 {
-    return NetworkText(network).chars + (" " + place) + " " + std::to_string(scope);
+    return NetworkText(network).chars + (" " + zone) + " " + std::to_string(scope);
 }
 
 std::optional<FleetMember::Account> FleetMember::Account::parse(std::string_view text)
 {
     const auto address = Address::parse(take_until(text, '/'));
     const auto length = parse_number<std::uint8_t>(take_until(text, ' '));
-    const std::string_view place = take_until(text, ' ');
+    const std::string_view zone = take_until(text, ' ');
     const auto scope = parse_number<std::uint64_t>(text);
     if (!address || !length || !scope) {
         return std::nullopt;
     }
-    return Account{std::string(place), *scope, {*address, *length}};
+    return Account{std::string(zone), *scope, {*address, *length}};
 }
 
 std::uint64_t FleetMember::least_budget()
 {
     const std::lock_guard lock(mutex_);
     std::uint64_t least = INT32_MAX;
-    for (const auto &[limiter, place] : places_) {
+    for (const auto &[limiter, zone] : zones_) {
         least = std::min(least, limiter->rules.limits.bytes);
     }
     return least;
@@ -117,7 +117,7 @@ void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64
         entry = entry->second.all < least ? demand_.erase(entry) : std::next(entry);
     }
     for (const DemandSampler::Sample &sample : sampler.drain(spacing)) {
-        if (const auto seated = places_.find(sample.limiter); seated != places_.end()) {
+        if (const auto seated = zones_.find(sample.limiter); seated != zones_.end()) {
             const Prefix &client = seated->first->rules.family_of(sample.client).client;
             ByteRates &demand = demand_[{seated->second, sample.scope,
                                          Network::around(sample.client, client.length)}];
@@ -150,7 +150,7 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
     for (std::size_t rung = 0; !(rung == 0 ? demand_ : wider).empty(); ++rung) {
         const std::map<Account, ByteRates> level = std::exchange(wider, {});
         for (const auto &[account, demand] : rung == 0 ? demand_ : level) {
-            const auto seated = limiters_.find(account.place);
+            const auto seated = limiters_.find(account.zone);
             if (seated == limiters_.end()) {
                 continue;
             }
@@ -172,7 +172,7 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
             if (rung + 1 < ladder.size()) {
                 const double most = over_budget ? refill->second : rate;
                 ByteRates &parent =
-                    wider[{account.place, account.scope,
+                    wider[{account.zone, account.scope,
                            Network::around(account.network.base, ladder[rung + 1].prefix.length)}];
                 parent.all += std::min(demand.all, most);
                 parent.small += std::min(demand.small, most);
@@ -201,7 +201,7 @@ void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
 void FleetMember::restrict(const Account &account, const AccountDemand &figure, Millis now)
 {
     const Query query{.client = account.network.base, .now = now, .scope = account.scope};
-    for (auto [seated, end] = limiters_.equal_range(account.place); seated != end; ++seated) {
+    for (auto [seated, end] = limiters_.equal_range(account.zone); seated != end; ++seated) {
         for (const Rung &rung : seated->second->rules.family_of(query.client).bytes) {
             if (rung.prefix.length != account.network.length) {
                 continue;

@@ -5,8 +5,8 @@
 // within the budget, and their share of the budget beyond that. There is no I/O here.
 #pragma once
 
+#include "rrl_core/accounts/demand_sampler.hpp"
 #include "rrl_core/fleet/demand.hpp"
-#include "rrl_core/fleet/sampler.hpp"
 
 #include <map>
 #include <mutex>
@@ -19,8 +19,8 @@ public:
     // While it lasts, the limiter's byte accounts are shared.
     class Seat {
     public:
-        // `member` may be null. `zone` is empty for a global limiter.
-        Seat(FleetMember *member, const Limiter &limiter, Name zone);
+        // `member` may be null. `name` is that of its zone, or empty for a global limiter.
+        Seat(FleetMember *member, const Limiter &limiter, Name name);
         ~Seat();
         Seat(const Seat &) = delete;
         Seat &operator=(const Seat &) = delete;
@@ -47,7 +47,7 @@ public:
 private:
     struct Account {
         // The zone, or "all".
-        std::string place;
+        std::string zone;
         std::uint64_t scope = 0;
         Network network;
 
@@ -60,8 +60,8 @@ private:
     void restrict(const Account &account, const AccountDemand &figure, Millis now);
 
     std::mutex mutex_;
-    std::map<const Limiter *, std::string> places_;
-    // During a reload a place has two.
+    std::map<const Limiter *, std::string> zones_;
+    // During a reload a zone has two.
     std::multimap<std::string, const Limiter *> limiters_;
     // Of client networks, smoothed.
     std::map<Account, ByteRates> demand_;

@@ -8,9 +8,9 @@ namespace {
 // In both directions. With all else, two exchanges a second stay under 100 kB.
 constexpr std::size_t most_traffic = 43'000;
 
-bool has_turn(const std::string &account, Rota::Window window) noexcept
+bool has_turn(const std::string &account, Rota::Epoch epoch) noexcept
 {
-    return (digest_of(account) + window.number) % window.round == 0;
+    return (digest_of(account) + epoch.number) % epoch.round == 0;
 }
 
 } // namespace
@@ -22,7 +22,7 @@ std::size_t Rota::traffic_for(const AccountDemand &figure) const noexcept
     return framing_and_scores + key_size_ + 2 * figure.account.size();
 }
 
-Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Window window) const
+Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Epoch epoch) const
 {
     std::size_t needed = 0;
     for (const AccountDemand &figure : ranked) {
@@ -35,7 +35,7 @@ Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Window window) cons
         room = choice.wanted_round * most_traffic * 3 / 4;
     }
     std::ranges::stable_partition(
-        ranked, [window](const AccountDemand &figure) { return has_turn(figure.account, window); });
+        ranked, [epoch](const AccountDemand &figure) { return has_turn(figure.account, epoch); });
     std::size_t traffic = 0;
     for (AccountDemand &figure : ranked) {
         traffic += traffic_for(figure);
@@ -47,16 +47,16 @@ Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Window window) cons
     return choice;
 }
 
-std::vector<AccountDemand> Rota::learn(std::vector<AccountDemand> sums, Window window)
+std::vector<AccountDemand> Rota::learn(std::vector<AccountDemand> sums, Epoch epoch)
 {
-    std::erase_if(standing_, [window](const auto &entry) {
-        return has_turn(entry.first, window) || window.number - entry.second.since >= window.round;
+    std::erase_if(standing_, [epoch](const auto &entry) {
+        return has_turn(entry.first, epoch) || epoch.number - entry.second.since >= epoch.round;
     });
     for (AccountDemand &sum : sums) {
         // Out of its turn a sum may lack members, so it can only tell of more demand elsewhere.
         const auto [entry, is_new] = standing_.try_emplace(sum.account);
         if (is_new || (sum.own.all > 0 && sum.others() > entry->second.figure.others())) {
-            entry->second = {std::move(sum), window.number};
+            entry->second = {std::move(sum), epoch.number};
         }
     }
     std::vector<AccountDemand> figures;

@@ -1,6 +1,6 @@
 // Lets a member share more accounts than fit into one exchange with the store.
 //
-// The accounts take turns. In a round of so many windows, each has one window in which all members
+// The accounts take turns. In a round of so many epochs, each has one epoch in which all members
 // publish it, so that its sum is whole. That sum then stands until its next turn. The fleet's round
 // is the longest that any member wants.
 #pragma once
@@ -14,10 +14,10 @@ namespace xrrl {
 
 class Rota {
 public:
-    // In windows. Rounds are powers of two, so a longer one's turns are also a shorter one's.
+    // In epochs. Rounds are powers of two, so a longer one's turns are also a shorter one's.
     static constexpr unsigned longest_round = 16;
 
-    struct Window {
+    struct Epoch {
         std::uint64_t number = 0;
         unsigned round = 1;
     };
@@ -29,10 +29,10 @@ public:
     explicit Rota(std::size_t key_size) noexcept : key_size_(key_size) {}
 
     // Those whose turn it is, and then as many of the heaviest as fit.
-    [[nodiscard]] Choice choose(std::vector<AccountDemand> ranked, Window window) const;
+    [[nodiscard]] Choice choose(std::vector<AccountDemand> ranked, Epoch epoch) const;
 
-    // Takes the sums of one window, and returns all that stand.
-    std::vector<AccountDemand> learn(std::vector<AccountDemand> sums, Window window);
+    // Takes the sums of one epoch, and returns all that stand.
+    std::vector<AccountDemand> learn(std::vector<AccountDemand> sums, Epoch epoch);
 
 private:
     struct Standing {

@@ -18,7 +18,7 @@ constexpr std::uint64_t requests_per_heartbeat = 4;
 constexpr Millis member_lifetime = 5 * one_second;
 // A score's whole part is all bytes, and its fraction the small responses' bytes over this.
 constexpr double fraction_unit = 1 << 30;
-// A member that wants a longer round adds one of these to the window, for 2, 4, 8 or 16.
+// A member that wants a longer round adds one of these to the epoch, for 2, 4, 8 or 16.
 constexpr std::array round_marks = {"round 2", "round 4", "round 8", "round 16"};
 static_assert(1U << round_marks.size() == Rota::longest_round);
 
@@ -80,8 +80,8 @@ Command heaviest_in(const std::string &key, std::uint64_t least)
 StoreSession::StoreSession(const std::string &fleet_name, std::string member_id, std::uint64_t seed)
     : prefix_(std::string("xrrl:") + format_version + ":" + fleet_name + ":"),
       member_id_(std::move(member_id)),
-      // Early in the window, so that a slow request still arrives within it.
-      phase_(window / 10 + scramble(seed) % (window / 2)), rota_(demand_key(UINT32_MAX).size())
+      // Early in the epoch, so that a slow request still arrives within it.
+      phase_(epoch / 10 + scramble(seed) % (epoch / 2)), rota_(demand_key(UINT32_MAX).size())
 {
 }
 
@@ -125,11 +125,11 @@ void StoreSession::read_greeting(std::span<const Reply> replies, Millis sent_at)
 Millis StoreSession::due(Millis now) const noexcept
 {
     const Millis store_time = now + lead_;
-    const Millis into_window = store_time % window;
-    if (store_time / window == published_in_.number) {
-        return now + window - into_window + phase_;
+    const Millis into_epoch = store_time % epoch;
+    if (store_time / epoch == published_in_.number) {
+        return now + epoch - into_epoch + phase_;
     }
-    return now + phase_ - std::min(phase_, into_window);
+    return now + phase_ - std::min(phase_, into_epoch);
 }
 
 void StoreSession::add_heartbeat(std::vector<Command> &commands, Millis store_time) const
@@ -173,11 +173,11 @@ std::vector<Command> StoreSession::request(std::vector<AccountDemand> own,
     for (AccountDemand &figure : own) {
         figure.own.small = std::min(figure.own.small, most_small);
     }
-    const Rota::Window current{(now + lead_) / window, round_};
+    const Rota::Epoch current{(now + lead_) / epoch, round_};
     Rota::Choice choice = rota_.choose(std::move(own), current);
     asked_ = std::exchange(published_, std::move(choice.published));
     asked_about_ = std::exchange(published_in_, current);
-    missed_window_ = std::exchange(asked_about_.number, current.number - 1) != current.number - 1;
+    missed_epoch_ = std::exchange(asked_about_.number, current.number - 1) != current.number - 1;
 
     // In a transaction, so that no key is ever left without its expiry.
     std::vector<Command> commands = {
@@ -214,8 +214,8 @@ std::vector<AccountDemand> StoreSession::read(std::span<const Reply> replies, Mi
     for (std::size_t index = 0; index < figures.size(); ++index) {
         auto &[account, own, total] = figures[index];
         total = rates_in(sums[round_marks.size() + index]);
-        if (missed_window_ || total.all < own.all) {
-            lost_figures_ = !missed_window_;
+        if (missed_epoch_ || total.all < own.all) {
+            lost_figures_ = !missed_epoch_;
             total = {total.all + own.all, total.small + own.small};
         }
     }
@@ -232,7 +232,7 @@ std::vector<Command> StoreSession::overview_request(Millis now) const
     const Millis store_time = now + lead_;
     return {{"ZRANGE", prefix_ + "members", std::to_string(store_time - member_lifetime), "+inf",
              "BYSCORE", "LIMIT", "0", "2000"},
-            heaviest_in(demand_key(store_time / window - 1), 1),
+            heaviest_in(demand_key(store_time / epoch - 1), 1),
             // It removes nothing, but a replica refuses it.
             {"ZREMRANGEBYSCORE", prefix_ + "members", "1", "0"}};
 }

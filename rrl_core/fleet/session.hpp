@@ -12,7 +12,7 @@ class StoreSession {
 public:
     // The store's clock divides time into these. Each member writes once in each, and reads the
     // sums of the one before.
-    static constexpr Millis window = 500;
+    static constexpr Millis epoch = 500;
     static constexpr std::size_t max_over_budget = 32;
 
     struct Overview {
@@ -21,7 +21,7 @@ public:
         bool is_replica = false;
     };
 
-    // `seed` spreads the members' exchanges over the window.
+    // `seed` spreads the members' exchanges over the epoch.
     StoreSession(const std::string &fleet_name, std::string member_id, std::uint64_t seed);
 
     // Comes first, at each of a host's addresses that is tried.
@@ -37,7 +37,7 @@ public:
     std::vector<AccountDemand> read(std::span<const Reply> replies, Millis sent_at);
     [[nodiscard]] std::uint64_t members() const noexcept { return members_; }
     // How long a total stands.
-    [[nodiscard]] Millis round() const noexcept { return round_ * window; }
+    [[nodiscard]] Millis round() const noexcept { return round_ * epoch; }
     [[nodiscard]] std::size_t published() const noexcept { return published_.size(); }
     // The last totals lacked what this member had added to them.
     [[nodiscard]] bool lost_figures() const noexcept { return lost_figures_; }
@@ -62,13 +62,13 @@ private:
     unsigned round_ = 1;
     std::uint64_t requests_ = 0;
     std::uint64_t members_ = 1;
-    Rota::Window published_in_;
+    Rota::Epoch published_in_;
     std::vector<AccountDemand> published_;
     bool lost_figures_ = false;
     // Of the request under way.
-    Rota::Window asked_about_;
+    Rota::Epoch asked_about_;
     std::vector<AccountDemand> asked_;
-    bool missed_window_ = false;
+    bool missed_epoch_ = false;
     bool has_heartbeat_ = false;
 };
 

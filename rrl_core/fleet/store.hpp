@@ -1,7 +1,7 @@
-// What a fleet needs from Redis or Valkey, and what it has to know to get there.
+// What a fleet needs from Redis or Valkey.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/config/fleet_settings.hpp"
 
 #include <functional>
 #include <memory>
@@ -9,39 +9,6 @@
 #include <vector>
 
 namespace xrrl {
-
-struct StoreAddress {
-    enum class Scheme : std::uint8_t { tcp, tls, unix_socket };
-
-    // Throws InputError, which never quotes the URL: it may hold a password.
-    static StoreAddress parse(std::string_view url);
-    auto operator<=>(const StoreAddress &) const = default;
-
-    // Printable. It lacks what stood before an @, which to redis-cli would be a password.
-    std::string url;
-    Scheme scheme = Scheme::tcp;
-    std::string user;
-    // Or the socket's path.
-    std::string host;
-    std::uint16_t port = 6379;
-    std::uint16_t database = 0;
-};
-
-struct FleetSettings {
-    static constexpr std::size_t max_stores = 8;
-
-    // Throws InputError.
-    static void check_name(std::string_view name);
-    // Empty without a file. Throws InputError.
-    [[nodiscard]] std::string read_password() const;
-    auto operator<=>(const FleetSettings &) const = default;
-
-    // In the order of preference.
-    std::vector<StoreAddress> stores;
-    std::string name = "default";
-    std::string password_file;
-    std::string ca_file;
-};
 
 // The store cannot be used. The message is printable and holds no secret.
 class StoreError : public std::runtime_error {

@@ -12,7 +12,7 @@ constexpr std::array<const char *, counter_names.size()> counter_help = {
     "Connections and queries blocked by time-rate-limit.",
     "UDP responses that were within the limits.",
     "UDP responses to which no limit applied.",
-    "Responses sent unchecked because the table had no place.",
+    "Responses sent unchecked because the table had no bucket.",
     "Bytes that limiting kept from being sent.",
     "Responses and queries limited, by the class or option that limited.",
     "Passed UDP responses that only retry-credit let through."};
@@ -23,7 +23,7 @@ public:
 
     explicit MetricWriter(std::string_view file) : file_(file) {}
 
-    void family(std::string name, const char *type, const char *help)
+    void metric(std::string name, const char *type, const char *help)
     {
         std::ranges::replace(name, '-', '_');
         name_ = "xrrl_" + name;
@@ -82,7 +82,7 @@ void write_counter(MetricWriter &out, Counter counter, const CounterSet &counts,
 void write_fleets(MetricWriter &out, std::span<const FleetStatus> fleets)
 {
     const auto gauge = [&](const char *name, const char *help, const auto &value_of) {
-        out.family(name, "gauge", help);
+        out.metric(name, "gauge", help);
         for (const FleetStatus &fleet : fleets) {
             out.sample({{"fleet", fleet.name}}, value_of(fleet));
         }
@@ -101,7 +101,7 @@ void write_fleets(MetricWriter &out, std::span<const FleetStatus> fleets)
 void write_policies(MetricWriter &out, std::span<const Policy> policies)
 {
     constexpr std::size_t most = 20;
-    out.family("policy", "gauge", "The limits in force, by option. 0 is off.");
+    out.metric("policy", "gauge", "The limits in force, by option. 0 is off.");
     for (std::size_t index = 0; index < std::min(policies.size(), most); ++index) {
         for (const auto &[option, value] : policies[index].figures()) {
             out.sample({{"mode", mode_name(policies[index].dry_run)},
@@ -114,9 +114,9 @@ void write_policies(MetricWriter &out, std::span<const Policy> policies)
 
 void write_zones(MetricWriter &out, std::span<const BusyZone> zones, Millis elapsed)
 {
-    const auto family = [&](const char *name, const char *type, const char *help, bool needs_times,
+    const auto metric = [&](const char *name, const char *type, const char *help, bool needs_times,
                             const auto &value_of) {
-        out.family(name, type, help);
+        out.metric(name, type, help);
         for (const BusyZone &zone : zones) {
             if (!needs_times || zone.counts.nanoseconds != 0) {
                 out.sample({{"mode", mode_name(zone.dry_run)}, {"zone", zone.text()}},
@@ -125,7 +125,7 @@ void write_zones(MetricWriter &out, std::span<const BusyZone> zones, Millis elap
         }
     };
     const auto counter = [&](const char *name, const char *help, std::uint64_t ZoneCounts::*field) {
-        family(name, "counter", help, false,
+        metric(name, "counter", help, false,
                [field](const BusyZone &zone) { return std::to_string(zone.counts.*field); });
     };
     counter("zone_queries_total", "Queries for the busiest zones, from a sample.",
@@ -134,10 +134,10 @@ void write_zones(MetricWriter &out, std::span<const BusyZone> zones, Millis elap
             &ZoneCounts::made_up);
     counter("zone_refused_total", "Those that overload-protection refused.", &ZoneCounts::refused);
     counter("zone_sent_bytes_total", "Bytes of their replies.", &ZoneCounts::sent_bytes);
-    family("zone_worker_seconds_total", "counter", "Their time from the first hook to the last.",
+    metric("zone_worker_seconds_total", "counter", "Their time from the first hook to the last.",
            true,
            [](const BusyZone &zone) { return thousandths(zone.counts.nanoseconds / 1'000'000); });
-    family("zone_worker_ratio", "gauge",
+    metric("zone_worker_ratio", "gauge",
            "That time since the last file, where 1 is a whole worker.", true,
            [&](const BusyZone &zone) {
                return thousandths(zone.recent.nanoseconds / 1000 / elapsed);
@@ -158,16 +158,16 @@ void StatusBoard::record(Decision decision, const Query &query, const Flow *flow
 std::string StatusBoard::render(const Surroundings &now)
 {
     MetricWriter out(now.file);
-    out.family("status_timestamp_seconds", "gauge", "When this file was written.");
+    out.metric("status_timestamp_seconds", "gauge", "When this file was written.");
     out.sample({}, thousandths(now.unix_time));
 
     for (std::size_t index = 0; index < counter_names.size(); ++index) {
-        out.family(std::string(counter_names[index]) + "_total", "counter", counter_help[index]);
+        out.metric(std::string(counter_names[index]) + "_total", "counter", counter_help[index]);
         write_counter(out, static_cast<Counter>(index), enforced_, false);
         write_counter(out, static_cast<Counter>(index), dry_, true);
     }
 
-    out.family("table_fill_ratio", "gauge", "Share of the table's buckets that are in use.");
+    out.metric("table_fill_ratio", "gauge", "Share of the table's buckets that are in use.");
     for (const Table &table : now.users.tables) {
         const double fill = table.fill(Instant(now.monotonic));
         out.sample({{"buckets", std::to_string(table.size())}},
@@ -179,7 +179,7 @@ std::string StatusBoard::render(const Surroundings &now)
     }
     write_policies(out, now.users.policies);
 
-    out.family("client_limited_total", "counter",
+    out.metric("client_limited_total", "counter",
                "Limited responses of the client networks that were limited most of late.");
     for (const LimitedClient &client : clients_.collect(now.monotonic)) {
         out.sample({{"mode", mode_name(client.dry_run)},

@@ -57,8 +57,9 @@ std::string member_id(std::uint64_t random)
 
 } // namespace
 
-std::string FleetSettings::read_password() const
+std::string read_password(const FleetSettings &settings)
 {
+    const std::string &password_file = settings.password_file;
     try {
         const std::string text =
             password_file.empty() ? "" : read_text_file(password_file, 1 << 20);
@@ -78,7 +79,7 @@ std::unique_ptr<StoreConnection> open_store(const FleetSettings &settings,
                                             const StoreAddress &address, StoreSession &session,
                                             int cancel, const StoreTrial &trial)
 {
-    const auto greeting = StoreSession::greeting(address, settings.read_password());
+    const auto greeting = StoreSession::greeting(address, read_password(settings));
     return find_store_dialer()(address, settings.ca_file, cancel, [&](StoreConnection &connection) {
         const Millis sent_at = precise_now();
         session.read_greeting(connection.exchange(greeting), sent_at);

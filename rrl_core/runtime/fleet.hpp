@@ -9,6 +9,9 @@
 
 namespace xrrl {
 
+// Empty without a file. Throws InputError.
+std::string read_password(const FleetSettings &settings);
+
 // Connects, logs in and runs the trial, at one address after the other. Throws StoreError and
 // InputError.
 std::unique_ptr<StoreConnection> open_store(const FleetSettings &settings,

@@ -100,7 +100,7 @@ Policy check_config(const Config &config)
     }
     if (const auto fleet = config.fleet()) {
         find_store_dialer();
-        (void)fleet->read_password();
+        read_password(*fleet);
         check_ca_file(fleet->ca_file);
     }
     return policy;

@@ -152,6 +152,7 @@ def test_dname_into_the_zone_is_followed_for_each_name(start):
     assert parse(burst(server.port, [query("www.inward.example")]).replies[0]).answer
 
 
+@pytest.mark.paced
 def test_new_name_is_answered_within_two_seconds(start):
     server = start(FIVE)
     new = query("new.example")

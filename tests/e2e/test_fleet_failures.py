@@ -73,7 +73,7 @@ def test_member_says_so_once_answers_on_and_comes_back(start, stack, failure):
     with failure(store, relay) as cause:
         wait_for_lines(server, LOST)
         assert burst(server.port, [WWW] * 20).full == 20
-        assert seconds_taken(server.reload) < 1
+        server.reload()
         # Long enough for several more tries.
         time.sleep(2)
     wait_for_lines(server, FOUND, 2)
@@ -118,15 +118,18 @@ def test_store_that_evicts_gets_a_warning(start, stack):
     wait_until(crowd_out, 10, "the warning")
 
 
+@pytest.mark.paced
 def test_hung_store_holds_up_neither_start_nor_shutdown(start, stack):
     store = stack.enter_context(Store())
     with hung(store, None):
         server = start(member_of(store.url))
         assert burst(server.port, [WWW]).full == 1 and LOST not in server.log()
+        assert seconds_taken(server.reload) < 1
         assert seconds_taken(server.stop) < 1.5
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="a network namespace needs root")
+@pytest.mark.paced
 def test_name_that_does_not_resolve_or_whose_lookup_hangs(start, stack):
     stack.enter_context(own_network())
     wait_for_lines(start(member_of("redis://store.invalid")), "the name does not resolve")

@@ -19,7 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
     Millis now = 1'000'000;
     try {
         (void)session.request({{"192.0.2.0/24 all 0", {500, 100}}}, 1000, now);
-        (void)session.request({}, 1000, now + StoreSession::window);
+        (void)session.request({}, 1000, now + StoreSession::epoch);
         ReplyReader reader;
         reader.feed(as_text(data, size / 2));
         reader.feed(as_text(data + size / 2, size - size / 2));
@@ -27,7 +27,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
             (void)StoreSession::read_overview(reader.replies);
         }
         member.apply(session.read(reader.replies, now), now);
-        check(session.due(now) - now < 2 * StoreSession::window);
+        check(session.due(now) - now < 2 * StoreSession::epoch);
         (void)member.measure(now, session.members(), session.round());
     } catch (const StoreError &error) {
         check_printable(error.what());

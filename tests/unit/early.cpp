@@ -223,3 +223,14 @@ TEST(dry_run_looks_everything_up)
     assert_int_equal(
         lookups(make<ModelServer>("rate-limit=5 dry-run=on", true), 100, "www.example"), 100);
 }
+
+TEST(answer_that_may_depend_on_the_client_subnet_is_recalled_only_for_that_subnet)
+{
+    auto &server = make<ModelServer>(five, true);
+    server.zone.synthesizes = true;
+    Asked &asked = make<Asked>();
+    lookups(server, 100, "www.example", asked);
+    assert_int_equal(lookups(server, 10, "www.example", asked), 0);
+    asked.subnet = 7;
+    assert_int_equal(lookups(server, 10, "www.example", asked), 1);
+}

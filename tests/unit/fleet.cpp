@@ -33,7 +33,7 @@ TEST(store_that_loses_figures_is_noticed)
     unsigned noticed = 0;
     const auto watch = [&] { noticed += fleet.members[0].session.lost_figures() ? 1U : 0U; };
     fleet.flood(evenly, watch);
-    fleet.now += 2 * StoreSession::window;
+    fleet.now += 2 * StoreSession::epoch;
     fleet.flood(evenly, watch);
     assert_int_equal(noticed, 0);
     fleet.flood(evenly, [&] { fleet.store.sets.clear(); });
@@ -101,7 +101,7 @@ TEST(light_traffic_shares_nothing_and_a_spray_takes_turns)
     };
     assert_int_equal(scattered(1, 1000), 0);
     assert_in_range(scattered(20, 300), 200, 250);
-    assert_true(only.session.round() > StoreSession::window);
+    assert_true(only.session.round() > StoreSession::epoch);
 }
 
 TEST(sample_that_overflows_still_adds_up_and_then_thins_out)
@@ -138,7 +138,7 @@ TEST(zones_and_dry_runs_have_names_of_their_own)
                         "192.0.2.0/24 dry-run:example. 0");
 }
 
-TEST(each_window_is_written_once_whatever_the_stores_clock)
+TEST(each_epoch_is_written_once_whatever_the_stores_clock)
 {
     auto &session = make<StoreSession>("f", "me", 1U);
     session.read_greeting(make<std::vector<Reply>>(1U, list({{.text = "7000"}, {.text = "0"}})),

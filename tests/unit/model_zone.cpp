@@ -43,6 +43,7 @@ public:
                 .type = asked_.type,
                 .zone_size = static_cast<std::uint8_t>(end_of("example").size()),
                 .variant = asked_.dnssec ? 1U : 0U,
+                .subnet = asked_.subnet,
                 .key = asked_.key.empty() ? Name{} : as_name(key_),
                 .bare_size = bare_size(),
                 .room = static_cast<std::uint16_t>(asked_.buffer - bare_size())};

@@ -17,6 +17,8 @@ struct Asked {
     xrrl::Address client = xrrl::Address::ipv4(0xc0000209);
     unsigned worker = 0;
     bool over_tcp = false;
+    // A digest of its client subnet option.
+    std::uint64_t subnet = 0;
 };
 
 struct ModelZone {

@@ -40,9 +40,8 @@ void show(const StoreSession::Overview &overview, const FleetSettings &settings,
     for (const AccountDemand &figure : overview.heaviest) {
         std::string_view account = figure.account;
         const std::string network = printable(take_until(account, ' '));
-        const std::string place = printable(take_until(account, ' '));
-        networks.push_back({network,
-                            account == "0" ? place : place + ", scope " + printable(account),
+        const std::string zone = printable(take_until(account, ' '));
+        networks.push_back({network, account == "0" ? zone : zone + ", scope " + printable(account),
                             grouped(static_cast<std::uint64_t>(figure.total.all))});
     }
     std::cout << (members.size() > 1 ? format_table(members, "lr")

@@ -1,4 +1,4 @@
-#include "rrl_core/fleet/sampler.hpp"
+#include "rrl_core/accounts/demand_sampler.hpp"
 
 #include "rrl_core/dns/hash.hpp"
 

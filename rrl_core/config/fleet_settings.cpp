@@ -1,4 +1,4 @@
-#include "rrl_core/fleet/store.hpp"
+#include "rrl_core/config/fleet_settings.hpp"
 #include "rrl_core/text.hpp"
 
 #include <algorithm>
