@@ -12,8 +12,10 @@ from lab.flood import Flood, scattered
 from lab.knot import BUILD, Install, Knot, Setup
 from lab.table import print_table
 
-WARM_UP_SECONDS = 8
+WARM_UP_SECONDS = 5
 SECONDS = 3
+# Fixed, since it decides how often an account is due for a refill.
+RATE = 10_000
 # As in decisions.cpp.
 LIBRARY_CALLS = 100_000
 
@@ -54,7 +56,7 @@ def in_knot(setup: Setup, traffic: Flood, install: Install, output: Path) -> flo
         traffic.run(server.port, WARM_UP_SECONDS)
         switch = ["callgrind_control", "--instr=on", str(server.pid)]
         subprocess.run(switch, check=True, capture_output=True)
-        answered = traffic.run(server.port, SECONDS).answered
+        answered = traffic.run(server.port, SECONDS, RATE).answered
         subprocess.run([switch[0], "--instr=off", switch[2]], check=True, capture_output=True)
     return total_in(output) / answered
 

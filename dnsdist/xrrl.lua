@@ -39,6 +39,7 @@ int xrrl_counter(void *limiter, const char *name, uint64_t *value);
 local OK, SEND, UDP, TCP, REFILLS_CACHE = 0, 0, 0, 1, 4
 -- dnsdist offers no larger UDP response to its cache.
 local LARGEST_CACHED = 4096
+local RECENT_QUESTIONS = 1024
 local INSERTED_TAG, VERDICT_TAG = "xrrl-inserted", "xrrl-verdict"
 
 local library = ffi.load("libxrrl.so.0")
@@ -92,6 +93,16 @@ local function forwarded_step(decide, enforce, cache_seen)
     local go_on = DNSResponseAction.None
     local comes_again, awaited, disappointed = false, false, false
 
+    -- Random names would gain nothing from the cache.
+    local recent = ffi.new("size_t[?]", RECENT_QUESTIONS)
+    local function is_repeated(packet)
+        local qtype = dnsdist.dnsdist_ffi_dnsquestion_get_qtype(packet)
+        local hash = dnsdist.dnsdist_ffi_dnsquestion_get_qname_hash(packet, qtype)
+        local repeated = recent[hash % RECENT_QUESTIONS] == hash
+        recent[hash % RECENT_QUESTIONS] = hash
+        return repeated
+    end
+
     return function(packet)
         if dnsdist.dnsdist_ffi_dnsquestion_get_tag(packet, INSERTED_TAG) ~= nil then
             comes_again, awaited = true, false
@@ -103,7 +114,8 @@ local function forwarded_step(decide, enforce, cache_seen)
         local cacheable = not dnsdist.dnsdist_ffi_dnsquestion_get_skip_cache(packet)
             and dnsdist.dnsdist_ffi_dnsquestion_get_len(packet) <= LARGEST_CACHED
         local can_wait = cacheable and comes_again and not disappointed
-        local verdict = decide(packet, cacheable and not can_wait and cache_seen[0] and REFILLS_CACHE or 0)
+        local refills = cacheable and not can_wait and cache_seen[0] and is_repeated(packet)
+        local verdict = decide(packet, refills and REFILLS_CACHE or 0)
         awaited = can_wait and verdict ~= SEND
         if not awaited then
             return enforce(packet, verdict)

@@ -11,8 +11,8 @@ namespace xrrl {
 namespace {
 
 // `flow` is null where there is no response.
-[[gnu::always_inline]] inline void record(Instance &instance, Decision decision, const Query &query,
-                                          const Flow *flow) noexcept
+[[gnu::always_inline]] inline void record(Instance &instance, const Decision &decision,
+                                          const Query &query, const Flow *flow) noexcept
 {
     count(decision, query, [&](Counter counter, unsigned part, unsigned amount) {
         instance.counters.add(query.worker, counter, part, amount);
@@ -28,6 +28,24 @@ bool awaits_lookup(knotd_state_t state) noexcept
     return state != KNOTD_STATE_NOOP && state != KNOTD_STATE_DONE && state != KNOTD_STATE_FINAL;
 }
 
+[[gnu::noinline]] knotd_state_t begin_in_full(const Instance &instance, WorkerState &worker,
+                                              Screening &screening, knot_pkt_t &packet,
+                                              knotd_qdata_t &qdata, knotd_state_t state) noexcept
+{
+    const ZoneLookup lookup(instance, packet, qdata);
+    if (const Decision early = screening.before_lookup(awaits_lookup(state) ? &lookup : nullptr);
+        early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
+        worker.overloaded = early.reason == Reason::overload_protection;
+        return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
+    }
+    if (const Recollection *recalled = screening.recalled()) {
+        worker.skipped = recalled;
+        worker.skipped_last = true;
+        return skip_lookup(*recalled, packet, qdata);
+    }
+    return state;
+}
+
 knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                             knotd_mod_t *mod) noexcept
 {
@@ -37,28 +55,20 @@ knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata
         return state;
     }
     WorkerState &worker = WorkerState::of(query.worker);
-    // In a flood there is no lookup to overlap, and new names have no accounts to fetch.
-    if (!std::exchange(worker.skipped_last, false)) {
-        Screening::prefetch(instance.limiter, query.client, question_name(*qdata->query),
-                            knot_pkt_qtype(qdata->query));
-    }
     read_query(*qdata, query);
     Screening *screening = worker.open(instance.limiter, query);
     if (screening == nullptr) [[unlikely]] {
         return state;
     }
-    const ZoneLookup lookup(instance, *packet, *qdata);
-    if (const Decision early = screening->before_lookup(awaits_lookup(state) ? &lookup : nullptr);
-        early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
-        worker.overloaded = early.reason == Reason::overload_protection;
-        return worker.overloaded ? fail_for_overload(*qdata) : KNOTD_STATE_NOOP;
+    // In a flood there is no lookup to overlap, and new names have no accounts to fetch.
+    if (worker.skipped_last) [[unlikely]] {
+        worker.skipped_last = false;
+    } else {
+        screening->prefetch(question_name(*qdata->query), knot_pkt_qtype(qdata->query));
     }
-    if (const Recollection *recalled = screening->recalled()) {
-        worker.skipped = recalled;
-        worker.skipped_last = true;
-        return skip_lookup(*recalled, *packet, *qdata);
-    }
-    return state;
+    return screening->begins_plainly()
+               ? state
+               : begin_in_full(instance, worker, *screening, *packet, *qdata, state);
 }
 
 // One instance's END hook for one query.
@@ -102,7 +112,7 @@ struct Ending {
         return judge(view.response(), &lookup);
     }
 
-    [[gnu::noinline]] knotd_state_t judge_recalled() const noexcept
+    [[gnu::always_inline]] knotd_state_t judge_recalled() const noexcept
     {
         const auto bare = static_cast<std::uint32_t>(packet.size);
         return judge(worker.skipped->response(bare, slipped_size(packet, qdata)), nullptr);
@@ -186,6 +196,17 @@ struct Ending {
     }
 }
 
+[[gnu::noinline]] knotd_state_t end_in_full(Instance &instance, WorkerState &worker,
+                                            Screening &screening, knot_pkt_t &packet,
+                                            knotd_qdata_t &qdata, knotd_state_t state) noexcept
+{
+    state = Ending{instance, worker, screening, packet, qdata, state}.run();
+    if (screening.finish()) [[unlikely]] {
+        note_zone(instance, screening, qdata, state != KNOTD_STATE_NOOP ? packet.size : 0);
+    }
+    return state;
+}
+
 knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                            knotd_mod_t *mod) noexcept
 {
@@ -198,9 +219,16 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
     if (screening == nullptr) [[unlikely]] {
         return end_without_beginning(instance, worker, *packet, *qdata, state);
     }
-    state = Ending{instance, worker, *screening, *packet, *qdata, state}.run();
+    if (state == KNOTD_STATE_NOOP || worker.skipped != nullptr || worker.overloaded ||
+        !PacketView(*packet, *qdata).is_plain_answer() ||
+        !screening->prepay(packet->rr[0].type, static_cast<std::uint32_t>(packet->size)))
+        [[unlikely]] {
+        return end_in_full(instance, worker, *screening, *packet, *qdata, state);
+    }
+    instance.counters.add(screening->query.worker, Counter::passed, 0, 1);
+    instance.compiled->report_passed(screening->query);
     if (screening->finish()) [[unlikely]] {
-        note_zone(instance, *screening, *qdata, state != KNOTD_STATE_NOOP ? packet->size : 0);
+        note_zone(instance, *screening, *qdata, packet->size);
     }
     return state;
 }

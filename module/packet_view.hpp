@@ -66,19 +66,30 @@ public:
     [[nodiscard]] Answer first_answer() const noexcept
     {
         // The answer section comes first.
-        const knot_rrset_t &record = packet_.rr[0];
-        const bool built_for_query = (packet_.rr_info[0].flags & KNOT_PF_FREE) != 0;
-        const bool wildcard = record.owner[0] == 1 && record.owner[1] == '*';
-        if (!built_for_query && !wildcard && record.type != rrtype::dname) [[likely]] {
-            return {record.type};
-        }
-        return unusual_answer(built_for_query);
+        return is_query_names_own() ? Answer{packet_.rr[0].type}
+                                    : unusual_answer(is_built_for_query());
+    }
+    // Knot has just built it from the records of the very name that was asked.
+    [[gnu::always_inline]] [[nodiscard]] bool is_plain_answer() const noexcept
+    {
+        return rcode() == KNOT_RCODE_NOERROR && packet_.parsed == 0 && has_answer() &&
+               knot_wire_get_ancount(packet_.wire) != 0 && is_query_names_own();
     }
 
     [[nodiscard]] Name delegation() const noexcept;
     [[nodiscard]] Existence query_name_existence() const noexcept;
 
 private:
+    [[nodiscard]] bool is_built_for_query() const noexcept
+    {
+        return (packet_.rr_info[0].flags & KNOT_PF_FREE) != 0;
+    }
+    [[nodiscard]] bool is_query_names_own() const noexcept
+    {
+        const knot_rrset_t &record = packet_.rr[0];
+        const bool wildcard = record.owner[0] == 1 && record.owner[1] == '*';
+        return !is_built_for_query() && !wildcard && record.type != rrtype::dname;
+    }
     [[nodiscard]] Answer unusual_answer(bool built_for_query) const noexcept;
     [[nodiscard]] std::span<const knot_rrset_t> authority() const noexcept;
 

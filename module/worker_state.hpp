@@ -8,7 +8,8 @@
 namespace xrrl {
 
 // Knot runs every END hook whose BEGIN hook it has run, so nothing is left between two queries.
-class alignas(cache_line) WorkerState {
+// Its size is a power of two, which makes it quick to find.
+class alignas(2048) WorkerState {
 public:
     // Knot allows 256 workers of each of its three kinds.
     static constexpr unsigned max_workers = 1024;

@@ -17,6 +17,10 @@ enum class Transport : std::uint8_t {
 
 struct Query {
     [[nodiscard]] bool over_udp() const noexcept { return transport == Transport::udp; }
+    [[nodiscard]] bool has_proven_itself() const noexcept
+    {
+        return cookie == Cookie::valid || verified_tsig;
+    }
 
     Address client;
     Millis now = 0;

@@ -28,9 +28,13 @@ struct Limiter {
           portions(rules.limits.total_bytes != 0
                        ? std::make_unique<Portions>(ledger.slips.workers())
                        : nullptr),
+          byte_hashes{hashes_for(rules.ipv4.bytes, own_scopes),
+                      hashes_for(rules.ipv6.bytes, own_scopes)},
           scopes(own_scopes)
     {
     }
+
+    using RungHashes = std::array<NetworkHash, FamilyRules::most_byte_rungs>;
 
     const Rules &rules;
     const Whitelist &whitelist;
@@ -46,7 +50,22 @@ struct Limiter {
     const std::unique_ptr<Portions> portions;
     // Until then some worker's RefusalMemory may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};
+    // For IPv4 and IPv6.
+    const std::array<RungHashes, 2> byte_hashes;
     const Scopes scopes;
+
+private:
+    [[nodiscard]] RungHashes hashes_for(const Ladder &ladder,
+                                        const Scopes &own_scopes) const noexcept
+    {
+        RungHashes hashes;
+        const std::uint64_t scope =
+            own_scopes.by_limit[static_cast<std::size_t>(Reason::bytes_per_second)];
+        for (std::size_t index = 0; index < ladder.size(); ++index) {
+            hashes[index] = {ledger.secret, scope, ladder[index].prefix.length};
+        }
+        return hashes;
+    }
 };
 
 } // namespace xrrl

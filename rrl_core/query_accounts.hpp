@@ -1,19 +1,9 @@
 // Finds and charges the accounts of one query. The Screening sets their order.
 #pragma once
 
-#include "rrl_core/limiter.hpp"
+#include "rrl_core/usual_accounts.hpp"
 
 namespace xrrl {
-
-// Accounts beyond the one of each limit that Reason names.
-enum class SideAccount : std::uint8_t {
-    zone_nodata = 32,
-    stream_requests,
-    quic_requests,
-    quic_time,
-    recent_stream,
-    cache_refill,
-};
 
 // A trial finds out whether a charge would be granted, and changes nothing.
 enum class Mode : bool { trial, charge };
@@ -28,21 +18,21 @@ public:
     {
     }
 
-    // Starts fetching the accounts that a plain answer would be charged to.
-    [[gnu::always_inline]] void prefetch(Name name, std::uint16_t type) const noexcept
+    // Starts fetching the accounts of a plain answer, where the policy is not a plain one.
+    void prefetch(Name name, std::uint16_t type, UsualAccounts &usual) const noexcept
     {
+        usual.locate_bytes(keys(), family_.bytes.size());
         if (limits().flow[static_cast<std::size_t>(ResponseClass::response)] != 0) {
-            table().prefetch(
-                flow_key({.kind = ResponseClass::response, .type = type, .name = name}));
-        }
-        for (const Rung &rung : family_.bytes) {
-            table().prefetch(network_key(Reason::bytes_per_second, rung.prefix));
+            Table::prefetch(
+                keys().flow({.kind = ResponseClass::response, .type = type, .name = name}), false);
         }
         for (const Rung &rung : family_.address) {
-            table().prefetch(network_key(Reason::address_rate_limit, rung.prefix));
+            Table::prefetch(table().locate(keys().network(Reason::address_rate_limit, rung.prefix)),
+                            false);
         }
         if (limits().all != 0) {
-            table().prefetch(network_key(Reason::all_per_second, family_.client));
+            Table::prefetch(table().locate(keys().network(Reason::all_per_second, family_.client)),
+                            false);
         }
     }
 
@@ -54,12 +44,17 @@ public:
         const SideAccount side = query_.transport == Transport::stream
                                      ? SideAccount::stream_requests
                                      : SideAccount::quic_requests;
-        return charge(query_.over_udp() ? network_key(limit, client) : key(limit, side, client),
+        return charge(query_.over_udp() ? keys().network(limit, client)
+                                        : keys().key(limit, side, client),
                       limit, client, rules().with_debt(limits().requests), {});
     }
 
-    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale) noexcept
+    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale,
+                                            UsualAccounts &usual) noexcept
     {
+        if (usual.is_flow_paid()) {
+            return true;
+        }
         const Flow &flow = response.flow;
         const auto kind = static_cast<std::size_t>(flow.kind);
         const Allowance allowance =
@@ -69,8 +64,10 @@ public:
         if (allowance.rate == 0 || (split && response.query_name.empty())) {
             return true;
         }
-        const unsigned lane = split ? 1 + lane_of(response.query_name) : 0;
-        return charge(flow_key(flow, lane), limit_of(flow.kind), family_.client, allowance, {}) &&
+        if (!usual.has_flow()) {
+            usual.set_flow(keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0));
+        }
+        return charge(usual.flow(), limit_of(flow.kind), family_.client, allowance, {}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }
@@ -80,8 +77,8 @@ public:
     {
         constexpr Allowance rare = Allowance::of(1, 2);
         return mode == Mode::charge && query_.refills_cache &&
-               table().charge(key(Reason::response, SideAccount::cache_refill, family_.client,
-                                  response.flow.type, response.flow.name),
+               table().charge(keys().key(Reason::response, SideAccount::cache_refill,
+                                         family_.client, response.flow.type, response.flow.name),
                               rare, {}, now_) == Charge::granted;
     }
 
@@ -89,7 +86,7 @@ public:
     {
         constexpr Reason limit = Reason::all_per_second;
         return limits().all == 0 ||
-               charge(network_key(limit, family_.client), limit, family_.client,
+               charge(keys().network(limit, family_.client), limit, family_.client,
                       rules().with_debt(scale(limits().all)), {});
     }
 
@@ -106,7 +103,7 @@ public:
 
     // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
     // cut the resolver off.
-    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size) noexcept
+    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size, UsualAccounts &usual) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
         if (size <= query_.size) {
@@ -117,21 +114,31 @@ public:
         if (mode == Mode::charge && limiter_.fleet != nullptr) {
             limiter_.fleet->note(limiter_, query_, cost);
         }
-        if (!family_.bytes.empty() && !charge_ladder(limit, limit, family_.bytes, {cost}, large)) {
-            return false;
+        if (!usual.has_bytes()) {
+            usual.locate_bytes(keys(), family_.bytes.size());
         }
-        if (limiter_.portions && !charge_total(cost, large)) {
-            refund_ladder(limit, limit, family_.bytes, cost);
-            return false;
+        const Ladder &ladder = family_.bytes;
+        std::size_t paid = usual.rungs_paid();
+        while (paid < ladder.size() &&
+               charge(usual.bytes(paid), limit, ladder[paid].prefix, ladder[paid].allowance,
+                      ladder[paid].demand(cost, large))) {
+            ++paid;
         }
-        return true;
+        if (paid == ladder.size() && (!limiter_.portions || charge_total(cost, large))) [[likely]] {
+            return true;
+        }
+        for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
+            table().refund(usual.bytes(rung).key, ladder[rung].allowance, cost, now_);
+        }
+        return false;
     }
 
-    void restrict_bytes(const Rung &rung, Restriction restriction) const noexcept
+    void restrict_bytes(std::size_t rung, Restriction restriction) const noexcept
     {
-        const std::uint64_t key = network_key(Reason::bytes_per_second, rung.prefix);
-        if (Bucket *bucket = table().find_or_open(key, rung.allowance.rate, now_)) {
-            bucket->restrict(key, rung.allowance, restriction, now_);
+        const Allowance &allowance = family_.bytes[rung].allowance;
+        const std::uint64_t key = keys().bytes(rung).key;
+        if (Bucket *bucket = table().find_or_open(key, allowance.rate, now_)) {
+            bucket->restrict(key, allowance, restriction, now_);
         }
     }
 
@@ -181,13 +188,13 @@ public:
 
     void note_recent_stream() const noexcept
     {
-        if (Bucket *bucket = table().find_or_open(recent_stream_key(), 1, now_)) {
+        if (Bucket *bucket = table().find_or_open(keys().recent_stream(), 1, now_)) {
             bucket->hold_until(now_.millis + std::max<Millis>(limits().window, 1) * one_second);
         }
     }
     [[nodiscard]] bool has_recent_stream() const noexcept
     {
-        const Bucket *bucket = table().find(recent_stream_key());
+        const Bucket *bucket = table().find(keys().recent_stream());
         return bucket != nullptr && bucket->is_held(now_);
     }
 
@@ -213,51 +220,9 @@ private:
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
     [[nodiscard]] const Table &table() const noexcept { return limiter_.ledger.table; }
 
-    template <class Kind>
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    hash(std::uint64_t scope, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
-         Name name = {}) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] AccountKeys keys() const noexcept
     {
-        const std::uint64_t label = static_cast<std::uint64_t>(kind) |
-                                    std::uint64_t{prefix.length} << 8 |
-                                    (name.size() & 0xffff) << 16 | detail << 32;
-        KeyHash sum(limiter_.ledger.secret);
-        sum.network(query_.client & prefix.mask).label(scope + query_.scope, label);
-        if (!name.empty()) {
-            sum.name(name);
-        }
-        return sum.finish();
-    }
-    template <class Kind>
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    key(Reason limit, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
-        Name name = {}) const noexcept
-    {
-        const std::uint64_t scope = limiter_.scopes.by_limit[static_cast<std::size_t>(limit)];
-        const Rank rank =
-            rules().dry_run ? Rank::yielding
-            : limit == Reason::bytes_per_second || limit == Reason::total_bytes_per_second
-                ? Rank::kept
-                : Rank::regular;
-        return Table::key_from(hash(scope, kind, prefix, detail, name), rank);
-    }
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    network_key(Reason limit, const Prefix &prefix) const noexcept
-    {
-        return key(limit, limit, prefix);
-    }
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow_key(const Flow &flow,
-                                                                unsigned lane = 0) const noexcept
-    {
-        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
-        return key(limit_of(flow.kind), flow.kind, family_.client, detail, flow.name);
-    }
-    // It yields: IPv6 clients can open connections from very many networks, and must not be able
-    // to crowd real accounts out that way.
-    [[nodiscard]] std::uint64_t recent_stream_key() const noexcept
-    {
-        return Table::key_from(
-            hash(limiter_.scopes.zone, SideAccount::recent_stream, family_.client), Rank::yielding);
+        return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.
@@ -269,9 +234,7 @@ private:
     [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.ledger.credits; }
     [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
     {
-        return {hash(limiter_.scopes.by_limit[static_cast<std::size_t>(Reason::retry_credit)],
-                     Reason::retry_credit, family_.host, rules().dry_run ? 1 : 0),
-                limits().retry_credit, size, query_.now};
+        return {keys().credit(), limits().retry_credit, size, query_.now};
     }
 
     bool charge_total(std::uint64_t cost, bool large) noexcept
@@ -285,9 +248,8 @@ private:
         const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
         // One for all clients and all of a caller's scopes. Reports name the client's network.
         const Query anyone;
-        if (!charge(QueryAccounts(limiter_, anyone).network_key(limit, total.prefix), limit,
-                    family_.client, total.allowance,
-                    {drawn, drawn + (large ? total.reserve : 0)})) {
+        if (!charge(AccountKeys::of(limiter_, anyone).network(limit, total.prefix), limit,
+                    family_.client, total.allowance, total.demand(drawn, large))) {
             return false;
         }
         if (mode == Mode::charge) {
@@ -298,20 +260,21 @@ private:
 
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
     {
-        decision_.by_zone = !charge(
-            key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone), Reason::nodata,
-            family_.client, rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
+        decision_.by_zone =
+            !charge(keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
+                    Reason::nodata, family_.client,
+                    rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
         return !decision_.by_zone;
     }
 
     // All rungs or none.
     template <class Kind>
-    bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder, Demand demand,
-                       bool spare_reserve = false) noexcept
+    bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+                       Demand demand) noexcept
     {
         for (const Rung &rung : ladder) {
-            if (!charge(key(limit, kind, rung.prefix), limit, rung.prefix, rung.allowance,
-                        {demand.cost, demand.needs + (spare_reserve ? rung.reserve : 0)})) {
+            if (!charge(keys().key(limit, kind, rung.prefix), limit, rung.prefix, rung.allowance,
+                        demand)) {
                 refund_ladder(limit, kind, {ladder.data(), &rung}, demand.cost);
                 return false;
             }
@@ -325,16 +288,21 @@ private:
     {
         if constexpr (mode == Mode::charge) {
             for (const Rung &rung : ladder) {
-                table().refund(key(limit, kind, rung.prefix), rung.allowance, cost, now_);
+                table().refund(keys().key(limit, kind, rung.prefix), rung.allowance, cost, now_);
             }
         }
     }
 
-    [[gnu::always_inline]] bool charge(std::uint64_t key, Reason limit, const Prefix &prefix,
+    bool charge(std::uint64_t key, Reason limit, const Prefix &prefix, const Allowance &allowance,
+                Demand demand) noexcept
+    {
+        return charge(table().locate(key), limit, prefix, allowance, demand);
+    }
+    [[gnu::always_inline]] bool charge(Table::Spot spot, Reason limit, const Prefix &prefix,
                                        const Allowance &allowance, Demand demand) noexcept
     {
-        const Charge outcome = mode == Mode::trial ? table().try_out(key, allowance, demand, now_)
-                                                   : table().charge(key, allowance, demand, now_);
+        const Charge outcome = mode == Mode::trial ? table().try_out(spot, allowance, demand, now_)
+                                                   : table().charge(spot, allowance, demand, now_);
         if (outcome == Charge::granted) [[likely]] {
             return true;
         }
@@ -342,7 +310,7 @@ private:
             decision_.waiver = Waiver::untracked;
             return true;
         }
-        refused_key_ = key;
+        refused_key_ = spot.key;
         decision_.reason = limit;
         decision_.newly_limited = outcome == Charge::newly_refused;
         decision_.by_zone = false;

@@ -10,6 +10,11 @@ Address Screening::network() const noexcept
     return query.client & limiter_.rules.family_of(query.client).client.mask;
 }
 
+void Screening::prefetch_unusual(Name name, std::uint16_t type) noexcept
+{
+    QueryAccounts<Mode::trial>(limiter_, query).prefetch(name, type, usual_);
+}
+
 void Screening::admit_request() noexcept
 {
     request_pending_ = false;
@@ -51,6 +56,10 @@ void Screening::recall(const Lookup &lookup) noexcept
         early_ =
             judge<Mode::trial>(recollection_.response(question.bare_size, {question.bare_size}));
         recalled_ = early_.limited();
+        prepayable_type_ = not_prepayable;
+        if (!recalled_) {
+            usual_.forget_flow();
+        }
     }
 }
 
@@ -84,6 +93,7 @@ void Screening::weigh_against_overload(const Lookup &lookup) noexcept
          .kind = {made_up, errand.dnssec},
          .name_exists = presence > Presence::no_name});
     if (ruling != OverloadGuard::Ruling::admitted) {
+        prepayable_type_ = not_prepayable;
         sample_ = {.made_up = made_up, .refused = true};
         early_ = {.verdict = Verdict::slip_stripped,
                   .reason = Reason::overload_protection,

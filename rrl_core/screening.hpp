@@ -14,22 +14,64 @@ public:
     {
     }
 
-    // Optional: lets the cache misses of a plain answer's accounts overlap all that follows.
-    [[gnu::always_inline]] static void prefetch(const Limiter &limiter, Address client, Name name,
-                                                std::uint16_t type) noexcept
+    // Goes on from where a host that keeps no Screening between the steps has got with prepaying.
+    Screening(const Limiter &limiter, const Query &asked, const UsualAccounts &usual) noexcept
+        : Screening(limiter, asked)
     {
-        const Query plain{.client = client};
-        QueryAccounts<Mode::trial>(limiter, plain).prefetch(name, type);
+        usual_ = usual;
+    }
+
+    // Optional: lets the cache misses of a plain answer's accounts overlap all that follows. A
+    // cookie or TSIG shows only as may_prove_itself so far.
+    [[gnu::always_inline]] void prefetch(Name name, std::uint16_t type) noexcept
+    {
+        if (!query.over_udp() || whitelisted_) [[unlikely]] {
+            return;
+        }
+        if (limiter_.rules.is_plain && !query.may_prove_itself) [[likely]] {
+            usual_.locate(limiter_, query, name, type);
+            prepayable_type_ = type;
+        } else {
+            prefetch_unusual(name, type);
+        }
     }
 
     // The first step, which may be left out. If the decision limits the query, or if there is a
     // recalled() response, the lookup can be skipped. `lookup` is null where it could not be.
     Decision before_lookup(const Lookup *lookup = nullptr) noexcept;
 
+    // Optional. If it returns true, before_lookup() is done with and has nothing against the query.
+    [[gnu::always_inline]] bool begins_plainly() noexcept
+    {
+        if (request_pending_ || may_recall()) [[unlikely]] {
+            return false;
+        }
+        if (limiter_.guards != nullptr) {
+            guard_ = &limiter_.guards[query.worker];
+            timing_ = Timed::no;
+            return guard().enter_untimed(query.now);
+        }
+        return true;
+    }
+
     // What the lookup would give, if that is known and sure to be refused.
     [[nodiscard]] const Recollection *recalled() const noexcept
     {
         return recalled_ ? &recollection_ : nullptr;
+    }
+
+    // Optional, once, for an answer that belongs to the very name given to prefetch() and begins
+    // with a record of `type`. If it returns true, after_lookup() is done with: the response is
+    // within the limits. It gives the same verdicts, in fewer instructions.
+    [[gnu::always_inline]] bool prepay(std::uint16_t type, std::uint32_t size) noexcept
+    {
+        if (type != prepayable_type_) {
+            return false;
+        }
+        if (timing_ == Timed::yes) [[unlikely]] {
+            sample_.result = OverloadGuard::Result::answer;
+        }
+        return usual_.prepay(limiter_, query, size);
     }
 
     // The second step, whose decision stands. `lookup` is null unless it has made the response.
@@ -67,7 +109,7 @@ public:
 
     [[nodiscard]] bool is_exempt() const noexcept
     {
-        return whitelisted_ || query.cookie == Cookie::valid || query.verified_tsig;
+        return whitelisted_ || query.has_proven_itself();
     }
 
     // The host completes it between the steps, with what only the lookup shows.
@@ -84,12 +126,17 @@ private:
     template <Mode mode>
     [[nodiscard]] LoadScale scale_by_load() const noexcept;
 
+    [[nodiscard]] bool may_recall() const noexcept
+    {
+        return query.now < limiter_.refusing_until.load(std::memory_order_relaxed);
+    }
+    void prefetch_unusual(Name name, std::uint16_t type) noexcept;
     void admit_request() noexcept;
     void recall(const Lookup &lookup) noexcept;
     void start_timing(const Lookup *lookup) noexcept;
     void weigh_against_overload(const Lookup &lookup) noexcept;
     void note_in_sample(const Flow &flow) noexcept;
-    [[nodiscard]] OverloadGuard &guard() const noexcept { return limiter_.guards[query.worker]; }
+    [[nodiscard]] OverloadGuard &guard() const noexcept { return *guard_; }
     void note_refusal(const Flow &flow, const Lookup *lookup) const noexcept;
     [[nodiscard]] Address network() const noexcept;
 
@@ -98,11 +145,18 @@ private:
     bool request_pending_;
     enum class Timed : std::uint8_t { no_clock, no, yes };
     Timed timing_ = Timed::no_clock;
-    // A refusal before the lookup, or how the recalled response fared in its trial.
-    Decision early_;
-    // Ordinary queries do not get to these. Not std::optional, which GCC clears for every query.
     bool asked_ = false;
     bool recalled_ = false;
+    // No record's type, unless prefetch() has located the usual accounts and nothing else is up.
+    static constexpr std::int32_t not_prepayable = -1;
+    std::int32_t prepayable_type_ = not_prepayable;
+    // A refusal before the lookup, or how the recalled response fared in its trial.
+    Decision early_;
+    mutable UsualAccounts usual_;
+    // Each is set only where it is needed. Not std::optional, which GCC clears for every query.
+    union {
+        OverloadGuard *guard_;
+    };
     union {
         Question question_;
     };
@@ -134,7 +188,7 @@ template <Mode mode>
 
     // These two count limited responses too, so each is charged whatever the other says.
     const bool flow_allows =
-        accounts.charge_flow(response, scale) || accounts.charge_cache_refill(response);
+        accounts.charge_flow(response, scale, usual_) || accounts.charge_cache_refill(response);
     if (!accounts.charge_all(scale)) [[unlikely]] {
         return accounts.refuse(Verdict::drop, response.size);
     }
@@ -143,7 +197,7 @@ template <Mode mode>
     if (!(flow_allows || accounts.has_credit(response.size)) || !accounts.charge_address()) {
         return slip_or_drop(accounts, response);
     }
-    if ((flow_allows && accounts.charge_bytes(response.size)) ||
+    if ((flow_allows && accounts.charge_bytes(response.size, usual_)) ||
         accounts.spend_credit(response.size)) {
         return accounts.send();
     }
@@ -180,11 +234,11 @@ Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response)
     if (request_pending_ && !query.may_prove_itself) [[unlikely]] {
         admit_request();
     }
-    if (lookup != nullptr && query.now < limiter_.refusing_until.load(std::memory_order_relaxed))
-        [[unlikely]] {
+    if (lookup != nullptr && may_recall()) [[unlikely]] {
         recall(*lookup);
     }
     if (limiter_.guards != nullptr) {
+        guard_ = &limiter_.guards[query.worker];
         timing_ = Timed::no;
         if (guard().enter(query.now)) [[unlikely]] {
             start_timing(lookup);
@@ -202,12 +256,19 @@ Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response)
     if (early_.limited() && !recalled_) [[unlikely]] {
         return early_;
     }
+    // Another module may have put its own response in the place of the recalled one.
+    if (recalled_ && !response.flow.is_copy_of(recollection_.flow)) [[unlikely]] {
+        usual_.forget_flow();
+    }
     const Decision decision = judge<Mode::charge>(response);
     if (decision.limited() && (lookup != nullptr || recalled_)) {
         note_refusal(response.flow, lookup);
     }
     // Another thread may have refunded tokens since the trial, but there is no answer to send.
-    return recalled_ && !decision.limited() ? early_ : decision;
+    if (recalled_ && !decision.limited()) [[unlikely]] {
+        return early_;
+    }
+    return decision;
 }
 
 } // namespace xrrl

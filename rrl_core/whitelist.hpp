@@ -19,7 +19,7 @@ public:
     {
     }
 
-    [[nodiscard]] bool contains(Address client) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] bool contains(Address client) const noexcept
     {
         return !empty_ &&
                (fixed_.contains(client) ||

@@ -120,6 +120,32 @@ struct Usage {
     std::uint64_t word;
 };
 
+// An Instant in one word, laid out like an Owner's phase, so that a subtraction gives its tick.
+class Stamp {
+public:
+    // Each whole second is padded from 1,000 to 1,024.
+    explicit Stamp(Millis now) noexcept
+        : word_((now + now / one_second * ((1U << Owner::phase_bits) - one_second))
+                    << Owner::generation_bits |
+                Owner::generation_mask)
+    {
+    }
+    [[nodiscard]] std::uint32_t second() const noexcept
+    {
+        return static_cast<std::uint32_t>(word_ >> Owner::key_shift);
+    }
+    // Usage::of(holder, holder.tick_at(now), 0).
+    [[nodiscard]] Usage unused_by(Owner holder) const noexcept
+    {
+        const std::uint64_t own = holder.word & ((1U << Owner::key_shift) - 1);
+        return {(word_ - own) >> Owner::key_shift << Usage::tick_shift | holder.generation()
+                                                                             << Usage::used_bits};
+    }
+
+private:
+    std::uint64_t word_;
+};
+
 enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
 
 // All zeroes is an empty bucket, so fresh pages need no constructor.
@@ -146,6 +172,52 @@ public:
         held_until_.store(0, relaxed);
         restriction_.store(0, relaxed);
         return true;
+    }
+
+    // The usual case of charge(), in few instructions, for whichever bucket up to `last` has the
+    // key. With the cost, at most `most` may be used. False leaves the balance as it was: the
+    // demand would be refused, or something is unusual.
+    [[gnu::always_inline]] static bool charge_plainly(Bucket *bucket, const Bucket *last,
+                                                      std::uint64_t key, const Allowance &allowance,
+                                                      std::uint64_t cost, std::uint64_t most,
+                                                      Stamp now) noexcept
+    {
+        std::uint64_t seen = bucket->usage_.load(std::memory_order_acquire);
+        Owner holder = bucket->owner();
+        while (!holder.has_key(key))
+            [[unlikely]]
+            {
+                if (bucket++ == last) {
+                    return false;
+                }
+                seen = bucket->usage_.load(std::memory_order_acquire);
+                holder = bucket->owner();
+            }
+        // The tokens used, if that is this owner's usage of this second. Otherwise the bits above
+        // them hold how its generation and its tick differ.
+        std::uint64_t used = seen - now.unused_by(holder).word;
+        std::uint64_t next = seen;
+        if (used >> Usage::used_bits != 0) {
+            const std::int64_t elapsed = -(static_cast<std::int64_t>(used) >> Usage::tick_shift);
+            if (!Usage{seen}.belongs_to(holder) || elapsed <= 0 ||
+                bucket->restriction_.load(relaxed) != 0) {
+                return false;
+            }
+            next -= used;
+            used = Usage{seen}.used();
+            if (used > allowance.ceiling) [[unlikely]] {
+                return false;
+            }
+            used -= std::min(used, static_cast<std::uint64_t>(elapsed) * allowance.rate);
+            next += used;
+            if (used + cost > most) [[unlikely]] {
+                return false;
+            }
+            bucket->charged_second_.store(now.second(), relaxed);
+            bucket->note_rate(allowance.rate);
+        }
+        return used + cost <= most && bucket->usage_.compare_exchange_strong(
+                                          seen, next + cost, std::memory_order_release, relaxed);
     }
 
     // `untracked` if the bucket has meanwhile gone to another account.
@@ -207,6 +279,11 @@ public:
         const Balance current = balance({usage_.load(relaxed)}, holder, allowance, now);
         return static_cast<float>(static_cast<std::int64_t>(current.used)) /
                static_cast<float>(static_cast<std::int64_t>(rate));
+    }
+
+    [[nodiscard]] std::uint32_t charged_second() const noexcept
+    {
+        return charged_second_.load(relaxed);
     }
 
     // An account is held while it is being limited.
@@ -277,7 +354,9 @@ private:
                                             relaxed)) {
             return false;
         }
-        charged_second_.store(now.second, relaxed);
+        if ((seen.word ^ next.word) >> Usage::used_bits != 0) {
+            charged_second_.store(now.second, relaxed);
+        }
         return true;
     }
 

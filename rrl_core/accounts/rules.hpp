@@ -4,7 +4,7 @@
 #include "rrl_core/accounts/bucket.hpp"
 #include "rrl_core/config/policy.hpp"
 
-#include <vector>
+#include <array>
 
 namespace xrrl {
 
@@ -14,17 +14,39 @@ struct Prefix {
 };
 
 // One network size on a ladder.
-struct Rung {
+struct alignas(cache_line) Rung {
+    [[nodiscard]] std::uint64_t reserve() const noexcept { return room[0] - room[1]; }
+    [[nodiscard]] Demand demand(std::uint64_t cost, bool large) const noexcept
+    {
+        return {cost, cost + (large ? reserve() : 0)};
+    }
+
     Prefix prefix;
     Allowance allowance;
-    // Of the capacity, what only small responses may use.
-    std::uint64_t reserve = 0;
+    // How much of the capacity small and large responses may use.
+    std::array<std::uint64_t, 2> room{};
 };
 
 // Narrowest first. Empty if the limit is off.
-using Ladder = std::vector<Rung>;
+class Ladder {
+public:
+    void push_back(const Rung &rung) { rungs_.at(size_++) = rung; }
+
+    [[nodiscard]] const Rung *begin() const noexcept { return rungs_.data(); }
+    [[nodiscard]] const Rung *end() const noexcept { return begin() + size_; }
+    [[nodiscard]] std::size_t size() const noexcept { return size_; }
+    [[nodiscard]] bool empty() const noexcept { return size_ == 0; }
+    const Rung &operator[](std::size_t index) const noexcept { return rungs_[index]; }
+
+private:
+    // Not a vector, which would cost each response a load and a division.
+    std::size_t size_ = 0;
+    std::array<Rung, 5> rungs_{};
+};
 
 struct FamilyRules {
+    static constexpr std::size_t most_byte_rungs = 3;
+
     Prefix client;
     // What earns credit: an IPv4 address, or an IPv6 /64.
     Prefix host;
@@ -52,6 +74,9 @@ struct Rules {
     std::uint8_t slip;
     bool dry_run;
     bool overload_protection;
+    // A plain answer over UDP meets its flow, all rungs of the bytes or none, and no other account.
+    // It is no dry run.
+    bool is_plain;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;

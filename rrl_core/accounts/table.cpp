@@ -31,8 +31,22 @@ struct Victim {
     Owner holder{};
 };
 
+[[gnu::always_inline]] inline Bucket &stalest_of(std::span<Bucket> group) noexcept
+{
+    Bucket *stalest = group.data();
+    for (Bucket &bucket : group.subspan(1)) {
+        stalest = bucket.charged_second() < stalest->charged_second() ? &bucket : stalest;
+    }
+    return *stalest;
+}
+
 Victim choose_victim(std::span<Bucket> group, std::uint64_t key, Instant now) noexcept
 {
+    // Mostly the one that was charged longest ago is idle, and is the least likely to be missed.
+    Bucket &stalest = stalest_of(group);
+    if (const Owner holder = stalest.owner(); worth(stalest, holder, Owner{key}.rank(), now) == 0) {
+        return {&stalest, holder};
+    }
     Victim victim;
     float least = irreplaceable;
     for (Bucket &bucket : group) {
@@ -66,7 +80,7 @@ Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const no
     // Each further attempt means that another thread changed this group in the same instant.
     constexpr int attempts = 8;
     const std::span<Bucket> group = group_of(key);
-    for (int attempt = 0; attempt < attempts; ++attempt) {
+    for (int attempt = 0; attempt < attempts && !group.empty(); ++attempt) {
         const Victim victim = choose_victim(group, key, now);
         if (victim.bucket == nullptr) {
             break;
@@ -84,6 +98,20 @@ Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const no
         }
     }
     return find(key);
+}
+
+bool Table::open_plainly(const Spot &spot, const Allowance &allowance, std::uint64_t cost,
+                         std::uint64_t most, Millis time) const noexcept
+{
+    const Instant now(time);
+    if (cost > most || find(spot) != nullptr ||
+        (is_kept(spot.key) && overflow_.used(spot.key, allowance.rate, now) != 0)) {
+        return false;
+    }
+    Bucket *bucket = open(spot.key, allowance.rate, now);
+    return bucket != nullptr &&
+           bucket->charge(spot.key, allowance, {cost, cost + allowance.capacity - most}, now) ==
+               Charge::granted;
 }
 
 Charge Table::charge_newcomer(std::uint64_t key, const Allowance &allowance, Demand demand,

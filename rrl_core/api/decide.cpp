@@ -120,40 +120,34 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     }
 }
 
-// The frame around every step. `step` takes the Screening and the CompiledConfig. `flow` is null
-// for the steps that come before a response; they are counted only if they refuse.
+[[gnu::always_inline]] inline Query query_from(const xrrl_query_t &given, Address client,
+                                               Millis now) noexcept
+{
+    return {.client = client,
+            .now = now,
+            .scope = given.scope,
+            .size = given.size,
+            .worker = worker_of_this_thread(),
+            .transport = transport_of(given),
+            .verified_tsig = (given.flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
+            .cookie = given.cookie <= XRRL_COOKIE_VALID ? static_cast<Cookie>(given.cookie)
+                                                        : Cookie::none,
+            .refills_cache = (given.flags & XRRL_QUERY_REFILLS_CACHE) != 0};
+}
+
+// The frame around every step. `step` takes the Generation and the Query, and gives the decision.
 [[gnu::always_inline]] inline xrrl_verdict_t run(xrrl_limiter_t *handle, const xrrl_query_t *given,
-                                                 const Flow *flow, xrrl_reason_t *reason,
-                                                 const auto &step) noexcept
+                                                 xrrl_reason_t *reason, const auto &step) noexcept
 {
     Decision decision{.reason = Reason::exempt};
     bool enforce = false;
-    if (Address client; handle != nullptr && if_whole(handle, given) != nullptr &&
-                        read_client(*given, client)) [[likely]] {
+    given = if_whole(handle, given);
+    if (Address client; handle != nullptr && given != nullptr && read_client(*given, client))
+        [[likely]] {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
-        Screening screening(generation.limiter,
-                            {.client = client,
-                             .now = generation.callbacks.now(),
-                             .scope = given->scope,
-                             .size = given->size,
-                             .worker = worker_of_this_thread(),
-                             .transport = transport_of(*given),
-                             .verified_tsig = (given->flags & XRRL_QUERY_TSIG_VERIFIED) != 0,
-                             .cookie = given->cookie <= XRRL_COOKIE_VALID
-                                           ? static_cast<Cookie>(given->cookie)
-                                           : Cookie::none,
-                             // The caller takes the first step in a call of its own.
-                             .is_request = flow == nullptr,
-                             .refills_cache = (given->flags & XRRL_QUERY_REFILLS_CACHE) != 0});
-        decision = step(screening, *generation.compiled);
-        if (const Query &query = screening.query; flow != nullptr || decision.limited()) {
-            handle->counters.record(decision, query, query.worker != shared_worker);
-            generation.compiled->report(decision, query, flow, [&generation](const char *line) {
-                generation.callbacks.log(Severity::notice, line);
-            });
-        }
-        enforce = !generation.limiter.rules.dry_run;
+        decision = step(generation, query_from(*given, client, generation.callbacks.now()));
+        enforce = decision.limited() && !generation.limiter.rules.dry_run;
     }
     if (reason != nullptr) {
         *reason = reason_of(decision);
@@ -161,21 +155,75 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     return enforce ? verdict_of(decision) : XRRL_SEND;
 }
 
-// A query's size is never 0, so that stands for one that the caller does not know.
-[[gnu::always_inline]] inline xrrl_verdict_t
-decide(xrrl_limiter_t *handle, const xrrl_query_t *given, const Response &response,
-       bool is_transfer, const auto &zone_of, xrrl_reason_t *reason) noexcept
+// `flow` is null where there is no response.
+[[gnu::always_inline]] inline void record(xrrl_limiter_t &handle, const Generation &generation,
+                                          const Decision &decision, const Query &query,
+                                          const Flow *flow) noexcept
+{
+    handle.counters.record(decision, query, query.worker != shared_worker);
+    generation.compiled->report(decision, query, flow, [&generation](const char *line) {
+        generation.callbacks.log(Severity::notice, line);
+    });
+}
+
+// For the steps that come before a response. They are counted only if they refuse.
+[[gnu::always_inline]] inline xrrl_verdict_t admit(xrrl_limiter_t *handle,
+                                                   const xrrl_query_t *given, xrrl_reason_t *reason,
+                                                   const auto &step) noexcept
+{
+    return run(handle, given, reason, [&](const Generation &generation, const Query &query) {
+        Screening screening(generation.limiter, query);
+        const Decision decision = step(screening);
+        if (decision.limited()) {
+            record(*handle, generation, decision, screening.query, nullptr);
+        }
+        return decision;
+    });
+}
+
+// What a call says of its response. It is spelt out only if it cannot be prepaid.
+template <class Described>
+[[gnu::noinline]] Decision decide_in_full(xrrl_limiter_t &handle, const Generation &generation,
+                                          const Query &asked, const UsualAccounts &usual,
+                                          Described &described) noexcept
+{
+    const Response response = described.response();
+    Query query = asked;
+    // A query's size is never 0, so that stands for one that the caller does not know.
+    if (query.size == 0) {
+        query.size = response.slipped.size - response.slipped.server_cookie_size;
+    }
+    query.udp_size = described.is_transfer() ? 0 : usual_udp_size;
+    // The caller takes the first step in a call of its own.
+    query.is_request = false;
+    const Decision decision = Screening(generation.limiter, query, usual).after_lookup(response);
+    note_zone(*generation.compiled, query, decision, response, [&] { return described.zone(); });
+    record(handle, generation, decision, query, &response.flow);
+    return decision;
+}
+
+template <class Described>
+[[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
+                                                    const xrrl_query_t *given, Described &described,
+                                                    xrrl_reason_t *reason) noexcept
 {
     return run(
-        handle, given, &response.flow, reason,
-        [&](Screening & screening, CompiledConfig & compiled) __attribute__((always_inline)) {
-            if (screening.query.size == 0) [[unlikely]] {
-                screening.query.size = response.slipped.size - response.slipped.server_cookie_size;
+        handle, given, reason,
+        [&](const Generation &generation, const Query &query) __attribute__((always_inline)) {
+            const Limiter &limiter = generation.limiter;
+            UsualAccounts usual;
+            if (const Flow flow = described.flow();
+                flow.kind == ResponseClass::response && !flow.is_made_up() && query.size != 0 &&
+                !generation.compiled->resources.status && limiter.rules.is_plain &&
+                query.over_udp() && !query.has_proven_itself() &&
+                !limiter.whitelist.contains(query.client)) [[likely]] {
+                usual.locate(limiter, query, flow.name, flow.type);
+                if (usual.prepay(limiter, query, described.size())) [[likely]] {
+                    handle->counters.record({}, query, query.worker != shared_worker);
+                    return Decision{};
+                }
             }
-            screening.query.udp_size = is_transfer ? 0 : usual_udp_size;
-            const Decision decision = screening.after_lookup(response);
-            note_zone(compiled, screening.query, decision, response, zone_of);
-            return decision;
+            return decide_in_full(*handle, generation, query, usual, described);
         });
 }
 
@@ -189,7 +237,7 @@ Screening &for_work(Screening &screening, const xrrl_query_t &given) noexcept
 }
 
 // Leaves out what the class does not tell flows apart by, whatever the caller filled in.
-Flow flow_from(const xrrl_response_t &given) noexcept
+[[gnu::always_inline]] inline Flow flow_from(const xrrl_response_t &given) noexcept
 {
     if (given.response_class >= XRRL_ERROR) {
         return {.kind = ResponseClass::error};
@@ -225,25 +273,51 @@ WireHints hints_from(const xrrl_hint_t *given) noexcept
             .name_exists = (given->flags & XRRL_HINT_NAME_EXISTS) != 0};
 }
 
+struct ByFields {
+    [[gnu::always_inline]] [[nodiscard]] Flow flow() const noexcept { return flow_from(given); }
+    [[nodiscard]] std::uint32_t size() const noexcept { return given.size; }
+    [[nodiscard]] bool is_transfer() const noexcept
+    {
+        return (given.flags & XRRL_RESPONSE_TRANSFER) != 0;
+    }
+    [[nodiscard]] Name zone() const noexcept
+    {
+        return given.response_class == XRRL_NXDOMAIN ? flow().name : flow().zone;
+    }
+    [[nodiscard]] Response response() const noexcept
+    {
+        Response whole{.flow = flow(),
+                       .size = size(),
+                       .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
+        // A slipped reply is the size of its query.
+        whole.slipped.size = query->size != 0 ? query->size : least_query_size(whole);
+        return whole;
+    }
+
+    const xrrl_response_t &given;
+    // Whole, by the time that it is read.
+    const xrrl_query_t *query;
+};
+
+struct ByWire {
+    [[nodiscard]] Flow flow() const noexcept { return whole.flow; }
+    [[nodiscard]] std::uint32_t size() const noexcept { return whole.size; }
+    [[nodiscard]] bool is_transfer() const noexcept { return !message.answers_a_lookup(); }
+    [[nodiscard]] Name zone() const noexcept { return message.zone(); }
+    [[nodiscard]] Response response() const noexcept { return whole; }
+
+    WireMessage &message;
+    const Response whole = message.response();
+};
+
 } // namespace
 
 xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                            const xrrl_response_t *response, xrrl_reason_t *reason) noexcept
 {
     static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
-    const xrrl_response_t &given = if_whole(limiter, response) != nullptr ? *response : unknown;
-    query = if_whole(limiter, query);
-    Response described{.flow = flow_from(given),
-                       .size = given.size,
-                       .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
-    // A slipped reply is the size of its query.
-    described.slipped.size =
-        query != nullptr && query->size != 0 ? query->size : least_query_size(described);
-    const auto zone_of = [&flow = described.flow] {
-        return flow.kind == ResponseClass::nxdomain ? flow.name : flow.zone;
-    };
-    return decide(limiter, query, described, (given.flags & XRRL_RESPONSE_TRANSFER) != 0, zone_of,
-                  reason);
+    const ByFields described{if_whole(limiter, response) != nullptr ? *response : unknown, query};
+    return decide(limiter, query, described, reason);
 }
 
 xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *query,
@@ -252,9 +326,8 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    return decide(
-        limiter, query, message.response(), !message.answers_a_lookup(),
-        [&message] { return message.zone(); }, reason);
+    const ByWire described{message};
+    return decide(limiter, query, described, reason);
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
@@ -272,14 +345,14 @@ size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
 xrrl_verdict_t xrrl_admit_request(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                   xrrl_reason_t *reason) noexcept
 {
-    return run(limiter, query, nullptr, reason,
-               [](Screening &screening, auto &) { return screening.before_lookup(); });
+    return admit(limiter, query, reason,
+                 [](Screening &screening) { return screening.before_lookup(); });
 }
 
 xrrl_verdict_t xrrl_admit_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                xrrl_reason_t *reason) noexcept
 {
-    return run(limiter, query, nullptr, reason, [query](Screening &screening, auto &) {
+    return admit(limiter, query, reason, [query](Screening &screening) {
         return for_work(screening, *query).before_work();
     });
 }
@@ -287,7 +360,7 @@ xrrl_verdict_t xrrl_admit_work(xrrl_limiter_t *limiter, const xrrl_query_t *quer
 void xrrl_charge_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                       uint64_t cpu_microseconds) noexcept
 {
-    run(limiter, query, nullptr, nullptr, [&](Screening &screening, auto &) {
+    admit(limiter, query, nullptr, [&](Screening &screening) {
         for_work(screening, *query).after_work(cpu_microseconds);
         return Decision{};
     });

@@ -20,6 +20,13 @@ struct Flow {
         return wildcard || kind == ResponseClass::nxdomain || type == rrtype::dname;
     }
 
+    // Quicker than comparing the names' bytes.
+    [[nodiscard]] bool is_copy_of(const Flow &other) const noexcept
+    {
+        return kind == other.kind && wildcard == other.wildcard && type == other.type &&
+               name.data() == other.name.data() && name.size() == other.name.size();
+    }
+
     ResponseClass kind = ResponseClass::error;
     // The flow stands for every made-up name below `name`, not for `name` itself.
     bool wildcard = false;

@@ -21,6 +21,8 @@ struct HashSecret {
     Pair reduce;
     Pair network;
     Pair label;
+    // For a NetworkHash: the factors of an address's two halves, and of a caller's scope.
+    std::array<Uint128, 3> linear;
     std::array<Pair, max_name_size / block_size + 1> name;
 };
 
@@ -38,11 +40,22 @@ constexpr HashSecret HashSecret::from_seed(std::uint64_t seed) noexcept
         seed += 2;
         return Pair{scramble(seed * 0x9e37'79b9'7f4a'7c15), scramble(~seed)};
     };
-    HashSecret secret{next_pair(), next_pair(), next_pair(), {}};
+    HashSecret secret{next_pair(), next_pair(), next_pair(), {}, {}};
     for (Pair &pair : secret.name) {
         pair = next_pair();
     }
+    for (Uint128 &factor : secret.linear) {
+        const Pair pair = next_pair();
+        factor = Uint128{pair[0]} << 64 | pair[1];
+    }
     return secret;
+}
+
+// Up to here a hash is linear, and neighbouring networks would land in a regular pattern.
+[[gnu::always_inline]] inline std::uint64_t break_pattern(std::uint64_t word) noexcept
+{
+    word = (word ^ word >> 32) * 0xbf58'476d'1ce4'e5b9;
+    return word ^ word >> 32;
 }
 
 // Each part is added at most once.
@@ -83,11 +96,8 @@ public:
 
     [[nodiscard]] std::uint64_t finish() const noexcept
     {
-        std::uint64_t word =
-            high_half(sum_ * (Uint128{secret_.reduce[1]} << 64 | secret_.reduce[0] | 1));
-        // So far all is linear: neighbouring networks would land in a regular pattern.
-        word = (word ^ word >> 32) * 0xbf58'476d'1ce4'e5b9;
-        return word ^ word >> 32;
+        return break_pattern(
+            high_half(sum_ * (Uint128{secret_.reduce[1]} << 64 | secret_.reduce[0] | 1)));
     }
 
 private:
@@ -113,6 +123,33 @@ private:
 
     const HashSecret &secret_;
     Uint128 sum_ = 0;
+};
+
+// For keys without a name, where all but the network is known beforehand. It is vector
+// multiply-shift (Dietzfelbinger, 1996), which is strongly universal, with an offset that stands
+// for the rest.
+class NetworkHash {
+public:
+    NetworkHash() = default;
+    NetworkHash(const HashSecret &secret, std::uint64_t scope, std::uint64_t label) noexcept
+        : offset_(Uint128{KeyHash(secret).label(scope, label).finish()} << 64 |
+                  KeyHash(secret).label(scope, ~label).finish())
+    {
+    }
+
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t of(const HashSecret &secret, Address base,
+                                                          std::uint64_t scope) const noexcept
+    {
+        Uint128 sum = offset_ + secret.linear[0] * base.low;
+        // Only for speed: IPv4 has no upper half, and the module no scopes.
+        if ((base.high | scope) != 0) {
+            sum += secret.linear[1] * base.high + secret.linear[2] * scope;
+        }
+        return break_pattern(high_half(sum));
+    }
+
+private:
+    Uint128 offset_ = 0;
 };
 
 // For names that are the operator's choice, or where a collision costs only a figure in a report.

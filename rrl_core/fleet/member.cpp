@@ -202,7 +202,9 @@ void FleetMember::restrict(const Account &account, const AccountDemand &figure, 
 {
     const Query query{.client = account.network.base, .now = now, .scope = account.scope};
     for (auto [seated, end] = limiters_.equal_range(account.zone); seated != end; ++seated) {
-        for (const Rung &rung : seated->second->rules.family_of(query.client).bytes) {
+        const Ladder &ladder = seated->second->rules.family_of(query.client).bytes;
+        for (std::size_t index = 0; index < ladder.size(); ++index) {
+            const Rung &rung = ladder[index];
             if (rung.prefix.length != account.network.length) {
                 continue;
             }
@@ -212,12 +214,12 @@ void FleetMember::restrict(const Account &account, const AccountDemand &figure, 
                 // The least share is for small responses too few to be sampled.
                 restriction.withheld = 1 - std::clamp(share_of(figure, rate), unshared_, 1.0);
                 // The burst is shared too, or a flood could collect every member's.
-                const auto burst = static_cast<double>(rung.allowance.capacity - rung.reserve);
+                const auto burst = static_cast<double>(rung.room[1]);
                 restriction.least_used = static_cast<std::uint64_t>(
                     std::max(std::min(burst * restriction.withheld, burst - least_stock), 0.0));
                 refills_[account] = rate * (1 - restriction.withheld);
             }
-            QueryAccounts<Mode::charge>(*seated->second, query).restrict_bytes(rung, restriction);
+            QueryAccounts<Mode::charge>(*seated->second, query).restrict_bytes(index, restriction);
         }
     }
 }

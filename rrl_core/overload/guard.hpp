@@ -41,6 +41,16 @@ public:
         }
         return now >= due_ || --countdown_ < 0;
     }
+    // The same if that is the first instance and the query is not timed; otherwise it does nothing.
+    [[gnu::always_inline]] bool enter_untimed(Millis now) noexcept
+    {
+        if (entered_ != 0 || now >= due_ || countdown_ <= 0) [[unlikely]] {
+            return false;
+        }
+        entered_ = 1;
+        --countdown_;
+        return true;
+    }
     void leave() noexcept { --entered_; }
 
     void start(Millis now, const WorkerClock &clock) noexcept;

@@ -23,7 +23,10 @@ bool WorkerLoad::add(Timing timing, bool refusable, Nanos now, const WorkerClock
     const Nanos stands_for = timing.duration * timing.weight;
     sums_.queries += timing.weight;
     sums_.in_hooks += stands_for;
-    sums_.costly += refusable && timing.duration >= costly_from() ? stands_for : 0;
+    if (refusable && timing.duration >= costly_from()) {
+        // One sample that merely lost the processor must not make the worker look strained.
+        sums_.costly += std::min(stands_for, std::max(timing.duration, period / 5));
+    }
     if (now - period_began_ < period) {
         return false;
     }

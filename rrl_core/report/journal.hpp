@@ -17,7 +17,8 @@ public:
 
     // `flow` is null where there is no response.
     template <class Log>
-    void note_limit(Decision decision, const Query &query, const Flow *flow, Log log) noexcept
+    [[gnu::always_inline]] void note_limit(const Decision &decision, const Query &query,
+                                           const Flow *flow, Log log) noexcept
     {
         const Episodes::Subject subject{Network::around(query.client, decision.prefix_length)};
         const auto count = [&] {

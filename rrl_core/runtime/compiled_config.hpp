@@ -13,17 +13,18 @@ namespace xrrl {
 // A ledger with its memory.
 struct OwnedLedger {
     OwnedLedger(std::size_t size, unsigned workers, const HashSecret &secret)
-        : buckets(size, Mapping::Pages::huge),
+        : buckets(Table::memory_for(size), Mapping::Pages::huge),
           overflow(Overflow::cells_for(size), Mapping::Pages::small),
           credits(CreditTable::groups_for(size), Mapping::Pages::small),
           refusals(workers, Mapping::Pages::small),
           guards(std::size_t{2} * workers, Mapping::Pages::small),
-          slip_counts(workers), ledger{Table(buckets.items(), Overflow(overflow.items())),
-                                       CreditTable(credits.items()),
-                                       SlipCounter(slip_counts),
-                                       refusals.items(),
-                                       guards.items(),
-                                       secret}
+          slip_counts(workers), ledger{
+                                    Table(buckets.items().data(), size, Overflow(overflow.items())),
+                                    CreditTable(credits.items()),
+                                    SlipCounter(slip_counts),
+                                    refusals.items(),
+                                    guards.items(),
+                                    secret}
     {
     }
     ZeroedArray<Bucket> buckets;
@@ -72,12 +73,18 @@ struct CompiledConfig {
     // Passes a decision on to the status file and, as far as log-period allows, to log(line).
     // Any number of threads may call at once. `flow` is null where there is no response.
     template <class Log>
-    [[gnu::always_inline]] void report(Decision decision, const Query &query, const Flow *flow,
-                                       Log log) noexcept
+    [[gnu::always_inline]] void report(const Decision &decision, const Query &query,
+                                       const Flow *flow, Log log) noexcept
     {
         if (resources.status || decision.limited() || decision.newly_limited) [[unlikely]] {
             pass_on(decision, query, flow, log);
         }
+    }
+
+    // The same for a response that was prepaid.
+    [[gnu::always_inline]] void report_passed(const Query &query) noexcept
+    {
+        report({}, query, nullptr, [](const char *) {});
     }
 
     const Resources resources;
@@ -91,7 +98,7 @@ struct CompiledConfig {
 
 private:
     template <class Log>
-    [[gnu::noinline]] void pass_on(Decision decision, const Query &query, const Flow *flow,
+    [[gnu::noinline]] void pass_on(const Decision &decision, const Query &query, const Flow *flow,
                                    Log log) noexcept
     {
         if (resources.status) {

@@ -170,15 +170,15 @@ Served ModelServer::serve(const Asked &asked)
 {
     ModelLookup lookup(zone, asked);
     const Lookup *offered = early_ ? &lookup : nullptr;
-    if (early_) {
-        Screening::prefetch(limiter_, asked.client, lookup.question().name, asked.type);
-    }
     Screening screening(limiter_, {.client = asked.client,
                                    .now = now,
                                    .size = lookup.bare_size(),
                                    .worker = asked.worker,
                                    .transport = asked.over_tcp ? Transport::stream : Transport::udp,
                                    .may_prove_itself = !asked.key.empty()});
+    if (early_) {
+        screening.prefetch(lookup.question().name, asked.type);
+    }
     Served served;
     if (screening.before_lookup(offered).limited()) {
         served.decision = screening.without_response();
@@ -189,7 +189,12 @@ Served ModelServer::serve(const Asked &asked)
     } else {
         const Response response = lookup.run();
         screening.query.verified_tsig = lookup.has_right_mac();
-        served = {screening.after_lookup(response, offered), lookup.outcome().rcode, true};
+        const Flow &flow = response.flow;
+        const bool prepaid = flow.kind == ResponseClass::response && !flow.is_made_up() &&
+                             same_name(flow.name, lookup.question().name) &&
+                             screening.prepay(flow.type, response.size);
+        served = {prepaid ? Decision{} : screening.after_lookup(response, offered),
+                  lookup.outcome().rcode, true};
     }
     counters.record(served.decision, screening.query);
     return served;

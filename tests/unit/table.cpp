@@ -3,6 +3,8 @@
 #include "rig.hpp"
 #include "rrl_core/dns/hash.hpp"
 
+#include <random>
+
 using namespace xrrl;
 
 namespace {
@@ -11,9 +13,7 @@ namespace {
 constexpr int first_kept = 1000;
 
 struct SmallTable {
-    explicit SmallTable(std::size_t size) : table(std::span(buckets).first(size), Overflow(cells))
-    {
-    }
+    explicit SmallTable(std::size_t size) : table(buckets.data(), size, Overflow(cells)) {}
 
     static std::uint64_t key(int number)
     {
@@ -224,8 +224,8 @@ TEST(neighbouring_networks_spread_evenly_under_any_secret)
     constexpr std::uint32_t networks = 4096;
     for (std::uint64_t seed = 0; seed < 100; ++seed) {
         const HashSecret secret = HashSecret::from_seed(seed);
-        std::vector<Bucket> buckets(40961);
-        const Table table(buckets, Overflow({}));
+        std::vector<Bucket> buckets(Table::memory_for(40961));
+        const Table table(buckets.data(), 40961, Overflow({}));
         int untracked = 0;
         for (std::uint32_t index = 0; index < networks; ++index) {
             const auto hash = KeyHash(secret).network(Address::ipv4(index << 8)).finish();
@@ -238,4 +238,52 @@ TEST(neighbouring_networks_spread_evenly_under_any_secret)
         // Uniform keys overflow a group 0.7 times on average.
         assert_in_range(untracked, 0, 8);
     }
+}
+
+TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
+{
+    constexpr std::size_t size = 40961;
+    auto &buckets = make<std::vector<Bucket>>(Table::memory_for(size));
+    const Table table(buckets.data(), size, Overflow({}));
+    auto &taken = make<std::vector<unsigned>>(buckets.size());
+    for (std::uint64_t seed = 0; seed < 1000; ++seed) {
+        const HashSecret secret = HashSecret::from_seed(seed);
+        const NetworkHash hash(secret, 0, 24);
+        std::ranges::fill(taken, 0);
+        unsigned homeless = 0;
+        for (std::uint32_t index = 0; index < 4096; ++index) {
+            const Table::Spot spot =
+                table.locate(hash.of(secret, Address::ipv4(index << 8), 0), true);
+            homeless +=
+                ++taken[static_cast<std::size_t>(spot.first - buckets.data())] > 2 ? 1U : 0U;
+        }
+        // By chance alone it is about 89.
+        assert_in_range(homeless, 40, 140);
+    }
+}
+
+TEST(plain_charge_grants_what_the_full_one_would_and_leaves_the_same_balance)
+{
+    std::mt19937 random(1);
+    auto &plain = make<SmallTable>(4U);
+    auto &full = make<SmallTable>(4U);
+    unsigned prepaid = 0;
+    for (Millis now = 5000; now < 3'000'000; now += random() % 300) {
+        const Table::Spot spot =
+            plain.table.locate(SmallTable::key(static_cast<int>(random() % 5)));
+        const std::uint64_t cost = 1 + random() % 20;
+        const std::uint64_t most = plain.allowance.capacity - random() % 10;
+        const Demand demand{cost, cost + plain.allowance.capacity - most};
+        const Charge expected = full.table.charge(spot.key, full.allowance, demand, Instant(now));
+        if (Table::charge_plainly(spot, false, plain.allowance, cost, most, Stamp(now)) ||
+            plain.table.open_plainly(spot, plain.allowance, cost, most, now)) {
+            ++prepaid;
+            assert_true(expected == Charge::granted);
+        } else {
+            assert_true(plain.table.charge(spot, plain.allowance, demand, Instant(now)) ==
+                        expected);
+        }
+        assert_memory_equal(plain.buckets.data(), full.buckets.data(), sizeof plain.buckets);
+    }
+    assert_in_range(prepaid, 5000, 19'000);
 }

@@ -136,7 +136,7 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
     };
     // In use by the one clock and idle by the other, so that each worker picks another bucket.
     for (std::size_t round = 0; round < rounds; ++round) {
-        (void)Table(group(round), Overflow(cells))
+        (void)Table(group(round).data(), Table::group_size, Overflow(cells))
             .charge(key << 8, Allowance::of(1, 1), {}, Instant(1000));
     }
     std::atomic<std::size_t> arrived{0};
@@ -149,7 +149,8 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
                     std::this_thread::yield();
                 }
             }
-            (void)Table(group(round), Overflow(cells)).find_or_open(key, 1, Instant(1999 + thread));
+            (void)Table(group(round).data(), Table::group_size, Overflow(cells))
+                .find_or_open(key, 1, Instant(1999 + thread));
         }
         return 0U;
     });
