@@ -18,7 +18,8 @@ def report_resolvers(install: Install, seconds: float) -> None:
             rows.append([name])
             for reply in REPLIES:
                 with server_to_itself(online_signer(), install) as server:
-                    flooded, other, queries = overload.through_resolver(name, server, reply, seconds)
+                    outcome = overload.through_resolver(name, server, reply, seconds)
+                flooded, other, queries = outcome
                 rows[-1].append(f"{min(flooded, other):.1%}; {queries:.1f}")
     print_table(rows)
 

@@ -18,12 +18,11 @@ def pinned(setup: Setup, install: Install) -> Knot:
 def with_stopwatch(setup: Setup, lookup: bool = False) -> Setup:
     """Around the global modules; with `lookup`, from the first hook to the last."""
     span = {"lookup": "on" if lookup else "off"}
+    start, stop = "mod-xrrl-stopwatch/start", "mod-xrrl-stopwatch/stop"
     return replace(
         setup,
-        sections=setup.sections
-        | {"mod-xrrl-stopwatch/start": span | {"stop": "off"}}
-        | {"mod-xrrl-stopwatch/stop": span | {"stop": "on"}},
-        global_modules=["mod-xrrl-stopwatch/start", *setup.global_modules, "mod-xrrl-stopwatch/stop"],
+        sections=setup.sections | {start: span | {"stop": "off"}, stop: span | {"stop": "on"}},
+        global_modules=[start, *setup.global_modules, stop],
     )
 
 

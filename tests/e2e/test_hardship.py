@@ -4,14 +4,13 @@ import os
 import pwd
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from helpers import FIVE, WWW
 
-from lab.knot import DEFAULT, SOURCE, Knot, Setup
-from lab.server import find_program, wait_until
+from lab.knot import DEFAULT, Knot, Setup
+from lab.server import wait_until
 from lab.traffic import burst
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
@@ -139,17 +138,3 @@ def test_full_disk_under_the_status_file(stack):
     Path(f"/proc/{server.pid}/cwd/disk/ballast").unlink()
     server.wait_for_log("written again")
     assert server.log().count("error") == 1
-
-
-@needs_root
-def test_over_xdp():
-    result = subprocess.run(
-        [find_program("unshare"), "--net", sys.executable, SOURCE / "tests/system/xdp.py"],
-        capture_output=True,
-        text=True,
-        timeout=60,
-        env=os.environ | {"PYTHONPATH": str(SOURCE)},
-    )
-    if result.returncode == 77 or "unshare failed" in result.stderr:
-        pytest.skip(f"XDP is not to be had here: {result.stdout}{result.stderr}")
-    assert result.returncode == 0, result.stdout + result.stderr

@@ -114,7 +114,11 @@ def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
 
 @pytest.mark.parametrize(
     "options, counts",
-    [({"dry-run": "on"}, True), ({"overload-protection": "off"}, False), ({"rate-limit": 0}, False)],
+    [
+        ({"dry-run": "on"}, True),
+        ({"overload-protection": "off"}, False),
+        ({"rate-limit": 0}, False),
+    ],
     ids=["dry run", "off", "section that names its limits"],
 )
 def test_nothing_is_refused(proxying, options, counts):

@@ -6,7 +6,7 @@ import time
 
 import dns.edns
 import pytest
-from helpers import FIVE, KEY_AND_ACL, WWW, fresh_source, only_newer, over_tcp, parse
+from helpers import FIVE, KEY_AND_ACL, fresh_source, only_newer, over_tcp, parse
 
 from lab import query as q
 from lab.knot import DEFAULT, Setup, section

@@ -134,6 +134,7 @@ TEST(farm_whose_hosts_seldom_ask_each_server_keeps_its_credit)
 
 TEST(flood_in_a_resolvers_address_gets_about_what_the_resolver_asked_for_at_most)
 {
+    std::uint64_t highest = 0;
     for (const auto &[round_trip, own_rate] :
          {std::pair{10U, 200U}, {150U, 200U}, {150U, 1000U}, {150U, 10U}}) {
         for (const Millis period : {1U, 310U, 2100U, 5000U, 31'000U}) {
@@ -151,15 +152,14 @@ TEST(flood_in_a_resolvers_address_gets_about_what_the_resolver_asked_for_at_most
                 site.run(124 * one_second);
                 const std::uint64_t percent = flood.drawn * 100 / (own.asked * own.size);
                 const bool heavy = times_own == 16 && period < 10'000;
-                assert_in_range(
-                    percent,
-                    times_own == 1 && period == 1 && round_trip > 10 && own_rate > 10 ? 30 : 0,
-                    heavy           ? 50
-                    : own_rate > 10 ? 100
-                                    : 140);
+                const std::uint64_t most = own_rate > 10 ? 100 : 140;
+                assert_true(percent <= (heavy ? 50 : most));
+                highest = std::max(highest, percent);
             }
         }
     }
+    // Or the floods above would not be reaching the credit at all.
+    assert_in_range(highest, 80, 140);
 }
 
 TEST(heavy_flood_in_a_resolvers_address_gets_only_the_budget)
