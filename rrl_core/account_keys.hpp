@@ -69,8 +69,8 @@ struct AccountKeys {
     const Limiter &limiter;
     const FamilyRules &family;
     Address client;
-    std::uint64_t scope;
-    bool dry_run;
+    std::uint64_t scope = 0;
+    bool dry_run = false;
 
 private:
     [[nodiscard]] std::uint64_t scope_of(Reason limit) const noexcept

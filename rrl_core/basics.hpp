@@ -26,7 +26,7 @@ public:
 template <class Word>
 Word load_unaligned(const void *at) noexcept
 {
-    Word word;
+    Word word{};
     std::memcpy(&word, at, sizeof word);
     return word;
 }

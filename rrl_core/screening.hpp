@@ -8,6 +8,7 @@ namespace xrrl {
 // For one thread. No call locks, allocates or throws.
 class Screening {
 public:
+    // NOLINTNEXTLINE(*-member-init): the unions are set where they are needed.
     Screening(const Limiter &limiter, const Query &asked) noexcept
         : query(asked), limiter_(limiter), whitelisted_(limiter.whitelist.contains(asked.client)),
           request_pending_(limiter.rules.limits.requests != 0 && asked.is_request)

@@ -34,8 +34,9 @@ Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Epoch epoch) const
         choice.wanted_round *= 2;
         room = choice.wanted_round * most_traffic * 3 / 4;
     }
-    std::ranges::stable_partition(
-        ranked, [epoch](const AccountDemand &figure) { return has_turn(figure.account, epoch); });
+    std::stable_partition(ranked.begin(), ranked.end(), [epoch](const AccountDemand &figure) {
+        return has_turn(figure.account, epoch);
+    });
     std::size_t traffic = 0;
     for (AccountDemand &figure : ranked) {
         traffic += traffic_for(figure);

@@ -37,7 +37,7 @@ public:
 private:
     struct Standing {
         AccountDemand figure;
-        std::uint64_t since;
+        std::uint64_t since = 0;
     };
 
     [[nodiscard]] std::size_t traffic_for(const AccountDemand &figure) const noexcept;

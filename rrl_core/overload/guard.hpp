@@ -13,7 +13,7 @@
 namespace xrrl {
 
 // For one thread, and all instances on it. All zeroes is a worker that has done nothing yet.
-class alignas(cache_line) OverloadGuard {
+class alignas(cache_line) OverloadGuard { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
     // Of the queries that come in quick succession, one in so many is timed.
     static constexpr unsigned sampling = 32;
@@ -62,10 +62,10 @@ public:
 private:
     // The query that is being timed.
     struct Current {
-        Nanos started;
-        bool refusable;
-        bool ruled;
-        bool refused;
+        Nanos started = 0;
+        bool refusable = false;
+        bool ruled = false;
+        bool refused = false;
         Applicant applicant;
     };
 

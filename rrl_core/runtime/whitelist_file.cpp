@@ -65,6 +65,45 @@ bool is_heading(std::string_view line) noexcept
            line.find_first_of(".:") == std::string_view::npos;
 }
 
+// The first of the columns after a label that is an address, and how many there are.
+std::optional<std::string> lost_addresses_warning(std::string_view rest)
+{
+    std::string_view first;
+    std::size_t count = 0;
+    while (!rest.empty()) {
+        if (const std::string_view column = take_column(rest); begins_with_address(column)) {
+            first = count++ == 0 ? column : first;
+        }
+    }
+    if (count == 0) {
+        return std::nullopt;
+    }
+    return in_quotes(first) +
+           (count > 1 ? " and " + std::to_string(count - 1) + " more are" : " is") +
+           " ignored; only a line's first entry counts, so write one a line";
+}
+
+// For a line that is refused.
+const char *foreign_form(std::string_view line) noexcept
+{
+    const auto has = [line](std::string_view part) {
+        return line.find(part) != std::string_view::npos;
+    };
+    if (has("v=spf1") || has("ip4:") || has("ip6:") || has("\tTXT\t") || has(" TXT ") ||
+        (line.starts_with('"') && !has("\":") && !has("\","))) {
+        return "a TXT record's text";
+    }
+    if (line.starts_with('{') || line.starts_with('[')) {
+        return "JSON";
+    }
+    if (line.starts_with("create ") || line.starts_with("add ")) {
+        return "the output of ipset save";
+    }
+    const bool of_bind = line.starts_with("acl ") || line.starts_with("//") ||
+                         line.starts_with("/*") || line.ends_with('{');
+    return of_bind ? "a BIND acl" : nullptr;
+}
+
 } // namespace
 
 ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
@@ -77,6 +116,7 @@ ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
             (list.ranges.empty() && is_heading(line))) {
             continue;
         }
+        const std::string_view written = line;
         try {
             const std::string entry = take_entry(line);
             list.ranges.push_back(AddressRange::parse(entry));
@@ -85,12 +125,20 @@ ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
                 throw InputError(in_quotes(next) + " follows the entry; write one a line, as "
                                                    "ADDRESS/LENGTH or FIRST-LAST");
             }
-            if (const auto warning = host_bits_warning(entry);
-                warning && list.warnings.size() < max_warnings) {
-                list.warnings.push_back("whitelist-file " + place_prefix(path, number) + *warning);
+            for (const auto &warning : {host_bits_warning(entry), lost_addresses_warning(line)}) {
+                if (warning && list.warnings.size() < max_warnings) {
+                    list.warnings.push_back("whitelist-file " + place_prefix(path, number) +
+                                            *warning);
+                }
             }
         } catch (const InputError &error) {
-            throw InputError(place_prefix(path, number) + error.what());
+            const char *form = foreign_form(written);
+            throw InputError(
+                place_prefix(path, number) +
+                (form == nullptr
+                     ? error.what()
+                     : std::string("this looks like ") + form +
+                           "; the manual shows under whitelist-file how to make a list of it"));
         }
     }
     return list;

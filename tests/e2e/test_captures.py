@@ -53,6 +53,9 @@ TUNNELS = {
     "ERSPAN III": lambda p: ethernet(
         outer(47, b"\x10\0\x22\xeb" + bytes(15) + b"\1" + bytes(8) + ethernet(p))
     ),
+    "ERSPAN III of IP": lambda p: ethernet(
+        outer(47, b"\x10\0\x22\xeb" + bytes(14) + b"\x08\0" + p)
+    ),
     "VXLAN": lambda p: ethernet(udp(4789, b"\x08" + bytes(7) + pcap.frame("vlan", p))),
     "Geneve": lambda p: ethernet(udp(6081, b"\1\0" + ethertype(p) + bytes(8) + p)),
     "MPLS": lambda p: bytes(12) + b"\x88\x47" + LABEL + LAST_LABEL + p,
@@ -68,6 +71,51 @@ def of_frames(frames, link_type):
 @pytest.mark.parametrize("wrap", TUNNELS.values(), ids=TUNNELS)
 def test_tunnel_reads_like_its_content(wrap):
     assert findings(of_frames([(time, wrap(p)) for time, p in PACKETS], 1)) == findings(PLAIN)
+
+
+def protocol(packet):
+    return b"\x57" if packet[0] >> 4 == 6 else b"\x21"
+
+
+def nflog(order, packet):
+    attributes = [(1, bytes(4)), (10, b"a prefix\0"), (9, packet)]
+    return b"\2\0\0\1" + b"".join(
+        struct.pack(order + "2H", len(data) + 4, kind) + data + bytes(-len(data) % 4)
+        for kind, data in attributes
+    )
+
+
+OTHER_LINKS = {
+    "NFLOG": (239, lambda p: nflog("<", p)),
+    "NFLOG, big-endian": (239, lambda p: nflog(">", p)),
+    "PPP": (9, lambda p: b"\xff\3\0" + protocol(p) + p),
+    "PPP, compressed": (9, lambda p: protocol(p) + p),
+    "PPP in HDLC": (50, lambda p: b"\xff\3\0" + protocol(p) + p),
+    "PPPoE": (51, lambda p: bytes(7) + protocol(p) + p),
+    "pppd": (166, lambda p: b"\1\3\0" + protocol(p) + p),
+    "PPP with direction": (204, lambda p: b"\1\xff\3\0" + protocol(p) + p),
+    "Cisco HDLC": (104, lambda p: b"\x0f\0" + ethertype(p) + p),
+}
+
+
+@pytest.mark.parametrize("link_type, wrap", OTHER_LINKS.values(), ids=OTHER_LINKS)
+def test_link_reads_like_ethernet(link_type, wrap):
+    frames = [(time, wrap(packet)) for time, packet in PACKETS]
+    assert findings(of_frames(frames, link_type)) == findings(PLAIN)
+
+
+def test_packets_without_a_time_are_counted_and_the_rest_is_read():
+    head, whole = pcap.pcapng([]), pcap.pcapng(PACKETS)
+    simple = struct.pack("<5I", 3, 20, 4, 0, 20)
+    report = replay(head + simple * 2 + whole[len(head) :] + simple)
+    assert report["skipped"]["no timestamp"] == 3 and "damaged" not in str(report["warnings"])
+    assert (report["responses"], report["seconds"]) == (40, findings(PLAIN)["seconds"])
+    assert "no timestamps" in refusal("replay", "-", stdin=head + simple)
+
+
+def test_zstd_with_a_long_window_is_not_called_damaged():
+    packed = subprocess.run(["zstd", "--long=31"], input=PLAIN, capture_output=True).stdout
+    assert "zstd -dc --long=31" in refusal("replay", "-", stdin=packed)
 
 
 def test_response_to_a_client_on_a_tunnels_port_is_no_tunnel():

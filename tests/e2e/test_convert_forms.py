@@ -71,3 +71,37 @@ def test_replay_reads_mod_rrl_as_convert_does(tmp_path, options):
     )
     converted.write_text(succeed("convert", given).stdout)
     assert replay(pcap.pcap([]), "-c", given) == replay(pcap.pcap([]), "-c", converted)
+
+
+@pytest.mark.parametrize(
+    "main, include, copy",
+    [
+        ("saved/named.conf", "/etc/bind/named.conf.options", "saved/named.conf.options"),
+        ("saved/named.conf", "/etc/bind/conf.d/*.conf", "saved/conf.d/limits.conf"),
+        ("etc/bind/named.conf", "/etc/limits/rrl.conf", "etc/limits/rrl.conf"),
+    ],
+)
+def test_absolute_include_is_read_from_the_copied_tree(tmp_path, main, include, copy):
+    for path, text in ((main, f'include "{include}";'), (copy, f"options {{ {LIMIT} }};")):
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text)
+    result = succeed("convert", tmp_path / main)
+    assert "responses-per-second: 5" in result.stdout and "from its copy" in result.stderr
+
+
+def test_include_from_elsewhere_on_this_machine_is_never_silent(tmp_path):
+    for folder in ("a/b/saved", "own"):
+        (tmp_path / folder).mkdir(parents=True)
+    main = tmp_path / "a/b/saved/nsd.conf"
+    for folder, warns in (("own", True), ("a/b/saved", False)):
+        (tmp_path / folder / "limits").write_text("rrl-ratelimit: 7\n")
+        main.write_text(f'server:\n include: "{tmp_path}/{folder}/limits"\n')
+        assert ("from this machine" in succeed("convert", main).stderr) == warns
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['pool = newServer {address = "::1"}', "-- a\nsetLocal('::1');", "binds:\n  - protocol: Do53"],
+)
+def test_dnsdists_configuration_is_named(text):
+    assert "dnsdist's configuration" in refusal("convert", "-", stdin=text.encode())

@@ -53,6 +53,25 @@ def test_xrrl_commands_run_in_the_order_given(tmp_path):
         subprocess.run(f"{XRRL} {local}", shell=True, cwd=tmp_path, check=True, timeout=30)
 
 
+FOREIGN_LISTS = {
+    "json": ("JSON", '{\n "at": "12:00", "p": [{"4": "192.0.2.0/25"}, {"6": "2001:db8::/48"}]}'),
+    "txt": ("TXT record", '"v=spf1 ip4:192.0.2.0/25 ip6:2001:" "db8::/48 include:a.example ~all"'),
+    "ipset": ("ipset save", "create a hash:net\nadd a 192.0.2.0/25\nadd b 2001:db8::/48 timeout 0"),
+    "acl": ("BIND acl", 'acl "a" {\n\t192.0.2.0/25; 2001:db8::/48; // ::1\n\tlocalhost;\n};'),
+}
+
+
+@pytest.mark.parametrize("kind", FOREIGN_LISTS)
+def test_foreign_whitelist_is_named_and_its_recipe_works(tmp_path, kind):
+    form, text = FOREIGN_LISTS[kind]
+    path = tmp_path / f"ranges.{kind}"
+    path.write_text(text + "\n")
+    assert form in run("replay", "-", "--set", f"whitelist-file={path}", stdin=EMPTY).stderr
+    (recipe,) = [line for line in "".join(blocks("bash")).splitlines() if path.name in line]
+    made = subprocess.check_output(recipe, shell=True, cwd=tmp_path, text=True)
+    assert made == "192.0.2.0/25\n2001:db8::/48\n"
+
+
 def test_reference_has_every_option_and_no_other():
     table = (SOURCE / "rrl_core/config/options.hpp").read_text()
     assert set(reference()) == set(re.findall(r'\{Option::\w+, "([a-z0-9-]+)"', table))

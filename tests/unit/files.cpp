@@ -147,6 +147,14 @@ TEST(published_lists_may_have_labels_columns_and_a_heading)
     assert_contains(entries_in("ams,192.0.2.0/24\n"), "list:1: 'ams'");
 }
 
+TEST(addresses_after_a_label_stay_ignored_but_get_a_warning)
+{
+    const auto &list = make<xrrl::ParsedWhitelist>(
+        xrrl::parse_whitelist("::1 a\n::2,b,::3,c,192.0.2.0/24,d\n", "list"));
+    assert_true(list.ranges.size() == 2 && list.warnings.size() == 1);
+    assert_contains(list.warnings[0].c_str(), "list:2: '::3' and 1 more are ignored");
+}
+
 TEST(host_bits_get_one_warning)
 {
     const char *path = scratch_path("list");

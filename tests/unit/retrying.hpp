@@ -35,9 +35,8 @@ inline auto steady(unsigned per_second)
 // `count` queries within `length`, once in each `period`.
 inline auto bursts(unsigned count, xrrl::Millis length, xrrl::Millis period)
 {
-    return [=, pace = steady(static_cast<unsigned>(count * 1000 / length))](xrrl::Millis now) {
-        return now % period < length ? pace(now % period) : 0;
-    };
+    return [=, pace = steady(static_cast<unsigned>(count * xrrl::one_second / length))](
+               xrrl::Millis now) { return now % period < length ? pace(now % period) : 0; };
 }
 
 inline auto hosts(std::uint32_t first, unsigned count = 1, unsigned step = 1)

@@ -61,11 +61,17 @@ private:
         return ARCHIVE_FATAL;
     }
 
-    static void check(la_ssize_t status)
+    void check(la_ssize_t status) const
     {
-        if (status < 0) {
-            throw Damage("the compressed data breaks off or is corrupt");
+        if (status >= 0) {
+            return;
         }
+        const char *said = archive_error_string(archive_.get());
+        const std::string cause = said != nullptr ? printable(said) : "it breaks off";
+        // libarchive cannot be told to allow zstd a larger window.
+        const bool too_wide = cause.find("too much memory") != std::string::npos;
+        throw Damage("the compressed data cannot be read: " + cause +
+                     (too_wide ? "; pipe it through zstd -dc --long=31" : ""));
     }
 
     std::shared_ptr<ByteStream> packed_;

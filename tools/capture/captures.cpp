@@ -67,6 +67,7 @@ void add_caveats(const CaptureCounts &counts, std::vector<std::string> &warnings
                            NetworkText(*counts.own_address).chars +
                            "; --server says which addresses serve");
     }
+    caveat(counts.of(Skip::untimed), "packets have no timestamp, and are left out");
     caveat(counts.of(Skip::other_link), "packets are of a link type that is not supported");
     caveat(counts.without_query, "responses lack their query, whose size is estimated");
     caveat(counts.cut_short, "responses were captured in part; they count at their whole size but "

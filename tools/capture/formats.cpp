@@ -52,8 +52,9 @@ public:
         magic_ = magic;
         link_type_ = order.word(stream_.take(24), 20) & 0xffff;
         if (!is_known_link_type(link_type_)) {
-            throw Damage("the link type " + std::to_string(link_type_) +
-                         " is not supported; Ethernet, Linux cooked, raw IP and loopback are");
+            throw Damage(
+                "the link type " + std::to_string(link_type_) +
+                " is not supported; Ethernet, Linux cooked, NFLOG, PPP, raw IP and loopback are");
         }
         return true;
     }
@@ -103,6 +104,9 @@ public:
         constexpr std::uint32_t simple_packet_block = 3;
         constexpr std::uint32_t packet_block = 6;
         for (Bytes start; !(start = stream_.peek(12)).empty();) {
+            if (has_time_ && take_untimed(frame)) {
+                return true;
+            }
             const std::uint32_t type = order_.word(start, 0);
             if (type == section_block) {
                 order_.big = order_.number(start, 8, 1) == 0x1a;
@@ -118,15 +122,30 @@ public:
                 add_interface(body);
             } else if (type == packet_block || type == old_packet_block) {
                 read_packet(body, order_.number(body, 0, type == packet_block ? 4 : 2), frame);
+                has_time_ = true;
                 return true;
             } else if (type == simple_packet_block) {
-                throw Damage("its packets have no timestamps");
+                ++untimed_;
             }
         }
-        return false;
+        if (!has_time_ && untimed_ != 0) {
+            throw Damage("its packets have no timestamps");
+        }
+        return take_untimed(frame);
     }
 
 private:
+    // It is only counted, and keeps the time of the frame before.
+    bool take_untimed(Frame &frame) noexcept
+    {
+        if (untimed_ == 0) {
+            return false;
+        }
+        --untimed_;
+        frame = {.microseconds = frame.microseconds, .link_type = link::untimed};
+        return true;
+    }
+
     struct Interface {
         std::uint32_t link_type = 0;
         std::uint64_t ticks_per_second = 1'000'000;
@@ -174,6 +193,8 @@ private:
     ByteStream &stream_;
     ByteOrder order_;
     std::vector<Interface> interfaces_;
+    bool has_time_ = false;
+    std::uint64_t untimed_ = 0;
 };
 
 // Frame Streams: each frame has its length before it, and a control frame a zero before that.

@@ -22,6 +22,8 @@ enum Layer : std::uint16_t {
     gre = 1,
     vxlan = 2,
     geneve = 3,
+    ppp = 4,
+    nflog = 5,
 };
 
 // What is left to decode.
@@ -40,8 +42,9 @@ Step after(Bytes bytes, std::size_t header_size, std::uint16_t layer) noexcept
 struct Link {
     std::uint32_t type = 0;
     std::size_t header_size = 0;
-    // Where there is none, the IP version tells the family.
     std::optional<std::size_t> ethertype_at;
+    // Where there is no ethertype. The IP version tells the family.
+    Layer next = ip;
 };
 
 // Raw IP has had several numbers.
@@ -54,7 +57,14 @@ constexpr Link links[] = {{link::ethernet, 14, 12},
                           {link::ipv4, 0, {}},
                           {link::ipv6, 0, {}},
                           {link::null, 4, {}},
-                          {link::loop, 4, {}}};
+                          {link::loop, 4, {}},
+                          {link::cisco_hdlc, 4, 2},
+                          {link::ppp, 0, {}, ppp},
+                          {link::ppp_hdlc, 0, {}, ppp},
+                          {link::pppd, 2, {}, ppp},
+                          {link::ppp_with_direction, 1, {}, ppp},
+                          {link::pppoe, 0, {}, pppoe},
+                          {link::nflog, 4, {}, nflog}};
 
 const Link *find_link(std::uint32_t type) noexcept
 {
@@ -148,6 +158,33 @@ Step decode_mpls(Bytes bytes) noexcept
                                          : after(bytes, 4, is_last ? ip : mpls);
 }
 
+// RFC 1661 and 1662. The address and control bytes may be left out, and so may a protocol's zero.
+Step decode_ppp(Bytes bytes) noexcept
+{
+    std::size_t at = load_be16(bytes.data()) == 0xff03 ? 2 : 0;
+    at += bytes[at] == 0 ? 1U : 0U;
+    return bytes[at] == 0x21 || bytes[at] == 0x57 ? after(bytes, at + 1, ip) : Skip::not_ip;
+}
+
+// One attribute, in the byte order of the host that captured it. No type is above 255.
+Step decode_nflog(Bytes bytes) noexcept
+{
+    constexpr std::size_t header_size = 4;
+    constexpr unsigned payload = 9;
+    const std::size_t size =
+        bytes[2] == 0 ? load_be16(bytes.data()) : bytes[0] + std::size_t{bytes[1]} * 256;
+    if ((bytes[2] | bytes[3]) == payload) {
+        return after(bytes, header_size, ip);
+    }
+    return size < header_size ? Skip::too_short : after(bytes, (size + 3) / 4 * 4, nflog);
+}
+
+// draft-foschiano-erspan. Its frame type 2 is a bare IP packet.
+Step decode_erspan3(Bytes bytes) noexcept
+{
+    return after(bytes, (bytes[11] & 1) != 0 ? 20 : 12, (bytes[10] >> 2 & 31) == 2 ? ip : ethernet);
+}
+
 Step decode_layer(Inner inner) noexcept
 {
     const Bytes bytes = inner.bytes;
@@ -171,15 +208,18 @@ Step decode_layer(Inner inner) noexcept
     case mpls_multicast:
         return decode_mpls(bytes);
     case pppoe:
-        return load_be16(&bytes[6]) == 0x21 || load_be16(&bytes[6]) == 0x57 ? after(bytes, 8, ip)
-                                                                            : Skip::not_ip;
+        return after(bytes, 6, ppp);
+    case ppp:
+        return decode_ppp(bytes);
     case gre:
         return decode_gre(bytes);
     case erspan2:
     case vxlan:
         return after(bytes, 8, ethernet);
     case erspan3:
-        return after(bytes, (bytes[11] & 1) != 0 ? 20 : 12, ethernet);
+        return decode_erspan3(bytes);
+    case nflog:
+        return decode_nflog(bytes);
     case geneve:
         return after(bytes, 8 + 4 * std::size_t{bytes[0] & 0x3fU}, load_be16(&bytes[2]));
     default:
@@ -214,14 +254,17 @@ bool is_known_link_type(std::uint32_t link_type) noexcept
 std::variant<IpPayload, Skip> decode_frame(std::uint32_t link_type, Bytes frame,
                                            std::span<const std::uint16_t> dns_ports) noexcept
 {
+    if (link_type == link::untimed) {
+        return Skip::untimed;
+    }
     const Link *found = find_link(link_type);
     if (found == nullptr || frame.size() <= found->header_size) {
         return found == nullptr ? Skip::other_link : Skip::too_short;
     }
     // Each layer takes some bytes, so this ends.
-    Step step =
-        Inner{found->ethertype_at ? load_be16(&frame[*found->ethertype_at]) : std::uint16_t{ip},
-              frame.subspan(found->header_size)};
+    Step step = Inner{found->ethertype_at ? load_be16(&frame[*found->ethertype_at])
+                                          : std::uint16_t{found->next},
+                      frame.subspan(found->header_size)};
     while (const auto *inner = std::get_if<Inner>(&step)) {
         step = decode_layer(*inner);
         if (const auto *payload = std::get_if<IpPayload>(&step)) {

@@ -19,7 +19,8 @@ enum class Skip : std::uint8_t {
     other_link,
     copy,
     own_lookup,
-    already_slipped
+    already_slipped,
+    untimed
 };
 inline constexpr const char *skip_names[] = {"not IP",
                                              "TCP",
@@ -31,7 +32,8 @@ inline constexpr const char *skip_names[] = {"not IP",
                                              "unknown link type",
                                              "copy from another interface",
                                              "own lookup",
-                                             "already truncated"};
+                                             "already truncated",
+                                             "no timestamp"};
 
 // A UDP datagram, or a fragment of one.
 struct IpPayload {
@@ -49,12 +51,21 @@ struct IpPayload {
 namespace link {
 inline constexpr std::uint32_t null = 0;
 inline constexpr std::uint32_t ethernet = 1;
+inline constexpr std::uint32_t ppp = 9;
+inline constexpr std::uint32_t ppp_hdlc = 50;
+inline constexpr std::uint32_t pppoe = 51;
 inline constexpr std::uint32_t raw = 101;
+inline constexpr std::uint32_t cisco_hdlc = 104;
 inline constexpr std::uint32_t loop = 108;
 inline constexpr std::uint32_t cooked = 113;
+inline constexpr std::uint32_t pppd = 166;
+inline constexpr std::uint32_t ppp_with_direction = 204;
 inline constexpr std::uint32_t ipv4 = 228;
 inline constexpr std::uint32_t ipv6 = 229;
+inline constexpr std::uint32_t nflog = 239;
 inline constexpr std::uint32_t cooked2 = 276;
+// Not one of them: a packet that has no time, and so cannot be replayed.
+inline constexpr std::uint32_t untimed = (1 << 16) + 1;
 } // namespace link
 
 bool is_known_link_type(std::uint32_t link_type) noexcept;

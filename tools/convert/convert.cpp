@@ -38,6 +38,11 @@ void convert(const ConvertOptions &options)
     if (trimmed(source.text).empty()) {
         throw InputError(source.path + ": the file is empty");
     }
+    if (options.format.empty() && is_for_dnsdist(source)) {
+        throw InputError(source.path +
+                         ": this is dnsdist's configuration, whose rules are not converted; the "
+                         "manual's page \"In dnsdist\" (dnsdist.rst) shows how to run xrrl there");
+    }
     const std::string format = !options.format.empty() ? options.format
                                : corefile              ? "coredns"
                                                        : guess_format(source);

@@ -69,6 +69,29 @@ std::optional<std::string> corefile_in_manifest(const Source &source)
     return found ? std::optional(corefile) : std::nullopt;
 }
 
+bool is_for_dnsdist(const Source &source)
+{
+    constexpr std::string_view calls[] = {
+        "newServer", "setLocal", "addLocal",          "addAction",
+        "setACL",    "addACL",   "addResponseAction", "dynBlockRulesGroup"};
+    for (std::string_view rest = source.text; !rest.empty();) {
+        std::string_view line = take_line(rest);
+        if (line.starts_with("backends:") || line.starts_with("binds:") ||
+            line.starts_with("query_rules:")) {
+            return true;
+        }
+        // A Lua call, perhaps assigned to something.
+        std::string_view called = line.substr(0, line.find_first_of("({"));
+        const bool is_call =
+            called.size() != line.size() && called.find_first_of("#/\"") == std::string_view::npos;
+        called = trimmed(called.substr(called.rfind('=') + 1));
+        if (is_call && std::ranges::count(calls, called) != 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 std::string guess_format(const Source &source)
 {
     // By lines, so that a stray mark in a comment or a string does not decide.

@@ -26,6 +26,9 @@ bool limits_anything(const Config &config);
 // For a Kubernetes ConfigMap: its Corefile, with each line where it was. Throws InputError.
 std::optional<std::string> corefile_in_manifest(const Source &source);
 
+// In Lua or in YAML.
+bool is_for_dnsdist(const Source &source);
+
 // "bind", "coredns", "nsd" or "knot". Throws InputError if there is no telling.
 std::string guess_format(const Source &source);
 

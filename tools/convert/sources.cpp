@@ -7,6 +7,7 @@
 #include <fstream>
 #include <glob.h>
 #include <iostream>
+#include <numeric>
 #include <unistd.h>
 
 namespace xrrl {
@@ -51,6 +52,35 @@ std::vector<std::string> matches(const fs::path &folder, const std::string &patt
     return paths;
 }
 
+bool is_within(const fs::path &path, const fs::path &folder)
+{
+    return std::mismatch(folder.begin(), folder.end(), path.begin(), path.end()).first ==
+           folder.end();
+}
+
+// Where a copy of an absolute path would be, if `folder` is part of a copied tree. The longest ends
+// of the path come first.
+std::vector<std::string> copies_of(const fs::path &pattern, const fs::path &folder)
+{
+    for (auto from = std::next(pattern.begin()); from != pattern.end(); ++from) {
+        const fs::path end = std::accumulate(from, pattern.end(), fs::path(), std::divides());
+        // Above the folder, the path has to lead back into its parent. A bare pattern would match
+        // the main file's own neighbours.
+        for (fs::path base = folder; base.has_relative_path(); base = base.parent_path()) {
+            const bool plausible =
+                base == folder
+                    ? end.has_parent_path() || !has_wildcard(end) ||
+                          std::prev(from)->string() == folder.filename()
+                    : end.has_parent_path() && is_within(base / end, folder.parent_path());
+            if (auto paths = plausible ? matches(base, end) : std::vector<std::string>{};
+                !paths.empty()) {
+                return paths;
+            }
+        }
+    }
+    return {};
+}
+
 } // namespace
 
 std::string Place::prefix() const
@@ -90,9 +120,41 @@ const Source &Sources::add(Source source)
     return sources_.emplace_back(std::move(source));
 }
 
-// Each server has its own idea of what a path is relative to, and the files may have been copied.
-std::vector<std::string> Sources::find(const std::string &pattern, Place from) const
+// A configuration that has been copied still names the paths of the machine that it came from.
+std::vector<std::string> Sources::find_absolute(const std::string &pattern, Place from)
 {
+    std::error_code ignored;
+    const fs::path folder =
+        fs::weakly_canonical(fs::absolute(sources_.front().path), ignored).parent_path();
+    if (is_within(fs::weakly_canonical(pattern, ignored), folder) && folder.has_relative_path()) {
+        return matches("/", pattern);
+    }
+    if (!is_within(folder, "/etc") && !is_within(folder, "/usr/local/etc")) {
+        std::vector<std::string> copies = copies_of(pattern, folder);
+        std::erase_if(copies, [&](const std::string &copy) {
+            return fs::equivalent(copy, from.source->path, ignored);
+        });
+        if (!copies.empty()) {
+            warn(from, "the include " + in_quotes(pattern) + " is read from its copy in " +
+                           printable(fs::path(copies.front()).parent_path().string()));
+            return copies;
+        }
+    }
+    std::vector<std::string> own = matches("/", pattern);
+    if (!own.empty()) {
+        warn(from,
+             "the include " + in_quotes(pattern) +
+                 " is read from this machine; if the configuration is from another, copy that too");
+    }
+    return own;
+}
+
+// Each server has its own idea of what a path is relative to.
+std::vector<std::string> Sources::find(const std::string &pattern, Place from)
+{
+    if (pattern.starts_with('/')) {
+        return find_absolute(pattern, from);
+    }
     for (const fs::path &folder : {fs::path(from.source->path).parent_path(),
                                    fs::path(sources_.front().path).parent_path(), fs::path()}) {
         if (std::vector<std::string> paths = matches(folder, pattern); !paths.empty()) {

@@ -66,7 +66,8 @@ public:
     static void check_nesting(unsigned depth, Place place);
 
 private:
-    [[nodiscard]] std::vector<std::string> find(const std::string &pattern, Place from) const;
+    [[nodiscard]] std::vector<std::string> find(const std::string &pattern, Place from);
+    [[nodiscard]] std::vector<std::string> find_absolute(const std::string &pattern, Place from);
 
     Warn warn_;
     bool may_include_;
