@@ -26,10 +26,14 @@ class Workload:
     table_factor: int = 1
     recommended_policy: bool = False
     fleet: bool = False
+    # From the first hook to the last, the lookup included.
+    whole: bool = False
 
 
 ORDINARY = Workload("ordinary", 2000, 20)
 WORKLOADS = [
+    Workload("first hook to last, bare", 2000, 20, recommended_policy=True, whole=True),
+    Workload("first hook to last, spray", 65000, 500, whole=True),
     ORDINARY,
     Workload("spray", 65000, 500),
     Workload("2,000 whitelist entries", 2000, 20, whitelist_entries=2000),
@@ -77,7 +81,8 @@ def sample(module: str | None, workload: Workload, install: Install, timed: bool
         if workload.fleet and module == "mod-xrrl":
             options["fleet"] = stack.enter_context(Store()).url
         setup = Setup.with_global(options, module) if module else Setup()
-        server = stack.enter_context(pinned(with_stopwatch(setup) if timed else setup, install))
+        setup = with_stopwatch(setup, workload.whole) if timed else setup
+        server = stack.enter_context(pinned(setup, install))
         figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
         counters = server.counters()
     limited = counters["dropped"] > counters["passed"] // 100
@@ -86,33 +91,39 @@ def sample(module: str | None, workload: Workload, install: Install, timed: bool
     return figure
 
 
-def measure(workload: Workload, install: Install, rounds: int, timed: bool) -> list[float]:
-    """Medians for no module, the built-in and xrrl. They take turns, so that noise hits all."""
-    samples = [
+def measure(workload: Workload, install: Install, rounds: int, timed: bool) -> list[list[float]]:
+    """For each round no module, the built-in and xrrl. They take turns, so that noise hits all."""
+    return [
         [sample(module, workload, install, timed) for module in (None, "mod-rrl", "mod-xrrl")]
         for _ in range(rounds)
     ]
-    return [statistics.median(column) for column in zip(*samples)]
+
+
+def medians(rounds: list[list[float]]) -> list[float]:
+    return [statistics.median(column) for column in zip(*rounds)]
 
 
 def report(install: Install, rounds: int, only: str) -> None:
     rows: list[list[object]] = [
-        [f"Knot {install.version}, ns a query", "built-in", "xrrl", "share"]
+        [f"Knot {install.version}, ns a query", "built-in", "xrrl", "share", "range"]
     ]
     for workload in WORKLOADS:
         if only in workload.name:
-            empty, builtin, xrrl = measure(workload, install, rounds, timed=True)
+            samples = measure(workload, install, rounds, timed=True)
+            empty, builtin, xrrl = medians(samples)
+            shares = [(own - none) / (theirs - none) for none, theirs, own in samples]
             rows.append(
                 [
                     workload.name,
                     round(builtin - empty),
                     round(xrrl - empty),
-                    f"{(xrrl - empty) / (builtin - empty):.3f}",
+                    f"{(xrrl - empty) / (builtin - empty):.2f}",
+                    f"{min(shares):.2f} to {max(shares):.2f}",
                 ]
             )
     print_table(rows)
     if not only:
-        rates = measure(ORDINARY, install, rounds, timed=False)
+        rates = medians(measure(ORDINARY, install, rounds, timed=False))
         print_table(
             [
                 [f"Knot {install.version}, whole server", "no module", "built-in", "xrrl"],

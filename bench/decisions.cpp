@@ -27,7 +27,7 @@ struct Core {
         config.set("rate-limit", rate);
         config.set("total-bytes-per-second", total);
         config.set("slip", "2");
-        compiled = registry.compile(config, 2, {});
+        compiled = registry.compile(config, 2, {[](Severity, const std::string &) {}});
     }
     Registry registry;
     std::shared_ptr<CompiledConfig> compiled;

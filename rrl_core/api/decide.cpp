@@ -212,7 +212,7 @@ template <class Described>
         [&](const Generation &generation, const Query &query) __attribute__((always_inline)) {
             const Limiter &limiter = generation.limiter;
             UsualAccounts usual;
-            if (const Flow flow = described.flow();
+            if (const Flow &flow = described.flow();
                 flow.kind == ResponseClass::response && !flow.is_made_up() && query.size != 0 &&
                 !generation.compiled->resources.status && limiter.rules.is_plain &&
                 query.over_udp() && !query.has_proven_itself() &&
@@ -300,7 +300,7 @@ struct ByFields {
 };
 
 struct ByWire {
-    [[nodiscard]] Flow flow() const noexcept { return whole.flow; }
+    [[nodiscard]] const Flow &flow() const noexcept { return whole.flow; }
     [[nodiscard]] std::uint32_t size() const noexcept { return whole.size; }
     [[nodiscard]] bool is_transfer() const noexcept { return !message.answers_a_lookup(); }
     [[nodiscard]] Name zone() const noexcept { return message.zone(); }
