@@ -228,7 +228,8 @@ local function each_counter(visit)
     end
 end
 
--- Gives the function that brings dnsdist's own metrics up to date.
+-- Gives the function that brings dnsdist's own metrics up to date. That takes 1.9, which shows by
+-- its addMaintenanceCallback.
 local function declare_metrics()
     local metrics = {}
     each_counter(function(name)
