@@ -19,6 +19,18 @@ unsigned sent_after(const Ask &retry, const Ask &ask = udp, const char *options 
     return rig.sent(100, ask);
 }
 
+constexpr Ask large{.response_size = 1200};
+constexpr Ask large_retry{.transport = XRRL_TCP, .response_size = 1200};
+
+// Of an address that has an account, but too little in it.
+Rig &after_slips(unsigned slips)
+{
+    Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
+    rig.verdict({.transport = XRRL_TCP, .response_size = 1});
+    assert_int_equal(rig.sent(slips, large), 0);
+    return rig;
+}
+
 } // namespace
 
 TEST(retry_earns_its_size_times_the_option)
@@ -104,11 +116,8 @@ TEST(checks_slip_even_where_others_are_dropped)
 TEST(retries_of_a_shortfall_earn_less_and_less)
 {
     const auto earned_after = [](unsigned slips) {
-        const Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
-        rig.verdict({.transport = XRRL_TCP, .response_size = 1});
-        constexpr Ask large{.response_size = 1200};
-        assert_int_equal(rig.sent(slips, large), 0);
-        rig.verdict({.transport = XRRL_TCP, .response_size = 1200});
+        const Rig &rig = after_slips(slips);
+        rig.verdict(large_retry);
         return rig.sent(1100, large);
     };
     assert_int_equal(earned_after(1), 1000);
@@ -116,18 +125,50 @@ TEST(retries_of_a_shortfall_earn_less_and_less)
     assert_int_equal(earned_after(100), 2);
 }
 
+TEST(each_retry_that_comes_lets_the_next_earn_more)
+{
+    const Rig &rig = after_slips(5);
+    rig.sent(5, large_retry);
+    // Less a byte for each check, which is also not sent.
+    assert_in_range(rig.sent(4000, large), 3249, 250 + 500 + 500 + 1000 + 1000);
+}
+
+TEST(retries_that_do_not_come_are_given_up)
+{
+    Rig &rig = after_slips(100);
+    rig.now += 10'000;
+    rig.verdict(large_retry);
+    assert_int_equal(rig.sent(1100, large), 1000);
+}
+
+TEST(client_that_returns_after_a_minute_is_a_stranger_again)
+{
+    Rig &rig = after_slips(0);
+    rig.now += 60'000;
+    rig.sent(100, large);
+    rig.verdict(large_retry);
+    assert_int_equal(rig.sent(1100, large), 1000);
+}
+
+TEST(debt_is_cancelled_within_a_minute_however_the_flood_goes_on)
+{
+    Rig &rig = after_slips(100);
+    rig.verdict(large_retry);
+    for (int step = 0; step <= 120; ++step, rig.now += 500) {
+        rig.sent(100, large);
+    }
+    rig.verdict(large_retry);
+    assert_in_range(rig.sent(1100, large), 999, 1000);
+}
+
 TEST(slips_cost_nothing_until_the_first_retry_has_come)
 {
-    const Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
-    constexpr Ask large{.response_size = 1200};
-    constexpr Ask retry{.transport = XRRL_TCP, .response_size = 1200};
-    rig.verdict({.transport = XRRL_TCP, .response_size = 1});
-    rig.sent(500, large);
-    rig.verdict(retry);
+    const Rig &rig = after_slips(500);
+    rig.verdict(large_retry);
     assert_int_equal(rig.sent(22, large), 2);
-    rig.sent(10, retry);
+    rig.sent(10, large_retry);
     assert_int_equal(rig.sent(1, large), 0);
-    rig.sent(1, retry);
+    rig.sent(1, large_retry);
     assert_int_equal(rig.sent(1, large), 1);
 }
 

@@ -234,3 +234,16 @@ TEST(answer_that_may_depend_on_the_client_subnet_is_recalled_only_for_that_subne
     asked.subnet = 7;
     assert_int_equal(lookups(server, 10, "www.example", asked), 1);
 }
+
+TEST(answer_is_charged_to_its_own_flow_and_not_to_one_that_was_only_tried)
+{
+    auto &server = make<ModelServer>(five, true);
+    lookups(server, 100, "r%u.example");
+    Asked &other = make<Asked>();
+    other.client = Address::ipv4(0xc633'6401);
+    lookups(server, 10, "www.example", other);
+    server.zone.nodes["new.example"] = {{16, 20}};
+    lookups(server, 5, "new.example", other);
+    other.name = "missing.example";
+    assert_true(is_sent(server, other));
+}

@@ -2,6 +2,8 @@
 #include "model_fleet.hpp"
 #include "rig.hpp"
 
+#include <set>
+
 using namespace xrrl;
 
 namespace {
@@ -25,6 +27,66 @@ TEST(flood_gets_one_budget_in_a_small_fleet_and_a_large_one)
 {
     assert_in_range(make<ModelFleet>(6U).flood(evenly), 90, 110);
     assert_in_range(make<ModelFleet>(100U).flood(evenly), 80, 125);
+}
+
+TEST(member_that_a_flood_has_not_reached_yet_knows_of_it)
+{
+    ModelFleet &fleet = make<ModelFleet>(2U);
+    fleet.flood([](auto) { return 0U; });
+    unsigned sent = 0;
+    for (int index = 0; index < 100; ++index) {
+        sent += fleet.members[1].sends(victim, fleet.now) ? 1U : 0U;
+    }
+    assert_in_range(sent, 1, 30);
+}
+
+TEST(small_answers_pass_on_a_member_that_is_not_flooded)
+{
+    // Too few to be sampled, and many. The budget is small, so that its reserve soon runs out.
+    for (const Millis gap : {100U, 4U}) {
+        ModelFleet &fleet = make<ModelFleet>(ModelFleet::Settings{.members = 2, .budget = 20'000});
+        fleet.seconds = 70;
+        unsigned refused = 0;
+        const auto ask = [&] {
+            refused +=
+                fleet.now % gap == 0 && !fleet.members[1].sends(victim, fleet.now, 40) ? 1U : 0U;
+        };
+        const std::uint64_t drawn = fleet.flood([](auto) { return 0U; }, ask);
+        assert_int_equal(refused, 0);
+        assert_in_range(drawn + 200 / gap, 80, 110);
+    }
+}
+
+TEST(each_account_has_a_turn_in_every_round)
+{
+    const auto &rota = make<Rota>(25U);
+    auto &all = make<std::vector<AccountDemand>>();
+    for (int index = 0; index < 1000; ++index) {
+        all.push_back({text("%d", index)});
+    }
+    const unsigned round = rota.choose(all, {}).wanted_round;
+    auto &published = make<std::set<std::string>>();
+    for (std::uint64_t epoch = 0; epoch < round; ++epoch) {
+        for (const AccountDemand &figure : rota.choose(all, {epoch, round}).published) {
+            published.insert(figure.account);
+        }
+    }
+    assert_int_equal(round, 8);
+    assert_int_equal(published.size(), all.size());
+}
+
+TEST(sum_from_out_of_turn_can_only_raise_what_the_others_draw)
+{
+    auto &rota = make<Rota>(25U);
+    const std::uint64_t turn = 8 - digest_of("a") % 8;
+    const auto others_after = [&](std::uint64_t later, double total) {
+        const auto figures = rota.learn({{"a", {1}, {total}}}, {turn + later, 8});
+        return static_cast<unsigned>(figures.at(0).others());
+    };
+    assert_int_equal(others_after(0, 51), 50);
+    assert_int_equal(others_after(1, 1), 50);
+    assert_int_equal(others_after(2, 71), 70);
+    assert_int_equal(others_after(8, 1), 0);
 }
 
 TEST(store_that_loses_figures_is_noticed)

@@ -287,3 +287,14 @@ TEST(plain_charge_grants_what_the_full_one_would_and_leaves_the_same_balance)
     }
     assert_in_range(prepaid, 5000, 19'000);
 }
+
+TEST(account_with_tokens_used_in_the_overflow_is_not_opened_plainly)
+{
+    auto &small = make<SmallTable>(4U);
+    for (int number = first_kept; number < first_kept + 3; ++number) {
+        small.charge(number, number == first_kept + 2 ? 40 : 1);
+    }
+    small.now += 1000;
+    const Table::Spot spot = small.table.locate(SmallTable::key(first_kept + 2));
+    assert_false(small.table.open_plainly(spot, small.allowance, 20, 40, small.now));
+}
