@@ -238,12 +238,12 @@ TEST(answer_that_may_depend_on_the_client_subnet_is_recalled_only_for_that_subne
 TEST(answer_is_charged_to_its_own_flow_and_not_to_one_that_was_only_tried)
 {
     auto &server = make<ModelServer>(five, true);
-    lookups(server, 100, "r%u.example");
-    Asked &other = make<Asked>();
-    other.client = Address::ipv4(0xc633'6401);
-    lookups(server, 10, "www.example", other);
+    lookups(server, 1, "new.example");
+    server.now += 500;
+    lookups(server, 100, "new.example");
+    // The account is refilled, and the refusal is still remembered.
+    server.now += 500;
     server.zone.nodes["new.example"] = {{16, 20}};
-    lookups(server, 5, "new.example", other);
-    other.name = "missing.example";
-    assert_true(is_sent(server, other));
+    assert_int_equal(lookups(server, 5, "new.example"), 5);
+    assert_true(is_sent(server, make<Asked>("missing.example")));
 }

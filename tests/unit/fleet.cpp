@@ -31,18 +31,38 @@ TEST(flood_gets_one_budget_in_a_small_fleet_and_a_large_one)
 
 TEST(member_that_a_flood_has_not_reached_yet_knows_of_it)
 {
-    ModelFleet &fleet = make<ModelFleet>(2U);
-    fleet.flood([](auto) { return 0U; });
-    unsigned sent = 0;
-    for (int index = 0; index < 100; ++index) {
-        sent += fleet.members[1].sends(victim, fleet.now) ? 1U : 0U;
+    // Either of them may be the first to speak in each epoch.
+    for (const std::size_t flooded : {0U, 1U}) {
+        ModelFleet &fleet = make<ModelFleet>(2U);
+        fleet.flood([=](auto) { return flooded; });
+        unsigned sent = 0;
+        for (int index = 0; index < 100; ++index) {
+            sent += fleet.members[1 - flooded].sends(victim, fleet.now) ? 1U : 0U;
+        }
+        assert_in_range(sent, 1, 30);
     }
-    assert_in_range(sent, 1, 30);
+}
+
+TEST(member_without_any_share_still_gets_a_little_for_small_answers)
+{
+    ModelFleet &fleet = make<ModelFleet>(1U);
+    Member &only = fleet.members[0];
+    only.member.measure(fleet.now, 1, 0);
+    only.member.apply(std::array{AccountDemand{"192.0.2.0/24 all 0", {}, {1e9}}}, fleet.now);
+    const auto sent_at = [&](Millis now) {
+        unsigned sent = 0;
+        while (sent < 100'000 && only.sends(victim, now, 50)) {
+            ++sent;
+        }
+        return sent;
+    };
+    sent_at(fleet.now);
+    assert_in_range(sent_at(fleet.now + one_second), 124, 126);
 }
 
 TEST(small_answers_pass_on_a_member_that_is_not_flooded)
 {
-    // Too few to be sampled, and many. The budget is small, so that its reserve soon runs out.
+    // The budget is small, so that its reserve soon runs out.
     for (const Millis gap : {100U, 4U}) {
         ModelFleet &fleet = make<ModelFleet>(ModelFleet::Settings{.members = 2, .budget = 20'000});
         fleet.seconds = 70;
