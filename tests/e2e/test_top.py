@@ -15,7 +15,8 @@ from helpers import FIVE, WWW
 from tool import XRRL, refusal, succeed
 
 from lab.knot import SOURCE
-from lab.server import reserve_port, wait_until
+from lab.prometheus import NodeExporter
+from lab.server import wait_until
 from lab.traffic import Stream, burst, play
 
 OLD_STATUS = (
@@ -83,33 +84,24 @@ def test_q_ends_it_and_names_fit_the_terminal(tmp_path):
         assert len(line) <= width and (name not in line) == shortened
 
 
-def test_two_status_files_in_one_folder_both_reach_node_exporter(start, stack, tmp_path):
+def test_two_status_files_in_one_folder_both_reach_node_exporter(start, stack):
+    exporter = stack.enter_context(NodeExporter())
+    folder = exporter.folder
     for name in ("a", "b"):
-        start(FIVE | {"status-file": tmp_path / f"{name}.prom"})
+        start(FIVE | {"status-file": folder / f"{name}.prom"})
     wait_until(
-        lambda: sum("status_file=" in file.read_text() for file in tmp_path.glob("*.prom")) == 2,
+        lambda: sum("status_file=" in file.read_text() for file in folder.glob("*.prom")) == 2,
         10,
         "the labels",
     )
-    port, _token = reserve_port()
-    flags = ["--collector.disable-defaults", "--collector.textfile"]
-    flags += [
-        f"--collector.textfile.directory={tmp_path}",
-        f"--web.listen-address=127.0.0.1:{port}",
-    ]
-    exporter = stack.enter_context(
-        subprocess.Popen(["prometheus-node-exporter", *flags], stderr=subprocess.PIPE, text=True)
-    )
-    stack.callback(exporter.terminate)
-    next(line for line in exporter.stderr if "Listening" in line)
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=10)
+    connection = http.client.HTTPConnection("127.0.0.1", exporter.port, timeout=10)
     connection.request("GET", "/metrics")
     page = connection.getresponse().read().decode()
     assert re.findall(r'xrrl_passed_total{mode="enforce",status_file="(.*)"', page) == [
         "a.prom",
         "b.prom",
     ]
-    assert "Written" in succeed("top", "--once", tmp_path / "a.prom").stdout
+    assert "Written" in succeed("top", "--once", folder / "a.prom").stdout
 
 
 @pytest.mark.parametrize(
