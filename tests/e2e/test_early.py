@@ -59,8 +59,11 @@ def test_repeated_question_is_not_looked_up(start, scope):
     if scope == "zone":
         setup.global_modules, setup.zones = [], {"example.": {"module": "mod-xrrl/main"}}
     server = start(witnessed(setup))
+    zone = "example." if scope == "zone" else None
+    flood_until_cheap(server, lambda _: BIG, "127.2.0.1")
+    before = server.counters(of_zone=zone)["slipped"]
     assert 7 <= lookups(server, [BIG] * 300, "127.1.0.1") <= 9
-    assert server.counters(of_zone="example." if scope == "zone" else None)["slipped"] == 295
+    assert server.counters(of_zone=zone)["slipped"] - before == 295
 
 
 @only_newer

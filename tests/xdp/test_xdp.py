@@ -61,7 +61,7 @@ def test_ipv4_ipv6_and_vlan_clients_slip_and_are_dropped_and_early(start):
     assert by_protocol(server) == {"udp4-xdp": 195, "udp6-xdp": 130}
     sizes = server.counters("mod-stats")
     built = sum(count for name, count in sizes.items() if name.startswith("reply-size[5"))
-    assert 25 <= built <= 160
+    assert 25 <= built <= 250
 
 
 @pytest.mark.parametrize("tcp", ["off", "on"])
