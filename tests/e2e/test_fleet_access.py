@@ -49,6 +49,8 @@ def tls_store(own, key, *options):
 
 def with_hosts(folder, text):
     """Goes before a command, which then has its own /etc/hosts."""
+    if subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode != 0:
+        pytest.skip("no mount namespace can be made here, as in a plain chroot")
     (folder / "hosts").write_text(text)
     return ["unshare", "-m", "sh", "-ec", f'mount --bind {folder}/hosts /etc/hosts; exec "$@"', "-"]
 
