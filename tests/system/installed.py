@@ -12,8 +12,8 @@ from lab.traffic import burst
 
 with Knot(Setup(global_modules=["mod-xrrl"], module_files={})) as server:
     assert not re.search(r"^module:", server.config.read_text(), re.M)
-    tally = burst(server.port, [query("www.example")] * 250)
-    assert tally.counts == (200, 50, 0), tally.counts
+    tally = burst(server.port, [query("www.example")] * 350)
+    assert tally.counts == (300, 50, 0), tally.counts
     assert "policy: rate-limit 50" in server.log() and "error" not in server.log(), server.log()
 
 depends = subprocess.check_output(
@@ -26,5 +26,5 @@ ctypes.CDLL(f"libxrrl-fleet-{version.split()[1]}.so")
 major, minor = map(int, server.install.version.split(".")[:2])
 assert f"knot (<< {major}.{minor + 1}~)" in depends, depends
 print(
-    f"{version} is installed; as {getpass.getuser()}, a flood of 250 got {tally.full} answers.",
+    f"{version} is installed; as {getpass.getuser()}, a flood of 350 got {tally.full} answers.",
 )
