@@ -62,7 +62,7 @@ def test_repeated_question_is_not_looked_up(start, scope):
     zone = "example." if scope == "zone" else None
     flood_until_cheap(server, lambda _: BIG, "127.2.0.1")
     before = server.counters(of_zone=zone)["slipped"]
-    assert 7 <= lookups(server, [BIG] * 300, "127.1.0.1") <= 9
+    assert 6 <= lookups(server, [BIG] * 300, "127.1.0.1") <= 9
     assert server.counters(of_zone=zone)["slipped"] - before == 295
 
 

@@ -55,6 +55,7 @@ def refusals(tally):
     return [(asked, reply) for asked, reply in pairs if reply and reply[3] & 15 == 2]
 
 
+@pytest.mark.paced
 @pytest.mark.parametrize("place", PLACES)
 def test_slow_backend_takes_down_no_other_zone(proxying, place):
     server, name = proxying(ALONE, place), PLACES[place][3]
@@ -67,6 +68,7 @@ def test_slow_backend_takes_down_no_other_zone(proxying, place):
 
 
 @only_newer
+@pytest.mark.paced
 def test_real_names_of_the_flooded_zone_are_answered(proxying):
     real = flood(lambda n: query(f"s{n % 100}.example"), 20)
     assert play(proxying(ALONE).port, [flood(), real], 4, 2)[1].answered_share >= 0.9
