@@ -63,7 +63,13 @@ OverloadGuard::Ruling OverloadGuard::rule(const Applicant &applicant) noexcept
         return Ruling::admitted;
     }
     const Nanos cost = zone->cost_of(applicant.kind);
-    if (cost < load_.costly_from() || backlog_ <= static_cast<double>(tolerance(applicant, cost))) {
+    // The backlog is made of the dearest answers. Measured in its own, a cheap real name that once
+    // was slow would be refused for good, and so never be timed again.
+    const Nanos unit =
+        applicant.name_exists
+            ? std::max({cost, zone->cost_of({true, false}), zone->cost_of({true, true})})
+            : cost;
+    if (cost < load_.costly_from() || backlog_ <= static_cast<double>(tolerance(applicant, unit))) {
         return Ruling::admitted;
     }
     current_.refused = true;
