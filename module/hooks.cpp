@@ -226,7 +226,7 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
         return end_in_full(instance, worker, *screening, *packet, *qdata, state);
     }
     instance.counters.add(screening->query.worker, Counter::passed, 0, 1);
-    instance.compiled->report_passed(screening->query);
+    instance.compiled->report({}, screening->query, nullptr, [](const char *) {});
     if (screening->finish()) [[unlikely]] {
         note_zone(instance, *screening, *qdata, packet->size);
     }

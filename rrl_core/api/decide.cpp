@@ -202,6 +202,17 @@ template <class Described>
     return decision;
 }
 
+// What Screening::prefetch() and the module's END hook check between them. A status file needs the
+// whole response, for its zone.
+[[gnu::always_inline]] inline bool may_prepay(const Generation &generation, const Query &query,
+                                              const Flow &flow) noexcept
+{
+    return flow.kind == ResponseClass::response && !flow.is_made_up() && query.size != 0 &&
+           !generation.compiled->resources.status && generation.limiter.rules.is_plain &&
+           query.over_udp() && !query.has_proven_itself() &&
+           !generation.limiter.whitelist.contains(query.client);
+}
+
 template <class Described>
 [[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
                                                     const xrrl_query_t *given, Described &described,
@@ -212,11 +223,8 @@ template <class Described>
         [&](const Generation &generation, const Query &query) __attribute__((always_inline)) {
             const Limiter &limiter = generation.limiter;
             UsualAccounts usual;
-            if (const Flow &flow = described.flow();
-                flow.kind == ResponseClass::response && !flow.is_made_up() && query.size != 0 &&
-                !generation.compiled->resources.status && limiter.rules.is_plain &&
-                query.over_udp() && !query.has_proven_itself() &&
-                !limiter.whitelist.contains(query.client)) [[likely]] {
+            if (const Flow &flow = described.flow(); may_prepay(generation, query, flow))
+                [[likely]] {
                 usual.locate(limiter, query, flow.name, flow.type);
                 if (usual.prepay(limiter, query, described.size())) [[likely]] {
                     handle->counters.record({}, query, query.worker != shared_worker);

@@ -81,12 +81,6 @@ struct CompiledConfig {
         }
     }
 
-    // The same for a response that was prepaid.
-    [[gnu::always_inline]] void report_passed(const Query &query) noexcept
-    {
-        report({}, query, nullptr, [](const char *) {});
-    }
-
     const Resources resources;
     const Whitelist whitelist;
     const Ledger ledger;
