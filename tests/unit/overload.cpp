@@ -105,6 +105,24 @@ TEST(real_names_follow_if_made_up_ones_are_not_enough)
     assert_in_range(scene.percent_of_capacity(), 50, 90);
 }
 
+// A refused query is not timed, so nothing would correct the estimate.
+TEST(cheap_real_names_recover_from_a_few_slow_answers)
+{
+    for (const unsigned networks : {1U, 20U, 200U, 50'000U}) {
+        for (const Nanos slow : {Nanos{20}, Nanos{40}, Nanos{300}}) {
+            auto &worker = make<ModelWorker>();
+            worker.add({.per_second = 30'000, .microseconds = 300, .networks = networks});
+            Load &real = worker.add({200, 2, false, 0, 1, 0, networks});
+            worker.run(one_second);
+            real.microseconds = slow;
+            worker.run(200);
+            real.microseconds = 2;
+            worker.run(one_second);
+            assert_in_range(real.per_mille(), 990, 1000);
+        }
+    }
+}
+
 TEST(host_that_cannot_search_protects_the_other_zones)
 {
     auto &worker = make<ModelWorker>();
