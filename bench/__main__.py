@@ -1,5 +1,6 @@
 import argparse
 import sys
+from pathlib import Path
 
 from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, instructions, loops
 from bench import overload, replay
@@ -43,7 +44,15 @@ def main() -> int:
         help="for instructions, cost and floods: only the workloads with this in their name",
     )
     parser.add_argument("--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4")
+    parser.add_argument(
+        "--plots",
+        type=Path,
+        metavar="FOLDER",
+        help="for compare, busy and overload: also draw the figures there, as SVG",
+    )
     arguments = parser.parse_args()
+    if arguments.plots is not None and not arguments.plots.is_dir():
+        parser.error(f"--plots: {arguments.plots} is not a folder")
     installs = [SYSTEM]
     for suite, install in NEWER.items():
         if (install.build / "module/xrrl.so").exists():
@@ -68,13 +77,13 @@ def main() -> int:
         case "footprint":
             footprint.report(SYSTEM, arguments.rounds)
         case "compare":
-            return 0 if compare.report(installs) else 1
+            return 0 if compare.report(installs, arguments.plots) else 1
         case "busy":
-            return 0 if honest.report_busy(installs) else 1
+            return 0 if honest.report_busy(installs, arguments.plots) else 1
         case "resolvers":
             honest.report_resolvers(installs)
         case "overload":
-            overload.report(installs, 1 + 2 * min(arguments.rounds, 25))
+            overload.report(installs, 1 + 2 * min(arguments.rounds, 25), arguments.plots)
         case "fleet":
             fleet.report()
         case "dnsdist":

@@ -1,13 +1,17 @@
 """Plays the comparison traffic to each real server."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
-from lab.comparison import LIMIT, ROWS, SMALL_TABLE, XRRL_OPTIONS, Row, play_rows
+from bench.plots import Plot
+from lab.comparison import LIMIT, ROWS, SECONDS, SMALL_TABLE, WARM_UP, XRRL_OPTIONS, Row, tally_rows
 from lab.knot import SYSTEM, Install, Knot, Options, Setup
 from lab.peers import Named, Nsd
 from lab.server import Server
 from lab.table import print_table
+from lab.traffic import Tally
 
+PLOT = Plot("victim", "What a forged flood sends its victim, in kB a second", "{:.0f}")
 # Takes whether the table is to be small.
 Contender = Callable[[bool], Server]
 
@@ -43,24 +47,32 @@ def contenders(installs: Sequence[Install]) -> dict[str, Contender]:
     }
 
 
-def figures_for(make: Contender) -> dict[str, float]:
-    figures: dict[str, float] = {}
+def tallies_for(make: Contender) -> dict[str, Tally]:
+    tallies: dict[str, Tally] = {}
     for kind in ("plain", "reloading", "small table"):
         with make(kind == "small table") as server:
             if kind != "reloading" or isinstance(server, Knot):
-                figures |= play_rows(server, [row for row in ROWS if row.server == kind])
-    return figures
+                tallies |= tally_rows(server, [row for row in ROWS if row.server == kind])
+    return tallies
 
 
-def cell(row: Row, figure: float | None) -> str:
-    if figure is None:
-        return "-"
-    return f"{figure:.0%}" if row.honest else f"{figure:.1f}x"
+def cell(row: Row, tally: Tally | None) -> str:
+    if tally is None:
+        return "n/a"
+    return f"{row.figure(tally):.0%}" if row.honest else f"{row.figure(tally):.1f}x"
 
 
-def report(installs: Sequence[Install]) -> bool:
+def kilobytes_to_victim(tallies: dict[str, Tally]) -> dict[str, float]:
+    return {
+        row.name: tallies[row.name].bytes_out / (SECONDS - WARM_UP) / 1000
+        for row in ROWS
+        if not row.honest and row.name in tallies
+    }
+
+
+def report(installs: Sequence[Install], plots: Path | None) -> bool:
     """Returns whether xrrl held every row."""
-    results = {name: figures_for(make) for name, make in contenders(installs).items()}
+    results = {name: tallies_for(make) for name, make in contenders(installs).items()}
     for honest, heading in (
         (False, "Flood: full answers, times the limit"),
         (True, "Honest client: answered in full"),
@@ -68,9 +80,10 @@ def report(installs: Sequence[Install]) -> bool:
         print_table(
             [[heading, *results]]
             + [
-                [row.name, *(cell(row, figures.get(row.name)) for figures in results.values())]
+                [row.name, *(cell(row, tallies.get(row.name)) for tallies in results.values())]
                 for row in ROWS
                 if row.honest == honest
             ]
         )
-    return all(row.holds(results["xrrl"][row.name]) for row in ROWS)
+    PLOT.draw(plots, {name: kilobytes_to_victim(tallies) for name, tallies in results.items()})
+    return all(row.holds(row.figure(results["xrrl"][row.name])) for row in ROWS)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+from bench.plots import Plot
 from lab.busy import BURSTY_ROWS, BUSY_ROWS, large_name, play_staggered
 from lab.comparison import Traffic, flood
 from lab.knot import SYSTEM, Install, Knot, Setup
@@ -22,6 +24,7 @@ FLOODS = {
     "missing names": flood(lambda n: f"r{n}", rate=2000),
     "500 names": flood(large_name, rate=2000),
 }
+PLOT = Plot("honest", "Answers to a busy honest client that are truncated or dropped", "{:.0%}")
 
 
 def contenders(installs: Sequence[Install]) -> dict[str, Callable[[], Server]]:
@@ -44,7 +47,7 @@ def contenders(installs: Sequence[Install]) -> dict[str, Callable[[], Server]]:
     }
 
 
-def report_busy(installs: Sequence[Install]) -> bool:
+def report_busy(installs: Sequence[Install], plots: Path | None) -> bool:
     """Returns whether xrrl held every row."""
     servers = {name: make for name, make in contenders(installs).items() if "slip" not in name}
 
@@ -66,6 +69,8 @@ def report_busy(installs: Sequence[Install]) -> bool:
             for index, row in enumerate(rows)
         ]
     )
+    names = [row.name for row in rows]
+    PLOT.draw(plots, {server: dict(zip(names, column)) for server, column in shares.items()})
     return all(share <= row.most_slipped for row, share in zip(rows, shares["xrrl"]))
 
 

@@ -1,7 +1,9 @@
 """What else a flood of random names takes down, and what resolvers make of the refusals."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
+from bench.plots import Plot
 from lab import overload
 from lab.knot import Install
 from lab.namespace import own_network
@@ -24,19 +26,17 @@ def report_resolvers(install: Install, seconds: float) -> None:
     print_table(rows)
 
 
-def report(installs: Sequence[Install], seconds: float) -> None:
-    for install in installs:
-        overload.compare(
-            install,
-            {
-                f"{label}, {networks}": (module, Scene(networks))
-                for label, module in (("built-in", "mod-rrl/main"), ("xrrl", "mod-xrrl"))
-                for networks in (20, 200)
-            },
-            seconds,
-        )
-    newer = [install for install in installs if install.is_newer]
-    for install in newer[:1]:
+def report(installs: Sequence[Install], seconds: float, plots: Path | None) -> None:
+    cases = {
+        f"{label}, {networks} resolvers": (module, Scene(networks))
+        for label, module in (("built-in", "mod-rrl/main"), ("xrrl", "mod-xrrl"))
+        for networks in (20, 200)
+    }
+    probes = [overload.compare(install, cases, seconds) for install in installs]
+    newer = [each for each in zip(installs, probes) if each[0].is_newer]
+    for install, answered in newer[:1]:
+        title = f"Answered during a flood of random names, on Knot {install.version}"
+        Plot("overload", title, "{:.1%}").draw(plots, answered)
         varied = {name: ("mod-xrrl", scene) for name, scene in VARIED_SCENES.items()}
         overload.compare(install, varied, seconds)
         report_resolvers(install, seconds)

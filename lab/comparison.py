@@ -124,8 +124,8 @@ ROWS = FLOW_ROWS + [
 ]
 
 
-def play_rows(server: Server, rows: Sequence[Row]) -> dict[str, float]:
-    """Plays the rows side by side, each from its own /16, and returns their figures."""
+def tally_rows(server: Server, rows: Sequence[Row]) -> dict[str, Tally]:
+    """Plays the rows side by side, each from its own /16."""
     streams: list[Stream] = []
     measured = []
     for own, row in enumerate(rows, 10):
@@ -145,4 +145,9 @@ def play_rows(server: Server, rows: Sequence[Row]) -> dict[str, float]:
     finally:
         done.set()
         reloader.join()
-    return {row.name: row.figure(tallies[index]) for row, index in zip(rows, measured)}
+    return {row.name: tallies[index] for row, index in zip(rows, measured)}
+
+
+def play_rows(server: Server, rows: Sequence[Row]) -> dict[str, float]:
+    tallies = tally_rows(server, rows)
+    return {row.name: row.figure(tallies[row.name]) for row in rows}

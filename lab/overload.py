@@ -125,17 +125,20 @@ def capacity(server: Knot, seconds: float = 1, way: str = "udp") -> float:
     return flood.run(server.port, seconds, RATE if way == "tcp" else None).answered / seconds
 
 
-def compare(install: Install, cases: Mapping[str, tuple[str, Scene]], seconds: float) -> None:
-    """Prints a column for each case, which is a global module and a scene."""
-    columns = []
-    for module, scene in cases.values():
+def compare(
+    install: Install, cases: Mapping[str, tuple[str, Scene]], seconds: float
+) -> dict[str, dict[str, float]]:
+    """Prints a column for each case (a global module and a scene), and returns its probes."""
+    probes, columns = {}, []
+    for name, (module, scene) in cases.items():
         with server_to_itself(online_signer([]), install) as server:
             most = capacity(server, way=scene.way) * scene.duty
         with server_to_itself(online_signer([module], len(scene.zones) - 1), install) as server:
-            shares, answers = scene.play(server, seconds)
-        columns.append([f"{share:.1%}" for share in (*shares.values(), answers / most)])
+            probes[name], answers = scene.play(server, seconds)
+        columns.append([f"{share:.1%}" for share in (*probes[name].values(), answers / most)])
     labels = [*LEAST_ANSWERED, "the flood, of what the worker could give"]
     print_table([[f"Knot {install.version}, answered", *cases], *zip(labels, *columns)])
+    return probes
 
 
 class Relayed(NamedTuple):
