@@ -11,6 +11,8 @@ namespace {
 constexpr Millis longest_untimed = 8;
 // A zone stays flooded for so long, so that a flood in pulses is held from each pulse's start.
 constexpr Nanos hold = 1200 * one_millisecond;
+// From one period to the next, so that most of the pressure outlasts a pause between pulses.
+constexpr float pressure_kept = 0.99F;
 // After so long without a refusal, a zone's next one is news.
 constexpr Nanos silence = 5000 * one_millisecond;
 
@@ -125,10 +127,11 @@ void OverloadGuard::review(Nanos now) noexcept
         time_watched_.add(static_cast<float>(now - began), now);
         if (load_.is_used_up() || now < shedding_until_) {
             const float budget = time_watched_.at(now) * static_cast<float>(load_.budget());
-            pressure_ = zones_.mark_flooded(budget, now, now + hold) / budget;
+            const float pressure = zones_.mark_flooded(budget, now, now + hold) / budget;
+            pressure_ = std::max(pressure, pressure_ * pressure_kept);
             // What has piled up before is in the socket's buffer, or lost.
             backlog_ = now < shedding_until_ ? backlog_ : 0;
-            shedding_until_ = pressure_ > 1 ? now + hold : shedding_until_;
+            shedding_until_ = pressure > 1 ? now + hold : shedding_until_;
         }
     }
     // Long enough for the next query of a slow backend's flood to come.

@@ -87,7 +87,7 @@ private:
     Nanos shedding_until_;
     Nanos reviewed_at_;
     FadingSum time_watched_;
-    // The demand for costly answers over their budget.
+    // The demand for costly answers over their budget, at its recent peak.
     float pressure_;
     double backlog_;
     Nanos drained_at_;

@@ -50,7 +50,11 @@ void WorkerLoad::close_period(Nanos elapsed, Nanos cpu, bool slept) noexcept
     overhead_ += (each - overhead_) / 4;
     // A worker that never waited had no time to spare, whoever else has had its processor.
     const double busy_share = slept ? share(sums.in_hooks + outside) : 1;
-    other_work_ += (busy_share - share(sums.costly) - other_work_) / 4;
+    // A budget that is not used does not grow, or each pulse of a flood would find it too large.
+    if (const double change = busy_share - share(sums.costly) - other_work_;
+        change > 0 || share(sums.costly) >= 0.75 * budget()) {
+        other_work_ += change / 4;
+    }
     strained_ = share(sums.costly) >= strained_from;
 
     const bool busy = strained_ && busy_share >= used_up_from;

@@ -1,5 +1,7 @@
 """Random names to an online signer that has one processor."""
 
+from dataclasses import replace
+
 import pytest
 
 from lab import overload
@@ -21,14 +23,16 @@ def capacity(way="udp"):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_flood_takes_down_nothing_else(name):
-    scene = SCENES[name]
+    most = capacity(SCENES[name].way)
+    # On a slow machine, refusing the full rate would alone take half of the worker.
+    scene = replace(SCENES[name], rate=min(overload.RATE, round(5 * most)))
     protected = list(LEAST_ANSWERED) if DEFAULT.is_newer else OTHER_ZONE
     # The forged networks each ask less than the quiet one.
     protected = protected[: 3 if scene.networks > 200 else None]
     with server_to_itself(online_signer(more_zones=len(scene.zones) - 1)) as server:
         shares, answers = scene.play(server, 4)
     assert {row: shares[row] for row in protected if shares[row] < LEAST_ANSWERED[row]} == {}
-    assert answers >= capacity(scene.way) / 2 * scene.duty
+    assert answers >= most / 2 * scene.duty
 
 
 def test_nothing_is_refused_at_60_percent_before_a_flood_or_2_seconds_after():

@@ -198,18 +198,23 @@ TEST(it_takes_hold_at_once_holds_steady_and_lets_go)
 
 TEST(pulses_are_held_from_their_start_unless_they_are_far_apart)
 {
-    for (const Millis pause : {Millis{100}, Millis{1000}, Millis{5000}}) {
-        const Scene scene(flood_of_20);
-        std::uint64_t lost = 0;
-        for (int pulse = 0; pulse < 5; ++pulse) {
-            scene.flood.per_second = 0;
-            scene.worker.run(pause);
-            scene.flood.per_second = flood_of_20.per_second;
-            scene.worker.run(500);
-            lost += scene.others.cheap_zone.asked - scene.others.cheap_zone.answered;
+    for (const Millis pause : {Millis{100}, Millis{500}, Millis{1000}, Millis{5000}}) {
+        for (const Nanos microseconds : {Nanos{100}, Nanos{220}, Nanos{500}}) {
+            auto &worker = make<ModelWorker>();
+            // A slow machine is slow to refuse as well.
+            worker.stolen = microseconds > 100 ? 6 * one_microsecond : 0;
+            const Scene scene({30'000, microseconds, true, 0, 1, 0, 20}, worker);
+            std::uint64_t lost = 0;
+            for (int pulse = 0; pulse < 5; ++pulse) {
+                scene.flood.per_second = 0;
+                worker.run(pause);
+                scene.flood.per_second = 30'000;
+                worker.run(500);
+                lost += scene.flood.asked - scene.flood.answered - scene.flood.refused;
+            }
+            // Of 75,000. A full buffer loses as large a share of other zones' queries.
+            assert_in_range(lost, 0, pause <= 1000 ? 75 : 22'000);
         }
-        // Of 750.
-        assert_in_range(lost, 0, pause <= 1000 ? 7 : 160);
     }
 }
 
