@@ -99,7 +99,7 @@ Timing OverloadGuard::stop(Result result, const WorkerClock &clock) noexcept
 void OverloadGuard::drain_backlog(Nanos now) noexcept
 {
     const auto elapsed = static_cast<double>(now - std::exchange(drained_at_, now));
-    backlog_ = std::max(backlog_ - elapsed * load_.budget(), 0.0);
+    backlog_ = std::max(backlog_ - elapsed * load_.pace(), 0.0);
 }
 
 void OverloadGuard::charge(Nanos duration, Result result, Nanos now) noexcept

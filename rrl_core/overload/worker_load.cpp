@@ -50,10 +50,10 @@ void WorkerLoad::close_period(Nanos elapsed, Nanos cpu, bool slept) noexcept
     overhead_ += (each - overhead_) / 4;
     // A worker that never waited had no time to spare, whoever else has had its processor.
     const double busy_share = slept ? share(sums.in_hooks + outside) : 1;
-    // A budget that is not used does not grow, or each pulse of a flood would find it too large.
-    if (const double change = busy_share - share(sums.costly) - other_work_;
-        change > 0 || share(sums.costly) >= 0.75 * budget()) {
-        other_work_ += change / 4;
+    const double other_work = busy_share - share(sums.costly);
+    other_work_ += (other_work - other_work_) / 4;
+    if (other_work > other_work_held_ || share(sums.costly) >= 0.75 * pace()) {
+        other_work_held_ += (other_work - other_work_held_) / 4;
     }
     strained_ = share(sums.costly) >= strained_from;
 
@@ -78,6 +78,11 @@ bool WorkerLoad::is_used_up() const noexcept
 double WorkerLoad::budget() const noexcept
 {
     return std::max(aim - other_work_, least_budget);
+}
+
+double WorkerLoad::pace() const noexcept
+{
+    return std::max(aim - other_work_held_, least_budget);
 }
 
 } // namespace xrrl

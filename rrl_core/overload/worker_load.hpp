@@ -50,6 +50,9 @@ public:
     [[nodiscard]] bool is_used_up() const noexcept;
     // The share of the clock that all other work leaves to costly answers.
     [[nodiscard]] double budget() const noexcept;
+    // The budget, but it grows only while it is used. A pause between pulses would raise the budget
+    // by all the time that the next pulse's refusals take.
+    [[nodiscard]] double pace() const noexcept;
 
 private:
     struct Sums {
@@ -66,6 +69,7 @@ private:
     // Smoothed: what a query costs outside the hooks, and the share of all but costly answers.
     double overhead_;
     double other_work_;
+    double other_work_held_;
     bool strained_;
     // Since the worker was last idle.
     Nanos busy_for_;

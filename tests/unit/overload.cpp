@@ -75,6 +75,20 @@ TEST(flood_takes_down_nothing_else_and_keeps_half_of_the_worker)
     }
 }
 
+TEST(mild_flood_after_a_hard_one_keeps_half_of_the_worker)
+{
+    for (const unsigned bunch : {1U, 32U}) {
+        const Scene scene({.per_second = 60'000, .networks = 20});
+        scene.flood.per_second = 11'000;
+        scene.flood.bunch = bunch;
+        scene.worker.run(2 * one_second);
+        scene.worker.run(3 * one_second);
+        assert_in_range(scene.percent_of_capacity(), 50, 90);
+        scene.worker.run(30 * one_second);
+        assert_in_range(scene.percent_of_capacity() / 10, 50, 90);
+    }
+}
+
 TEST(flood_over_many_zones_spares_the_others)
 {
     const Scene scene({.per_second = 30'000, .zones = 100, .networks = 200});
