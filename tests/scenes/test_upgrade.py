@@ -23,7 +23,8 @@ def released(tmp_path_factory):
     if archive.returncode != 0:
         pytest.skip("NOT TESTED: this checkout lacks the history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    for command in ("meson setup build -Dfleet=enabled", "ninja -C build module/xrrl.so"):
+    setup = "meson setup build -Dfleet=enabled -Doptimization=1"
+    for command in (setup, "ninja -C build module/xrrl.so"):
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
     return Install(folder / "build")
 
