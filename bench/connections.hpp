@@ -1,7 +1,7 @@
 // A flood's queries over TCP to 127.0.0.1, on one connection for each source. It never waits.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <array>
 #include <map>

@@ -5,8 +5,8 @@
 // "way tcp" asks only over TCP. Prints how many queries were sent, how many replies came, and how
 // many of those had records, which is known only with a rate.
 #include "bench/connections.hpp"
-#include "rrl_core/runtime/system.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/system.hpp"
 
 #include <arpa/inet.h>
 #include <iostream>

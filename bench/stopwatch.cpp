@@ -2,7 +2,7 @@
 // With `lookup: on` in both, it times everything from the first hook to the last instead.
 // For a server with one UDP worker.
 #include "module/knot.hpp"
-#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/system/system.hpp"
 
 #if defined(__x86_64__)
 #include <x86intrin.h>

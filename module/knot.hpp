@@ -9,7 +9,7 @@ extern "C" {
 #endif
 }
 
-#include "rrl_core/early/lookup.hpp"
+#include "rrl_core/dns/lookup.hpp"
 
 // 400 is Knot 3.2, 500 is 3.3, 600 is 3.4 and 3.5.
 #if KNOTD_MOD_ABI_VERSION < 400

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "module/knot.hpp"
-#include "rrl_core/decision.hpp"
-#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/limiter/decision.hpp"
+#include "rrl_core/system/system.hpp"
 
 namespace xrrl {
 

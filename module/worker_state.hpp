@@ -1,7 +1,7 @@
 // What a worker carries from one hook to the next, for all instances together.
 #pragma once
 
-#include "rrl_core/screening.hpp"
+#include "rrl_core/limiter/screening.hpp"
 
 #include <memory>
 

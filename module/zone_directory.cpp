@@ -1,6 +1,6 @@
 #include "module/zone_directory.hpp"
 
-#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/system/system.hpp"
 
 #include <urcu/urcu-memb.h>
 

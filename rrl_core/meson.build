@@ -1,10 +1,6 @@
 core = static_library(
   'rrl_core',
-  'accounts/credit_table.cpp',
-  'accounts/demand_sampler.cpp',
-  'accounts/rules.cpp',
-  'accounts/scopes.cpp',
-  'accounts/table.cpp',
+  'base/text.cpp',
   'config/config.cpp',
   'config/fleet_settings.cpp',
   'config/policy.cpp',
@@ -13,11 +9,16 @@ core = static_library(
   'dns/classify.cpp',
   'dns/name.cpp',
   'dns/wire.cpp',
-  'early/refusal_memory.cpp',
+  'fleet/fleet.cpp',
   'fleet/member.cpp',
-  'fleet/refusal.cpp',
-  'fleet/rota.cpp',
+  'fleet/publish_schedule.cpp',
   'fleet/session.cpp',
+  'fleet/store_errors.cpp',
+  'limiter/demand_sampler.cpp',
+  'limiter/response_cache.cpp',
+  'limiter/rules.cpp',
+  'limiter/scopes.cpp',
+  'limiter/screening.cpp',
   'overload/costly_zones.cpp',
   'overload/guard.cpp',
   'overload/worker_load.cpp',
@@ -25,14 +26,13 @@ core = static_library(
   'report/journal.cpp',
   'report/limit_log.cpp',
   'report/status_board.cpp',
-  'runtime/files.cpp',
-  'runtime/fleet.cpp',
   'runtime/registry.cpp',
   'runtime/status_file.cpp',
-  'runtime/system.cpp',
   'runtime/whitelist_file.cpp',
-  'screening.cpp',
-  'text.cpp',
+  'system/files.cpp',
+  'system/system.cpp',
+  'table/credit_table.cpp',
+  'table/table.cpp',
   include_directories: source_root,
   gnu_symbol_visibility: 'inlineshidden',
   pic: true,
@@ -43,7 +43,7 @@ core_dep = declare_dependency(
   dependencies: threads_dep,
 )
 
-subdir('redis')
+subdir('fleet/redis')
 # For whoever compiles configurations.
 store_dep = has_fleet ? redis_dep : declare_dependency(sources: load_plugin)
 if has_fleet

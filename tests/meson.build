@@ -11,14 +11,44 @@ under_test = declare_dependency(
   include_directories: [source_root, public_include],
   dependencies: [cmocka_dep, urcu_bp_dep, threads_dep],
 )
-harness = static_library('harness', 'unit/harness.cpp', 'unit/model_zone.cpp', 'unit/rig.cpp',
-                         dependencies: under_test)
+harness = static_library(
+  'harness',
+  'unit/support/harness.cpp',
+  'unit/support/model_zone.cpp',
+  'unit/support/rig.cpp',
+  dependencies: under_test,
+)
 
-foreach topic : ['accounts', 'config', 'credit', 'crowd', 'early', 'files', 'fleet', 'fleet_scenes',
-                 'flows', 'library', 'model', 'networks', 'overload', 'promise', 'reports', 'retries', 'scopes', 'slip', 'table', 'threads',
-                 'total', 'whitelist', 'wire']
-  test(topic,
-       executable('test_' + topic, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
-       # Millions of decisions are too many for the sanitizers and the emulator.
-       suite: topic in ['crowd', 'fleet_scenes', 'overload', 'retries'] ? 'large' : 'unit', timeout: 300)
+topics = [
+  'api/library',
+  'config/config',
+  'dns/wire',
+  'fleet/fleet',
+  'fleet/fleet_scenes',
+  'limiter/crowd',
+  'limiter/early',
+  'limiter/flows',
+  'limiter/model',
+  'limiter/networks',
+  'limiter/promise',
+  'limiter/retries',
+  'limiter/scopes',
+  'limiter/slip',
+  'limiter/total',
+  'limiter/whitelist',
+  'overload/overload',
+  'report/reports',
+  'runtime/files',
+  'table/accounts',
+  'table/credit',
+  'table/table',
+  'table/threads',
+]
+# Millions of decisions are too many for the sanitizers and the emulator.
+large = ['crowd', 'fleet_scenes', 'overload', 'retries']
+foreach topic : topics
+  name = topic.split('/')[1]
+  test(name,
+       executable('test_' + name, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
+       suite: name in large ? 'large' : 'unit', timeout: 300)
 endforeach

@@ -1,6 +1,6 @@
 #include "tools/terminal.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <cmath>
 #include <iostream>

@@ -1,7 +1,7 @@
 // The part of xrrl.h that configures. It may fail, and exceptions stop here.
 #include "rrl_core/api/handles.hpp"
 #include "rrl_core/api/rcu.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <cstdio>
 

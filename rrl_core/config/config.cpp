@@ -1,6 +1,6 @@
 #include "rrl_core/config/config.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 #include "rrl_core/config/fleet_settings.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <algorithm>
 

@@ -1,7 +1,7 @@
 // How to get to a fleet's store.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <string>
 #include <vector>

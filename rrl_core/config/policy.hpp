@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/config/config.hpp"
-#include "rrl_core/decision.hpp"
+#include "rrl_core/config/reason.hpp"
 
 namespace xrrl {
 

@@ -1,6 +1,6 @@
 #include "rrl_core/dns/address.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <arpa/inet.h>
 #include <bit>

@@ -1,7 +1,7 @@
 // Client addresses and ranges of them.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <compare>
 #include <endian.h>

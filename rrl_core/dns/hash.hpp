@@ -159,13 +159,4 @@ inline std::uint64_t public_hash(Name name) noexcept
     return KeyHash(secret).label(0, name.size()).name(name).finish();
 }
 
-// The recommended policy splits a pool of made-up names into so many flows. One name is still held
-// to the rate, a resolver's many names are not, and random names open no more accounts than this.
-inline constexpr unsigned lanes = 64;
-
-[[gnu::noinline]] inline unsigned lane_of(Name query_name) noexcept
-{
-    return static_cast<unsigned>(public_hash(query_name) % lanes);
-}
-
 } // namespace xrrl

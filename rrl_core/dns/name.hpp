@@ -1,7 +1,7 @@
 // Domain names in uncompressed wire format.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <array>
 

@@ -1,7 +1,7 @@
 #include "rrl_core/fleet/member.hpp"
 
-#include "rrl_core/query_accounts.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/limiter/query_accounts.hpp"
 
 #include <cmath>
 

@@ -5,8 +5,8 @@
 // within the budget, and their share of the budget beyond that. There is no I/O here.
 #pragma once
 
-#include "rrl_core/accounts/demand_sampler.hpp"
 #include "rrl_core/fleet/demand.hpp"
+#include "rrl_core/limiter/demand_sampler.hpp"
 
 #include <map>
 #include <mutex>

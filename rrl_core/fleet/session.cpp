@@ -1,7 +1,7 @@
 #include "rrl_core/fleet/session.hpp"
 
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/dns/hash.hpp"
-#include "rrl_core/text.hpp"
 
 #include <algorithm>
 #include <bit>

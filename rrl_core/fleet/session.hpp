@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/fleet/member.hpp"
-#include "rrl_core/fleet/rota.hpp"
+#include "rrl_core/fleet/publish_schedule.hpp"
 #include "rrl_core/fleet/store.hpp"
 
 namespace xrrl {

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "rrl_core/overload/costly_zones.hpp"
-#include "rrl_core/overload/loudness.hpp"
+#include "rrl_core/overload/count_min_sketch.hpp"
 
 namespace xrrl {
 

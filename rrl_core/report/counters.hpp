@@ -1,7 +1,7 @@
 // The counters, and which of them a decision adds to.
 #pragma once
 
-#include "rrl_core/decision.hpp"
+#include "rrl_core/limiter/decision.hpp"
 
 #include <atomic>
 #include <vector>

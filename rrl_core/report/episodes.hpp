@@ -1,7 +1,7 @@
 // The networks or zones whose limiting has been logged, so that its end can be too.
 #pragma once
 
-#include "rrl_core/decision.hpp"
+#include "rrl_core/limiter/decision.hpp"
 
 #include <atomic>
 #include <string>

@@ -1,7 +1,7 @@
 // A limited response, as logs and reports present it.
 #pragma once
 
-#include "rrl_core/decision.hpp"
+#include "rrl_core/limiter/decision.hpp"
 
 namespace xrrl {
 

@@ -1,7 +1,7 @@
 // Finds the heaviest of very many items in bounded memory, however many are made up.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,21 +1,14 @@
 // Gathers what the status file shows, and words it in Prometheus's text format.
 #pragma once
 
-#include "rrl_core/accounts/table.hpp"
 #include "rrl_core/config/policy.hpp"
+#include "rrl_core/fleet/status.hpp"
 #include "rrl_core/report/counters.hpp"
 #include "rrl_core/report/top_clients.hpp"
 #include "rrl_core/report/top_zones.hpp"
+#include "rrl_core/table/table.hpp"
 
 namespace xrrl {
-
-struct FleetStatus {
-    std::string name;
-    bool connected = false;
-    std::uint64_t members = 0;
-    std::uint64_t shared_networks = 0;
-    Millis since_exchange = 0;
-};
 
 // Sums all instances that share it; only dry runs are kept apart. So its size does not depend on
 // the number of zones.

@@ -1,12 +1,12 @@
 // Everything that is built from one configuration. Instances with equal settings share one.
 #pragma once
 
+#include "rrl_core/fleet/fleet.hpp"
+#include "rrl_core/limiter/screening.hpp"
 #include "rrl_core/report/journal.hpp"
-#include "rrl_core/runtime/fleet.hpp"
 #include "rrl_core/runtime/status_file.hpp"
-#include "rrl_core/runtime/system.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
-#include "rrl_core/screening.hpp"
+#include "rrl_core/system/system.hpp"
 
 namespace xrrl {
 

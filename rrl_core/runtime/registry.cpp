@@ -1,7 +1,7 @@
 #include "rrl_core/runtime/registry.hpp"
 
-#include "rrl_core/runtime/files.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/files.hpp"
 
 #include <set>
 
@@ -40,6 +40,16 @@ std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers
         return ledger;
     }
     throw std::bad_alloc();
+}
+
+// This is safe while the buckets are in use.
+void back_with_memory(std::span<Bucket> buckets) noexcept
+{
+    constexpr std::size_t smallest_page = 4096;
+    for (std::size_t at = 0; at < buckets.size(); at += smallest_page / sizeof(Bucket)) {
+        // A write that changes nothing. Where it fails, the page is in use and so backed already.
+        buckets[at].take_over({0}, {0}, 0);
+    }
 }
 
 void check_ca_file(const std::string &path)

@@ -1,8 +1,8 @@
 #include "rrl_core/runtime/status_file.hpp"
 
-#include "rrl_core/runtime/files.hpp"
-#include "rrl_core/runtime/system.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/files.hpp"
+#include "rrl_core/system/system.hpp"
 
 #include <filesystem>
 #include <fstream>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/report/status_board.hpp"
-#include "rrl_core/runtime/host.hpp"
+#include "rrl_core/system/host.hpp"
 
 namespace xrrl {
 

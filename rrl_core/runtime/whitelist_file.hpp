@@ -1,8 +1,8 @@
 // whitelist-file: reading it, and following its changes.
 #pragma once
 
-#include "rrl_core/runtime/host.hpp"
-#include "rrl_core/whitelist.hpp"
+#include "rrl_core/limiter/whitelist.hpp"
+#include "rrl_core/system/host.hpp"
 
 #include <memory>
 

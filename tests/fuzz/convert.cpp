@@ -1,6 +1,6 @@
 // One format's parser and converter. XRRL_CONVERTER names it.
 #include "check.hpp"
-#include "rrl_core/runtime/files.hpp"
+#include "rrl_core/system/files.hpp"
 #include "tools/convert/formats.hpp"
 
 using namespace xrrl;

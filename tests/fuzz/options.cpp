@@ -1,9 +1,9 @@
 // Text decoding, whitelist files, and options set from text.
 #include "check.hpp"
-#include "rrl_core/accounts/rules.hpp"
-#include "rrl_core/runtime/files.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/limiter/rules.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/system/files.hpp"
 
 using namespace xrrl;
 

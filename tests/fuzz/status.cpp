@@ -1,6 +1,6 @@
 // The status file, as xrrl top reads and shows it.
 #include "check.hpp"
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 #include "tools/monitor/snapshot.hpp"
 
 using namespace xrrl;

@@ -1,6 +1,6 @@
 // What a fleet's store sends, from its bytes to the accounts.
 #include "check.hpp"
-#include "rrl_core/redis/reply_reader.hpp"
+#include "rrl_core/fleet/redis/reply_reader.hpp"
 #include "rrl_core/runtime/compiled_config.hpp"
 
 using namespace xrrl;

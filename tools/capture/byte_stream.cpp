@@ -1,6 +1,6 @@
 #include "tools/capture/byte_stream.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <algorithm>
 #include <archive.h>

@@ -1,7 +1,7 @@
 // The bytes of a file or of standard input, uncompressed.
 #pragma once
 
-#include "rrl_core/basics.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <functional>
 #include <memory>

@@ -1,6 +1,6 @@
 #include "tools/capture/captures.hpp"
 
-#include "rrl_core/runtime/system.hpp"
+#include "rrl_core/system/system.hpp"
 #include "tools/capture/capture_file.hpp"
 #include "tools/capture/reordering.hpp"
 #include "tools/terminal.hpp"

@@ -1,7 +1,7 @@
 // Finds the DNS responses over UDP in a run of frames, and the size of the query behind each.
 #pragma once
 
-#include "rrl_core/decision.hpp"
+#include "rrl_core/limiter/decision.hpp"
 #include "tools/capture/copies.hpp"
 #include "tools/capture/fragments.hpp"
 #include "tools/capture/servers.hpp"

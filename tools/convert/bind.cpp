@@ -1,5 +1,5 @@
 // BIND's rate-limit blocks.
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 #include "tools/convert/bind_acl.hpp"
 #include "tools/convert/formats.hpp"
 

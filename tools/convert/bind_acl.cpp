@@ -1,6 +1,6 @@
 #include "tools/convert/bind_acl.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <algorithm>
 #include <utility>

@@ -1,6 +1,6 @@
 #include "tools/convert/bind_syntax.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 #include "tools/convert/scanner.hpp"
 
 namespace xrrl::bind {

@@ -1,5 +1,5 @@
-#include "rrl_core/runtime/files.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/files.hpp"
 #include "tools/commands.hpp"
 #include "tools/convert/formats.hpp"
 #include "tools/terminal.hpp"

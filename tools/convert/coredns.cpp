@@ -1,5 +1,5 @@
 // The rrl plugin of CoreDNS.
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 #include "tools/convert/corefile.hpp"
 #include "tools/convert/formats.hpp"
 

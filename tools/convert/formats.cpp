@@ -1,7 +1,7 @@
 #include "tools/convert/formats.hpp"
 
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/config/policy.hpp"
-#include "rrl_core/text.hpp"
 
 #include <algorithm>
 

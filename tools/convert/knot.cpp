@@ -1,6 +1,6 @@
 // Knot's own mod-rrl.
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/config/policy.hpp"
-#include "rrl_core/text.hpp"
 #include "tools/convert/formats.hpp"
 #include "tools/convert/knot_conf.hpp"
 

@@ -1,6 +1,6 @@
 #include "tools/convert/knot_conf.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <algorithm>
 #include <memory>

@@ -1,6 +1,6 @@
 // The rrl-* attributes of nsd.conf.
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/config/policy.hpp"
-#include "rrl_core/text.hpp"
 #include "tools/convert/formats.hpp"
 #include "tools/convert/scanner.hpp"
 

@@ -1,7 +1,7 @@
 #include "tools/convert/plan.hpp"
 
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/dns/name.hpp"
-#include "rrl_core/text.hpp"
 
 #include <algorithm>
 #include <filesystem>

@@ -1,7 +1,7 @@
 #include "tools/convert/sources.hpp"
 
-#include "rrl_core/runtime/files.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/files.hpp"
 
 #include <filesystem>
 #include <fstream>

@@ -1,8 +1,8 @@
 // xrrl fleet.
-#include "rrl_core/runtime/fleet.hpp"
+#include "rrl_core/fleet/fleet.hpp"
 
-#include "rrl_core/runtime/system.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/system/system.hpp"
 #include "tools/commands.hpp"
 #include "tools/terminal.hpp"
 

@@ -1,6 +1,6 @@
 #include "tools/monitor/snapshot.hpp"
 
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/text.hpp"
 #include "tools/terminal.hpp"
 
 #include <algorithm>

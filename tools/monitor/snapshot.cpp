@@ -1,7 +1,7 @@
 #include "tools/monitor/snapshot.hpp"
 
-#include "rrl_core/basics.hpp"
-#include "rrl_core/text.hpp"
+#include "rrl_core/base/basics.hpp"
+#include "rrl_core/base/text.hpp"
 
 namespace xrrl {
 namespace {

@@ -1,8 +1,8 @@
 // The real limiter, fed from a capture.
 #pragma once
 
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/runtime/registry.hpp"
-#include "rrl_core/text.hpp"
 
 namespace xrrl {
 

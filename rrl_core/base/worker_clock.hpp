@@ -1,0 +1,29 @@
+// The fine clocks by which a worker's queries are timed.
+#pragma once
+
+#include "rrl_core/base/basics.hpp"
+
+namespace xrrl {
+
+using Nanos = std::uint64_t;
+inline constexpr Nanos one_microsecond = 1000;
+inline constexpr Nanos one_millisecond = 1000 * one_microsecond;
+
+// The host's fine clocks. They are read only for the queries that are timed.
+class WorkerClock {
+public:
+    // Monotonic.
+    [[nodiscard]] virtual Nanos wall() const noexcept = 0;
+    // Of the calling thread so far.
+    struct Usage {
+        Nanos cpu;
+        // How often it has had to wait, as it does for the next query.
+        std::uint64_t sleeps;
+    };
+    [[nodiscard]] virtual Usage usage() const noexcept = 0;
+
+protected:
+    ~WorkerClock() = default;
+};
+
+} // namespace xrrl

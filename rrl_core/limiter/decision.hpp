@@ -1,0 +1,53 @@
+// What the limiter decides about a query.
+#pragma once
+
+#include "rrl_core/config/reason.hpp"
+#include "rrl_core/dns/query.hpp"
+
+namespace xrrl {
+
+enum class Verdict : std::uint8_t {
+    send,
+    drop,
+    slip_truncated,
+    slip_bad_cookie,
+    // For errors: as it is, or without what makes it longer than its query.
+    slip_unchanged,
+    slip_stripped,
+};
+
+// Why a response is sent without having passed every account.
+enum class Waiver : std::uint8_t {
+    none,
+    // The table had no bucket for one of them.
+    untracked,
+    // On retry-credit, although one refused it.
+    credited,
+};
+
+// A dry run decides like any other; it is the host that does not act.
+struct Decision {
+    [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
+
+    // Checks slip, but tell of a healthy resolver rather than of a victim.
+    [[nodiscard]] bool is_incident() const noexcept
+    {
+        return limited() && reason != Reason::retry_credit;
+    }
+
+    Verdict verdict = Verdict::send;
+    Reason reason = Reason::within_limits;
+    Waiver waiver = Waiver::none;
+    // The account was not being limited before.
+    bool newly_limited = false;
+    // It was the zone's account for unproven NODATA that refused.
+    bool by_zone = false;
+    // Of the network whose account refused.
+    std::uint8_t prefix_length = 0;
+    std::uint16_t saved_bytes = 0;
+};
+
+// Without bit-fields, whose partial writes stall the reads that follow.
+static_assert(sizeof(Decision) == 8, "small enough to be returned in a register");
+
+} // namespace xrrl

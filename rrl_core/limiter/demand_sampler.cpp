@@ -1,0 +1,52 @@
+#include "rrl_core/limiter/demand_sampler.hpp"
+
+#include "rrl_core/dns/hash.hpp"
+
+#include <algorithm>
+
+namespace xrrl {
+namespace {
+constexpr auto relaxed = std::memory_order_relaxed;
+} // namespace
+
+void DemandSampler::take_sample(const Limiter &limiter, const Query &query, bool small) noexcept
+{
+    const std::uint64_t gap = spacing();
+    const std::uint64_t number = offered_.fetch_add(1, relaxed);
+    std::atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
+    const std::int64_t past = std::min<std::int64_t>(left.load(relaxed), 0);
+    const std::uint64_t gaps = static_cast<std::uint64_t>(-past) / gap + 1;
+    // Gaps of uneven length, or a flood with a pattern could stay between the samples.
+    const std::uint64_t ahead = gaps * gap - gap / 2 + scramble(number + (query.now << 20)) % gap;
+    left.store(past + static_cast<std::int64_t>(ahead), relaxed);
+
+    if (SlotState expected = SlotState::empty;
+        number < capacity && slots_[number].state.compare_exchange_strong(
+                                 expected, SlotState::being_written, std::memory_order_acquire)) {
+        slots_[number].sample = {&limiter, query.scope, query.client,
+                                 static_cast<double>(gaps * gap), small};
+        slots_[number].state.store(SlotState::full, std::memory_order_release);
+    }
+}
+
+std::vector<DemandSampler::Sample> DemandSampler::drain(std::uint64_t least_spacing)
+{
+    const std::uint64_t offered = offered_.exchange(0, relaxed);
+    const std::uint64_t kept = std::min<std::uint64_t>(offered, capacity);
+    std::vector<Sample> samples;
+    for (Slot &slot : std::span(slots_).first(kept)) {
+        if (slot.state.load(std::memory_order_acquire) == SlotState::full) {
+            samples.push_back(slot.sample);
+            slot.state.store(SlotState::empty, std::memory_order_release);
+            samples.back().bytes *= static_cast<double>(offered) / static_cast<double>(kept);
+        }
+    }
+    // Aims at half full. A worker finishes the gap that it has begun, so this must stay short.
+    constexpr std::uint64_t widest = 4 << 20;
+    const std::uint64_t fitting = spacing() * std::min(offered, 8 * kept) / (capacity / 2);
+    spacing_.store(std::clamp<std::uint64_t>(std::max(fitting, least_spacing), 64, widest),
+                   relaxed);
+    return samples;
+}
+
+} // namespace xrrl

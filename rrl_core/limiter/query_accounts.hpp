@@ -1,0 +1,329 @@
+// Finds and charges the accounts of one query. The Screening sets their order.
+#pragma once
+
+#include "rrl_core/limiter/usual_accounts.hpp"
+
+namespace xrrl {
+
+// A trial finds out whether a charge would be granted, and changes nothing.
+enum class Mode : bool { trial, charge };
+
+// Each charge returns whether it was granted, and the last refusal is kept for the verdict.
+template <Mode mode>
+class QueryAccounts {
+public:
+    QueryAccounts(const Limiter &limiter, const Query &query) noexcept
+        : limiter_(limiter), query_(query), family_(limiter.rules.family_of(query.client)),
+          now_(query.now)
+    {
+    }
+
+    // Starts fetching the accounts of a plain answer, where the policy is not a plain one.
+    void prefetch(Name name, std::uint16_t type, UsualAccounts &usual) const noexcept
+    {
+        usual.locate_bytes(keys(), family_.bytes.size());
+        if (limits().flow[static_cast<std::size_t>(ResponseClass::response)] != 0) {
+            Table::prefetch(
+                keys().flow({.kind = ResponseClass::response, .type = type, .name = name}), false);
+        }
+        for (const Rung &rung : family_.address) {
+            Table::prefetch(table().locate(keys().network(Reason::address_rate_limit, rung.prefix)),
+                            false);
+        }
+        if (limits().all != 0) {
+            Table::prefetch(table().locate(keys().network(Reason::all_per_second, family_.client)),
+                            false);
+        }
+    }
+
+    // Each transport has its own, so that forged queries never block a client's retry over TCP.
+    bool charge_request() noexcept
+    {
+        constexpr Reason limit = Reason::requests_per_second;
+        const Prefix &client = family_.client;
+        const SideAccount side = query_.transport == Transport::stream
+                                     ? SideAccount::stream_requests
+                                     : SideAccount::quic_requests;
+        return charge(query_.over_udp() ? keys().network(limit, client)
+                                        : keys().key(limit, side, client),
+                      limit, client, rules().with_debt(limits().requests), {});
+    }
+
+    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale,
+                                            UsualAccounts &usual) noexcept
+    {
+        if (usual.is_flow_paid()) {
+            return true;
+        }
+        const Flow &flow = response.flow;
+        const auto kind = static_cast<std::size_t>(flow.kind);
+        const Allowance allowance =
+            scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
+        const bool split = rules().splits[kind] && flow.is_made_up();
+        // Without its name, a made-up response is left to the bytes.
+        if (allowance.rate == 0 || (split && response.query_name.empty())) {
+            return true;
+        }
+        if (!usual.has_flow()) {
+            usual.set_flow(keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0));
+        }
+        return charge(usual.flow(), limit_of(flow.kind), family_.client, allowance, {}) &&
+               (!flow.unproven || rules().splits[kind] ||
+                charge_zone_nodata(flow.zone, allowance.rate));
+    }
+
+    // Without it, a flood that a proxy's cache would absorb goes on to the backend.
+    [[nodiscard]] bool charge_cache_refill(const Response &response) const noexcept
+    {
+        constexpr Allowance rare = Allowance::of(1, 2);
+        return mode == Mode::charge && query_.refills_cache &&
+               table().charge(keys().key(Reason::response, SideAccount::cache_refill,
+                                         family_.client, response.flow.type, response.flow.name),
+                              rare, {}, now_) == Charge::granted;
+    }
+
+    [[gnu::always_inline]] bool charge_all(LoadScale scale) noexcept
+    {
+        constexpr Reason limit = Reason::all_per_second;
+        return limits().all == 0 ||
+               charge(keys().network(limit, family_.client), limit, family_.client,
+                      rules().with_debt(scale(limits().all)), {});
+    }
+
+    [[gnu::always_inline]] bool charge_address() noexcept
+    {
+        constexpr Reason limit = Reason::address_rate_limit;
+        return family_.address.empty() || charge_ladder(limit, limit, family_.address, {});
+    }
+    void refund_address() noexcept
+    {
+        constexpr Reason limit = Reason::address_rate_limit;
+        refund_ladder(limit, limit, family_.address, 1);
+    }
+
+    // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
+    // cut the resolver off.
+    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size, UsualAccounts &usual) noexcept
+    {
+        constexpr Reason limit = Reason::bytes_per_second;
+        if (size <= query_.size) {
+            return true;
+        }
+        const std::uint64_t cost = size - query_.size;
+        const bool large = cost > query_.size;
+        if (mode == Mode::charge && limiter_.fleet != nullptr) {
+            limiter_.fleet->note(limiter_, query_, cost);
+        }
+        if (!usual.has_bytes()) {
+            usual.locate_bytes(keys(), family_.bytes.size());
+        }
+        const Ladder &ladder = family_.bytes;
+        std::size_t paid = usual.rungs_paid();
+        while (paid < ladder.size() &&
+               charge(usual.bytes(paid), limit, ladder[paid].prefix, ladder[paid].allowance,
+                      ladder[paid].demand(cost, large))) {
+            ++paid;
+        }
+        if (paid == ladder.size() && (!limiter_.portions || charge_total(cost, large))) [[likely]] {
+            return true;
+        }
+        for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
+            table().refund(usual.bytes(rung).key, ladder[rung].allowance, cost, now_);
+        }
+        return false;
+    }
+
+    void restrict_bytes(std::size_t rung, Restriction restriction) const noexcept
+    {
+        const Allowance &allowance = family_.bytes[rung].allowance;
+        const std::uint64_t key = keys().bytes(rung).key;
+        if (Bucket *bucket = table().find_or_open(key, allowance.rate, now_)) {
+            bucket->restrict(key, allowance, restriction, now_);
+        }
+    }
+
+    // A retry over a stream shows that the address is really asking, which no forger can.
+    void earn_credit(const Response &response) const noexcept
+    {
+        if (mode == Mode::charge && has_credit_accounts() && response.size <= query_.udp_size &&
+            response.flow.kind != ResponseClass::error) {
+            credits().earn(claim(response.size));
+        }
+    }
+    [[nodiscard]] bool has_credit(std::uint32_t size) const noexcept
+    {
+        return has_credit_accounts() && credits().covers(claim(size));
+    }
+    bool spend_credit(std::uint32_t size) noexcept
+    {
+        if (mode == Mode::trial || !has_credit_accounts()) {
+            return has_credit(size);
+        }
+        const CreditTable::Outcome outcome = credits().spend(claim(size), rules().slip != 0);
+        decision_.waiver = Waiver::credited;
+        if (outcome == CreditTable::Outcome::checked) {
+            decision_.reason = Reason::retry_credit;
+        }
+        // Nobody is being limited while credit lasts. Without slips its end would go unnoticed.
+        if (outcome != CreditTable::Outcome::refused && rules().slip != 0) {
+            decision_.newly_limited = false;
+        }
+        return outcome == CreditTable::Outcome::granted;
+    }
+    void note_slip(std::uint32_t size) noexcept
+    {
+        if (mode == Mode::charge && has_credit_accounts() && !is_check()) {
+            decision_.newly_limited |= credits().note_slip(claim(size));
+        }
+    }
+
+    // QUIC is asked about before its address is validated, so it must not spend TCP's time.
+    bool charge_time(Demand demand) noexcept
+    {
+        constexpr Reason limit = Reason::time_rate_limit;
+        return query_.transport == Transport::stream
+                   ? charge_ladder(limit, limit, family_.time, demand)
+                   : charge_ladder(limit, SideAccount::quic_time, family_.time, demand);
+    }
+
+    void note_recent_stream() const noexcept
+    {
+        if (Bucket *bucket = table().find_or_open(keys().recent_stream(), 1, now_)) {
+            bucket->hold_until(now_.millis + std::max<Millis>(limits().window, 1) * one_second);
+        }
+    }
+    [[nodiscard]] bool has_recent_stream() const noexcept
+    {
+        const Bucket *bucket = table().find(keys().recent_stream());
+        return bucket != nullptr && bucket->is_held(now_);
+    }
+
+    // Whether it is the refusing account's turn to slip.
+    [[nodiscard]] bool may_slip() const noexcept
+    {
+        return mode == Mode::trial || is_check() ||
+               limiter_.ledger.slips.is_turn(query_.worker, refused_key_, rules().slip);
+    }
+
+    [[nodiscard]] Decision send() const noexcept { return decision_; }
+
+    [[nodiscard]] Decision refuse(Verdict verdict, std::uint32_t saved_bytes = 0) noexcept
+    {
+        decision_.verdict = verdict;
+        decision_.waiver = Waiver::none;
+        decision_.saved_bytes = static_cast<std::uint16_t>(std::min(saved_bytes, 0xffffU));
+        return decision_;
+    }
+
+private:
+    [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
+    [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
+    [[nodiscard]] const Table &table() const noexcept { return limiter_.ledger.table; }
+
+    [[gnu::always_inline]] [[nodiscard]] AccountKeys keys() const noexcept
+    {
+        return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
+    }
+
+    // Credit covered it, but it is to slip so that the client shows itself.
+    [[nodiscard]] bool is_check() const noexcept
+    {
+        return decision_.reason == Reason::retry_credit;
+    }
+    [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
+    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.ledger.credits; }
+    [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
+    {
+        return {keys().credit(), limits().retry_credit, size, query_.now};
+    }
+
+    bool charge_total(std::uint64_t cost, bool large) noexcept
+    {
+        Portions::Portion &portion = limiter_.portions->of(query_.worker, large);
+        if (mode == Mode::trial ? portion.covers(cost) : portion.take(cost)) [[likely]] {
+            return true;
+        }
+        constexpr Reason limit = Reason::total_bytes_per_second;
+        const Rung &total = rules().total;
+        const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
+        // One for all clients and all of a caller's scopes. Reports name the client's network.
+        const Query anyone;
+        if (!charge(AccountKeys::of(limiter_, anyone).network(limit, total.prefix), limit,
+                    family_.client, total.allowance, total.demand(drawn, large))) {
+            return false;
+        }
+        if (mode == Mode::charge) {
+            portion.add(drawn - cost);
+        }
+        return true;
+    }
+
+    bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
+    {
+        decision_.by_zone =
+            !charge(keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
+                    Reason::nodata, family_.client,
+                    rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
+        return !decision_.by_zone;
+    }
+
+    // All rungs or none.
+    template <class Kind>
+    bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+                       Demand demand) noexcept
+    {
+        for (const Rung &rung : ladder) {
+            if (!charge(keys().key(limit, kind, rung.prefix), limit, rung.prefix, rung.allowance,
+                        demand)) {
+                refund_ladder(limit, kind, {ladder.data(), &rung}, demand.cost);
+                return false;
+            }
+        }
+        return true;
+    }
+
+    template <class Kind>
+    void refund_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+                       std::uint64_t cost) noexcept
+    {
+        if constexpr (mode == Mode::charge) {
+            for (const Rung &rung : ladder) {
+                table().refund(keys().key(limit, kind, rung.prefix), rung.allowance, cost, now_);
+            }
+        }
+    }
+
+    bool charge(std::uint64_t key, Reason limit, const Prefix &prefix, const Allowance &allowance,
+                Demand demand) noexcept
+    {
+        return charge(table().locate(key), limit, prefix, allowance, demand);
+    }
+    [[gnu::always_inline]] bool charge(Table::Spot spot, Reason limit, const Prefix &prefix,
+                                       const Allowance &allowance, Demand demand) noexcept
+    {
+        const Charge outcome = mode == Mode::trial ? table().try_out(spot, allowance, demand, now_)
+                                                   : table().charge(spot, allowance, demand, now_);
+        if (outcome == Charge::granted) [[likely]] {
+            return true;
+        }
+        if (outcome == Charge::untracked) {
+            decision_.waiver = Waiver::untracked;
+            return true;
+        }
+        refused_key_ = spot.key;
+        decision_.reason = limit;
+        decision_.newly_limited = outcome == Charge::newly_refused;
+        decision_.by_zone = false;
+        decision_.prefix_length = prefix.length;
+        return false;
+    }
+
+    const Limiter &limiter_;
+    const Query &query_;
+    const FamilyRules &family_;
+    Instant now_;
+    Decision decision_;
+    std::uint64_t refused_key_ = 0;
+};
+
+} // namespace xrrl

@@ -1,0 +1,91 @@
+// A policy compiled for the packet path: every allowance and mask ready to use.
+#pragma once
+
+#include "rrl_core/config/policy.hpp"
+#include "rrl_core/dns/address.hpp"
+#include "rrl_core/table/bucket.hpp"
+
+#include <array>
+
+namespace xrrl {
+
+struct Prefix {
+    Address mask;
+    std::uint8_t length = 0;
+};
+
+// One network size on a ladder.
+struct alignas(cache_line) Rung {
+    [[nodiscard]] std::uint64_t reserve() const noexcept { return room[0] - room[1]; }
+    [[nodiscard]] Demand demand(std::uint64_t cost, bool large) const noexcept
+    {
+        return {cost, cost + (large ? reserve() : 0)};
+    }
+
+    Prefix prefix;
+    Allowance allowance;
+    // How much of the capacity small and large responses may use.
+    std::array<std::uint64_t, 2> room{};
+};
+
+// Narrowest first. Empty if the limit is off.
+class Ladder {
+public:
+    void push_back(const Rung &rung) { rungs_.at(size_++) = rung; }
+
+    [[nodiscard]] const Rung *begin() const noexcept { return rungs_.data(); }
+    [[nodiscard]] const Rung *end() const noexcept { return begin() + size_; }
+    [[nodiscard]] std::size_t size() const noexcept { return size_; }
+    [[nodiscard]] bool empty() const noexcept { return size_ == 0; }
+    const Rung &operator[](std::size_t index) const noexcept { return rungs_[index]; }
+
+private:
+    // Not a vector, which would cost each response a load and a division.
+    std::size_t size_ = 0;
+    std::array<Rung, 5> rungs_{};
+};
+
+struct FamilyRules {
+    static constexpr std::size_t most_byte_rungs = 3;
+
+    Prefix client;
+    // What earns credit: an IPv4 address, or an IPv6 /64.
+    Prefix host;
+    Ladder bytes;
+    Ladder address;
+    Ladder time;
+};
+
+struct Rules {
+    // Unproven NODATA for one zone may add up to this many times the nodata allowance.
+    static constexpr std::uint64_t zone_nodata_factor = 8;
+
+    explicit Rules(const Policy &policy);
+
+    [[nodiscard]] const FamilyRules &family_of(Address client) const noexcept
+    {
+        return client.is_ipv4() ? ipv4 : ipv6;
+    }
+    // An allowance with the policy's burst and window.
+    [[nodiscard]] Allowance with_debt(std::uint64_t rate) const noexcept
+    {
+        return Allowance::of(rate, rate * limits.burst, rate * limits.window);
+    }
+
+    std::uint8_t slip;
+    bool dry_run;
+    bool overload_protection;
+    // A plain answer over UDP meets its flow, all rungs of the bytes or none, and no other account.
+    // It is no dry run.
+    bool is_plain;
+    // By ResponseClass.
+    std::array<Allowance, response_class_count> flow;
+    std::array<bool, response_class_count> splits;
+    FamilyRules ipv4;
+    FamilyRules ipv6;
+    // The top rung of both byte ladders.
+    Rung total;
+    Limits limits;
+};
+
+} // namespace xrrl

@@ -1,0 +1,26 @@
+// All that instances with one table-size share.
+#pragma once
+
+#include "rrl_core/dns/hash.hpp"
+#include "rrl_core/limiter/response_cache.hpp"
+#include "rrl_core/overload/guard.hpp"
+#include "rrl_core/table/credit_table.hpp"
+#include "rrl_core/table/slip_counter.hpp"
+#include "rrl_core/table/table.hpp"
+
+namespace xrrl {
+
+// Where accounts are kept and how they are found. Copies share the accounts, so a copy can sit
+// beside the rules and spare each packet a miss in the TLB.
+struct Ledger {
+    Table table;
+    CreditTable credits;
+    SlipCounter slips;
+    // By worker.
+    std::span<RefusalMemory> refusals;
+    // By worker, first for those that enforce and then for dry runs.
+    std::span<OverloadGuard> guards;
+    HashSecret secret{};
+};
+
+} // namespace xrrl

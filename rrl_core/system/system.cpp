@@ -1,0 +1,87 @@
+#include "rrl_core/system/system.hpp"
+
+#include <cerrno>
+#include <csignal>
+#include <fstream>
+#include <memory>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/resource.h>
+#include <system_error>
+#include <unistd.h>
+
+namespace xrrl {
+namespace {
+
+constexpr std::size_t huge_page_size = 2 << 20;
+
+std::size_t page_size() noexcept
+{
+    return static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+}
+
+} // namespace
+
+WorkerClock::Usage SystemClock::usage() const noexcept
+{
+    rusage counts{};
+    getrusage(RUSAGE_THREAD, &counts);
+    return {clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID),
+            static_cast<std::uint64_t>(counts.ru_nvcsw)};
+}
+
+HashSecret random_secret()
+{
+    HashSecret secret{};
+    for (auto left = std::as_writable_bytes(std::span(&secret, 1)); !left.empty();) {
+        const ssize_t got = getrandom(left.data(), left.size(), 0);
+        if (got < 0 && errno != EINTR) {
+            throw std::system_error(errno, std::generic_category(), "getrandom");
+        }
+        left = left.subspan(got < 0 ? 0 : static_cast<std::size_t>(got));
+    }
+    return secret;
+}
+
+std::thread start_without_signals(std::function<void()> work)
+{
+    // The thread inherits the mask.
+    sigset_t all;
+    sigset_t previous;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &previous);
+    const std::unique_ptr<sigset_t, void (*)(sigset_t *)> restored(
+        &previous, [](sigset_t *mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
+    return std::thread(std::move(work));
+}
+
+std::uint64_t memory_limit_bytes()
+{
+    const std::uint64_t physical =
+        static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES)) * page_size();
+    std::uint64_t container = 0;
+    std::ifstream("/sys/fs/cgroup/memory.max") >> container;
+    return container != 0 ? std::min(physical, container) : physical;
+}
+
+Mapping::Mapping(std::size_t size, Pages pages)
+{
+    // Room to start on a huge page. The slack is never touched, so it takes no memory.
+    const bool huge = pages == Pages::huge && size >= huge_page_size;
+    const std::size_t alignment = huge ? huge_page_size : page_size();
+    std::size_t space = size + alignment;
+    start_ = mmap(nullptr, space, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start_ == MAP_FAILED) {
+        throw std::bad_alloc();
+    }
+    whole_ = {static_cast<std::byte *>(start_), space};
+    std::align(alignment, size, start_, space);
+    madvise(start_, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+Mapping::~Mapping()
+{
+    munmap(whole_.data(), whole_.size());
+}
+
+} // namespace xrrl

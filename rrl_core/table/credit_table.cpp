@@ -1,0 +1,189 @@
+#include "rrl_core/table/credit_table.hpp"
+
+#include "rrl_core/dns/hash.hpp"
+
+#include <cstdlib>
+
+namespace xrrl {
+namespace {
+
+using Account = CreditTable::Group::Account;
+using Claim = CreditTable::Claim;
+constexpr auto relaxed = std::memory_order_relaxed;
+
+// How a slip for want of credit is judged.
+enum class Standing : std::uint8_t {
+    // Not at all, as for an address without an account.
+    stranger,
+    // Its retry is awaited.
+    known,
+    // It also costs its size.
+    overdue,
+};
+
+// An account's one word, unpacked and brought up to date.
+struct State {
+    static constexpr unsigned key_bits = 6;
+    static constexpr unsigned standing_bits = 2;
+    static constexpr unsigned awaited_bits = 11;
+    static constexpr unsigned tick_bits = 20;
+    static constexpr unsigned awaited_shift = key_bits + standing_bits;
+    static constexpr unsigned tick_shift = awaited_shift + awaited_bits;
+    static constexpr unsigned bytes_shift = tick_shift + tick_bits;
+    static constexpr std::uint64_t half_lives_kept = 3;
+
+    static constexpr std::uint64_t low(std::uint64_t value, unsigned bits) noexcept
+    {
+        return value & ((std::uint64_t{1} << bits) - 1);
+    }
+
+    State(std::uint64_t word, std::uint64_t key, Millis now) noexcept
+        : tick(now / CreditTable::tick)
+    {
+        std::uint64_t age = low(tick - (word >> tick_shift), tick_bits);
+        // A worker whose clock trails another's must not move the tick back.
+        if (low(age + 1, tick_bits) == 0) {
+            ++tick;
+            age = 0;
+        }
+        constexpr std::uint64_t half_life = CreditTable::half_life / CreditTable::tick;
+        const std::uint64_t half_lives = tick / half_life - (tick - age) / half_life;
+        if (word == 0 || low(word ^ key, key_bits) != 0 || half_lives >= half_lives_kept) {
+            return;
+        }
+        bytes = (static_cast<std::int64_t>(word) >> bytes_shift) / (1 << half_lives);
+        // Behind a load balancer, a server that alone is short sees too few of its retries to
+        // recover. So an account starts afresh when it returns, and now and then while in debt.
+        if (age >= half_life || (bytes < 0 && half_lives != 0)) {
+            bytes = std::max<std::int64_t>(bytes, 0);
+            return;
+        }
+        awaited = low(word >> awaited_shift, awaited_bits);
+        for (; age != 0 && awaited != 0; --age) {
+            awaited = awaited * 3 / 4;
+        }
+        standing = static_cast<Standing>(low(word >> key_bits, standing_bits));
+        if (standing == Standing::overdue && awaited == 0) {
+            standing = Standing::known;
+        }
+    }
+
+    [[nodiscard]] std::uint64_t word(std::uint64_t key) const noexcept
+    {
+        const std::int64_t capped =
+            std::clamp(bytes, -CreditTable::most_debt, CreditTable::most_credit);
+        return static_cast<std::uint64_t>(capped) << bytes_shift |
+               low(tick, tick_bits) << tick_shift |
+               std::min(awaited, low(~std::uint64_t{0}, awaited_bits)) << awaited_shift |
+               static_cast<std::uint64_t>(standing) << key_bits | low(key, key_bits);
+    }
+
+    std::uint64_t tick;
+    std::int64_t bytes = 0;
+    // Slips for want of credit whose retries have not come.
+    std::uint64_t awaited = 0;
+    Standing standing = Standing::stranger;
+};
+
+// A lone slip stands for the many answers before it, and each further pair for half as many.
+std::uint64_t multiple_for(std::uint64_t awaited, const Claim &claim) noexcept
+{
+    const std::uint64_t halvings = (std::clamp<std::uint64_t>(awaited, 1, 32) - 1) / 2;
+    return std::max(claim.full_multiple >> halvings,
+                    std::min<std::uint64_t>(claim.full_multiple, 2));
+}
+
+static_assert(CreditTable::most_credit < std::int64_t{1} << (63 - State::bytes_shift));
+
+// `change` returns whether to store the state. It is called again if another thread came between.
+template <class Change>
+void update(Account *account, const Claim &claim, Change change) noexcept
+{
+    if (account == nullptr) {
+        return;
+    }
+    for (std::uint64_t seen = account->state.load(relaxed);;) {
+        State state(seen, claim.key, claim.now);
+        // At the deepest debt a flood only reads.
+        if (account->key.load(relaxed) != claim.key || !change(state) ||
+            state.word(claim.key) == seen ||
+            account->state.compare_exchange_weak(seen, state.word(claim.key), relaxed)) {
+            return;
+        }
+    }
+}
+
+} // namespace
+
+Account *CreditTable::find(std::uint64_t key) const noexcept
+{
+    for (Account &account : group_of(key).accounts) {
+        if (account.key.load(relaxed) == key) {
+            return &account;
+        }
+    }
+    return nullptr;
+}
+
+void CreditTable::earn(const Claim &claim) const noexcept
+{
+    Account *account = find(claim.key);
+    if (account == nullptr) {
+        account = std::ranges::min_element(group_of(claim.key).accounts, {}, [&](Account &other) {
+            return std::abs(
+                State(other.state.load(relaxed), other.key.load(relaxed), claim.now).bytes);
+        });
+        account->state.store(0, relaxed);
+        account->key.store(claim.key, relaxed);
+    }
+    update(account, claim, [&](State &state) {
+        state.bytes += static_cast<std::int64_t>(multiple_for(state.awaited, claim) * claim.size);
+        state.awaited -= std::min<std::uint64_t>(state.awaited, 1);
+        state.standing = state.awaited != 0 ? Standing::overdue : Standing::known;
+        return true;
+    });
+}
+
+bool CreditTable::covers(const Claim &claim) const noexcept
+{
+    const Account *account = find(claim.key);
+    return account != nullptr &&
+           State(account->state.load(relaxed), claim.key, claim.now).bytes >= claim.size;
+}
+
+CreditTable::Outcome CreditTable::spend(const Claim &claim, bool may_check) const noexcept
+{
+    Outcome outcome = Outcome::refused;
+    update(find(claim.key), claim, [&](State &state) {
+        if (state.bytes < claim.size) {
+            outcome = Outcome::refused;
+            return false;
+        }
+        // The key is secret. A check costs a byte, so that the next draw differs.
+        const std::uint64_t draw =
+            scramble(scramble(claim.key + claim.now) + static_cast<std::uint64_t>(state.bytes));
+        const bool checked = may_check && draw % (claim.full_multiple + 2) < 2;
+        outcome = checked ? Outcome::checked : Outcome::granted;
+        state.bytes -= checked ? 1 : claim.size;
+        return true;
+    });
+    return outcome;
+}
+
+bool CreditTable::note_slip(const Claim &claim) const noexcept
+{
+    // A host that seldom asks runs out now and then, which is not worth telling.
+    constexpr std::uint64_t short_from = 16;
+    bool became_short = false;
+    update(find(claim.key), claim, [&](State &state) {
+        if (state.standing == Standing::stranger || state.bytes >= claim.size) {
+            return false;
+        }
+        became_short = ++state.awaited == short_from;
+        state.bytes -= state.standing == Standing::overdue ? claim.size : 0;
+        return true;
+    });
+    return became_short;
+}
+
+} // namespace xrrl

@@ -1,0 +1,80 @@
+// Where an account that has to be kept is charged if the table has no bucket for it.
+#pragma once
+
+#include "rrl_core/table/bucket.hpp"
+
+namespace xrrl {
+
+// A cell belongs to nobody. All keys that fall on it share it, which can only make it stricter for
+// each. It counts in time, so that accounts with different rates can share it. Copies share the
+// cells, and any number of threads may call at once.
+class Overflow {
+public:
+    // The nanosecond by which all that was charged is paid off. Relaxed: it publishes nothing else,
+    // and a lost exchange retries.
+    using Cell = std::atomic<std::uint64_t>;
+
+    static constexpr std::size_t cells_for(std::size_t buckets) noexcept
+    {
+        return std::max<std::size_t>(buckets / 8, 64);
+    }
+
+    // Borrows zeroed memory.
+    explicit Overflow(std::span<Cell> cells) noexcept : cells_(cells) {}
+
+    // In the tokens of an account with that rate.
+    [[nodiscard]] std::uint64_t used(std::uint64_t key, std::uint64_t rate,
+                                     Instant now) const noexcept
+    {
+        return tokens(owed(cell_of(key).load(relaxed), now), rate);
+    }
+
+    [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
+                                Instant now) const noexcept
+    {
+        Cell &cell = cell_of(key);
+        const std::uint64_t added = nanoseconds(demand.cost, allowance.rate);
+        for (std::uint64_t seen = cell.load(relaxed);;) {
+            const std::uint64_t before = owed(seen, now);
+            if (tokens(before, allowance.rate) + demand.needs > allowance.capacity) {
+                return Charge::refused;
+            }
+            if (cell.compare_exchange_weak(seen, clock(now) + before + added, relaxed)) {
+                return Charge::granted;
+            }
+        }
+    }
+
+    void refund(std::uint64_t key, std::uint64_t cost, std::uint64_t rate) const noexcept
+    {
+        cell_of(key).fetch_sub(nanoseconds(cost, rate), relaxed);
+    }
+
+private:
+    static constexpr auto relaxed = std::memory_order_relaxed;
+    static constexpr std::uint64_t billion = 1'000'000'000;
+
+    [[nodiscard]] Cell &cell_of(std::uint64_t key) const noexcept
+    {
+        return cells_[high_half(Uint128{key} * cells_.size())];
+    }
+    static std::uint64_t clock(Instant now) noexcept { return now.millis * 1'000'000; }
+    // The difference wraps, so a time in the past looks like one further off than any can be.
+    static std::uint64_t owed(std::uint64_t paid_off_at, Instant now) noexcept
+    {
+        const std::uint64_t ahead = paid_off_at - clock(now);
+        return ahead <= 3600 * billion ? ahead : 0;
+    }
+    static std::uint64_t tokens(std::uint64_t time, std::uint64_t rate) noexcept
+    {
+        return time == 0 ? 0 : static_cast<std::uint64_t>(Uint128{time} * rate / billion);
+    }
+    static std::uint64_t nanoseconds(std::uint64_t cost, std::uint64_t rate) noexcept
+    {
+        return static_cast<std::uint64_t>((Uint128{cost} * billion + rate - 1) / rate);
+    }
+
+    std::span<Cell> cells_;
+};
+
+} // namespace xrrl

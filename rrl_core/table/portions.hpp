@@ -1,0 +1,57 @@
+// total-bytes-per-second: the tokens that each worker has drawn and not yet spent.
+#pragma once
+
+#include "rrl_core/base/basics.hpp"
+
+#include <array>
+#include <atomic>
+#include <vector>
+
+namespace xrrl {
+
+// Every response is charged to the one total. Workers draw on it in portions, so that they write
+// its cache line about a thousand times a second at most.
+class Portions {
+public:
+    static constexpr std::uint64_t per_second = 1024;
+
+    // Relaxed: each word stands alone. Threads of the library can share a worker's number.
+    class Portion {
+    public:
+        [[nodiscard]] bool covers(std::uint64_t cost) const noexcept
+        {
+            return left_.load(std::memory_order_relaxed) >= cost;
+        }
+        bool take(std::uint64_t cost) noexcept
+        {
+            std::uint64_t left = left_.load(std::memory_order_relaxed);
+            while (left >= cost &&
+                   !left_.compare_exchange_weak(left, left - cost, std::memory_order_relaxed)) {
+            }
+            return left >= cost;
+        }
+        void add(std::uint64_t tokens) noexcept
+        {
+            left_.fetch_add(tokens, std::memory_order_relaxed);
+        }
+
+    private:
+        std::atomic<std::uint64_t> left_{0};
+    };
+
+    explicit Portions(unsigned workers) : workers_(workers) {}
+
+    // Large responses have their own, or they would spend what small ones drew from the reserve.
+    Portion &of(unsigned worker, bool large) noexcept
+    {
+        return workers_[worker].by_size[large ? 1 : 0];
+    }
+
+private:
+    struct alignas(cache_line) Worker {
+        std::array<Portion, 2> by_size;
+    };
+    std::vector<Worker> workers_;
+};
+
+} // namespace xrrl

@@ -1,0 +1,194 @@
+// The log and the status file.
+#include "rrl_core/report/top_clients.hpp"
+#include "rrl_core/system/files.hpp"
+#include "tests/unit/support/rig.hpp"
+
+#include <algorithm>
+#include <sys/stat.h>
+
+namespace {
+
+void limit_names(const Rig &rig, const char *prefix, int count)
+{
+    for (int index = 0; index < count; ++index) {
+        rig.sent(5, {.name = text("%s%d.example", prefix, index)});
+    }
+}
+
+const char *status_after_upkeep(Rig &rig, const char *path)
+{
+    rig.now += 2000;
+    xrrl_limiter_maintain(rig.limiter);
+    return kept(xrrl::read_text_file(path, 1 << 20));
+}
+
+} // namespace
+
+TEST(account_is_logged_once_while_it_stays_limited)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1");
+    for (int second = 0; second < 100; ++second, rig.now += 1000) {
+        rig.sent(5, {.name = "Wild.example", .type = 16, .response_flags = XRRL_RESPONSE_WILDCARD});
+    }
+    assert_int_equal(rig.log.size(), 1);
+    assert_string_equal(rig.log[0].c_str(), "limiting 192.0.2.0/24, limit response, type 16 (TXT), "
+                                            "option rate-limit, name *.wild.example.");
+}
+
+TEST(ten_lines_a_period_then_how_many_were_left_out)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=5000");
+    limit_names(rig, "a", 25);
+    rig.now += 4999;
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 10);
+    rig.now += 1;
+    xrrl_limiter_maintain(rig.limiter);
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 11);
+    assert_contains(rig.log[10].c_str(), "15 more");
+    limit_names(rig, "b", 25);
+    assert_int_equal(rig.log.size(), 21);
+}
+
+TEST(log_period_zero_is_silent)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
+    limit_names(rig, "a", 25);
+    rig.now += 99'000;
+    xrrl_limiter_maintain(rig.limiter);
+    assert_int_equal(rig.log.size(), 0);
+}
+
+TEST(hostile_name_stays_text)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
+    rig.sent(3, {.client = "2001:db8::1", .name = "\"\\\n\x1b\xff%"});
+    assert_string_equal(
+        rig.log[0].c_str(),
+        R"(would limit 2001:db8::/56, limit response, type 1 (A), option rate-limit, name \034\092\010\027\255\037.)");
+    assert_contains(status_after_upkeep(rig, path),
+                    R"({mode="dry-run",network="2001:db8::/56",limit="response",class="response",)"
+                    R"(name="\\034\\092\\010\\027\\255\\037."} 2)");
+}
+
+TEST(status_has_counters_and_fill)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=1 table-size=2 status-file=%s", path));
+    rig.sent(10);
+    const char *status = status_after_upkeep(rig, path);
+    assert_contains(status, "xrrl_passed_total{mode=\"enforce\"} 4\n");
+    assert_contains(status, "xrrl_limited_total{mode=\"enforce\",limit=\"response\"} 6\n");
+    assert_contains(status, "xrrl_table_fill_ratio{buckets=\"2\"} 0.500\n");
+    assert_contains(status,
+                    R"(xrrl_policy{mode="enforce",section="1",option="errors-per-second"} 1)");
+    assert_contains(status, R"(section="1",option="bytes-per-second"} 0)");
+}
+
+TEST(library_lists_the_zones_that_responses_show_among_100000_others)
+{
+    const char *path = scratch_path("status.prom");
+    Rig &rig = Rig::with(text("rate-limit=0 status-file=%s", path));
+    for (unsigned zone = 0; zone < 100'000; ++zone) {
+        rig.verdict({.name = text("z%u.test", zone), .kind = XRRL_NXDOMAIN});
+        rig.sent(zone % 4 == 0 ? 1 : 0, {.name = "Busy.example", .kind = XRRL_NXDOMAIN});
+    }
+    const char *status = status_after_upkeep(rig, path);
+    constexpr std::string_view series =
+        R"(xrrl_zone_made_up_total{mode="enforce",zone="busy.example."} )";
+    assert_contains(status, series.data());
+    assert_in_range(std::strtoul(std::strstr(status, series.data()) + series.size(), nullptr, 10),
+                    22'000, 28'000);
+    assert_null(std::strstr(status, "xrrl_zone_worker_ratio{"));
+}
+
+TEST(unwritable_status_file_is_logged_once_and_tried_again)
+{
+    Rig &rig = Rig::with(text("rate-limit=1 status-file=%s", scratch_path("later/status.prom")));
+    for (int round = 0; round < 3; ++round, rig.now += 2000) {
+        assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+    }
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.log[0].c_str(), "No such file or directory");
+    mkdir(scratch_path("later"), 0700);
+    assert_contains(status_after_upkeep(rig, scratch_path("later/status.prom")),
+                    "xrrl_passed_total");
+}
+
+TEST(status_file_never_replaces_a_device_or_pipe)
+{
+    const char *pipe = scratch_path("pipe");
+    mkfifo(pipe, 0600);
+    assert_contains(error_of([pipe] { xrrl::replace_file(pipe, "text"); }), "not a regular file");
+}
+
+TEST(heavy_networks_stand_out_among_a_million_forged_ones)
+{
+    using namespace xrrl;
+    auto &top = make<TopClients>(1U);
+    const auto record = [&top](std::uint32_t network) {
+        const Decision decision{
+            .verdict = Verdict::drop, .reason = Reason::error, .prefix_length = 24};
+        top.record(0, ClientSighting{{decision, {.client = Address::ipv4(network << 8)}, nullptr}});
+    };
+    for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
+        record(forged);
+        if (forged % 20 == 0) {
+            record(forged / 20 % 5);
+        }
+    }
+    const auto &clients = make<std::vector<LimitedClient>>(top.collect(0));
+    assert_int_equal(clients.size(), TopClients::shown);
+    for (std::size_t rank = 0; rank < 5; ++rank) {
+        assert_true(clients[rank].network.base < Address::ipv4(5 << 8));
+        assert_in_range(clients[rank].counts, 9000, 10000);
+    }
+    assert_int_equal(top.collect(3'600'000).size(), 0);
+}
+
+TEST(line_names_the_option_that_the_section_uses)
+{
+    const auto line_for = [](const char *options, std::uint32_t kind) {
+        const Rig &rig = Rig::with(options);
+        rig.sent(9, {.kind = kind, .type = 999});
+        return rig.log.at(0).c_str();
+    };
+    assert_contains(line_for("responses-per-second=1", XRRL_NODATA), "option responses-per-second");
+    assert_contains(line_for("rate-limit=9 nodata-per-second=1", XRRL_NODATA), "option nodata-per");
+    assert_contains(line_for("rate-limit=1 instant-limit=1", XRRL_RESPONSE),
+                    "limit address-rate-limit, type 999, option rate-limit");
+}
+
+TEST(end_of_limiting_is_logged_with_its_totals)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 slip=2");
+    for (int second = 0; second < 20; ++second, rig.now += 1000) {
+        rig.sent(second < 10 ? 5 : 0);
+        xrrl_limiter_maintain(rig.limiter);
+        assert_int_equal(rig.log.size(), second < 14 ? 1 : 2);
+    }
+    assert_string_equal(rig.log[1].c_str(),
+                        "no longer limits 192.0.2.0/24, after 9 s, 20 slipped and 20 dropped");
+}
+
+TEST(end_of_limiting_waits_for_room_under_the_cap)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=30000");
+    limit_names(rig, "a", 10);
+    for (int second = 0; second <= 30; ++second, rig.now += 1000) {
+        xrrl_limiter_maintain(rig.limiter);
+        assert_int_equal(rig.log.size(), second < 30 ? 10 : 11);
+    }
+}
+
+TEST(listed_network_keeps_its_sample)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 status-file=%s", path));
+    rig.sent(5, {.name = "first.example"});
+    status_after_upkeep(rig, path);
+    rig.sent(5, {.name = "second.example"});
+    assert_contains(status_after_upkeep(rig, path), "name=\"first.example.\"} 8");
+}

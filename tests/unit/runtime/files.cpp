@@ -1,0 +1,170 @@
+// whitelist-file, as people save it.
+#include "rrl_core/runtime/whitelist_file.hpp"
+#include "tests/unit/support/rig.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+using namespace std::string_literals;
+
+namespace {
+
+const char *entries_in(std::string_view content)
+{
+    const char *path = scratch_path("list");
+    write_file(path, content);
+    std::string entries;
+    const char *error = error_of([&] {
+        for (const xrrl::AddressRange &range : xrrl::read_whitelist(path).ranges) {
+            entries += to_string(range) + " ";
+        }
+    });
+    return entries.empty() ? error : kept(entries);
+}
+
+std::string utf16(std::string_view ascii, bool big_endian)
+{
+    std::string wide;
+    for (const char letter : ascii) {
+        wide += big_endian ? std::string{'\0', letter} : std::string{letter, '\0'};
+    }
+    return wide;
+}
+
+// The first call may leave a fresh file alone, in case it is still being written.
+void let_it_notice(const Rig &rig)
+{
+    assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+    assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
+}
+
+} // namespace
+
+TEST(untidy_file_reads_like_a_clean_one)
+{
+    const char *clean = "192.0.2.0/24\n2001:db8::1-2001:db8::9\n";
+    const char *expected = "192.0.2.0/24 2001:db8::1-2001:db8::9 ";
+    assert_string_equal(entries_in(clean), expected);
+    assert_string_equal(entries_in("\xef\xbb\xbf"
+                                   "192.0.2.0/24\r\n\r\n2001:DB8::1 - 2001:db8::9"),
+                        expected);
+    assert_string_equal(
+        entries_in("# caf\xe9\r\t192.0.2.0/24\xc2\xa0# ours\r2001:db8::1-2001:db8::9#\r"),
+        expected);
+    for (const char *mark : {"", "\xff\xfe"}) {
+        assert_string_equal(entries_in(mark + utf16(clean, false)), expected);
+    }
+    assert_string_equal(entries_in("\xfe\xff" + utf16(clean, true)), expected);
+}
+
+TEST(bad_line_is_named_with_file_and_number)
+{
+    assert_contains(entries_in("192.0.2.1\r\n\r\nns1.example\r\n"),
+                    "/list:3: 'ns1.example' is not an address");
+    assert_contains(entries_in("192.0.2.1\n192.0.2.2\0\n"s), "/list:2: a zero byte");
+    assert_contains(entries_in("\033[1m192.0.2.1"), "/list:1: a terminal's escape code");
+    assert_contains(entries_in("\xff\xfe"
+                               "1"),
+                    "save it as UTF-8");
+    assert_contains(entries_in("\xff\xfe\x01\xdc#\0"s), "save it as UTF-8");
+}
+
+TEST(what_is_no_ordinary_file_is_refused_at_once)
+{
+    const char *pipe = scratch_path("pipe");
+    assert_int_equal(mkfifo(pipe, 0600), 0);
+    assert_contains(error_of([pipe] { xrrl::read_whitelist(pipe); }), "not a regular file");
+    const char *huge = scratch_path("huge");
+    write_file(huge, "");
+    assert_int_equal(truncate(huge, (64 << 20) + 1), 0);
+    assert_contains(error_of([huge] { xrrl::read_whitelist(huge); }),
+                    "larger than the limit of 64 MiB");
+}
+
+TEST(change_is_swapped_in_and_a_bad_one_is_logged_once)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.9\n");
+    const Rig &rig =
+        Rig::with(text("rate-limit=100 whitelist=203.0.113.1 whitelist-file=%s", path));
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+
+    write_file(path, "198.51.100.0/24\n");
+    let_it_notice(rig);
+    assert_int_equal(rig.reason(), XRRL_REASON_WITHIN_LIMITS);
+    assert_int_equal(rig.reason({"203.0.113.1"}), XRRL_REASON_EXEMPT);
+
+    write_file(path, "oops\n");
+    let_it_notice(rig);
+    let_it_notice(rig);
+    unlink(path);
+    let_it_notice(rig);
+    assert_int_equal(rig.reason({"198.51.100.1"}), XRRL_REASON_EXEMPT);
+    assert_int_equal(rig.log.size(), 3);
+    assert_contains(rig.log[0].c_str(), "1 entries");
+    assert_contains(rig.log[1].c_str(), "list:1: 'oops'");
+    assert_contains(rig.log[2].c_str(), "No such file or directory; keeping the previous list");
+}
+
+TEST(reconfiguring_rereads_the_file)
+{
+    const char *path = scratch_path("list");
+    const char *options = text("rate-limit=100 whitelist-file=%s", path);
+    write_file(path, "");
+    Rig &rig = Rig::with(options);
+    write_file(path, "192.0.2.9\n");
+    rig.configure(options);
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+}
+
+TEST(old_list_outlives_the_decisions_that_may_be_reading_it)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.9\n");
+    auto &file = make<xrrl::WhitelistFile>(path);
+    const xrrl::AddressSet *old = file.live().load();
+    write_file(path, "198.51.100.1\n");
+    bool waited_with_both = false;
+    const auto wait = [&] {
+        waited_with_both =
+            file.live().load() != old && old->contains(xrrl::Address::ipv4(0xc000'0209));
+    };
+    file.refresh({[](xrrl::Severity, const std::string &) {}, wait}, true);
+    assert_true(waited_with_both);
+}
+
+TEST(published_lists_may_have_labels_columns_and_a_heading)
+{
+    for (const char *list :
+         {"192.0.2.0/24 ams\n::1-::9\tfra\n", "192.0.2.0/24,NL,,\n::1 - ::9,DE\n",
+          "; note\n192.0.2.0 / 24 ; 7\n::1 -::9;\n", "192.0.2.0/24 - a\n::1- ::9 // b",
+          "sep=,\nprefix,site\n\"192.0.2.0/24\",\"a b\"\n,,\n::1-::9|x\n"}) {
+        assert_string_equal(entries_in(list), "192.0.2.0/24 ::1-::9 ");
+    }
+    assert_contains(entries_in("192.0.2.0 255.255.255.0"), "'255.255.255.0' follows the entry");
+    assert_contains(entries_in("192.0.2.1,192.0.2.9,NL"), "'192.0.2.9' follows the entry");
+    assert_contains(entries_in("ns1.example,a\n192.0.2.1"), "list:1: 'ns1.example'");
+    assert_contains(entries_in("ams,192.0.2.0/24\n"), "list:1: 'ams'");
+}
+
+TEST(addresses_after_a_label_stay_ignored_but_get_a_warning)
+{
+    const auto &list = make<xrrl::ParsedWhitelist>(
+        xrrl::parse_whitelist("::1 a\n::2,b,::3,c,192.0.2.0/24,d\n", "list"));
+    assert_true(list.ranges.size() == 2 && list.warnings.size() == 1);
+    assert_contains(list.warnings[0].c_str(), "list:2: '::3' and 1 more are ignored");
+}
+
+TEST(host_bits_get_one_warning)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "192.0.2.0/24\n198.51.100.0/2\n");
+    const Rig &rig = Rig::with(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
+    let_it_notice(rig);
+    let_it_notice(rig);
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.load_log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
+    assert_contains(rig.log[0].c_str(),
+                    "list:2: '198.51.100.0/2' has host bits set; it exempts all "
+                    "from 192.0.0.0 to 255.255.255.255");
+}

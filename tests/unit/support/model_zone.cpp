@@ -1,0 +1,208 @@
+#include "tests/unit/support/model_zone.hpp"
+
+#include <cstring>
+#include <sstream>
+
+using namespace xrrl;
+
+namespace {
+
+constexpr std::uint16_t notauth = 9;
+constexpr std::uint16_t soa_size = 50;
+constexpr std::uint16_t signature_size = 100;
+constexpr std::uint16_t proof_size = 400;
+
+std::string dotted(Name name)
+{
+    std::string text = NameText(name).chars;
+    text.pop_back();
+    return text;
+}
+
+std::string parent_of(const std::string &name)
+{
+    return name.substr(name.find('.') + 1);
+}
+
+class ModelLookup final : public Lookup {
+public:
+    ModelLookup(const ModelZone &zone, const Asked &asked)
+        : zone_(zone), asked_(asked), name_(wire_name(asked.name)), key_(wire_name(asked.key))
+    {
+    }
+
+    [[nodiscard]] std::uint16_t bare_size() const
+    {
+        return static_cast<std::uint16_t>(header_size + name_.size() + 4 + 11);
+    }
+    [[nodiscard]] bool has_right_mac() const { return zone_.keys.contains(asked_.key); }
+
+    [[nodiscard]] Question question() const noexcept override
+    {
+        return {.name = end_of(asked_.name),
+                .type = asked_.type,
+                .zone_size = static_cast<std::uint8_t>(end_of("example").size()),
+                .variant = asked_.dnssec ? 1U : 0U,
+                .subnet = asked_.subnet,
+                .key = asked_.key.empty() ? Name{} : as_name(key_),
+                .bare_size = bare_size(),
+                .room = static_cast<std::uint16_t>(asked_.buffer - bare_size())};
+    }
+    [[nodiscard]] Errand errand() const noexcept override
+    {
+        return {end_of(asked_.name), end_of("example"), asked_.dnssec, question().key};
+    }
+    [[nodiscard]] Outcome outcome() const noexcept override { return outcome_; }
+    [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
+    {
+        const auto node = zone_.nodes.find(dotted(name));
+        return !zone_.can_search             ? Presence::unknown
+               : node == zone_.nodes.end()   ? Presence::no_name
+               : node->second.contains(type) ? Presence::present
+                                             : Presence::no_type;
+    }
+    [[nodiscard]] bool may_know_key(Name key) const noexcept override
+    {
+        return zone_.keys.contains(dotted(key));
+    }
+
+    Response run()
+    {
+        const Flow flow = resolve();
+        return {flow,
+                std::uint32_t{bare_size()} + outcome_.records_size,
+                {bare_size()},
+                outcome_.records_size != 0,
+                as_name(name_)};
+    }
+
+private:
+    static Name as_name(const std::string &wire)
+    {
+        return {reinterpret_cast<const std::uint8_t *>(wire.data()), wire.size()};
+    }
+    [[nodiscard]] Name end_of(const std::string &ancestor) const
+    {
+        return as_name(name_).last(ancestor.size() + 2);
+    }
+
+    // Each set of records goes in whole, until one does not fit. Returns whether the first did.
+    bool put(std::uint16_t first, std::uint16_t proof)
+    {
+        const std::uint16_t none = 0;
+        for (const std::uint16_t size :
+             {first, asked_.dnssec ? signature_size : none, asked_.dnssec ? proof : none}) {
+            outcome_.truncated |= bare_size() + outcome_.records_size + size > asked_.buffer;
+            if (!outcome_.truncated) {
+                outcome_.records_size += size;
+            }
+        }
+        return outcome_.records_size != 0;
+    }
+
+    Flow resolve()
+    {
+        outcome_ = {.repeatable = true, .from_zone_alone = !zone_.synthesizes};
+        if (!asked_.key.empty() && !has_right_mac()) {
+            outcome_.rcode = notauth;
+            return {};
+        }
+        const Name apex = end_of("example");
+        std::string encloser = asked_.name;
+        while (!zone_.nodes.contains(encloser)) {
+            encloser = parent_of(encloser);
+        }
+        if (zone_.nodes.at(encloser).contains(rrtype::ns)) {
+            put(zone_.nodes.at(encloser).at(rrtype::ns), 0);
+            return {.kind = ResponseClass::referral, .name = end_of(encloser)};
+        }
+        const bool missing = encloser != asked_.name;
+        if (missing && zone_.synthesizes && asked_.name.starts_with("ip")) {
+            put(16, 0);
+            return {.kind = ResponseClass::response, .wildcard = true, .type = 1, .name = apex};
+        }
+        const auto node = zone_.nodes.find(missing ? "*." + encloser : encloser);
+        if (node == zone_.nodes.end()) {
+            outcome_.rcode = rcode::nxdomain;
+            put(soa_size, proof_size);
+            return {.kind = ResponseClass::nxdomain, .name = apex};
+        }
+        const auto records = node->second.find(asked_.type);
+        const bool has_type = records != node->second.end();
+        if (put(has_type ? records->second : soa_size, missing || !has_type ? proof_size : 0) &&
+            has_type) {
+            return {ResponseClass::response, missing, false, asked_.type, end_of(encloser)};
+        }
+        if (missing && zone_.can_search) {
+            return {.kind = ResponseClass::nodata, .wildcard = true, .name = apex};
+        }
+        return {ResponseClass::nodata, false, !zone_.can_search, 0, end_of(asked_.name), apex};
+    }
+
+    const ModelZone &zone_;
+    const Asked &asked_;
+    std::string name_;
+    std::string key_;
+    Outcome outcome_;
+};
+
+CompiledConfig compile(std::string_view options)
+{
+    Config config;
+    std::istringstream words{std::string(options)};
+    for (std::string name, value; std::getline(words >> std::ws, name, '=') && words >> value;) {
+        config.set(name, value);
+    }
+    const Policy policy(config);
+    return {config,
+            policy,
+            {std::make_shared<OwnedLedger>(policy.table_size, 2, HashSecret::from_seed(1))}};
+}
+
+} // namespace
+
+ModelServer::ModelServer(std::string_view options, bool early)
+    : early_(early), compiled_(compile(options)), limiter_(compiled_.limiter())
+{
+}
+
+Served ModelServer::serve(const Asked &asked)
+{
+    ModelLookup lookup(zone, asked);
+    const Lookup *offered = early_ ? &lookup : nullptr;
+    Screening screening(limiter_, {.client = asked.client,
+                                   .now = now,
+                                   .size = lookup.bare_size(),
+                                   .worker = asked.worker,
+                                   .transport = asked.over_tcp ? Transport::stream : Transport::udp,
+                                   .may_prove_itself = !asked.key.empty()});
+    if (early_) {
+        screening.prefetch(lookup.question().name, asked.type);
+    }
+    Served served;
+    if (screening.before_lookup(offered).limited()) {
+        served.decision = screening.without_response();
+    } else if (const Recollection *recalled = screening.recalled()) {
+        served = {
+            screening.after_lookup(recalled->response(lookup.bare_size(), {lookup.bare_size()})),
+            recalled->rcode};
+    } else {
+        const Response response = lookup.run();
+        screening.query.verified_tsig = lookup.has_right_mac();
+        const Flow &flow = response.flow;
+        const bool prepaid = flow.kind == ResponseClass::response && !flow.is_made_up() &&
+                             same_name(flow.name, lookup.question().name) &&
+                             screening.prepay(flow.type, response.size);
+        served = {prepaid ? Decision{} : screening.after_lookup(response, offered),
+                  lookup.outcome().rcode, true};
+    }
+    counters.record(served.decision, screening.query);
+    return served;
+}
+
+bool ModelServer::has_accounts_of(const ModelServer &other) const
+{
+    const auto own = std::as_bytes(compiled_.resources.accounts->buckets.items());
+    const auto theirs = std::as_bytes(other.compiled_.resources.accounts->buckets.items());
+    return std::ranges::equal(own, theirs);
+}

@@ -1,0 +1,300 @@
+// The replacement rule, on tables of a single group.
+#include "rrl_core/table/table.hpp"
+#include "rrl_core/dns/hash.hpp"
+#include "tests/unit/support/rig.hpp"
+
+#include <random>
+
+using namespace xrrl;
+
+namespace {
+
+// From this number on, accounts are of that rank.
+constexpr int first_kept = 1000;
+
+struct SmallTable {
+    explicit SmallTable(std::size_t size) : table(buckets.data(), size, Overflow(cells)) {}
+
+    static std::uint64_t key(int number)
+    {
+        return Table::key_from(scramble(static_cast<std::uint64_t>(number)),
+                               number < 0             ? Rank::yielding
+                               : number >= first_kept ? Rank::kept
+                                                      : Rank::regular);
+    }
+    // The outcome of the last of `count` charges. The accounts of negative numbers yield.
+    Charge charge(int number, int count = 1) const
+    {
+        Charge outcome{};
+        for (int index = 0; index < count; ++index) {
+            outcome = table.charge(key(number), allowance, {}, Instant(now));
+        }
+        return outcome;
+    }
+    [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
+
+    std::array<Bucket, Table::group_size> buckets{};
+    std::array<Overflow::Cell, 1> cells{};
+    Table table;
+    Allowance allowance = Allowance::of(10, 40);
+    Millis now = 5000;
+};
+
+} // namespace
+
+TEST(one_bucket_limits_its_account_and_leaves_others_untracked)
+{
+    const SmallTable small(1);
+    assert_true(small.charge(1, 40) == Charge::granted);
+    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.charge(2, 100) == Charge::untracked);
+    assert_true(small.charge(1) == Charge::refused);
+}
+
+TEST(newcomer_replaces_an_idle_account_first)
+{
+    SmallTable small(4);
+    small.charge(1, 15);
+    small.charge(2, 15);
+    small.charge(3, 10);
+    small.now += 1000;
+    small.charge(4);
+    small.charge(5);
+    assert_false(small.holds(3));
+    assert_true(small.holds(1) && small.holds(2) && small.holds(4) && small.holds(5));
+}
+
+TEST(newcomer_replaces_the_least_used_account)
+{
+    const SmallTable small(4);
+    small.charge(1, 9);
+    small.charge(2, 4);
+    small.charge(3, 3);
+    small.charge(4, 30);
+    small.charge(5);
+    assert_false(small.holds(3));
+    assert_true(small.holds(1) && small.holds(2) && small.holds(4) && small.holds(5));
+}
+
+TEST(use_is_measured_against_each_accounts_own_rate)
+{
+    SmallTable small(2);
+    small.charge(1, 5);
+    small.allowance = Allowance::of(1000, 4000);
+    small.charge(2, 100);
+    small.charge(3);
+    assert_true(small.holds(1));
+    assert_false(small.holds(2));
+}
+
+TEST(limited_account_stays_even_just_after_a_refill)
+{
+    SmallTable small(1);
+    small.allowance = Allowance::of(10, 10);
+    small.charge(1, 11);
+    small.now += 1000;
+    assert_true(small.charge(2) == Charge::untracked);
+    small.now += 1000;
+    assert_true(small.charge(2) == Charge::granted);
+}
+
+TEST(account_in_debt_stays_until_it_is_paid)
+{
+    SmallTable small(1);
+    small.allowance = Allowance::of(10, 10, 150);
+    small.charge(1, 1000);
+    small.now += 15'000;
+    assert_true(small.charge(2) == Charge::untracked);
+    small.now += 3000;
+    assert_true(small.charge(2) == Charge::granted);
+}
+
+TEST(newcomer_never_inherits_what_was_used)
+{
+    const SmallTable small(1);
+    for (int number = 1; number < 40; ++number) {
+        assert_true(small.charge(number, 40) == Charge::granted);
+    }
+    assert_true(small.charge(39) == Charge::newly_refused);
+}
+
+TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
+{
+    for (int uncharged = 0; uncharged < 20; ++uncharged) {
+        const SmallTable small(1);
+        small.charge(1, 40);
+        for (int number = 2; number < 2 + uncharged; ++number) {
+            assert_non_null(
+                small.table.find_or_open(SmallTable::key(number), 10, Instant(small.now)));
+        }
+        assert_true(small.charge(100, 40) == Charge::granted);
+    }
+}
+
+TEST(yielding_account_never_displaces_one_in_use)
+{
+    SmallTable small(1);
+    assert_true(small.charge(-1, 42) == Charge::refused);
+    assert_true(small.charge(1) == Charge::granted);
+    assert_true(small.charge(-1) == Charge::untracked);
+    small.now += 1000;
+    assert_true(small.charge(-1) == Charge::granted);
+}
+
+TEST(kept_account_in_use_is_never_displaced)
+{
+    SmallTable small(4);
+    small.charge(first_kept);
+    small.charge(first_kept + 1);
+    for (int number = 1; number < 20; ++number) {
+        small.charge(number, 30);
+        small.charge(first_kept + 1 + number);
+    }
+    assert_true(small.holds(first_kept) && small.holds(first_kept + 1) && small.holds(19));
+    small.now += 1000;
+    small.charge(20);
+    assert_false(small.holds(first_kept));
+}
+
+TEST(kept_accounts_without_a_place_share_one_allowance)
+{
+    SmallTable small(1);
+    assert_true(small.charge(first_kept, 30) == Charge::granted);
+    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
+    assert_true(small.charge(first_kept + 1) == Charge::refused);
+    small.table.refund(SmallTable::key(first_kept), small.allowance, 1, Instant(small.now));
+    assert_true(small.charge(first_kept) == Charge::granted);
+    small.now += 1000;
+    assert_true(small.charge(first_kept, 10) == Charge::granted);
+    assert_true(small.charge(first_kept) == Charge::refused);
+}
+
+TEST(kept_account_that_finds_a_place_brings_what_it_has_used)
+{
+    SmallTable small(3);
+    small.charge(first_kept);
+    assert_true(small.charge(first_kept + 1, 40) == Charge::granted);
+    small.now += 1000;
+    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
+    assert_true(small.holds(first_kept + 1));
+    assert_true(small.charge(first_kept + 1) == Charge::newly_refused);
+}
+
+TEST(account_is_idle_by_the_rate_of_its_last_charge)
+{
+    SmallTable small(3);
+    small.allowance = Allowance::of(1000, 4000);
+    small.charge(first_kept);
+    small.allowance = Allowance::of(10, 40);
+    small.charge(first_kept, 30);
+    small.now += 1000;
+    small.charge(first_kept + 1);
+    assert_true(small.holds(first_kept));
+}
+
+TEST(full_table_sends_and_counts_untracked)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1 table-size=11");
+    unsigned limited = 0;
+    for (int index = 0; index < 500; ++index) {
+        limited += rig.sent(2, {.name = text("n%d", index)}) == 1 ? 1U : 0U;
+    }
+    assert_int_equal(limited, 11);
+    assert_int_equal(rig.counter("untracked"), 2 * (500 - 11));
+    assert_int_equal(rig.counter("passed"), 1000 - 11);
+    assert_int_equal(rig.reason(), XRRL_REASON_UNTRACKED);
+}
+
+TEST(flood_stays_limited_in_a_small_table_under_a_spray)
+{
+    Rig &rig = Rig::with("rate-limit=20 table-size=1009");
+    unsigned sent = 0;
+    for (int step = 0; step < 2000; ++step, rig.now += 2) {
+        const unsigned now_sent = rig.sent(1);
+        sent += step >= 1000 ? now_sent : 0;
+        for (int other = 0; other < 40; ++other) {
+            rig.sent(1, {.scope = static_cast<std::uint64_t>(1 + step * 40 + other)});
+        }
+    }
+    assert_int_equal(sent, 2 * 20);
+}
+
+TEST(neighbouring_networks_spread_evenly_under_any_secret)
+{
+    constexpr std::uint32_t networks = 4096;
+    for (std::uint64_t seed = 0; seed < 100; ++seed) {
+        const HashSecret secret = HashSecret::from_seed(seed);
+        std::vector<Bucket> buckets(Table::memory_for(40961));
+        const Table table(buckets.data(), 40961, Overflow({}));
+        int untracked = 0;
+        for (std::uint32_t index = 0; index < networks; ++index) {
+            const auto hash = KeyHash(secret).network(Address::ipv4(index << 8)).finish();
+            // Refused at once, so that none can be replaced.
+            const Charge outcome = table.charge(Table::key_from(hash, Rank::regular),
+                                                Allowance::of(1, 1), {2}, Instant(0));
+            untracked += outcome == Charge::untracked ? 1 : 0;
+        }
+        buckets = std::vector<Bucket>();
+        // Uniform keys overflow a group 0.7 times on average.
+        assert_in_range(untracked, 0, 8);
+    }
+}
+
+TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
+{
+    constexpr std::size_t size = 40961;
+    auto &buckets = make<std::vector<Bucket>>(Table::memory_for(size));
+    const Table table(buckets.data(), size, Overflow({}));
+    auto &taken = make<std::vector<unsigned>>(buckets.size());
+    for (std::uint64_t seed = 0; seed < 1000; ++seed) {
+        const HashSecret secret = HashSecret::from_seed(seed);
+        const NetworkHash hash(secret, 0, 24);
+        std::ranges::fill(taken, 0);
+        unsigned homeless = 0;
+        for (std::uint32_t index = 0; index < 4096; ++index) {
+            const Table::Spot spot =
+                table.locate(hash.of(secret, Address::ipv4(index << 8), 0), true);
+            homeless +=
+                ++taken[static_cast<std::size_t>(spot.first - buckets.data())] > 2 ? 1U : 0U;
+        }
+        // By chance alone it is about 89.
+        assert_in_range(homeless, 40, 140);
+    }
+}
+
+TEST(plain_charge_grants_what_the_full_one_would_and_leaves_the_same_balance)
+{
+    std::mt19937 random(1);
+    auto &plain = make<SmallTable>(4U);
+    auto &full = make<SmallTable>(4U);
+    unsigned prepaid = 0;
+    for (Millis now = 5000; now < 3'000'000; now += random() % 300) {
+        const Table::Spot spot =
+            plain.table.locate(SmallTable::key(static_cast<int>(random() % 5)));
+        const std::uint64_t cost = 1 + random() % 20;
+        const std::uint64_t most = plain.allowance.capacity - random() % 10;
+        const Demand demand{cost, cost + plain.allowance.capacity - most};
+        const Charge expected = full.table.charge(spot.key, full.allowance, demand, Instant(now));
+        if (Table::charge_plainly(spot, false, plain.allowance, cost, most, Stamp(now)) ||
+            plain.table.open_plainly(spot, plain.allowance, cost, most, now)) {
+            ++prepaid;
+            assert_true(expected == Charge::granted);
+        } else {
+            assert_true(plain.table.charge(spot, plain.allowance, demand, Instant(now)) ==
+                        expected);
+        }
+        assert_memory_equal(plain.buckets.data(), full.buckets.data(), sizeof plain.buckets);
+    }
+    assert_in_range(prepaid, 5000, 19'000);
+}
+
+TEST(account_with_tokens_used_in_the_overflow_is_not_opened_plainly)
+{
+    auto &small = make<SmallTable>(4U);
+    for (int number = first_kept; number < first_kept + 3; ++number) {
+        small.charge(number, number == first_kept + 2 ? 40 : 1);
+    }
+    small.now += 1000;
+    const Table::Spot spot = small.table.locate(SmallTable::key(first_kept + 2));
+    assert_false(small.table.open_plainly(spot, small.allowance, 20, 40, small.now));
+}
