@@ -38,7 +38,7 @@ bool awaits_lookup(knotd_state_t state) noexcept
         worker.overloaded = early.reason == Reason::overload_protection;
         return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
     }
-    if (const Recollection *recalled = screening.recalled()) {
+    if (const CachedResponse *recalled = screening.recalled()) {
         worker.skipped = recalled;
         worker.skipped_last = true;
         return skip_lookup(*recalled, packet, qdata);

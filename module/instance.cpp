@@ -16,7 +16,7 @@ Scopes scopes_for(const CompiledConfig &compiled, Name zone, unsigned instances_
         earlier.clear();
         earlier_zone = NameCopy(zone);
     }
-    const Scopes scopes = Scopes::of(compiled.ledger.secret, zone, compiled.policy, earlier);
+    const Scopes scopes = Scopes::of(compiled.tables.secret, zone, compiled.policy, earlier);
     if (earlier.size() + 1 < instances_in_list) {
         earlier.push_back(compiled.policy);
     } else {
@@ -32,7 +32,7 @@ Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, Mo
       neighbours(list), counters(mod),
       limiter(compiled->limiter(
           scopes_for(*compiled, name_from(knotd_mod_zone(mod)), list.own_count), &system_clock)),
-      seat(compiled->seat_for(limiter, name_from(knotd_mod_zone(mod))))
+      membership(compiled->join_fleet(limiter, name_from(knotd_mod_zone(mod))))
 {
     if (knotd_mod_threads(mod) > WorkerState::max_workers) {
         throw InputError("more than " + std::to_string(WorkerState::max_workers) + " workers");

@@ -26,7 +26,7 @@ struct Instance {
     const ModuleList neighbours;
     HostCounters counters;
     const Limiter limiter;
-    const FleetMember::Seat seat;
+    const FleetMember::Membership membership;
     const Millis loaded_at = monotonic_now();
 };
 

@@ -81,22 +81,22 @@ inline bool has_quic_handshake([[maybe_unused]] const knotd_qdata_params_t &para
 
 // A template, so that it compiles where Knot has no such call, as before 3.3.5.
 template <class QueryData>
-Presence find_in_zone(QueryData *qdata, const knot_dname_t *name, std::uint16_t type) noexcept
+Existence find_in_zone(QueryData *qdata, const knot_dname_t *name, std::uint16_t type) noexcept
 {
     knot_rrset_t found;
     if constexpr (requires { knotd_qdata_zone_rrset(qdata, nullptr, name, type, &found); }) {
         switch (knotd_qdata_zone_rrset(qdata, nullptr, name, type, &found)) {
         case KNOT_EOK:
-            return found.rrs.count != 0 ? Presence::present : Presence::no_type;
+            return found.rrs.count != 0 ? Existence::type_exists : Existence::name_exists;
         case KNOT_ENORECORD:
-            return Presence::no_type;
+            return Existence::name_exists;
         case KNOT_ENONODE:
-            return Presence::no_name;
+            return Existence::no_name;
         default:
             break;
         }
     }
-    return Presence::unknown;
+    return Existence::unknown;
 }
 
 } // namespace xrrl::knot

@@ -45,9 +45,10 @@ Existence PacketView::query_name_existence() const noexcept
 {
     // The zone knows better than the proof: an online signer makes up a denial for every name.
     if (!query_name().empty()) {
-        if (const Presence presence = knot::find_in_zone(&qdata_, query_name().data(), rrtype::soa);
-            presence != Presence::unknown) {
-            return presence == Presence::no_name ? Existence::made_up : Existence::exists;
+        if (const Existence existence =
+                knot::find_in_zone(&qdata_, query_name().data(), rrtype::soa);
+            existence != Existence::unknown) {
+            return existence == Existence::no_name ? Existence::no_name : Existence::name_exists;
         }
     }
     Denial denial(query_name(), knot_pkt_qtype(qdata_.query));

@@ -80,7 +80,7 @@ void hide_from_proxy(const Instance &instance, knotd_qdata_t &qdata, bool droppe
 
 } // namespace
 
-knotd_state_t skip_lookup(const Recollection &recalled, knot_pkt_t &packet,
+knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept
 {
     qdata.rcode = recalled.rcode;

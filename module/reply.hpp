@@ -6,7 +6,7 @@
 namespace xrrl {
 
 // Before the lookup: a reply without records takes the place of the recalled response.
-knotd_state_t skip_lookup(const Recollection &recalled, knot_pkt_t &packet,
+knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept;
 
 // Before the lookup: fails the query for overload. Resolvers repeat it far less than after silence
@@ -22,7 +22,7 @@ knotd_state_t finish_overload_reply(knot_pkt_t &packet, knotd_qdata_t &qdata,
                                     std::uint32_t query_size) noexcept;
 
 // Whether the stand-in is still there: a later module may have failed or forwarded the query.
-inline bool still_stands_in(const Recollection &recalled, const knot_pkt_t &packet,
+inline bool still_stands_in(const CachedResponse &recalled, const knot_pkt_t &packet,
                             const knotd_qdata_t &qdata) noexcept
 {
     return qdata.rcode == recalled.rcode && packet.parsed == 0 && packet.rrset_count <= 1;

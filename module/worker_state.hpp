@@ -42,7 +42,7 @@ public:
     }
 
     // Set while the packet only stands in for a response whose lookup was skipped.
-    const Recollection *skipped = nullptr;
+    const CachedResponse *skipped = nullptr;
     bool skipped_last = false;
     // Set from a refusal for overload until the END hook of the instance that made it.
     bool overloaded = false;

@@ -7,7 +7,7 @@
 namespace xrrl {
 namespace {
 
-// With RefusalMemory::lifetime, this bounds how long a change of modules goes unnoticed.
+// With ResponseCache::lifetime, this bounds how long a change of modules goes unnoticed.
 constexpr Millis lifetime = one_second;
 
 constexpr std::uint64_t makes_up_bit = 1;

@@ -64,7 +64,7 @@ Question ZoneLookup::question() const noexcept
             .room = static_cast<std::uint16_t>(packet_.max_size - bare)};
 }
 
-Outcome ZoneLookup::outcome() const noexcept
+LookupResult ZoneLookup::result() const noexcept
 {
     const Name zone = name_from(knotd_qdata_zone_name(&qdata_));
     const std::optional<ModuleList> modules = instance_.modules_of(zone);

@@ -14,8 +14,8 @@ public:
 
     [[nodiscard]] Question question() const noexcept override;
     [[nodiscard]] Errand errand() const noexcept override;
-    [[nodiscard]] Outcome outcome() const noexcept override;
-    [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
+    [[nodiscard]] LookupResult result() const noexcept override;
+    [[nodiscard]] Existence find(Name name, std::uint16_t type) const noexcept override
     {
         return knot::find_in_zone(&qdata_, name.data(), type);
     }

@@ -30,7 +30,7 @@ struct Generation {
     Callbacks callbacks;
     std::shared_ptr<CompiledConfig> compiled;
     Limiter limiter;
-    FleetMember::Seat seat = compiled->seat_for(limiter, {});
+    FleetMember::Membership membership = compiled->join_fleet(limiter, {});
 };
 
 } // namespace xrrl

@@ -15,12 +15,12 @@ public:
     // Monotonic.
     [[nodiscard]] virtual Nanos wall() const noexcept = 0;
     // Of the calling thread so far.
-    struct Usage {
+    struct ThreadUsage {
         Nanos cpu;
         // How often it has had to wait, as it does for the next query.
         std::uint64_t sleeps;
     };
-    [[nodiscard]] virtual Usage usage() const noexcept = 0;
+    [[nodiscard]] virtual ThreadUsage usage() const noexcept = 0;
 
 protected:
     ~WorkerClock() = default;

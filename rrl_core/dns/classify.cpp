@@ -10,9 +10,9 @@ void Denial::add_nsec(Name owner, Bytes rdata) noexcept
         next.size() == query_name_.size() + 2 && next[0] == 1 && next[1] == 0;
     // An empty non-terminal has no NSEC of its own; the next name lies below it.
     if (!signed_on_the_fly && (same_name(owner, query_name_) || is_below(next, query_name_))) {
-        by_nsec_ = Existence::exists;
+        by_nsec_ = Existence::name_exists;
     } else if (by_nsec_ == Existence::unknown) {
-        by_nsec_ = Existence::made_up;
+        by_nsec_ = Existence::no_name;
     }
 }
 
@@ -28,11 +28,11 @@ Existence Denial::conclude(bool truncated) const noexcept
         return by_nsec_;
     }
     if (nsec3_count_ == 1) {
-        return truncated ? Existence::unknown : Existence::exists;
+        return truncated ? Existence::unknown : Existence::name_exists;
     }
     // The missing DS of an opted-out delegation takes two NSEC3 records too (RFC 5155, 7.2.4),
     // and resolvers ask a TLD for many of those.
-    return query_type_ == rrtype::ds && opt_out_ ? Existence::unknown : Existence::made_up;
+    return query_type_ == rrtype::ds && opt_out_ ? Existence::unknown : Existence::no_name;
 }
 
 } // namespace xrrl

@@ -68,7 +68,8 @@ struct Answer {
     Name source{};
 };
 
-enum class Existence : std::uint8_t { unknown, exists, made_up };
+// What a zone holds of a name and type. A name that comes from a wildcard is `no_name`.
+enum class Existence : std::uint8_t { unknown, no_name, name_exists, type_exists };
 
 // What the NSEC and NSEC3 records of a NODATA response say about the query name.
 class Denial {
@@ -139,7 +140,7 @@ template <ResponseView Message>
         return {.kind = ResponseClass::referral, .name = delegation};
     }
     const Existence existence = message.query_name_existence();
-    if (existence == Existence::made_up) {
+    if (existence == Existence::no_name) {
         // The zone rather than the wildcard: NSEC3 hides which wildcard it was.
         return {.kind = ResponseClass::nodata, .wildcard = true, .name = message.zone()};
     }

@@ -1,7 +1,7 @@
 // What a host has to tell the core, for it to refuse a query before the lookup.
 #pragma once
 
-#include "rrl_core/dns/name.hpp"
+#include "rrl_core/dns/classify.hpp"
 
 namespace xrrl {
 
@@ -24,7 +24,7 @@ struct Question {
 };
 
 // How the lookup of a question came out.
-struct Outcome {
+struct LookupResult {
     // Asked again, it would come out the same.
     bool repeatable = false;
     // The zone's records are all that decided: no client's address, and nothing made up by a
@@ -36,8 +36,6 @@ struct Outcome {
     // Other missing names beside this one come out the same, up to this size.
     std::uint8_t longest_sibling = max_name_size;
 };
-
-enum class Presence : std::uint8_t { unknown, no_name, no_type, present };
 
 // As much of a query as tells what it will cost.
 struct Errand {
@@ -58,10 +56,10 @@ public:
     [[nodiscard]] virtual Question question() const noexcept = 0;
     [[nodiscard]] virtual Errand errand() const noexcept = 0;
     // After it.
-    [[nodiscard]] virtual Outcome outcome() const noexcept = 0;
+    [[nodiscard]] virtual LookupResult result() const noexcept = 0;
 
     // An exact search of the question's zone, blind to wildcards and delegations.
-    [[nodiscard]] virtual Presence find(Name name, std::uint16_t type) const noexcept = 0;
+    [[nodiscard]] virtual Existence find(Name name, std::uint16_t type) const noexcept = 0;
     // False only if the host is sure to have no such TSIG key.
     [[nodiscard]] virtual bool may_know_key(Name key) const noexcept = 0;
 

@@ -237,10 +237,10 @@ Name WireMessage::delegation() noexcept
 Existence WireMessage::query_name_existence() noexcept
 {
     if (!hints_.wildcard_parent.empty()) {
-        return Existence::made_up;
+        return Existence::no_name;
     }
     if (hints_.name_exists) {
-        return Existence::exists;
+        return Existence::name_exists;
     }
     if (hints_.cut_short) {
         return Existence::unknown;

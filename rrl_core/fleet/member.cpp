@@ -49,7 +49,7 @@ double share_of(const AccountDemand &figure, double rate) noexcept
 
 } // namespace
 
-FleetMember::Seat::Seat(FleetMember *member, const Limiter &limiter, Name name)
+FleetMember::Membership::Membership(FleetMember *member, const Limiter &limiter, Name name)
     : member_(member), limiter_(limiter)
 {
     if (member_ == nullptr) {
@@ -64,7 +64,7 @@ FleetMember::Seat::Seat(FleetMember *member, const Limiter &limiter, Name name)
     member_->limiters_.merge(limiters);
 }
 
-FleetMember::Seat::~Seat()
+FleetMember::Membership::~Membership()
 {
     if (member_ == nullptr) {
         return;
@@ -78,12 +78,12 @@ FleetMember::Seat::~Seat()
     member_->limiters_.erase(entry);
 }
 
-std::string FleetMember::Account::text() const
+std::string FleetMember::AccountId::text() const
 {
     return NetworkText(network).chars + (" " + zone) + " " + std::to_string(scope);
 }
 
-std::optional<FleetMember::Account> FleetMember::Account::parse(std::string_view text)
+std::optional<FleetMember::AccountId> FleetMember::AccountId::parse(std::string_view text)
 {
     const auto address = Address::parse(take_until(text, '/'));
     const auto length = parse_number<std::uint8_t>(take_until(text, ' '));
@@ -92,7 +92,7 @@ std::optional<FleetMember::Account> FleetMember::Account::parse(std::string_view
     if (!address || !length || !scope) {
         return std::nullopt;
     }
-    return Account{std::string(zone), *scope, {*address, *length}};
+    return AccountId{std::string(zone), *scope, {*address, *length}};
 }
 
 std::uint64_t FleetMember::least_budget()
@@ -117,9 +117,9 @@ void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64
         entry = entry->second.all < least ? demand_.erase(entry) : std::next(entry);
     }
     for (const DemandSampler::Sample &sample : sampler.drain(spacing)) {
-        if (const auto seated = zones_.find(sample.limiter); seated != zones_.end()) {
-            const Prefix &client = seated->first->rules.family_of(sample.client).client;
-            ByteRates &demand = demand_[{seated->second, sample.scope,
+        if (const auto joined = zones_.find(sample.limiter); joined != zones_.end()) {
+            const Prefix &client = joined->first->rules.family_of(sample.client).client;
+            ByteRates &demand = demand_[{joined->second, sample.scope,
                                          Network::around(sample.client, client.length)}];
             const double added = sample.bytes * (1 - kept) / seconds;
             demand.all += added;
@@ -146,15 +146,15 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
 
     // By what each could draw. The digest makes all members choose the same of a flood's many.
     std::map<std::pair<double, std::uint64_t>, AccountDemand, std::greater<>> heavy;
-    std::map<Account, ByteRates> wider;
+    std::map<AccountId, ByteRates> wider;
     for (std::size_t rung = 0; !(rung == 0 ? demand_ : wider).empty(); ++rung) {
-        const std::map<Account, ByteRates> level = std::exchange(wider, {});
+        const std::map<AccountId, ByteRates> level = std::exchange(wider, {});
         for (const auto &[account, demand] : rung == 0 ? demand_ : level) {
-            const auto seated = limiters_.find(account.zone);
-            if (seated == limiters_.end()) {
+            const auto joined = limiters_.find(account.zone);
+            if (joined == limiters_.end()) {
                 continue;
             }
-            const Ladder &ladder = seated->second->rules.family_of(account.network.base).bytes;
+            const Ladder &ladder = joined->second->rules.family_of(account.network.base).bytes;
             const auto rate = static_cast<double>(ladder[rung].allowance.rate);
             const auto refill = refills_.find(account);
             const bool over_budget = refill != refills_.end();
@@ -192,17 +192,18 @@ void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
     const std::lock_guard lock(mutex_);
     refills_.clear();
     for (const AccountDemand &figure : figures) {
-        if (const auto account = Account::parse(figure.account); account && figure.total.all > 0) {
+        if (const auto account = AccountId::parse(figure.account);
+            account && figure.total.all > 0) {
             restrict(*account, figure, now);
         }
     }
 }
 
-void FleetMember::restrict(const Account &account, const AccountDemand &figure, Millis now)
+void FleetMember::restrict(const AccountId &account, const AccountDemand &figure, Millis now)
 {
     const Query query{.client = account.network.base, .now = now, .scope = account.scope};
-    for (auto [seated, end] = limiters_.equal_range(account.zone); seated != end; ++seated) {
-        const Ladder &ladder = seated->second->rules.family_of(query.client).bytes;
+    for (auto [joined, end] = limiters_.equal_range(account.zone); joined != end; ++joined) {
+        const Ladder &ladder = joined->second->rules.family_of(query.client).bytes;
         for (std::size_t index = 0; index < ladder.size(); ++index) {
             const Rung &rung = ladder[index];
             if (rung.prefix.length != account.network.length) {
@@ -219,7 +220,7 @@ void FleetMember::restrict(const Account &account, const AccountDemand &figure, 
                     std::max(std::min(burst * restriction.withheld, burst - least_stock), 0.0));
                 refills_[account] = rate * (1 - restriction.withheld);
             }
-            QueryAccounts<Mode::charge>(*seated->second, query).restrict_bytes(index, restriction);
+            QueryAccounts<Mode::charge>(*joined->second, query).restrict_bytes(index, restriction);
         }
     }
 }

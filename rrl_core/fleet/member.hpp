@@ -17,13 +17,13 @@ namespace xrrl {
 class FleetMember {
 public:
     // While it lasts, the limiter's byte accounts are shared.
-    class Seat {
+    class Membership {
     public:
         // `member` may be null. `name` is that of its zone, or empty for a global limiter.
-        Seat(FleetMember *member, const Limiter &limiter, Name name);
-        ~Seat();
-        Seat(const Seat &) = delete;
-        Seat &operator=(const Seat &) = delete;
+        Membership(FleetMember *member, const Limiter &limiter, Name name);
+        ~Membership();
+        Membership(const Membership &) = delete;
+        Membership &operator=(const Membership &) = delete;
 
     private:
         FleetMember *member_;
@@ -39,34 +39,34 @@ public:
     // Takes any figures at all: they can only lower refills, and only for seconds.
     void apply(std::span<const AccountDemand> figures, Millis now);
 
-    // The lowest bytes-per-second of those seated.
+    // The lowest bytes-per-second of those joined.
     [[nodiscard]] std::uint64_t least_budget();
 
     DemandSampler sampler;
 
 private:
-    struct Account {
+    struct AccountId {
         // The zone, or "all".
         std::string zone;
         std::uint64_t scope = 0;
         Network network;
 
-        static std::optional<Account> parse(std::string_view text);
+        static std::optional<AccountId> parse(std::string_view text);
         [[nodiscard]] std::string text() const;
-        auto operator<=>(const Account &) const = default;
+        auto operator<=>(const AccountId &) const = default;
     };
 
     void take_samples(Millis now, double smoothing_seconds, std::uint64_t spacing);
-    void restrict(const Account &account, const AccountDemand &figure, Millis now);
+    void restrict(const AccountId &account, const AccountDemand &figure, Millis now);
 
     std::mutex mutex_;
     std::map<const Limiter *, std::string> zones_;
     // During a reload a zone has two.
     std::multimap<std::string, const Limiter *> limiters_;
     // Of client networks, smoothed.
-    std::map<Account, ByteRates> demand_;
+    std::map<AccountId, ByteRates> demand_;
     // What the last figures left of each rate.
-    std::map<Account, double> refills_;
+    std::map<AccountId, double> refills_;
     // The part of a budget that a member need not account for.
     double unshared_ = 0;
     Millis measured_at_ = 0;

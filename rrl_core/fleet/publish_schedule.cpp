@@ -8,7 +8,7 @@ namespace {
 // In both directions. With all else, two exchanges a second stay under 100 kB.
 constexpr std::size_t most_traffic = 43'000;
 
-bool has_turn(const std::string &account, Rota::Epoch epoch) noexcept
+bool has_turn(const std::string &account, PublishSchedule::Epoch epoch) noexcept
 {
     return (digest_of(account) + epoch.number) % epoch.round == 0;
 }
@@ -16,13 +16,14 @@ bool has_turn(const std::string &account, Rota::Epoch epoch) noexcept
 } // namespace
 
 // A ZINCRBY, its place in the next ZMSCORE, and their replies, with the longest scores.
-std::size_t Rota::traffic_for(const AccountDemand &figure) const noexcept
+std::size_t PublishSchedule::traffic_for(const AccountDemand &figure) const noexcept
 {
     constexpr std::size_t framing_and_scores = 124;
     return framing_and_scores + key_size_ + 2 * figure.account.size();
 }
 
-Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Epoch epoch) const
+PublishSchedule::Choice PublishSchedule::choose(std::vector<AccountDemand> ranked,
+                                                Epoch epoch) const
 {
     std::size_t needed = 0;
     for (const AccountDemand &figure : ranked) {
@@ -48,22 +49,22 @@ Rota::Choice Rota::choose(std::vector<AccountDemand> ranked, Epoch epoch) const
     return choice;
 }
 
-std::vector<AccountDemand> Rota::learn(std::vector<AccountDemand> sums, Epoch epoch)
+std::vector<AccountDemand> PublishSchedule::learn(std::vector<AccountDemand> sums, Epoch epoch)
 {
-    std::erase_if(standing_, [epoch](const auto &entry) {
+    std::erase_if(sums_, [epoch](const auto &entry) {
         return has_turn(entry.first, epoch) || epoch.number - entry.second.since >= epoch.round;
     });
     for (AccountDemand &sum : sums) {
         // Out of its turn a sum may lack members, so it can only tell of more demand elsewhere.
-        const auto [entry, is_new] = standing_.try_emplace(sum.account);
+        const auto [entry, is_new] = sums_.try_emplace(sum.account);
         if (is_new || (sum.own.all > 0 && sum.others() > entry->second.figure.others())) {
             entry->second = {std::move(sum), epoch.number};
         }
     }
     std::vector<AccountDemand> figures;
-    figures.reserve(standing_.size());
-    for (const auto &[account, standing] : standing_) {
-        figures.push_back(standing.figure);
+    figures.reserve(sums_.size());
+    for (const auto &[account, known] : sums_) {
+        figures.push_back(known.figure);
     }
     return figures;
 }

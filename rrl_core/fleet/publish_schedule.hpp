@@ -12,7 +12,7 @@
 
 namespace xrrl {
 
-class Rota {
+class PublishSchedule {
 public:
     // In epochs. Rounds are powers of two, so a longer one's turns are also a shorter one's.
     static constexpr unsigned longest_round = 16;
@@ -26,7 +26,7 @@ public:
         unsigned wanted_round = 1;
     };
 
-    explicit Rota(std::size_t key_size) noexcept : key_size_(key_size) {}
+    explicit PublishSchedule(std::size_t key_size) noexcept : key_size_(key_size) {}
 
     // Those whose turn it is, and then as many of the heaviest as fit.
     [[nodiscard]] Choice choose(std::vector<AccountDemand> ranked, Epoch epoch) const;
@@ -35,7 +35,7 @@ public:
     std::vector<AccountDemand> learn(std::vector<AccountDemand> sums, Epoch epoch);
 
 private:
-    struct Standing {
+    struct KnownSum {
         AccountDemand figure;
         std::uint64_t since = 0;
     };
@@ -43,7 +43,7 @@ private:
     [[nodiscard]] std::size_t traffic_for(const AccountDemand &figure) const noexcept;
 
     std::size_t key_size_;
-    std::map<std::string, Standing> standing_;
+    std::map<std::string, KnownSum> sums_;
 };
 
 } // namespace xrrl

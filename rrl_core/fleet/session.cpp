@@ -20,7 +20,7 @@ constexpr Millis member_lifetime = 5 * one_second;
 constexpr double fraction_unit = 1 << 30;
 // A member that wants a longer round adds one of these to the epoch, for 2, 4, 8 or 16.
 constexpr std::array round_marks = {"round 2", "round 4", "round 8", "round 16"};
-static_assert(1U << round_marks.size() == Rota::longest_round);
+static_assert(1U << round_marks.size() == PublishSchedule::longest_round);
 
 void require(bool holds)
 {
@@ -81,7 +81,7 @@ StoreSession::StoreSession(const std::string &fleet_name, std::string member_id,
     : prefix_(std::string("xrrl:") + format_version + ":" + fleet_name + ":"),
       member_id_(std::move(member_id)),
       // Early in the epoch, so that a slow request still arrives within it.
-      phase_(epoch / 10 + scramble(seed) % (epoch / 2)), rota_(demand_key(UINT32_MAX).size())
+      phase_(epoch / 10 + scramble(seed) % (epoch / 2)), schedule_(demand_key(UINT32_MAX).size())
 {
 }
 
@@ -173,8 +173,8 @@ std::vector<Command> StoreSession::request(std::vector<AccountDemand> own,
     for (AccountDemand &figure : own) {
         figure.own.small = std::min(figure.own.small, most_small);
     }
-    const Rota::Epoch current{(now + lead_) / epoch, round_};
-    Rota::Choice choice = rota_.choose(std::move(own), current);
+    const PublishSchedule::Epoch current{(now + lead_) / epoch, round_};
+    PublishSchedule::Choice choice = schedule_.choose(std::move(own), current);
     asked_ = std::exchange(published_, std::move(choice.published));
     asked_about_ = std::exchange(published_in_, current);
     missed_epoch_ = std::exchange(asked_about_.number, current.number - 1) != current.number - 1;
@@ -224,7 +224,7 @@ std::vector<AccountDemand> StoreSession::read(std::span<const Reply> replies, Mi
             figures.push_back(std::move(figure));
         }
     }
-    return rota_.learn(std::move(figures), asked_about_);
+    return schedule_.learn(std::move(figures), asked_about_);
 }
 
 std::vector<Command> StoreSession::overview_request(Millis now) const

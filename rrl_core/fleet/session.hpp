@@ -58,15 +58,15 @@ private:
     Millis phase_;
     // A request sent now arrives when the store's clock shows this much more. It may wrap.
     Millis lead_ = 0;
-    Rota rota_;
+    PublishSchedule schedule_;
     unsigned round_ = 1;
     std::uint64_t requests_ = 0;
     std::uint64_t members_ = 1;
-    Rota::Epoch published_in_;
+    PublishSchedule::Epoch published_in_;
     std::vector<AccountDemand> published_;
     bool lost_figures_ = false;
     // Of the request under way.
-    Rota::Epoch asked_about_;
+    PublishSchedule::Epoch asked_about_;
     std::vector<AccountDemand> asked_;
     bool missed_epoch_ = false;
     bool has_heartbeat_ = false;

@@ -46,20 +46,20 @@ struct AccountKeys {
     {
         return key(limit, limit, prefix);
     }
-    [[gnu::always_inline]] [[nodiscard]] Table::Spot flow(const Flow &flow,
-                                                          unsigned lane = 0) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] BucketRef flow(const Flow &flow,
+                                                        unsigned lane = 0) const noexcept
     {
         const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
-        return limiter.ledger.table.locate(
+        return limiter.tables.table.locate(
             key(limit_of(flow.kind), flow.kind, family.client, detail, flow.name), false);
     }
-    [[gnu::always_inline]] [[nodiscard]] Table::Spot bytes(std::size_t rung) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] BucketRef bytes(std::size_t rung) const noexcept
     {
-        const Ledger &ledger = limiter.ledger;
+        const SharedTables &tables = limiter.tables;
         const NetworkHash &own = limiter.byte_hashes[client.is_ipv4() ? 0 : 1][rung];
         const std::uint64_t sum =
-            own.of(ledger.secret, client & family.bytes[rung].prefix.mask, scope);
-        return ledger.table.locate(Table::key_from(sum, dry_run ? Rank::yielding : Rank::kept),
+            own.of(tables.secret, client & family.bytes[rung].prefix.mask, scope);
+        return tables.table.locate(Table::key_from(sum, dry_run ? Rank::yielding : Rank::kept),
                                    !dry_run);
     }
     // It yields: IPv6 clients can open connections from very many networks, and must not be able
@@ -95,7 +95,7 @@ private:
         const std::uint64_t label = static_cast<std::uint64_t>(kind) |
                                     std::uint64_t{prefix.length} << 8 |
                                     (name.size() & 0xffff) << 16 | detail << 32;
-        KeyHash sum(limiter.ledger.secret);
+        KeyHash sum(limiter.tables.secret);
         sum.network(client & prefix.mask).label(own_scope + scope, label);
         if (!name.empty()) {
             sum.name(name);

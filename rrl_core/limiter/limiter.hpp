@@ -16,17 +16,17 @@ namespace xrrl {
 // Any number of threads may screen queries with it at once.
 struct Limiter {
     // Borrows all but the scopes.
-    Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const Ledger &shared,
+    Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const SharedTables &shared,
             const Scopes &own_scopes, DemandSampler *own_fleet = nullptr,
             const WorkerClock *own_clock = nullptr)
-        : rules(own_rules), whitelist(own_whitelist), ledger(shared), fleet(own_fleet),
+        : rules(own_rules), whitelist(own_whitelist), tables(shared), fleet(own_fleet),
           clock(own_clock),
-          guards(clock != nullptr ? &ledger.guards[rules.dry_run ? ledger.slips.workers() : 0]
+          guards(clock != nullptr ? &tables.guards[rules.dry_run ? tables.slips.workers() : 0]
                                   : nullptr),
-          load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(ledger.slips.workers())
+          load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(tables.slips.workers())
                                            : nullptr),
           portions(rules.limits.total_bytes != 0
-                       ? std::make_unique<Portions>(ledger.slips.workers())
+                       ? std::make_unique<Portions>(tables.slips.workers())
                        : nullptr),
           byte_hashes{hashes_for(rules.ipv4.bytes, own_scopes),
                       hashes_for(rules.ipv6.bytes, own_scopes)},
@@ -38,7 +38,7 @@ struct Limiter {
 
     const Rules &rules;
     const Whitelist &whitelist;
-    const Ledger &ledger;
+    const SharedTables &tables;
     // Only with fleet.
     DemandSampler *const fleet;
     // Both null unless queries are timed. The guards are by worker.
@@ -48,7 +48,7 @@ struct Limiter {
     const std::unique_ptr<LoadMeter> load;
     // Only with total-bytes-per-second.
     const std::unique_ptr<Portions> portions;
-    // Until then some worker's RefusalMemory may be of use. Relaxed: a stale value costs a lookup.
+    // Until then some worker's ResponseCache may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};
     // For IPv4 and IPv6.
     const std::array<RungHashes, 2> byte_hashes;
@@ -62,7 +62,7 @@ private:
         const std::uint64_t scope =
             own_scopes.by_limit[static_cast<std::size_t>(Reason::bytes_per_second)];
         for (std::size_t index = 0; index < ladder.size(); ++index) {
-            hashes[index] = {ledger.secret, scope, ladder[index].prefix.length};
+            hashes[index] = {tables.secret, scope, ladder[index].prefix.length};
         }
         return hashes;
     }

@@ -159,16 +159,16 @@ public:
         if (mode == Mode::trial || !has_credit_accounts()) {
             return has_credit(size);
         }
-        const CreditTable::Outcome outcome = credits().spend(claim(size), rules().slip != 0);
+        const CreditTable::SpendResult outcome = credits().spend(claim(size), rules().slip != 0);
         decision_.waiver = Waiver::credited;
-        if (outcome == CreditTable::Outcome::checked) {
+        if (outcome == CreditTable::SpendResult::checked) {
             decision_.reason = Reason::retry_credit;
         }
         // Nobody is being limited while credit lasts. Without slips its end would go unnoticed.
-        if (outcome != CreditTable::Outcome::refused && rules().slip != 0) {
+        if (outcome != CreditTable::SpendResult::refused && rules().slip != 0) {
             decision_.newly_limited = false;
         }
-        return outcome == CreditTable::Outcome::granted;
+        return outcome == CreditTable::SpendResult::granted;
     }
     void note_slip(std::uint32_t size) noexcept
     {
@@ -202,7 +202,7 @@ public:
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check() ||
-               limiter_.ledger.slips.is_turn(query_.worker, refused_key_, rules().slip);
+               limiter_.tables.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
     [[nodiscard]] Decision send() const noexcept { return decision_; }
@@ -218,7 +218,7 @@ public:
 private:
     [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
-    [[nodiscard]] const Table &table() const noexcept { return limiter_.ledger.table; }
+    [[nodiscard]] const Table &table() const noexcept { return limiter_.tables.table; }
 
     [[gnu::always_inline]] [[nodiscard]] AccountKeys keys() const noexcept
     {
@@ -231,7 +231,7 @@ private:
         return decision_.reason == Reason::retry_credit;
     }
     [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
-    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.ledger.credits; }
+    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.tables.credits; }
     [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
     {
         return {keys().credit(), limits().retry_credit, size, query_.now};
@@ -298,11 +298,11 @@ private:
     {
         return charge(table().locate(key), limit, prefix, allowance, demand);
     }
-    [[gnu::always_inline]] bool charge(Table::Spot spot, Reason limit, const Prefix &prefix,
+    [[gnu::always_inline]] bool charge(BucketRef ref, Reason limit, const Prefix &prefix,
                                        const Allowance &allowance, Demand demand) noexcept
     {
-        const Charge outcome = mode == Mode::trial ? table().try_out(spot, allowance, demand, now_)
-                                                   : table().charge(spot, allowance, demand, now_);
+        const Charge outcome = mode == Mode::trial ? table().try_out(ref, allowance, demand, now_)
+                                                   : table().charge(ref, allowance, demand, now_);
         if (outcome == Charge::granted) [[likely]] {
             return true;
         }
@@ -310,7 +310,7 @@ private:
             decision_.waiver = Waiver::untracked;
             return true;
         }
-        refused_key_ = spot.key;
+        refused_key_ = ref.key;
         decision_.reason = limit;
         decision_.newly_limited = outcome == Charge::newly_refused;
         decision_.by_zone = false;

@@ -5,7 +5,7 @@
 namespace xrrl {
 namespace {
 
-using Occasion = RefusalMemory::Occasion;
+using Request = ResponseCache::Request;
 
 // What an entry stands for.
 enum class Reach : std::uint8_t {
@@ -16,24 +16,24 @@ enum class Reach : std::uint8_t {
     unknown_keys,  // any query with a key that the host does not have
 };
 
-std::uint64_t key_of(const Occasion &occasion, Reach reach, Name name, std::uint16_t type) noexcept
+std::uint64_t key_of(const Request &request, Reach reach, Name name, std::uint16_t type) noexcept
 {
-    const Question &question = occasion.question;
+    const Question &question = request.question;
     const std::uint64_t label = static_cast<std::uint64_t>(reach) | name.size() << 8 |
                                 std::uint64_t{question.zone_size} << 16 | std::uint64_t{type} << 32;
     const bool by_client = reach == Reach::question;
-    return KeyHash(occasion.secret)
-        .network(by_client ? occasion.network : Address{})
+    return KeyHash(request.secret)
+        .network(by_client ? request.network : Address{})
         .label(question.variant + (by_client ? question.subnet : 0), label)
         .name(name)
         .finish();
 }
 
-std::uint64_t exact_key(const Occasion &occasion) noexcept
+std::uint64_t exact_key(const Request &request) noexcept
 {
-    const Question &question = occasion.question;
-    return question.key.empty() ? key_of(occasion, Reach::question, question.name, question.type)
-                                : key_of(occasion, Reach::key, question.key, 0);
+    const Question &question = request.question;
+    return question.key.empty() ? key_of(request, Reach::question, question.name, question.type)
+                                : key_of(request, Reach::key, question.key, 0);
 }
 
 // These are never pooled: a server treats some of them specially (DS, RRSIG, ANY and so on), and
@@ -53,23 +53,23 @@ bool wildcard_has_type(const Lookup &lookup, Name parent, std::uint16_t type) no
     wildcard[0] = 1;
     wildcard[1] = '*';
     std::ranges::copy(parent, &wildcard[2]);
-    return lookup.find({wildcard.data(), parent.size() + 2}, type) == Presence::present;
+    return lookup.find({wildcard.data(), parent.size() + 2}, type) == Existence::type_exists;
 }
 
 // The questions that a zone's records answer alike.
-struct Kin {
+struct QuestionGroup {
     std::uint64_t key = 0;
     // The name, or its closest ancestor that the zone has.
     Name anchor;
 };
 
-std::optional<Kin> kin_of(const Occasion &occasion) noexcept
+std::optional<QuestionGroup> group_of(const Request &request) noexcept
 {
-    const auto &[secret, lookup, question, network, now] = occasion;
+    const auto &[secret, lookup, question, network, now] = request;
     if (!question.key.empty()) {
         return lookup.may_know_key(question.key)
                    ? std::nullopt
-                   : std::optional(Kin{key_of(occasion, Reach::unknown_keys, {}, 0)});
+                   : std::optional(QuestionGroup{key_of(request, Reach::unknown_keys, {}, 0)});
     }
 
     // Downwards from the apex, so that made-up labels cost one search however many they are.
@@ -80,22 +80,22 @@ std::optional<Kin> kin_of(const Occasion &occasion) noexcept
         starts[labels++] = static_cast<std::uint8_t>(at);
     }
     Name anchor = name.last(question.zone_size);
-    Presence presence = labels == 0 ? lookup.find(name, question.type) : Presence::present;
-    while (labels != 0 && presence > Presence::no_name) {
+    Existence existence = labels == 0 ? lookup.find(name, question.type) : Existence::type_exists;
+    while (labels != 0 && existence > Existence::no_name) {
         const Name child = name.subspan(starts[--labels]);
-        presence = lookup.find(child, question.type);
-        anchor = presence > Presence::no_name ? child : anchor;
+        existence = lookup.find(child, question.type);
+        anchor = existence > Existence::no_name ? child : anchor;
     }
-    if (presence == Presence::unknown) {
+    if (existence == Existence::unknown) {
         return std::nullopt;
     }
 
-    const bool missing = presence == Presence::no_name;
-    const bool own_type = is_common(question.type) || presence == Presence::present ||
+    const bool missing = existence == Existence::no_name;
+    const bool own_type = is_common(question.type) || existence == Existence::type_exists ||
                           (missing && wildcard_has_type(lookup, anchor, question.type));
-    return Kin{key_of(occasion, missing ? Reach::missing_names : Reach::existing_name, anchor,
-                      own_type ? question.type : 0),
-               anchor};
+    return QuestionGroup{key_of(request, missing ? Reach::missing_names : Reach::existing_name,
+                                anchor, own_type ? question.type : 0),
+                         anchor};
 }
 
 bool ends_with(Name name, Name end) noexcept
@@ -105,35 +105,35 @@ bool ends_with(Name name, Name end) noexcept
 
 } // namespace
 
-bool RefusalMemory::Entry::answers(const Question &question) const noexcept
+bool ResponseCache::Entry::answers(const Question &question) const noexcept
 {
     return question.room >= records_size && question.room <= most_room &&
            question.name.size() <= longest_name &&
            question.name.size() >= std::max(name_size, zone_size);
 }
 
-const RefusalMemory::Entry *RefusalMemory::find(std::uint64_t key,
-                                                const Occasion &occasion) const noexcept
+const ResponseCache::Entry *ResponseCache::find(std::uint64_t key,
+                                                const Request &request) const noexcept
 {
     for (const Entry &entry : sets_[key % sets].entries) {
-        if (entry.key == key && entry.expires > occasion.now && entry.answers(occasion.question)) {
+        if (entry.key == key && entry.expires > request.now && entry.answers(request.question)) {
             return &entry;
         }
     }
     return nullptr;
 }
 
-const RefusalMemory::Entry *RefusalMemory::find_kin(const Occasion &occasion) const noexcept
+const ResponseCache::Entry *ResponseCache::find_group(const Request &request) const noexcept
 {
-    const std::optional<Kin> kin = kin_of(occasion);
-    return kin ? find(kin->key, occasion) : nullptr;
+    const std::optional<QuestionGroup> group = group_of(request);
+    return group ? find(group->key, request) : nullptr;
 }
 
-bool RefusalMemory::recall(const Occasion &occasion, Recollection &recollection) noexcept
+bool ResponseCache::recall(const Request &request, CachedResponse &cached) noexcept
 {
-    Mark &mark = marks_[mark_of(occasion.network)];
-    const auto search = [&](bool kin) {
-        return kin ? find_kin(occasion) : find(exact_key(occasion), occasion);
+    Mark &mark = marks_[mark_of(request.network)];
+    const auto search = [&](bool group) {
+        return group ? find_group(request) : find(exact_key(request), request);
     };
     const Entry *entry = search(mark.varies);
     if (entry == nullptr) {
@@ -143,17 +143,17 @@ bool RefusalMemory::recall(const Occasion &occasion, Recollection &recollection)
     if (entry == nullptr) {
         return false;
     }
-    const Name name = occasion.question.name;
-    recollection = {.flow = {entry->kind, entry->wildcard, entry->unproven, entry->flow_type,
-                             name.last(entry->name_size), name.last(entry->zone_size)},
-                    .query_name = name,
-                    .rcode = entry->rcode,
-                    .records_size = entry->records_size};
+    const Name name = request.question.name;
+    cached = {.flow = {entry->kind, entry->wildcard, entry->unproven, entry->flow_type,
+                       name.last(entry->name_size), name.last(entry->zone_size)},
+              .query_name = name,
+              .rcode = entry->rcode,
+              .records_size = entry->records_size};
     return true;
 }
 
 // One key can have several entries, for buffers that truncate the response at different places.
-void RefusalMemory::store(const Entry &entry) noexcept
+void ResponseCache::store(const Entry &entry) noexcept
 {
     auto &entries = sets_[entry.key % sets].entries;
     *std::ranges::min_element(entries, {}, [&entry](const Entry &old) {
@@ -164,18 +164,18 @@ void RefusalMemory::store(const Entry &entry) noexcept
     }) = entry;
 }
 
-void RefusalMemory::remember(const Occasion &occasion, const Flow &flow) noexcept
+void ResponseCache::remember(const Request &request, const Flow &flow) noexcept
 {
-    const Question &question = occasion.question;
-    const Outcome outcome = occasion.lookup.outcome();
+    const Question &question = request.question;
+    const LookupResult outcome = request.lookup.result();
     const bool is_signed = !question.key.empty();
     // Which error an unsigned query gets can hang on anything, and errors are cheap to make.
     if (!outcome.repeatable || (flow.kind == ResponseClass::error) != is_signed ||
         !ends_with(question.name, flow.name) || !ends_with(question.name, flow.zone)) {
         return;
     }
-    Entry entry{.key = exact_key(occasion),
-                .expires = occasion.now + lifetime,
+    Entry entry{.key = exact_key(request),
+                .expires = request.now + lifetime,
                 .rcode = outcome.rcode,
                 .records_size = outcome.records_size,
                 .most_room = outcome.truncated ? question.room : std::uint16_t{UINT16_MAX},
@@ -187,14 +187,14 @@ void RefusalMemory::remember(const Occasion &occasion, const Flow &flow) noexcep
                 .zone_size = static_cast<std::uint8_t>(flow.zone.size()),
                 .longest_name = max_name_size};
 
-    const std::optional<Kin> kin =
-        is_signed || outcome.from_zone_alone ? kin_of(occasion) : std::nullopt;
+    const std::optional<QuestionGroup> group =
+        is_signed || outcome.from_zone_alone ? group_of(request) : std::nullopt;
     // With a key that the host has, the next query's MAC may be right.
-    if (kin || !is_signed) {
+    if (group || !is_signed) {
         store(entry);
     }
-    if (kin && flow.name.size() <= kin->anchor.size()) {
-        entry.key = kin->key;
+    if (group && flow.name.size() <= group->anchor.size()) {
+        entry.key = group->key;
         entry.longest_name = outcome.longest_sibling;
         store(entry);
     }

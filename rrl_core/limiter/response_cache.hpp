@@ -8,7 +8,7 @@
 namespace xrrl {
 
 // As much of a response as it takes to judge it and to slip it.
-struct Recollection {
+struct CachedResponse {
     // `bare_size` is that of the response at hand, without records.
     [[nodiscard]] Response response(std::uint32_t bare_size, SlippedSize slipped) const noexcept
     {
@@ -23,13 +23,13 @@ struct Recollection {
 };
 
 // It holds facts about zones and no verdicts, so all instances share it. All zeroes is empty.
-class RefusalMemory {
+class ResponseCache {
 public:
     // For so long after a zone has changed, a response from before may be recalled.
     static constexpr Millis lifetime = one_second;
 
     // Who asks what, and when.
-    struct Occasion {
+    struct Request {
         const HashSecret &secret;
         const Lookup &lookup;
         const Question &question;
@@ -48,9 +48,9 @@ public:
     }
 
     // Not an optional, whose copy would stall on the stores that have just made it.
-    bool recall(const Occasion &occasion, Recollection &recollection) noexcept;
+    bool recall(const Request &request, CachedResponse &cached) noexcept;
     // For the response that the lookup has just given.
-    void remember(const Occasion &occasion, const Flow &flow) noexcept;
+    void remember(const Request &request, const Flow &flow) noexcept;
 
 private:
     static constexpr unsigned mark_bits = 10;
@@ -58,7 +58,7 @@ private:
 
     struct Mark {
         Millis until : 63;
-        // Its last query was one of a kin. For ever new names, the search for the exact
+        // Its last query was one of a group. For ever new names, the search for the exact
         // question would be a cache miss in vain.
         bool varies : 1;
     };
@@ -88,14 +88,14 @@ private:
     {
         return (network.high ^ network.low) * 0x9e37'79b9'7f4a'7c15 >> (64 - mark_bits);
     }
-    [[nodiscard]] const Entry *find(std::uint64_t key, const Occasion &occasion) const noexcept;
-    [[nodiscard]] const Entry *find_kin(const Occasion &occasion) const noexcept;
+    [[nodiscard]] const Entry *find(std::uint64_t key, const Request &request) const noexcept;
+    [[nodiscard]] const Entry *find_group(const Request &request) const noexcept;
     void store(const Entry &entry) noexcept;
 
     std::array<Mark, 1U << mark_bits> marks_;
     std::array<Set, sets> sets_;
 };
 
-static_assert(sizeof(RefusalMemory) == 136 << 10, "the manual states it");
+static_assert(sizeof(ResponseCache) == 136 << 10, "the manual states it");
 
 } // namespace xrrl

@@ -43,18 +43,17 @@ template LoadScale Screening::scale_by_load<Mode::charge>() const noexcept;
 
 void Screening::recall(const Lookup &lookup) noexcept
 {
-    const Ledger &ledger = limiter_.ledger;
-    RefusalMemory &memory = ledger.refusals[query.worker];
+    const SharedTables &tables = limiter_.tables;
+    ResponseCache &memory = tables.refusals[query.worker];
     if (early_.limited() || !query.over_udp() || is_exempt() ||
         !memory.was_refused(network(), query.now)) {
         return;
     }
     const Question &question = *new (&question_) Question(lookup.question());
     asked_ = !question.name.empty();
-    if (asked_ && memory.recall({ledger.secret, lookup, question, network(), query.now},
-                                *new (&recollection_) Recollection)) {
-        early_ =
-            judge<Mode::trial>(recollection_.response(question.bare_size, {question.bare_size}));
+    if (asked_ && memory.recall({tables.secret, lookup, question, network(), query.now},
+                                *new (&cached_) CachedResponse)) {
+        early_ = judge<Mode::trial>(cached_.response(question.bare_size, {question.bare_size}));
         recalled_ = early_.limited();
         prepayable_type_ = not_prepayable;
         if (!recalled_) {
@@ -83,15 +82,15 @@ void Screening::weigh_against_overload(const Lookup &lookup) noexcept
         !guard().wants_ruling()) {
         return;
     }
-    const Presence presence =
-        errand.zone.empty() ? Presence::no_name : lookup.find(errand.name, rrtype::soa);
-    const bool made_up = presence == Presence::no_name;
-    const HashSecret &secret = limiter_.ledger.secret;
+    const Existence existence =
+        errand.zone.empty() ? Existence::no_name : lookup.find(errand.name, rrtype::soa);
+    const bool made_up = existence == Existence::no_name;
+    const HashSecret &secret = limiter_.tables.secret;
     const OverloadGuard::Ruling ruling = guard().rule(
         {.zone = KeyHash(secret).label(0, errand.zone.size()).name(errand.zone).finish(),
          .network = KeyHash(secret).network(network()).label(0, made_up ? 1 : 0).finish(),
          .kind = {made_up, errand.dnssec},
-         .name_exists = presence > Presence::no_name});
+         .name_exists = existence > Existence::no_name});
     if (ruling != OverloadGuard::Ruling::admitted) {
         prepayable_type_ = not_prepayable;
         sample_ = {.made_up = made_up, .refused = true};
@@ -117,14 +116,14 @@ void Screening::note_refusal(const Flow &flow, const Lookup *lookup) const noexc
         return;
     }
     // Written once a second, so that all workers can keep it in their caches.
-    if (constexpr Millis lifetime = RefusalMemory::lifetime;
+    if (constexpr Millis lifetime = ResponseCache::lifetime;
         limiter_.refusing_until.load(std::memory_order_relaxed) < query.now + lifetime) {
         limiter_.refusing_until.store(query.now + 2 * lifetime, std::memory_order_relaxed);
     }
-    RefusalMemory &memory = limiter_.ledger.refusals[query.worker];
+    ResponseCache &memory = limiter_.tables.refusals[query.worker];
     memory.note_refusal(network(), query.now);
     if (lookup != nullptr && asked_) {
-        memory.remember({limiter_.ledger.secret, *lookup, question_, network(), query.now}, flow);
+        memory.remember({limiter_.tables.secret, *lookup, question_, network(), query.now}, flow);
     }
 }
 

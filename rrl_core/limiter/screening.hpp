@@ -56,9 +56,9 @@ public:
     }
 
     // What the lookup would give, if that is known and sure to be refused.
-    [[nodiscard]] const Recollection *recalled() const noexcept
+    [[nodiscard]] const CachedResponse *recalled() const noexcept
     {
-        return recalled_ ? &recollection_ : nullptr;
+        return recalled_ ? &cached_ : nullptr;
     }
 
     // Optional, once, for an answer that belongs to the very name given to prefetch() and begins
@@ -162,7 +162,7 @@ private:
         Question question_;
     };
     union {
-        Recollection recollection_;
+        CachedResponse cached_;
     };
     union {
         Sample sample_;
@@ -258,7 +258,7 @@ Screening::slip_or_drop(QueryAccounts<mode> &accounts, const Response &response)
         return early_;
     }
     // Another module may have put its own response in the place of the recalled one.
-    if (recalled_ && !response.flow.is_copy_of(recollection_.flow)) [[unlikely]] {
+    if (recalled_ && !response.flow.is_copy_of(cached_.flow)) [[unlikely]] {
         usual_.forget_flow();
     }
     const Decision decision = judge<Mode::charge>(response);

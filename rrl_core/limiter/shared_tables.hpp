@@ -12,12 +12,12 @@ namespace xrrl {
 
 // Where accounts are kept and how they are found. Copies share the accounts, so a copy can sit
 // beside the rules and spare each packet a miss in the TLB.
-struct Ledger {
+struct SharedTables {
     Table table;
     CreditTable credits;
     SlipCounter slips;
     // By worker.
-    std::span<RefusalMemory> refusals;
+    std::span<ResponseCache> refusals;
     // By worker, first for those that enforce and then for dry runs.
     std::span<OverloadGuard> guards;
     HashSecret secret{};

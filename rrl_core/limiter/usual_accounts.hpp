@@ -9,7 +9,7 @@
 
 namespace xrrl {
 
-class UsualAccounts { // NOLINT(*-member-init): a spot is read only once it has been located.
+class UsualAccounts { // NOLINT(*-member-init): a ref is read only once it has been located.
 public:
     // For a plain answer to this name and type. The policy is a plain one.
     [[gnu::always_inline]] void locate(const Limiter &limiter, const Query &query, Name name,
@@ -46,13 +46,13 @@ public:
                                        std::uint32_t size) noexcept
     {
         const Stamp now(query.now);
-        const auto pay = [&](const Table::Spot &spot, bool kept, const Allowance &allowance,
+        const auto pay = [&](const BucketRef &ref, bool kept, const Allowance &allowance,
                              std::uint64_t cost, std::uint64_t most) __attribute__((always_inline))
         {
-            if (Table::charge_plainly(spot, kept, allowance, cost, most, now)) [[likely]] {
+            if (Table::charge_plainly(ref, kept, allowance, cost, most, now)) [[likely]] {
                 return true;
             }
-            return limiter.ledger.table.open_plainly(spot, allowance, cost, most, query.now);
+            return limiter.tables.table.open_plainly(ref, allowance, cost, most, query.now);
         };
         if (const Allowance &flow = limiter.rules.flow[0];
             !pay(flow_, false, flow, 1, flow.capacity)) {
@@ -90,13 +90,13 @@ public:
     {
         return flow_state_ == FlowState::paid;
     }
-    [[nodiscard]] Table::Spot flow() const noexcept
+    [[nodiscard]] BucketRef flow() const noexcept
     {
         return flow_;
     }
-    void set_flow(Table::Spot spot) noexcept
+    void set_flow(BucketRef ref) noexcept
     {
-        flow_ = spot;
+        flow_ = ref;
         flow_state_ = FlowState::due;
     }
     void forget_flow() noexcept
@@ -108,7 +108,7 @@ public:
     {
         return ladder_ != nullptr;
     }
-    [[nodiscard]] Table::Spot bytes(std::size_t rung) const noexcept
+    [[nodiscard]] BucketRef bytes(std::size_t rung) const noexcept
     {
         return bytes_[rung];
     }
@@ -123,8 +123,8 @@ private:
     FlowState flow_state_ = FlowState::unknown;
     std::uint8_t rungs_paid_ = 0;
     const Ladder *ladder_ = nullptr;
-    Table::Spot flow_;
-    std::array<Table::Spot, FamilyRules::most_byte_rungs> bytes_;
+    BucketRef flow_;
+    std::array<BucketRef, FamilyRules::most_byte_rungs> bytes_;
 };
 
 } // namespace xrrl

@@ -10,7 +10,7 @@
 namespace xrrl {
 
 // A count-min sketch, so forged networks take no memory. For one thread. All zeroes is empty.
-class Loudness {
+class CountMinSketch {
 public:
     // Counts a query under its hashed `key`. Returns about how often the count would have to double
     // to be the highest.

@@ -91,7 +91,7 @@ private:
     float pressure_;
     double backlog_;
     Nanos drained_at_;
-    Loudness loudness_;
+    CountMinSketch loudness_;
     CostlyZones zones_;
 };
 

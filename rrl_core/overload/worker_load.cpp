@@ -30,8 +30,8 @@ bool WorkerLoad::add(Timing timing, bool refusable, Nanos now, const WorkerClock
     if (now - period_began_ < period) {
         return false;
     }
-    const WorkerClock::Usage usage = clock.usage();
-    const WorkerClock::Usage before = std::exchange(before_, usage);
+    const WorkerClock::ThreadUsage usage = clock.usage();
+    const WorkerClock::ThreadUsage before = std::exchange(before_, usage);
     close_period(now - std::exchange(period_began_, now),
                  usage.cpu - std::min(usage.cpu, before.cpu), usage.sleeps != before.sleeps);
     return true;

@@ -44,7 +44,7 @@ private:
 
     Sums sums_;
     Nanos period_began_;
-    WorkerClock::Usage before_;
+    WorkerClock::ThreadUsage before_;
     // Smoothed: what a query costs outside the hooks, and the share of all but costly answers.
     double overhead_;
     double other_work_;

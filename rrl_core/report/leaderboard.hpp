@@ -23,28 +23,28 @@ public:
 
     explicit Leaderboard(unsigned workers) : workers_(workers) {}
 
-    // Any number of threads at once. Never waits: what meets collect() goes uncounted. A Sighting
+    // Any number of threads at once. Never waits: what meets collect() goes uncounted. A Sample
     // has hash(), is_of(item), weight(), counts(), and item() for one that is new.
-    template <class Sighting>
-    void record(unsigned worker, const Sighting &sighting) noexcept
+    template <class Sample>
+    void record(unsigned worker, const Sample &sample) noexcept
     {
         Worker &own = workers_[worker];
         if (own.busy.test_and_set(std::memory_order_acquire)) {
             return;
         }
-        const auto set = std::span(own.candidates).subspan(sighting.hash() % sets * ways, ways);
-        const std::uint64_t weight = sighting.weight();
+        const auto set = std::span(own.candidates).subspan(sample.hash() % sets * ways, ways);
+        const std::uint64_t weight = sample.weight();
         auto found = std::ranges::find_if(set, [&](const Candidate &candidate) {
-            return candidate.votes != 0 && sighting.is_of(candidate.item);
+            return candidate.votes != 0 && sample.is_of(candidate.item);
         });
         if (found != set.end()) {
             found->votes += weight;
-            found->item.counts += sighting.counts();
+            found->item.counts += sample.counts();
         } else if (found = std::ranges::min_element(set, {}, &Candidate::votes);
                    found->votes > weight) {
             found->votes -= weight;
         } else {
-            *found = {weight, sighting.item()};
+            *found = {weight, sample.item()};
         }
         own.busy.clear(std::memory_order_release);
     }

@@ -151,11 +151,11 @@ void StatusBoard::record(Decision decision, const Query &query, const Flow *flow
 {
     (dry_run ? dry_ : enforced_).record(decision, query);
     if (decision.is_incident()) {
-        clients_.record(query.worker, ClientSighting{{decision, query, flow}, dry_run});
+        clients_.record(query.worker, ClientSample{{decision, query, flow}, dry_run});
     }
 }
 
-std::string StatusBoard::render(const Surroundings &now)
+std::string StatusBoard::render(const Context &now)
 {
     MetricWriter out(now.file);
     out.metric("status_timestamp_seconds", "gauge", "When this file was written.");

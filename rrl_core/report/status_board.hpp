@@ -21,9 +21,9 @@ public:
 
     // Any number of threads at once. `flow` may be null.
     void record(Decision decision, const Query &query, const Flow *flow, bool dry_run) noexcept;
-    void record(unsigned worker, const ZoneSighting &sighting) noexcept
+    void record(unsigned worker, const ZoneSample &sample) noexcept
     {
-        zones_.record(worker, sighting);
+        zones_.record(worker, sample);
     }
 
     // Of the instances that share it.
@@ -32,7 +32,7 @@ public:
         std::vector<FleetStatus> fleets;
         std::vector<Policy> policies;
     };
-    struct Surroundings {
+    struct Context {
         Millis monotonic;
         Millis unix_time;
         Users users;
@@ -40,7 +40,7 @@ public:
         std::string file;
     };
     // One thread at a time.
-    std::string render(const Surroundings &now);
+    std::string render(const Context &now);
 
 private:
     CounterSet enforced_;

@@ -24,7 +24,7 @@ struct LimitedClient {
     std::uint64_t recent = 0;
 };
 
-struct ClientSighting {
+struct ClientSample {
     [[nodiscard]] std::uint64_t hash() const noexcept
     {
         return scramble(scramble(incident.network.base.high) ^ incident.network.base.low);

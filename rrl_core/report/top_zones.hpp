@@ -49,7 +49,7 @@ struct BusyZone {
     ZoneCounts recent{};
 };
 
-struct ZoneSighting {
+struct ZoneSample {
     [[nodiscard]] std::uint64_t hash() const noexcept { return public_hash(zone); }
     [[nodiscard]] bool is_of(const BusyZone &busy) const noexcept
     {

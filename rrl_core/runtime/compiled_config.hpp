@@ -10,15 +10,15 @@
 
 namespace xrrl {
 
-// A ledger with its memory.
-struct OwnedLedger {
-    OwnedLedger(std::size_t size, unsigned workers, const HashSecret &secret)
+// The shared tables, with their memory.
+struct OwnedTables {
+    OwnedTables(std::size_t size, unsigned workers, const HashSecret &secret)
         : buckets(Table::memory_for(size), Mapping::Pages::huge),
           overflow(Overflow::cells_for(size), Mapping::Pages::small),
           credits(CreditTable::groups_for(size), Mapping::Pages::small),
           refusals(workers, Mapping::Pages::small),
           guards(std::size_t{2} * workers, Mapping::Pages::small),
-          slip_counts(workers), ledger{
+          slip_counts(workers), tables{
                                     Table(buckets.items().data(), size, Overflow(overflow.items())),
                                     CreditTable(credits.items()),
                                     SlipCounter(slip_counts),
@@ -30,15 +30,15 @@ struct OwnedLedger {
     ZeroedArray<Bucket> buckets;
     ZeroedArray<Overflow::Cell> overflow;
     ZeroedArray<CreditTable::Group> credits;
-    ZeroedArray<RefusalMemory> refusals;
+    ZeroedArray<ResponseCache> refusals;
     ZeroedArray<OverloadGuard> guards;
     std::vector<SlipCounter::Worker> slip_counts;
-    Ledger ledger;
+    SharedTables tables;
 };
 
 // What configurations share with each other. All but the first may be null.
 struct Resources {
-    std::shared_ptr<OwnedLedger> accounts;
+    std::shared_ptr<OwnedTables> accounts;
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
     std::shared_ptr<Fleet> fleet;
@@ -49,8 +49,8 @@ struct CompiledConfig {
         : resources(std::move(shared)),
           whitelist(config.exempt(),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
-          ledger(resources.accounts->ledger), rules(resolved), policy(resolved),
-          journal(policy, ledger.slips.workers())
+          tables(resources.accounts->tables), rules(resolved), policy(resolved),
+          journal(policy, tables.slips.workers())
     {
     }
 
@@ -60,12 +60,12 @@ struct CompiledConfig {
     {
         return {rules,
                 whitelist,
-                ledger,
+                tables,
                 scopes,
                 resources.fleet ? &resources.fleet->member().sampler : nullptr,
                 rules.overload_protection || resources.status ? clock : nullptr};
     }
-    [[nodiscard]] FleetMember::Seat seat_for(const Limiter &own, Name zone) const
+    [[nodiscard]] FleetMember::Membership join_fleet(const Limiter &own, Name zone) const
     {
         return {resources.fleet ? &resources.fleet->member() : nullptr, own, zone};
     }
@@ -83,7 +83,7 @@ struct CompiledConfig {
 
     const Resources resources;
     const Whitelist whitelist;
-    const Ledger ledger;
+    const SharedTables tables;
     const Rules rules;
     const Policy policy;
     Journal journal;

@@ -21,13 +21,13 @@ auto find_or_make(Map &map, const typename Map::key_type &key, Make make)
 }
 
 // A small table still limits; a module that fails to load leaves the server open.
-std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers, const Host &host)
+std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers, const Host &host)
 {
     for (const std::uint32_t size : {buckets, 393241U, 32771U, 1009U}) {
-        std::shared_ptr<OwnedLedger> ledger;
+        std::shared_ptr<OwnedTables> tables;
         try {
-            ledger =
-                std::make_shared<OwnedLedger>(std::min(size, buckets), workers, random_secret());
+            tables =
+                std::make_shared<OwnedTables>(std::min(size, buckets), workers, random_secret());
         } catch (const std::bad_alloc &) {
             continue;
         }
@@ -37,7 +37,7 @@ std::shared_ptr<OwnedLedger> make_ledger(std::uint32_t buckets, unsigned workers
                                           mebibytes(buckets * sizeof(Bucket)) +
                                           "); limiting goes on with " + std::to_string(size));
         }
-        return ledger;
+        return tables;
     }
     throw std::bad_alloc();
 }
@@ -64,7 +64,8 @@ void check_ca_file(const std::string &path)
     }
 }
 
-std::shared_ptr<Fleet> join_fleet(const FleetSettings &settings, unsigned workers, const Host &host)
+std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned workers,
+                                   const Host &host)
 {
     try {
         return std::make_shared<Fleet>(settings, workers);
@@ -77,7 +78,7 @@ std::shared_ptr<Fleet> join_fleet(const FleetSettings &settings, unsigned worker
 
 // What one status file shows beside its own counts.
 struct Shown {
-    std::map<std::size_t, std::shared_ptr<OwnedLedger>> ledgers_by_size;
+    std::map<std::size_t, std::shared_ptr<OwnedTables>> tables_by_size;
     std::map<std::string, FleetStatus> fleets_by_name;
     std::vector<Policy> policies;
 };
@@ -85,8 +86,8 @@ struct Shown {
 void write_status(StatusFile &status, const Shown &shown, Millis now, const Host &host)
 {
     std::vector<Table> tables;
-    for (const auto &[size, owned] : shown.ledgers_by_size) {
-        tables.push_back(owned->ledger.table);
+    for (const auto &[size, owned] : shown.tables_by_size) {
+        tables.push_back(owned->tables.table);
     }
     std::vector<FleetStatus> fleets;
     for (const auto &[name, fleet] : shown.fleets_by_name) {
@@ -133,8 +134,8 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
         }
     }
     Resources resources;
-    resources.accounts = find_or_make(ledgers_, {policy.table_size, workers}, [&] {
-        return make_ledger(policy.table_size, workers, host);
+    resources.accounts = find_or_make(tables_, {policy.table_size, workers}, [&] {
+        return make_tables(policy.table_size, workers, host);
     });
     const std::span<Bucket> buckets = resources.accounts->buckets.items();
     back_with_memory(buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
@@ -149,7 +150,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     }
     if (const auto fleet = config.fleet()) {
         resources.fleet = find_or_make(fleets_, {*fleet, workers},
-                                       [&] { return join_fleet(*fleet, workers, host); });
+                                       [&] { return start_fleet(*fleet, workers, host); });
     }
     auto compiled = std::make_shared<CompiledConfig>(config, policy, std::move(resources));
     compiled_.emplace(std::move(key), Entry{compiled, std::nullopt});
@@ -186,7 +187,7 @@ void Registry::maintain(Millis now, const Host &host)
             }
             if (resources.status) {
                 Shown &shown = statuses[resources.status];
-                shown.ledgers_by_size[compiled.ledger.table.size()] = resources.accounts;
+                shown.tables_by_size[compiled.tables.table.size()] = resources.accounts;
                 shown.policies.push_back(compiled.policy);
                 if (resources.fleet) {
                     const FleetStatus fleet = resources.fleet->status();

@@ -38,7 +38,7 @@ private:
 
     std::mutex mutex_;
     Index<Config, Entry> compiled_;
-    Index<std::uint32_t, std::weak_ptr<OwnedLedger>> ledgers_;
+    Index<std::uint32_t, std::weak_ptr<OwnedTables>> tables_;
     Index<std::string, std::weak_ptr<StatusFile>> status_files_;
     std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
     Index<FleetSettings, std::weak_ptr<Fleet>> fleets_;

@@ -22,7 +22,7 @@ std::size_t page_size() noexcept
 
 } // namespace
 
-WorkerClock::Usage SystemClock::usage() const noexcept
+WorkerClock::ThreadUsage SystemClock::usage() const noexcept
 {
     rusage counts{};
     getrusage(RUSAGE_THREAD, &counts);

@@ -38,7 +38,7 @@ public:
     {
         return clock_nanoseconds(CLOCK_MONOTONIC);
     }
-    [[nodiscard]] Usage usage() const noexcept override;
+    [[nodiscard]] ThreadUsage usage() const noexcept override;
 };
 inline constexpr SystemClock system_clock;
 

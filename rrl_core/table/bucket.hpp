@@ -12,7 +12,7 @@ namespace xrrl {
 // its limits, and the limits may change under it.
 struct Allowance {
     // 137 thousand million. Larger figures are capped here, which no traffic can tell.
-    static constexpr std::uint64_t max_tokens = Usage::most_used;
+    static constexpr std::uint64_t max_tokens = PackedBalance::most_used;
 
     static constexpr Allowance of(std::uint64_t rate, std::uint64_t capacity,
                                   std::uint64_t debt = 0) noexcept
@@ -58,9 +58,10 @@ public:
     {
         // Generations come round, and usage lasts through owners that are never charged. If the
         // owner is still `expected`, the usage cannot be that of a rival who came first.
-        if (Usage stale{usage_.load(std::memory_order_acquire)};
+        if (PackedBalance stale{usage_.load(std::memory_order_acquire)};
             stale.belongs_to(next) && owner().word == expected.word) [[unlikely]] {
-            usage_.compare_exchange_strong(stale.word, Usage::of(expected, 0, 0).word, relaxed);
+            usage_.compare_exchange_strong(stale.word, PackedBalance::of(expected, 0, 0).word,
+                                           relaxed);
         }
         if (!owner_.compare_exchange_strong(expected.word, next.word)) {
             return false;
@@ -94,14 +95,15 @@ public:
         // them hold how its generation and its tick differ.
         std::uint64_t used = seen - now.unused_by(holder).word;
         std::uint64_t next = seen;
-        if (used >> Usage::used_bits != 0) {
-            const std::int64_t elapsed = -(static_cast<std::int64_t>(used) >> Usage::tick_shift);
-            if (!Usage{seen}.belongs_to(holder) || elapsed <= 0 ||
+        if (used >> PackedBalance::used_bits != 0) {
+            const std::int64_t elapsed =
+                -(static_cast<std::int64_t>(used) >> PackedBalance::tick_shift);
+            if (!PackedBalance{seen}.belongs_to(holder) || elapsed <= 0 ||
                 bucket->restriction_.load(relaxed) != 0) {
                 return false;
             }
             next -= used;
-            used = Usage{seen}.used();
+            used = PackedBalance{seen}.used();
             if (used > allowance.ceiling) [[unlikely]] {
                 return false;
             }
@@ -122,7 +124,7 @@ public:
                                          Demand demand, Instant now) noexcept
     {
         for (;;) {
-            const Usage seen{usage_.load(std::memory_order_acquire)};
+            const PackedBalance seen{usage_.load(std::memory_order_acquire)};
             // Read after the usage: if the exchange succeeds, no successor has been charged yet.
             const Owner holder = owner();
             if (!holder.has_key(key)) [[unlikely]] {
@@ -135,7 +137,8 @@ public:
                 pays ? std::min(before.used + demand.cost, allowance.ceiling) : before.used;
             // A flood that has hit the floor only reads, so workers do not fight over the line.
             if (used != before.used) {
-                if (!replace(seen, Usage::of(holder, before.tick, used), now)) [[unlikely]] {
+                if (!replace(seen, PackedBalance::of(holder, before.tick, used), now))
+                    [[unlikely]] {
                     continue;
                 }
                 // The library changes limits under an account, and this says when it is idle.
@@ -148,7 +151,7 @@ public:
     [[nodiscard]] bool would_refuse(std::uint64_t key, const Allowance &allowance, Demand demand,
                                     Instant now) const noexcept
     {
-        const Usage seen{usage_.load(std::memory_order_acquire)};
+        const PackedBalance seen{usage_.load(std::memory_order_acquire)};
         const Owner holder = owner();
         return holder.has_key(key) &&
                balance(seen, holder, allowance, now).used + demand.needs > allowance.capacity;
@@ -158,7 +161,7 @@ public:
     void refund(std::uint64_t key, std::uint64_t cost, Instant now) noexcept
     {
         for (;;) {
-            const Usage seen{usage_.load(std::memory_order_acquire)};
+            const PackedBalance seen{usage_.load(std::memory_order_acquire)};
             const Owner holder = owner();
             if (!holder.has_key(key) || !seen.belongs_to(holder) || seen.used() < cost ||
                 seen.seconds_until(holder.tick_at(now)) != 0 ||
@@ -197,12 +200,12 @@ public:
                   Instant now) noexcept
     {
         // Settled first, so that the new share applies to no refill of the past.
-        const Usage seen{usage_.load(std::memory_order_acquire)};
+        const PackedBalance seen{usage_.load(std::memory_order_acquire)};
         const Owner holder = owner();
         if (holder.has_key(key)) {
             const Balance before = balance(seen, holder, allowance, now);
             const std::uint64_t used = std::max(before.used, restriction.least_used);
-            replace(seen, Usage::of(holder, before.tick, used), now);
+            replace(seen, PackedBalance::of(holder, before.tick, used), now);
             restriction_.store(static_cast<std::uint32_t>(restriction.withheld * 0xffff) << 16 |
                                    (now.second & 0xffff),
                                relaxed);
@@ -245,24 +248,24 @@ private:
         rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(rate, UINT32_MAX)), relaxed);
     }
 
-    bool replace(Usage seen, Usage next, Instant now) noexcept
+    bool replace(PackedBalance seen, PackedBalance next, Instant now) noexcept
     {
         if (!usage_.compare_exchange_strong(seen.word, next.word, std::memory_order_release,
                                             relaxed)) {
             return false;
         }
-        if ((seen.word ^ next.word) >> Usage::used_bits != 0) {
+        if ((seen.word ^ next.word) >> PackedBalance::used_bits != 0) {
             charged_second_.store(now.second, relaxed);
         }
         return true;
     }
 
-    [[nodiscard]] Balance balance(Usage usage, Owner holder, const Allowance &allowance,
+    [[nodiscard]] Balance balance(PackedBalance usage, Owner holder, const Allowance &allowance,
                                   Instant now) const noexcept
     {
         const std::uint32_t tick = holder.tick_at(now);
         // Of this owner and this second, as a busy account's always is.
-        if (const std::uint64_t used = usage.word ^ Usage::of(holder, tick, 0).word;
+        if (const std::uint64_t used = usage.word ^ PackedBalance::of(holder, tick, 0).word;
             used <= allowance.ceiling) [[likely]] {
             return {tick, used};
         }
@@ -279,7 +282,7 @@ private:
         // the clock trails another's, which earns nothing.
         const auto untouched =
             static_cast<std::int32_t>(now.second - charged_second_.load(relaxed));
-        if (untouched > 1 << (Usage::tick_bits - 2)) {
+        if (untouched > 1 << (PackedBalance::tick_bits - 2)) {
             return {tick, 0};
         }
         return {tick - static_cast<std::uint32_t>(elapsed), used};

@@ -58,13 +58,13 @@ struct Owner {
 };
 
 // Tokens used as of one of the account's seconds, and the generation of the owner who used them.
-struct Usage {
+struct PackedBalance {
     static constexpr unsigned used_bits = 37;
     static constexpr std::uint64_t most_used = (std::uint64_t{1} << used_bits) - 1;
     static constexpr unsigned tick_shift = used_bits + Owner::generation_bits;
     static constexpr unsigned tick_bits = 64 - tick_shift;
 
-    static Usage of(Owner owner, std::uint32_t tick, std::uint64_t used) noexcept
+    static PackedBalance of(Owner owner, std::uint32_t tick, std::uint64_t used) noexcept
     {
         return {std::uint64_t{tick} << tick_shift | owner.generation() << used_bits | used};
     }
@@ -97,12 +97,12 @@ public:
     {
         return static_cast<std::uint32_t>(word_ >> Owner::key_shift);
     }
-    // Usage::of(holder, holder.tick_at(now), 0).
-    [[nodiscard]] Usage unused_by(Owner holder) const noexcept
+    // PackedBalance::of(holder, holder.tick_at(now), 0).
+    [[nodiscard]] PackedBalance unused_by(Owner holder) const noexcept
     {
         const std::uint64_t own = holder.word & ((1U << Owner::key_shift) - 1);
-        return {(word_ - own) >> Owner::key_shift << Usage::tick_shift | holder.generation()
-                                                                             << Usage::used_bits};
+        return {(word_ - own) >> Owner::key_shift << PackedBalance::tick_shift |
+                holder.generation() << PackedBalance::used_bits};
     }
 
 private:

@@ -7,12 +7,12 @@
 namespace xrrl {
 namespace {
 
-using Account = CreditTable::Group::Account;
+using Entry = CreditTable::Group::Entry;
 using Claim = CreditTable::Claim;
 constexpr auto relaxed = std::memory_order_relaxed;
 
 // How a slip for want of credit is judged.
-enum class Standing : std::uint8_t {
+enum class RetryState : std::uint8_t {
     // Not at all, as for an address without an account.
     stranger,
     // Its retry is awaited.
@@ -24,10 +24,10 @@ enum class Standing : std::uint8_t {
 // An account's one word, unpacked and brought up to date.
 struct State {
     static constexpr unsigned key_bits = 6;
-    static constexpr unsigned standing_bits = 2;
+    static constexpr unsigned retries_bits = 2;
     static constexpr unsigned awaited_bits = 11;
     static constexpr unsigned tick_bits = 20;
-    static constexpr unsigned awaited_shift = key_bits + standing_bits;
+    static constexpr unsigned awaited_shift = key_bits + retries_bits;
     static constexpr unsigned tick_shift = awaited_shift + awaited_bits;
     static constexpr unsigned bytes_shift = tick_shift + tick_bits;
     static constexpr std::uint64_t half_lives_kept = 3;
@@ -62,9 +62,9 @@ struct State {
         for (; age != 0 && awaited != 0; --age) {
             awaited = awaited * 3 / 4;
         }
-        standing = static_cast<Standing>(low(word >> key_bits, standing_bits));
-        if (standing == Standing::overdue && awaited == 0) {
-            standing = Standing::known;
+        retries = static_cast<RetryState>(low(word >> key_bits, retries_bits));
+        if (retries == RetryState::overdue && awaited == 0) {
+            retries = RetryState::known;
         }
     }
 
@@ -75,14 +75,14 @@ struct State {
         return static_cast<std::uint64_t>(capped) << bytes_shift |
                low(tick, tick_bits) << tick_shift |
                std::min(awaited, low(~std::uint64_t{0}, awaited_bits)) << awaited_shift |
-               static_cast<std::uint64_t>(standing) << key_bits | low(key, key_bits);
+               static_cast<std::uint64_t>(retries) << key_bits | low(key, key_bits);
     }
 
     std::uint64_t tick;
     std::int64_t bytes = 0;
     // Slips for want of credit whose retries have not come.
     std::uint64_t awaited = 0;
-    Standing standing = Standing::stranger;
+    RetryState retries = RetryState::stranger;
 };
 
 // A lone slip stands for the many answers before it, and each further pair for half as many.
@@ -97,7 +97,7 @@ static_assert(CreditTable::most_credit < std::int64_t{1} << (63 - State::bytes_s
 
 // `change` returns whether to store the state. It is called again if another thread came between.
 template <class Change>
-void update(Account *account, const Claim &claim, Change change) noexcept
+void update(Entry *account, const Claim &claim, Change change) noexcept
 {
     if (account == nullptr) {
         return;
@@ -115,9 +115,9 @@ void update(Account *account, const Claim &claim, Change change) noexcept
 
 } // namespace
 
-Account *CreditTable::find(std::uint64_t key) const noexcept
+Entry *CreditTable::find(std::uint64_t key) const noexcept
 {
-    for (Account &account : group_of(key).accounts) {
+    for (Entry &account : group_of(key).accounts) {
         if (account.key.load(relaxed) == key) {
             return &account;
         }
@@ -127,9 +127,9 @@ Account *CreditTable::find(std::uint64_t key) const noexcept
 
 void CreditTable::earn(const Claim &claim) const noexcept
 {
-    Account *account = find(claim.key);
+    Entry *account = find(claim.key);
     if (account == nullptr) {
-        account = std::ranges::min_element(group_of(claim.key).accounts, {}, [&](Account &other) {
+        account = std::ranges::min_element(group_of(claim.key).accounts, {}, [&](Entry &other) {
             return std::abs(
                 State(other.state.load(relaxed), other.key.load(relaxed), claim.now).bytes);
         });
@@ -139,31 +139,31 @@ void CreditTable::earn(const Claim &claim) const noexcept
     update(account, claim, [&](State &state) {
         state.bytes += static_cast<std::int64_t>(multiple_for(state.awaited, claim) * claim.size);
         state.awaited -= std::min<std::uint64_t>(state.awaited, 1);
-        state.standing = state.awaited != 0 ? Standing::overdue : Standing::known;
+        state.retries = state.awaited != 0 ? RetryState::overdue : RetryState::known;
         return true;
     });
 }
 
 bool CreditTable::covers(const Claim &claim) const noexcept
 {
-    const Account *account = find(claim.key);
+    const Entry *account = find(claim.key);
     return account != nullptr &&
            State(account->state.load(relaxed), claim.key, claim.now).bytes >= claim.size;
 }
 
-CreditTable::Outcome CreditTable::spend(const Claim &claim, bool may_check) const noexcept
+CreditTable::SpendResult CreditTable::spend(const Claim &claim, bool may_check) const noexcept
 {
-    Outcome outcome = Outcome::refused;
+    SpendResult outcome = SpendResult::refused;
     update(find(claim.key), claim, [&](State &state) {
         if (state.bytes < claim.size) {
-            outcome = Outcome::refused;
+            outcome = SpendResult::refused;
             return false;
         }
         // The key is secret. A check costs a byte, so that the next draw differs.
         const std::uint64_t draw =
             scramble(scramble(claim.key + claim.now) + static_cast<std::uint64_t>(state.bytes));
         const bool checked = may_check && draw % (claim.full_multiple + 2) < 2;
-        outcome = checked ? Outcome::checked : Outcome::granted;
+        outcome = checked ? SpendResult::checked : SpendResult::granted;
         state.bytes -= checked ? 1 : claim.size;
         return true;
     });
@@ -176,11 +176,11 @@ bool CreditTable::note_slip(const Claim &claim) const noexcept
     constexpr std::uint64_t short_from = 16;
     bool became_short = false;
     update(find(claim.key), claim, [&](State &state) {
-        if (state.standing == Standing::stranger || state.bytes >= claim.size) {
+        if (state.retries == RetryState::stranger || state.bytes >= claim.size) {
             return false;
         }
         became_short = ++state.awaited == short_from;
-        state.bytes -= state.standing == Standing::overdue ? claim.size : 0;
+        state.bytes -= state.retries == RetryState::overdue ? claim.size : 0;
         return true;
     });
     return became_short;

@@ -34,17 +34,17 @@ public:
         std::uint32_t size;
         Millis now;
     };
-    enum class Outcome : std::uint8_t { refused, granted, checked };
+    enum class SpendResult : std::uint8_t { refused, granted, checked };
 
     // All zeroes is empty.
     struct alignas(cache_line) Group {
         // Relaxed. The state carries some bits of the owner's key, so a race over an entry can lose
         // a balance but not hand it to another.
-        struct Account {
+        struct Entry {
             std::atomic<std::uint64_t> key;
             std::atomic<std::uint64_t> state;
         };
-        std::array<Account, 4> accounts;
+        std::array<Entry, 4> accounts;
     };
 
     static constexpr std::size_t groups_for(std::size_t buckets) noexcept
@@ -58,7 +58,7 @@ public:
     // The only call that opens an account. It takes the place of the one nearest to zero.
     void earn(const Claim &claim) const noexcept;
     [[nodiscard]] bool covers(const Claim &claim) const noexcept;
-    [[nodiscard]] Outcome spend(const Claim &claim, bool may_check) const noexcept;
+    [[nodiscard]] SpendResult spend(const Claim &claim, bool may_check) const noexcept;
     // Does nothing if the claim is covered. Returns whether the address has just become short.
     [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
 
@@ -67,7 +67,7 @@ private:
     {
         return groups_[high_half(Uint128{key} * groups_.size())];
     }
-    [[nodiscard]] Group::Account *find(std::uint64_t key) const noexcept;
+    [[nodiscard]] Group::Entry *find(std::uint64_t key) const noexcept;
 
     std::span<Group> groups_;
 };

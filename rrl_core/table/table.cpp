@@ -100,17 +100,17 @@ Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const no
     return find(key);
 }
 
-bool Table::open_plainly(const Spot &spot, const Allowance &allowance, std::uint64_t cost,
+bool Table::open_plainly(const BucketRef &ref, const Allowance &allowance, std::uint64_t cost,
                          std::uint64_t most, Millis time) const noexcept
 {
     const Instant now(time);
-    if (cost > most || find(spot) != nullptr ||
-        (is_kept(spot.key) && overflow_.used(spot.key, allowance.rate, now) != 0)) {
+    if (cost > most || find(ref) != nullptr ||
+        (is_kept(ref.key) && overflow_.used(ref.key, allowance.rate, now) != 0)) {
         return false;
     }
-    Bucket *bucket = open(spot.key, allowance.rate, now);
+    Bucket *bucket = open(ref.key, allowance.rate, now);
     return bucket != nullptr &&
-           bucket->charge(spot.key, allowance, {cost, cost + allowance.capacity - most}, now) ==
+           bucket->charge(ref.key, allowance, {cost, cost + allowance.capacity - most}, now) ==
                Charge::granted;
 }
 

@@ -7,6 +7,12 @@
 
 namespace xrrl {
 
+// An account's key, and the first bucket that could hold it.
+struct BucketRef {
+    std::uint64_t key;
+    Bucket *first;
+};
+
 // Any number of threads may call at once. No call locks, allocates or looks at more than one
 // group of buckets. Copies share the buckets.
 class Table {
@@ -16,12 +22,6 @@ public:
 
     // Kept accounts have only the second line, so that a spray of them leaves room for flows.
     static constexpr std::size_t kept_from = 2;
-
-    // An account's key, and the first bucket that could hold it.
-    struct Spot {
-        std::uint64_t key;
-        Bucket *first;
-    };
 
     // The last group is filled up with buckets that stay empty, so that a search needs no bound.
     static constexpr std::size_t memory_for(std::size_t size) noexcept
@@ -40,30 +40,31 @@ public:
         return (hash & ~Owner::rank_mask) | static_cast<std::uint64_t>(rank) << Owner::key_shift;
     }
 
-    [[gnu::always_inline]] [[nodiscard]] Spot locate(std::uint64_t key, bool kept) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] BucketRef locate(std::uint64_t key,
+                                                          bool kept) const noexcept
     {
         return {key, buckets_.data() + first_of(key) + (kept ? kept_from : 0)};
     }
-    [[nodiscard]] Spot locate(std::uint64_t key) const noexcept
+    [[nodiscard]] BucketRef locate(std::uint64_t key) const noexcept
     {
         return locate(key, is_kept(key));
     }
 
     // Both lines, unless it is a kept account's.
     // Inline, or GCC takes a function that only prefetches for pure, and deletes its calls.
-    [[gnu::always_inline]] static void prefetch(Spot spot, bool kept) noexcept
+    [[gnu::always_inline]] static void prefetch(BucketRef ref, bool kept) noexcept
     {
-        __builtin_prefetch(spot.first, 1);
+        __builtin_prefetch(ref.first, 1);
         if (!kept) {
-            __builtin_prefetch(spot.first + kept_from, 1);
+            __builtin_prefetch(ref.first + kept_from, 1);
         }
     }
 
-    [[nodiscard]] static Bucket *find(Spot spot) noexcept
+    [[nodiscard]] static Bucket *find(BucketRef ref) noexcept
     {
         for (Bucket &bucket :
-             std::span(spot.first, is_kept(spot.key) ? group_size - kept_from : group_size)) {
-            if (bucket.owner().has_key(spot.key)) {
+             std::span(ref.first, is_kept(ref.key) ? group_size - kept_from : group_size)) {
+            if (bucket.owner().has_key(ref.key)) {
                 return &bucket;
             }
         }
@@ -82,25 +83,25 @@ public:
     // True if it is granted. Otherwise nothing is charged, and charge() has the last word.
     // With `kept` it looks at only as many buckets as a kept account has, which is safe for any.
     [[gnu::always_inline]] [[nodiscard]] static bool
-    charge_plainly(Spot spot, bool kept, const Allowance &allowance, std::uint64_t cost,
+    charge_plainly(BucketRef ref, bool kept, const Allowance &allowance, std::uint64_t cost,
                    std::uint64_t most, Stamp now) noexcept
     {
-        const Bucket *last = spot.first + (kept ? group_size - kept_from : group_size) - 1;
-        return Bucket::charge_plainly(spot.first, last, spot.key, allowance, cost, most, now);
+        const Bucket *last = ref.first + (kept ? group_size - kept_from : group_size) - 1;
+        return Bucket::charge_plainly(ref.first, last, ref.key, allowance, cost, most, now);
     }
     // The same for an account that has yet to be opened.
-    [[nodiscard]] bool open_plainly(const Spot &spot, const Allowance &allowance,
+    [[nodiscard]] bool open_plainly(const BucketRef &ref, const Allowance &allowance,
                                     std::uint64_t cost, std::uint64_t most,
                                     Millis time) const noexcept;
 
-    [[gnu::always_inline]] [[nodiscard]] Charge charge(Spot spot, const Allowance &allowance,
+    [[gnu::always_inline]] [[nodiscard]] Charge charge(BucketRef ref, const Allowance &allowance,
                                                        Demand demand, Instant now) const noexcept
     {
-        Bucket *bucket = find(spot);
-        const Charge outcome = bucket != nullptr ? bucket->charge(spot.key, allowance, demand, now)
-                                                 : Charge::untracked;
+        Bucket *bucket = find(ref);
+        const Charge outcome =
+            bucket != nullptr ? bucket->charge(ref.key, allowance, demand, now) : Charge::untracked;
         return outcome != Charge::untracked ? outcome
-                                            : charge_newcomer(spot.key, allowance, demand, now);
+                                            : charge_newcomer(ref.key, allowance, demand, now);
     }
     [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
                                 Instant now) const noexcept
@@ -109,15 +110,15 @@ public:
     }
 
     // Changes nothing. `refused` means that charge() would refuse; the reverse is only likely.
-    [[nodiscard]] Charge try_out(Spot spot, const Allowance &allowance, Demand demand,
+    [[nodiscard]] Charge try_out(BucketRef ref, const Allowance &allowance, Demand demand,
                                  Instant now) const noexcept
     {
-        const Bucket *bucket = find(spot);
+        const Bucket *bucket = find(ref);
         const bool refused =
-            bucket != nullptr ? bucket->would_refuse(spot.key, allowance, demand, now)
-                              : is_kept(spot.key) &&
-                                    overflow_.used(spot.key, allowance.rate, now) + demand.needs >
-                                        allowance.capacity;
+            bucket != nullptr
+                ? bucket->would_refuse(ref.key, allowance, demand, now)
+                : is_kept(ref.key) && overflow_.used(ref.key, allowance.rate, now) + demand.needs >
+                                          allowance.capacity;
         return refused ? Charge::refused : Charge::granted;
     }
 

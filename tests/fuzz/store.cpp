@@ -11,10 +11,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
     config.set("bytes-per-second", "1000");
     config.set("burst", "1");
     const CompiledConfig compiled(
-        config, Policy(config), {std::make_shared<OwnedLedger>(101, 1, HashSecret::from_seed(1))});
+        config, Policy(config), {std::make_shared<OwnedTables>(101, 1, HashSecret::from_seed(1))});
     const Limiter limiter = compiled.limiter();
     FleetMember member(1);
-    const FleetMember::Seat seat(&member, limiter, {});
+    const FleetMember::Membership membership(&member, limiter, {});
     StoreSession session("fuzz", "member", 1);
     Millis now = 1'000'000;
     try {

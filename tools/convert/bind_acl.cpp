@@ -165,7 +165,8 @@ std::vector<AddressRange> Acls::matched(const Statement &element,
     }
 }
 
-std::vector<AddressRange> Acls::by_name(const std::string &name, Place place, unsigned depth)
+std::vector<AddressRange> Acls::by_name(const std::string &name, SourceLocation place,
+                                        unsigned depth)
 {
     if (name == "any" || name == "none") {
         return ranges_of({"0.0.0.0/0", "::/0"});

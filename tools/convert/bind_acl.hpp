@@ -21,7 +21,8 @@ private:
 
     std::vector<AddressRange> matched(const Statement &element, std::span<const std::string> words,
                                       unsigned depth);
-    std::vector<AddressRange> by_name(const std::string &name, Place place, unsigned depth);
+    std::vector<AddressRange> by_name(const std::string &name, SourceLocation place,
+                                      unsigned depth);
 
     Sources &sources_;
     std::map<std::string, Named> named_;

@@ -11,7 +11,7 @@ public:
     Parser(const Source &source, Sources &sources) : scanner_(source), sources_(sources) {}
 
     // Up to the } that closes `opening`, or without one to the end of the file.
-    std::vector<Statement> statements(std::optional<Place> opening, unsigned depth)
+    std::vector<Statement> statements(std::optional<SourceLocation> opening, unsigned depth)
     {
         Sources::check_nesting(depth, scanner_.place());
         std::vector<Statement> list;
@@ -51,7 +51,7 @@ private:
 
     void skip_block_comment()
     {
-        const Place opening = scanner_.place();
+        const SourceLocation opening = scanner_.place();
         scanner_.take();
         scanner_.take();
         scanner_.take_until([this] { return scanner_.at("*/"); });
@@ -77,10 +77,10 @@ private:
     Statement statement(unsigned depth)
     {
         Statement result{scanner_.place()};
-        Place last = result.place;
+        SourceLocation last = result.place;
         bool after_inner_limit = false;
         for (; !scanner_.at(";"); skip_blanks()) {
-            const Place here = scanner_.place();
+            const SourceLocation here = scanner_.place();
             if (scanner_.at_end() || scanner_.at("}")) {
                 throw last.error("missing ';'");
             }

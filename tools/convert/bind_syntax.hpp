@@ -12,14 +12,14 @@ struct Statement {
     // For statements that must end with their block. Throws InputError.
     [[nodiscard]] const std::vector<Statement> &body() const;
 
-    Place place;
+    SourceLocation place;
     // Those before the block. A ! is a word of its own.
     std::vector<std::string> words;
     std::optional<std::vector<Statement>> block;
     // Where more follows the block, as in `controls` or after a forgotten semicolon.
-    std::optional<Place> continued;
+    std::optional<SourceLocation> continued;
     // Where `rate-limit {` stands in the middle of the statement.
-    std::optional<Place> swallowed_limit;
+    std::optional<SourceLocation> swallowed_limit;
 };
 
 // With the includes in place. Throws InputError.

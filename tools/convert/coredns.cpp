@@ -87,13 +87,13 @@ public:
 
 private:
     struct Choice {
-        Place place;
+        SourceLocation place;
         // Empty for no limit.
         std::string section_id;
     };
 
     // From [SCHEME://]ZONE[:PORT]. Only plain DNS has UDP.
-    std::vector<std::string> zones_of(std::string_view key, Place place)
+    std::vector<std::string> zones_of(std::string_view key, SourceLocation place)
     {
         key = key.substr(0, key.find_last_not_of(',') + 1);
         key.remove_prefix(key.starts_with("dns://") ? 6 : 0);
@@ -118,7 +118,7 @@ private:
         return {zone_name(key.empty() ? "." : key, place)};
     }
 
-    std::vector<std::string> zones_of(std::span<const std::string> keys, Place place)
+    std::vector<std::string> zones_of(std::span<const std::string> keys, SourceLocation place)
     {
         std::vector<std::string> zones;
         for (const std::string &key : keys) {

@@ -13,13 +13,13 @@ class Parser {
 public:
     explicit Parser(const Source &source) : scanner_(source) {}
 
-    std::vector<Directive> directives(std::optional<Place> opening, unsigned depth)
+    std::vector<Directive> directives(std::optional<SourceLocation> opening, unsigned depth)
     {
         Sources::check_nesting(depth, scanner_.place());
         std::vector<Directive> list;
         std::size_t open_line = 0;
         while (skip_blanks()) {
-            const Place place = scanner_.place();
+            const SourceLocation place = scanner_.place();
             const bool is_quoted = scanner_.at("\"");
             std::string word = is_quoted ? scanner_.take_quoted() : scanner_.take_until([this] {
                 return scanner_.at_blank() || scanner_.at("#");

@@ -7,7 +7,7 @@ namespace xrrl::coredns {
 
 // A line, and the block that it opens.
 struct Directive {
-    Place place;
+    SourceLocation place;
     std::vector<std::string> words;
     std::optional<std::vector<Directive>> block;
 };

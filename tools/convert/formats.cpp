@@ -24,7 +24,7 @@ void spell_out_classes(Config &config)
     }
 }
 
-void check_section(const Config &config, Place place)
+void check_section(const Config &config, SourceLocation place)
 {
     try {
         const Policy checked(config);

@@ -18,7 +18,7 @@ void add_defaults(Config &config, std::initializer_list<std::pair<Option, std::i
 void spell_out_classes(Config &config);
 
 // Throws InputError, with the place, if the options do not fit together.
-void check_section(const Config &config, Place place);
+void check_section(const Config &config, SourceLocation place);
 
 // Whether any of the *-per-second limits is on.
 bool limits_anything(const Config &config);

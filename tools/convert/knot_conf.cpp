@@ -44,7 +44,7 @@ public:
             }
         }
         if (status != KNOT_EOF) {
-            throw Place{&source, parser->line_count}.error(knot_strerror(status));
+            throw SourceLocation{&source, parser->line_count}.error(knot_strerror(status));
         }
     }
 
@@ -64,7 +64,8 @@ public:
     KnotConf conf;
 
 private:
-    KnotSection &section_for(const Place &place, const std::string &module, const std::string &id)
+    KnotSection &section_for(const SourceLocation &place, const std::string &module,
+                             const std::string &id)
     {
         // A later file may add to a section.
         KnotSection *&known = by_name_[{module, id}];

@@ -9,7 +9,7 @@ struct KnotSection {
     // As a template or zone names it.
     [[nodiscard]] std::string reference() const { return id.empty() ? module : module + "/" + id; }
 
-    Place place;
+    SourceLocation place;
     // mod-rrl or mod-xrrl.
     std::string module;
     // Empty where the module is used without a section.
@@ -24,7 +24,7 @@ struct KnotConf {
 
     std::deque<KnotSection> sections;
     // Their section_id is a reference, such as mod-rrl/default.
-    std::vector<std::pair<Place, Use>> uses;
+    std::vector<std::pair<SourceLocation, Use>> uses;
 };
 
 // Throws InputError.

@@ -71,7 +71,7 @@ void read_attributes(const Source &source, Sources &sources, std::vector<Setting
             scanner.skip_line();
             continue;
         }
-        const Place place = scanner.place();
+        const SourceLocation place = scanner.place();
         const bool is_quoted = scanner.at_any_of("\"'");
         const bool is_ours = scanner.at("rrl-");
         std::string word = is_quoted ? scanner.take_quoted() : scanner.take_until([&] {
@@ -107,7 +107,7 @@ void read_attributes(const Source &source, Sources &sources, std::vector<Setting
 
 // A zone or a pattern.
 struct Clause {
-    Place place;
+    SourceLocation place;
     bool is_zone = false;
     std::string name{};
     // The classes that get rrl-whitelist-ratelimit.
@@ -230,7 +230,7 @@ private:
     }
 
     Sources &sources_;
-    Place top_;
+    SourceLocation top_;
     std::vector<Setting> attributes_;
     Config config_;
     // Holds rrl-whitelist-ratelimit.

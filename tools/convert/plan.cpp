@@ -106,7 +106,7 @@ std::string Plan::add(Section section)
     return sections.emplace_back(std::move(section)).id;
 }
 
-void Plan::use_elsewhere(const std::string &section_id, Place place, Sources &sources)
+void Plan::use_elsewhere(const std::string &section_id, SourceLocation place, Sources &sources)
 {
     // A global module would apply on top of a zone's own, where a template's gives way to it.
     if (!uses.empty()) {
@@ -118,7 +118,7 @@ void Plan::use_elsewhere(const std::string &section_id, Place place, Sources &so
         {uses.empty() ? Use::Kind::global : Use::Kind::in_template, "default", section_id});
 }
 
-std::string zone_name(std::string_view text, Place place)
+std::string zone_name(std::string_view text, SourceLocation place)
 {
     knot_dname_storage_t wire;
     if (text.empty() ||

@@ -25,7 +25,7 @@ struct Plan {
     std::string add(Section section);
 
     // For a limit on everything, from which the zones in `uses` so far are exceptions.
-    void use_elsewhere(const std::string &section_id, Place place, Sources &sources);
+    void use_elsewhere(const std::string &section_id, SourceLocation place, Sources &sources);
 
     std::vector<Section> sections;
     std::vector<Use> uses{};
@@ -34,7 +34,7 @@ struct Plan {
 };
 
 // Checks the name, and gives it in lower case with its final dot. Throws InputError.
-std::string zone_name(std::string_view text, Place place);
+std::string zone_name(std::string_view text, SourceLocation place);
 
 // Throws InputError for a whitelist that is too long for knot.conf.
 std::string to_knot_conf(const Plan &plan);

@@ -11,7 +11,7 @@ class Scanner {
 public:
     explicit Scanner(const Source &source) : rest_(source.text), place_{&source, 1} {}
 
-    [[nodiscard]] Place place() const noexcept { return place_; }
+    [[nodiscard]] SourceLocation place() const noexcept { return place_; }
     [[nodiscard]] bool at_end() const noexcept { return rest_.empty(); }
     [[nodiscard]] bool at(std::string_view text) const noexcept { return rest_.starts_with(text); }
     [[nodiscard]] bool at_any_of(std::string_view letters) const noexcept
@@ -43,7 +43,7 @@ public:
     // From an opening quote to its like, with \ before a quote that belongs to the text.
     std::string take_quoted()
     {
-        const Place opening = place_;
+        const SourceLocation opening = place_;
         const char quote = take();
         std::string text;
         while (!at_end() && rest_[0] != quote) {
@@ -61,7 +61,7 @@ public:
 
 private:
     std::string_view rest_;
-    Place place_;
+    SourceLocation place_;
 };
 
 } // namespace xrrl

@@ -83,7 +83,7 @@ std::vector<std::string> copies_of(const fs::path &pattern, const fs::path &fold
 
 } // namespace
 
-std::string Place::prefix() const
+std::string SourceLocation::prefix() const
 {
     return place_prefix(source->path, line);
 }
@@ -121,7 +121,7 @@ const Source &Sources::add(Source source)
 }
 
 // A configuration that has been copied still names the paths of the machine that it came from.
-std::vector<std::string> Sources::find_absolute(const std::string &pattern, Place from)
+std::vector<std::string> Sources::find_absolute(const std::string &pattern, SourceLocation from)
 {
     std::error_code ignored;
     const fs::path folder =
@@ -150,7 +150,7 @@ std::vector<std::string> Sources::find_absolute(const std::string &pattern, Plac
 }
 
 // Each server has its own idea of what a path is relative to.
-std::vector<std::string> Sources::find(const std::string &pattern, Place from)
+std::vector<std::string> Sources::find(const std::string &pattern, SourceLocation from)
 {
     if (pattern.starts_with('/')) {
         return find_absolute(pattern, from);
@@ -164,7 +164,7 @@ std::vector<std::string> Sources::find(const std::string &pattern, Place from)
     return {};
 }
 
-std::vector<const Source *> Sources::include(const std::string &pattern, Place from)
+std::vector<const Source *> Sources::include(const std::string &pattern, SourceLocation from)
 {
     const unsigned depth = from.source->include_depth + 1;
     if (depth > max_include_depth) {
@@ -190,14 +190,14 @@ std::vector<const Source *> Sources::include(const std::string &pattern, Place f
     return included;
 }
 
-void Sources::warn(Place place, const std::string &text)
+void Sources::warn(SourceLocation place, const std::string &text)
 {
     if (const auto [entry, is_new] = warned_.insert(place.prefix() + text); is_new) {
         warn_(*entry);
     }
 }
 
-void Sources::check_nesting(unsigned depth, Place place)
+void Sources::check_nesting(unsigned depth, SourceLocation place)
 {
     if (depth > max_nesting) {
         throw place.error("nested deeper than the limit of " + std::to_string(max_nesting));

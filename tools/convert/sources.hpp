@@ -15,7 +15,7 @@ struct Source {
     unsigned include_depth = 0;
 };
 
-struct Place {
+struct SourceLocation {
     [[nodiscard]] std::string prefix() const;
     [[nodiscard]] InputError error(const std::string &cause) const
     {
@@ -30,7 +30,7 @@ struct Setting {
     // Throws InputError with the place.
     void apply_to(Config &config) const;
 
-    Place place;
+    SourceLocation place;
     std::string name;
     std::string value;
 };
@@ -58,16 +58,17 @@ public:
 
     // The files that a path or pattern names. One that cannot be read is a warning, since key
     // files often cannot.
-    std::vector<const Source *> include(const std::string &pattern, Place from);
+    std::vector<const Source *> include(const std::string &pattern, SourceLocation from);
 
     // The same warning is given only once.
-    void warn(Place place, const std::string &text);
+    void warn(SourceLocation place, const std::string &text);
 
-    static void check_nesting(unsigned depth, Place place);
+    static void check_nesting(unsigned depth, SourceLocation place);
 
 private:
-    [[nodiscard]] std::vector<std::string> find(const std::string &pattern, Place from);
-    [[nodiscard]] std::vector<std::string> find_absolute(const std::string &pattern, Place from);
+    [[nodiscard]] std::vector<std::string> find(const std::string &pattern, SourceLocation from);
+    [[nodiscard]] std::vector<std::string> find_absolute(const std::string &pattern,
+                                                         SourceLocation from);
 
     Warn warn_;
     bool may_include_;

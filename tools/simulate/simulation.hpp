@@ -53,7 +53,7 @@ private:
     {
         const std::string path = config.path(Option::whitelist_file);
         return {.accounts =
-                    std::make_shared<OwnedLedger>(policy.table_size, 1, HashSecret::from_seed(1)),
+                    std::make_shared<OwnedTables>(policy.table_size, 1, HashSecret::from_seed(1)),
                 .whitelist_file = path.empty() ? nullptr : std::make_shared<WhitelistFile>(path)};
     }
 

@@ -79,15 +79,15 @@ TEST(small_answers_pass_on_a_member_that_is_not_flooded)
 
 TEST(each_account_has_a_turn_in_every_round)
 {
-    const auto &rota = make<Rota>(25U);
+    const auto &schedule = make<PublishSchedule>(25U);
     auto &all = make<std::vector<AccountDemand>>();
     for (int index = 0; index < 1000; ++index) {
         all.push_back({text("%d", index)});
     }
-    const unsigned round = rota.choose(all, {}).wanted_round;
+    const unsigned round = schedule.choose(all, {}).wanted_round;
     auto &published = make<std::set<std::string>>();
     for (std::uint64_t epoch = 0; epoch < round; ++epoch) {
-        for (const AccountDemand &figure : rota.choose(all, {epoch, round}).published) {
+        for (const AccountDemand &figure : schedule.choose(all, {epoch, round}).published) {
             published.insert(figure.account);
         }
     }
@@ -97,10 +97,10 @@ TEST(each_account_has_a_turn_in_every_round)
 
 TEST(sum_from_out_of_turn_can_only_raise_what_the_others_draw)
 {
-    auto &rota = make<Rota>(25U);
+    auto &schedule = make<PublishSchedule>(25U);
     const std::uint64_t turn = 8 - digest_of("a") % 8;
     const auto others_after = [&](std::uint64_t later, double total) {
-        const auto figures = rota.learn({{"a", {1}, {total}}}, {turn + later, 8});
+        const auto figures = schedule.learn({{"a", {1}, {total}}}, {turn + later, 8});
         return static_cast<unsigned>(figures.at(0).others());
     };
     assert_int_equal(others_after(0, 51), 50);

@@ -101,10 +101,10 @@ struct Member {
 
     Member(const xrrl::Config &config, std::uint64_t seed, xrrl::Name zone)
         : compiled(config, xrrl::Policy(config),
-                   {std::make_shared<xrrl::OwnedLedger>(xrrl::Policy(config).table_size, 1,
+                   {std::make_shared<xrrl::OwnedTables>(xrrl::Policy(config).table_size, 1,
                                                         xrrl::HashSecret::from_seed(seed))}),
-          limiter(compiled.rules, compiled.whitelist, compiled.ledger, {}, &member.sampler),
-          seat(&member, limiter, zone), session("default", std::to_string(seed), seed)
+          limiter(compiled.rules, compiled.whitelist, compiled.tables, {}, &member.sampler),
+          membership(&member, limiter, zone), session("default", std::to_string(seed), seed)
     {
         session.read_greeting(std::array{ModelStore::time(0)}, 0);
     }
@@ -124,7 +124,7 @@ struct Member {
     xrrl::CompiledConfig compiled;
     xrrl::FleetMember member{1};
     xrrl::Limiter limiter;
-    xrrl::FleetMember::Seat seat;
+    xrrl::FleetMember::Membership membership;
     xrrl::StoreSession session;
     std::vector<xrrl::AccountDemand> heavy;
 };

@@ -48,7 +48,7 @@ public:
     }
 
     [[nodiscard]] std::uint64_t most_drawn() const { return std::ranges::max(drawn_); }
-    [[nodiscard]] double fill() const { return compiled_.ledger.table.fill(Instant(now_)); }
+    [[nodiscard]] double fill() const { return compiled_.tables.table.fill(Instant(now_)); }
 
     unsigned honest_asked = 0;
     unsigned honest_answered = 0;
@@ -62,7 +62,7 @@ private:
         const Policy policy(config);
         return {config,
                 policy,
-                {std::make_shared<OwnedLedger>(policy.table_size, 1, HashSecret::from_seed(1))}};
+                {std::make_shared<OwnedTables>(policy.table_size, 1, HashSecret::from_seed(1))}};
     }
 
     CompiledConfig compiled_;

@@ -57,8 +57,8 @@ public:
             const auto secret = xrrl::HashSecret::from_seed(index);
             const auto &compiled = compiled_.emplace_back(
                 config, policy,
-                xrrl::Resources{std::make_shared<xrrl::OwnedLedger>(policy.table_size, 1, secret)});
-            limiters_.emplace_back(compiled.rules, compiled.whitelist, compiled.ledger,
+                xrrl::Resources{std::make_shared<xrrl::OwnedTables>(policy.table_size, 1, secret)});
+            limiters_.emplace_back(compiled.rules, compiled.whitelist, compiled.tables,
                                    xrrl::Scopes{});
         }
     }

@@ -45,7 +45,7 @@ public:
         : compiled_(compile(option, value))
     {
         for (unsigned index = 0; index < instances; ++index) {
-            limiters_.emplace_back(compiled_.rules, compiled_.whitelist, compiled_.ledger,
+            limiters_.emplace_back(compiled_.rules, compiled_.whitelist, compiled_.tables,
                                    xrrl::Scopes{}, nullptr, static_cast<WorkerClock *>(this));
         }
     }
@@ -96,7 +96,7 @@ private:
         config.set(option, value);
         return {config,
                 xrrl::Policy(config),
-                {std::make_shared<xrrl::OwnedLedger>(101, 1, xrrl::HashSecret::from_seed(1))}};
+                {std::make_shared<xrrl::OwnedTables>(101, 1, xrrl::HashSecret::from_seed(1))}};
     }
 
     // Those of the next 10 us.
@@ -161,20 +161,20 @@ private:
     }
 
     [[nodiscard]] xrrl::Nanos wall() const noexcept override { return now_; }
-    [[nodiscard]] Usage usage() const noexcept override { return {cpu_, sleeps_}; }
+    [[nodiscard]] ThreadUsage usage() const noexcept override { return {cpu_, sleeps_}; }
     [[nodiscard]] xrrl::Question question() const noexcept override { return {}; }
-    [[nodiscard]] xrrl::Outcome outcome() const noexcept override { return {}; }
+    [[nodiscard]] xrrl::LookupResult result() const noexcept override { return {}; }
     [[nodiscard]] xrrl::Errand errand() const noexcept override
     {
         return {current_->is_transfer ? xrrl::Name{} : as_name(zone_), as_name(zone_), true,
                 current_->key != nullptr ? as_name(current_->key) : xrrl::Name{}};
     }
-    [[nodiscard]] xrrl::Presence find(xrrl::Name /*name*/,
-                                      std::uint16_t /*type*/) const noexcept override
+    [[nodiscard]] xrrl::Existence find(xrrl::Name /*name*/,
+                                       std::uint16_t /*type*/) const noexcept override
     {
-        return !can_search         ? xrrl::Presence::unknown
-               : current_->made_up ? xrrl::Presence::no_name
-                                   : xrrl::Presence::no_type;
+        return !can_search         ? xrrl::Existence::unknown
+               : current_->made_up ? xrrl::Existence::no_name
+                                   : xrrl::Existence::name_exists;
     }
     [[nodiscard]] bool may_know_key(xrrl::Name key) const noexcept override
     {

@@ -131,7 +131,7 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
     const auto record = [&top](std::uint32_t network) {
         const Decision decision{
             .verdict = Verdict::drop, .reason = Reason::error, .prefix_length = 24};
-        top.record(0, ClientSighting{{decision, {.client = Address::ipv4(network << 8)}, nullptr}});
+        top.record(0, ClientSample{{decision, {.client = Address::ipv4(network << 8)}, nullptr}});
     };
     for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
         record(forged);

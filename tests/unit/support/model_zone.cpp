@@ -52,14 +52,14 @@ public:
     {
         return {end_of(asked_.name), end_of("example"), asked_.dnssec, question().key};
     }
-    [[nodiscard]] Outcome outcome() const noexcept override { return outcome_; }
-    [[nodiscard]] Presence find(Name name, std::uint16_t type) const noexcept override
+    [[nodiscard]] LookupResult result() const noexcept override { return outcome_; }
+    [[nodiscard]] Existence find(Name name, std::uint16_t type) const noexcept override
     {
         const auto node = zone_.nodes.find(dotted(name));
-        return !zone_.can_search             ? Presence::unknown
-               : node == zone_.nodes.end()   ? Presence::no_name
-               : node->second.contains(type) ? Presence::present
-                                             : Presence::no_type;
+        return !zone_.can_search             ? Existence::unknown
+               : node == zone_.nodes.end()   ? Existence::no_name
+               : node->second.contains(type) ? Existence::type_exists
+                                             : Existence::name_exists;
     }
     [[nodiscard]] bool may_know_key(Name key) const noexcept override
     {
@@ -143,7 +143,7 @@ private:
     const Asked &asked_;
     std::string name_;
     std::string key_;
-    Outcome outcome_;
+    LookupResult outcome_;
 };
 
 CompiledConfig compile(std::string_view options)
@@ -156,7 +156,7 @@ CompiledConfig compile(std::string_view options)
     const Policy policy(config);
     return {config,
             policy,
-            {std::make_shared<OwnedLedger>(policy.table_size, 2, HashSecret::from_seed(1))}};
+            {std::make_shared<OwnedTables>(policy.table_size, 2, HashSecret::from_seed(1))}};
 }
 
 } // namespace
@@ -182,7 +182,7 @@ Served ModelServer::serve(const Asked &asked)
     Served served;
     if (screening.before_lookup(offered).limited()) {
         served.decision = screening.without_response();
-    } else if (const Recollection *recalled = screening.recalled()) {
+    } else if (const CachedResponse *recalled = screening.recalled()) {
         served = {
             screening.after_lookup(recalled->response(lookup.bare_size(), {lookup.bare_size()})),
             recalled->rcode};
@@ -194,7 +194,7 @@ Served ModelServer::serve(const Asked &asked)
                              same_name(flow.name, lookup.question().name) &&
                              screening.prepay(flow.type, response.size);
         served = {prepaid ? Decision{} : screening.after_lookup(response, offered),
-                  lookup.outcome().rcode, true};
+                  lookup.result().rcode, true};
     }
     counters.record(served.decision, screening.query);
     return served;

@@ -252,10 +252,8 @@ TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
         std::ranges::fill(taken, 0);
         unsigned homeless = 0;
         for (std::uint32_t index = 0; index < 4096; ++index) {
-            const Table::Spot spot =
-                table.locate(hash.of(secret, Address::ipv4(index << 8), 0), true);
-            homeless +=
-                ++taken[static_cast<std::size_t>(spot.first - buckets.data())] > 2 ? 1U : 0U;
+            const BucketRef ref = table.locate(hash.of(secret, Address::ipv4(index << 8), 0), true);
+            homeless += ++taken[static_cast<std::size_t>(ref.first - buckets.data())] > 2 ? 1U : 0U;
         }
         // By chance alone it is about 89.
         assert_in_range(homeless, 40, 140);
@@ -269,19 +267,17 @@ TEST(plain_charge_grants_what_the_full_one_would_and_leaves_the_same_balance)
     auto &full = make<SmallTable>(4U);
     unsigned prepaid = 0;
     for (Millis now = 5000; now < 3'000'000; now += random() % 300) {
-        const Table::Spot spot =
-            plain.table.locate(SmallTable::key(static_cast<int>(random() % 5)));
+        const BucketRef ref = plain.table.locate(SmallTable::key(static_cast<int>(random() % 5)));
         const std::uint64_t cost = 1 + random() % 20;
         const std::uint64_t most = plain.allowance.capacity - random() % 10;
         const Demand demand{cost, cost + plain.allowance.capacity - most};
-        const Charge expected = full.table.charge(spot.key, full.allowance, demand, Instant(now));
-        if (Table::charge_plainly(spot, false, plain.allowance, cost, most, Stamp(now)) ||
-            plain.table.open_plainly(spot, plain.allowance, cost, most, now)) {
+        const Charge expected = full.table.charge(ref.key, full.allowance, demand, Instant(now));
+        if (Table::charge_plainly(ref, false, plain.allowance, cost, most, Stamp(now)) ||
+            plain.table.open_plainly(ref, plain.allowance, cost, most, now)) {
             ++prepaid;
             assert_true(expected == Charge::granted);
         } else {
-            assert_true(plain.table.charge(spot, plain.allowance, demand, Instant(now)) ==
-                        expected);
+            assert_true(plain.table.charge(ref, plain.allowance, demand, Instant(now)) == expected);
         }
         assert_memory_equal(plain.buckets.data(), full.buckets.data(), sizeof plain.buckets);
     }
@@ -295,6 +291,6 @@ TEST(account_with_tokens_used_in_the_overflow_is_not_opened_plainly)
         small.charge(number, number == first_kept + 2 ? 40 : 1);
     }
     small.now += 1000;
-    const Table::Spot spot = small.table.locate(SmallTable::key(first_kept + 2));
-    assert_false(small.table.open_plainly(spot, small.allowance, 20, 40, small.now));
+    const BucketRef ref = small.table.locate(SmallTable::key(first_kept + 2));
+    assert_false(small.table.open_plainly(ref, small.allowance, 20, 40, small.now));
 }
