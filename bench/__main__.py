@@ -64,7 +64,8 @@ def main() -> int:
     match arguments.measurement:
         case "instructions":
             for install in installs:
-                instructions.report(install, arguments.only)
+                instructions.report_kinds(install, arguments.only)
+                instructions.report_floods(install, arguments.only)
             instructions.report_library()
         case "floods":
             for install in installs:

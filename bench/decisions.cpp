@@ -47,7 +47,7 @@ void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
         query.now = monotonic_now();
         // Or the compiler would hash the name once for the whole loop.
         benchmark::DoNotOptimize(response);
-        benchmark::DoNotOptimize(Screening(limiter, query).after_lookup(response));
+        benchmark::DoNotOptimize(limiter.decide(query, response));
     }
     state.SetItemsProcessed(state.iterations());
 }

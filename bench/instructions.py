@@ -1,53 +1,61 @@
 """The instructions that a query takes, counted by callgrind."""
 
+import itertools
 import re
+import select
 import subprocess
 import tempfile
-from collections.abc import Callable
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
+from lab import query as q
 from lab.costly import MAIN_FLOODS
-from lab.flood import Flood, scattered
 from lab.knot import BUILD, Install, Knot, Setup
+from lab.query import query
 from lab.table import print_table
+from lab.traffic import Client
+from lab.zone import SMALL_NAMES
 
-WARM_UP_SECONDS = 5
-SECONDS = 3
-# Fixed, since it decides how often an account is due for a refill.
-RATE = 10_000
-# callgrind can use up the worker. xrrl then times every query, and at last refuses some.
-RUNS_OF_XRRL = 5
+# The pace decides how often an account is due for a refill.
+PER_SECOND = 2000
+QUERIES = 1800
 # As in decisions.cpp.
 LIBRARY_CALLS = 100_000
 
-
-class Workload(NamedTuple):
-    traffic: Callable[[], Flood]
-    # Takes the module's name.
-    setup: Callable[[str], Setup]
-    rate: int = RATE
-
-
-class Count(NamedTuple):
-    instructions: float
-    kept_up: bool
-    overloaded: bool
-
-
-def bare(module: str) -> Setup:
-    if module == "mod-xrrl":
-        return Setup(global_modules=[module])
-    return Setup.with_global({"rate-limit": 1000}, module)
-
-
-WORKLOADS = {
-    "ordinary": Workload(lambda: scattered(2000, 20, small=True), bare),
-    # Its accounts are new or due for a refill at any rate, and the full one uses up the worker.
-    "spray": Workload(lambda: scattered(65000, 500), bare, RATE // 4),
-    "flood of one signed name": Workload(lambda: MAIN_FLOODS[0].traffic, MAIN_FLOODS[0].setup),
-    "flood of missing names": Workload(lambda: MAIN_FLOODS[3].traffic, MAIN_FLOODS[3].setup),
+# Each takes the number of the client's query, so that no network repeats a question.
+KINDS: dict[str, Callable[[int], bytes]] = {
+    "answer": lambda n: query(f"s{n % SMALL_NAMES}.example"),
+    "answer, with a client cookie": lambda n: query(f"n{n}.example", q.TXT, cookie=bytes(8)),
+    "no such type": lambda n: query(f"s{n % SMALL_NAMES}.example", q.MX),
+    "no such type, signed": lambda n: query(f"n{n}.example", q.MX, dnssec=True),
+    "missing name": lambda n: query(f"r{n}.example"),
+    "missing name, signed": lambda n: query(f"t{n}.example", dnssec=True),
+    "referral": lambda n: query(f"r{n}.child.example"),
+    "wildcard": lambda n: query(f"r{n}.wildempty.example"),
+    "not our zone": lambda n: query(f"r{n}.example.net"),
 }
+MIX = "an even mix of these"
+
+
+def ipv4(number: int) -> str:
+    return f"127.{1 + number % 250}.{number // 250 * 16}.9"
+
+
+def ipv6(number: int) -> str:
+    return f"proxy:2001:{0xDB8 + number % 250:x}:{number:x}::9"
+
+
+# The address of each network, and how many there are.
+CLIENTS = {
+    "2,000 IPv4": (ipv4, 2000),
+    "40 IPv4": (ipv4, 40),
+    "2,000 IPv6": (ipv6, 2000),
+    "40 IPv6": (ipv6, 40),
+}
+
+Traffic = Iterable[tuple[bytes, str]]
 
 
 def callgrind(output: Path, option: str) -> list[str]:
@@ -58,26 +66,88 @@ def total_in(output: Path) -> int:
     return int(re.findall(r"^totals: (\d+)", output.read_text(), re.M)[0])
 
 
-def in_knot(setup: Setup, traffic: Flood, rate: int, install: Install, output: Path) -> Count:
-    """Of the whole process, without the kernel."""
-    server = Knot(setup, install)
+def ask_in_lock_step(server: Knot, traffic: Traffic) -> int:
+    """Each query waits for the reply to the last, so that none is lost. Returns their number."""
+    client, start, count = Client(server.port), time.monotonic(), 0
+    try:
+        for count, (wire, source) in enumerate(traffic, 1):
+            time.sleep(max(0, start + count / PER_SECOND - time.monotonic()))
+            client.send(wire, count, source)
+            if not select.select([client], [], [], 10)[0] or len(list(client.receive())) != 1:
+                raise TimeoutError("a query was not answered")
+    finally:
+        client.close()
+    return count
+
+
+def count_in_knot(
+    setup: Setup, install: Install, warm_up: Traffic, cases: Mapping[str, Traffic]
+) -> dict[str, float]:
+    """The instructions of the whole process for each query, without the kernel's."""
+    server, counts = Knot(setup, install), {}
+    output = server.folder / "counts"
     server.wrapper, server.patience = callgrind(output, "--instr-atstart=no"), 120
+
+    def control(option: str) -> None:
+        command = ["callgrind_control", option, str(server.pid)]
+        subprocess.run(command, check=True, capture_output=True)
+
     with server:
-        traffic.run(server.port, WARM_UP_SECONDS)
-        switch = ["callgrind_control", "--instr=on", str(server.pid)]
-        subprocess.run(switch, check=True, capture_output=True)
-        sent, answered, _ = traffic.run(server.port, SECONDS, rate)
-        subprocess.run([switch[0], "--instr=off", switch[2]], check=True, capture_output=True)
-        refused = server.counters()["limited[overload-protection]"]
-    return Count(total_in(output) / answered, answered >= 0.99 * sent, refused != 0)
+        control("--instr=on")
+        ask_in_lock_step(server, warm_up)
+        control("--dump")
+        for dump, (name, traffic) in enumerate(cases.items(), 2):
+            queries = ask_in_lock_step(server, traffic)
+            control("--dump")
+            counts[name] = total_in(Path(f"{output}.{dump}")) / queries
+    return counts
 
 
-def added(counts: list[Count], alone: Count) -> str:
-    usable = [count for count in counts if not count.overloaded]
-    if not usable:
-        return "overloaded"
-    least = min(usable)
-    return f"{least.instructions - alone.instructions:+,.0f}{'' if least.kept_up else '*'}"
+def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]:
+    address, networks = CLIENTS[clients]
+    sources = itertools.cycle(range(networks))
+    asked: Counter[tuple[str, int]] = Counter()
+
+    def asking(kinds: list[str], count: int) -> Iterator[tuple[bytes, str]]:
+        for kind, network in zip(itertools.islice(itertools.cycle(kinds), count), sources):
+            asked[kind, network] += 1
+            yield KINDS[kind](asked[kind, network]), address(network)
+
+    setup = Setup(global_modules=[module] if module else [])
+    if module == "mod-rrl":
+        setup = Setup.with_global({"rate-limit": 1000}, module)
+    setup.signing, setup.server = "nsec", {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
+    cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
+    return count_in_knot(setup, install, asking([*KINDS], 2000), cases)
+
+
+def report_kinds(install: Install, only: str) -> None:
+    heading, columns = [f"Knot {install.version}, added: built-in; xrrl"], []
+    for clients in (each for each in CLIENTS if only in each):
+        alone, *limiters = (count_kinds(name, install, clients) for name in ("", "mod-rrl", "mod-xrrl"))
+        heading.append(clients)
+        columns.append(
+            ["; ".join(f"{each[kind] - alone[kind]:5,.0f}" for each in limiters) for kind in alone]
+        )
+    if columns:
+        print_table([heading, *zip([*KINDS, MIX], *columns)])
+
+
+def report_floods(install: Install, only: str) -> None:
+    rows: list[list[object]] = [[f"Knot {install.version}, flood", "no limiter", "built-in", "xrrl"]]
+    for flood in (MAIN_FLOODS[0], MAIN_FLOODS[3]):
+        if only in f"flood of {flood.name}":
+            unlimited = flood.setup("mod-xrrl")
+            unlimited.global_modules = []
+            traffic = [(flood.make_query(n), flood.source(n)) for n in range(4 * QUERIES)]
+            warm_up, counted = traffic[: 2 * QUERIES], {"": traffic[2 * QUERIES :]}
+            alone, *limiters = (
+                count_in_knot(setup, install, warm_up, counted)[""]
+                for setup in (unlimited, flood.setup("mod-rrl"), flood.setup("mod-xrrl"))
+            )
+            rows.append([flood.name, f"{alone:,.0f}", *(f"{n - alone:+,.0f}" for n in limiters)])
+    if rows[1:]:
+        print_table(rows)
 
 
 def in_library(case: str, output: Path) -> float:
@@ -85,33 +155,6 @@ def in_library(case: str, output: Path) -> float:
     command += [str(BUILD / "bench/decisions"), f"--benchmark_filter=^counted_{case}/"]
     subprocess.run(command, check=True, capture_output=True)
     return total_in(output) / LIBRARY_CALLS
-
-
-def report(install: Install, only: str) -> None:
-    rows: list[list[object]] = [
-        [f"Knot {install.version}, instructions a query", "no limiter", "built-in", "xrrl"]
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        for name, (traffic, setup, rate) in WORKLOADS.items():
-            if only in name:
-                unlimited = setup("mod-xrrl")
-                unlimited.global_modules = []
-                setups = [unlimited, setup("mod-rrl"), *[setup("mod-xrrl")] * RUNS_OF_XRRL]
-                alone, built_in, *ours = (
-                    in_knot(each, traffic(), rate, install, Path(folder, "counts"))
-                    for each in setups
-                )
-                rows.append(
-                    [
-                        name,
-                        f"{alone.instructions:,.0f}",
-                        added([built_in], alone),
-                        added(ours, alone),
-                    ]
-                )
-    print_table(rows)
-    if any(str(cell).endswith("*") for row in rows for cell in row):
-        print("* Under callgrind, the server did not keep up with the queries.\n")
 
 
 def report_library() -> None:

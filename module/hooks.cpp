@@ -28,184 +28,168 @@ bool awaits_lookup(knotd_state_t state) noexcept
     return state != KNOTD_STATE_NOOP && state != KNOTD_STATE_DONE && state != KNOTD_STATE_FINAL;
 }
 
-[[gnu::noinline]] knotd_state_t begin_in_full(const Instance &instance, WorkerState &worker,
-                                              Screening &screening, knot_pkt_t &packet,
-                                              knotd_qdata_t &qdata, knotd_state_t state) noexcept
+// Keeps Knot from looking up a query that begin() has refused.
+[[gnu::noinline]] knotd_state_t refuse_early(const Pending &pending, WorkerState &worker,
+                                             knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
 {
-    const ZoneLookup lookup(instance, packet, qdata);
-    if (const Decision early = screening.before_lookup(awaits_lookup(state) ? &lookup : nullptr);
-        early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
-        worker.overloaded = early.reason == Reason::overload_protection;
-        return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
+    if (pending.is_cached) {
+        worker.skipped = pending.cached;
+        return skip_lookup(pending.cached, packet, qdata);
     }
-    if (const CachedResponse *recalled = screening.recalled()) {
-        worker.skipped = recalled;
-        worker.skipped_last = true;
-        return skip_lookup(*recalled, packet, qdata);
-    }
-    return state;
+    worker.overloaded = pending.early.reason == Reason::overload_protection;
+    return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
 }
 
 knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                             knotd_mod_t *mod) noexcept
 {
     const Instance &instance = Instance::of(mod);
-    Query query;
-    if (state == KNOTD_STATE_NOOP || !read_client(*qdata->params, query)) [[unlikely]] {
+    WorkerState &worker = WorkerState::of(qdata->params->thread_id);
+    WorkerState::Slot *slot = worker.slot_of(nullptr);
+    if (state == KNOTD_STATE_NOOP || slot == nullptr || !read_query(*qdata, slot->query))
+        [[unlikely]] {
         return state;
     }
-    WorkerState &worker = WorkerState::of(query.worker);
-    read_query(*qdata, query);
-    Screening *screening = worker.open(instance.limiter, query);
-    if (screening == nullptr) [[unlikely]] {
-        return state;
+    slot->owner = &instance.limiter;
+    const ZoneLookup lookup(instance, *packet, *qdata);
+    // It is made in place, since a copy would stall on the stores that have just made it.
+    const Pending &pending = *new (&slot->pending) Pending(
+        instance.limiter.begin(slot->query, awaits_lookup(state) ? &lookup : nullptr));
+    if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
+        return refuse_early(pending, worker, *packet, *qdata);
     }
-    // In a flood there is no lookup to overlap, and new names have no accounts to fetch.
-    if (worker.skipped_last) [[unlikely]] {
-        worker.skipped_last = false;
-    } else {
-        screening->prefetch(question_name(*qdata->query), knot_pkt_qtype(qdata->query));
+    return state;
+}
+
+[[gnu::noinline]] void note_zone(const Instance &instance, const Query &query,
+                                 const Finished &finished, knotd_qdata_t &qdata,
+                                 std::size_t sent) noexcept
+{
+    if (const auto &status = instance.compiled->resources.status) {
+        const auto &[decision, timing] = finished;
+        const bool refused = decision.reason == Reason::overload_protection;
+        status->board.record(query.worker, {zone_name(qdata), instance.limiter.rules.dry_run,
+                                            ZoneCounts::of(timing.weight, timing.made_up, refused,
+                                                           sent, timing.duration)});
     }
-    return screening->begins_plainly()
-               ? state
-               : begin_in_full(instance, worker, *screening, *packet, *qdata, state);
 }
 
 // One instance's END hook for one query.
-struct Ending {
-    [[gnu::always_inline]] knotd_state_t judge(const Response &response,
-                                               const Lookup *lookup) const noexcept
+struct EndHook {
+    [[gnu::always_inline]] knotd_state_t run() const noexcept
     {
-        const Decision decision = screening.after_lookup(response, lookup);
+        if (slot.query.may_prove_itself) [[unlikely]] {
+            read_credentials(qdata, slot.query);
+        }
+        if (worker.skipped) {
+            if (state != KNOTD_STATE_NOOP && still_stands_in(*worker.skipped, packet, qdata)) {
+                return finish_cached();
+            }
+            worker.skipped.reset();
+        }
+        if (state == KNOTD_STATE_NOOP || worker.overloaded || was_slipped(packet, qdata))
+            [[unlikely]] {
+            return finish_without_response();
+        }
+        if (packet.parsed != 0) [[unlikely]] {
+            return finish_forwarded();
+        }
+        const ZoneLookup lookup(instance, packet, qdata);
+        const Response response = PacketView(packet, qdata).response();
+        return finish(&response, &lookup);
+    }
+
+    [[gnu::always_inline]] knotd_state_t finish_cached() const noexcept
+    {
+        const Response response = worker.skipped->in_place_of(PacketView(packet, qdata).bare());
+        return finish(&response, nullptr);
+    }
+
+    // A response that mod-dnsproxy fetched from another server says nothing of our zones.
+    [[gnu::noinline]] knotd_state_t finish_forwarded() const noexcept
+    {
+        const WireHints none;
+        WireMessage message({packet.wire, packet.size}, none);
+        Response response = message.response();
+        response.forwarded = true;
+        const ZoneLookup lookup(instance, packet, qdata);
+        return finish(&response, &lookup);
+    }
+
+    // The response has been dropped, slipped or refused already.
+    [[gnu::noinline]] knotd_state_t finish_without_response() const noexcept
+    {
+        return finish(nullptr, nullptr);
+    }
+
+    [[gnu::always_inline]] knotd_state_t finish(const Response *response,
+                                                const Lookup *lookup) const noexcept
+    {
+        const Finished finished =
+            instance.limiter.finish(slot.pending, slot.query, response, lookup);
+        const knotd_state_t next = act_on(finished.decision, response);
+        if (finished.timing.weight != 0) [[unlikely]] {
+            note_zone(instance, slot.query, finished, qdata,
+                      next != KNOTD_STATE_NOOP ? packet.size : 0);
+        }
+        return next;
+    }
+
+    [[gnu::always_inline]] knotd_state_t act_on(Decision decision,
+                                                const Response *response) const noexcept
+    {
         if (decision.reason == Reason::requests_per_second ||
             decision.reason == Reason::overload_protection) [[unlikely]] {
             return refuse_request(decision);
         }
-        record(instance, decision, screening.query, &response.flow);
+        if (response == nullptr) {
+            return pass_on(decision);
+        }
+        record(instance, decision, slot.query, &response->flow);
         if (!decision.limited() || instance.limiter.rules.dry_run) {
             return state;
         }
-        worker.skipped = nullptr;
-        return enforce(decision.verdict, response, instance, packet, qdata);
+        worker.skipped.reset();
+        return enforce(decision.verdict, instance, packet, qdata);
     }
 
     // For the limits that take no notice of the response.
     [[gnu::noinline]] knotd_state_t refuse_request(Decision decision) const noexcept
     {
         const bool for_overload = decision.reason == Reason::overload_protection;
-        const Flow zone{.name = name_from(knotd_qdata_zone_name(&qdata))};
-        record(instance, decision, screening.query, for_overload ? &zone : nullptr);
+        const Flow zone{.name = zone_name(qdata)};
+        record(instance, decision, slot.query, for_overload ? &zone : nullptr);
         if (instance.limiter.rules.dry_run) {
             return state;
         }
-        worker.skipped = nullptr;
+        worker.skipped.reset();
         worker.overloaded = false;
         return for_overload && state != KNOTD_STATE_NOOP
-                   ? finish_overload_reply(packet, qdata, screening.query.size)
-                   : enforce(Verdict::drop, {}, instance, packet, qdata);
+                   ? finish_overload_reply(packet, qdata, slot.query.size)
+                   : enforce(Verdict::drop, instance, packet, qdata);
     }
 
-    [[gnu::always_inline]] knotd_state_t judge_built() const noexcept
+    // Another module's slip is not limited again, but it must not be longer than its query.
+    [[nodiscard]] knotd_state_t pass_on(Decision decision) const noexcept
     {
-        const ZoneLookup lookup(instance, packet, qdata);
-        PacketView view(packet, qdata);
-        return judge(view.response(), &lookup);
-    }
-
-    [[gnu::always_inline]] knotd_state_t judge_recalled() const noexcept
-    {
-        const auto bare = static_cast<std::uint32_t>(packet.size);
-        return judge(worker.skipped->response(bare, slipped_size(packet, qdata)), nullptr);
-    }
-
-    // A response that mod-dnsproxy fetched from another server says nothing of our zones.
-    [[gnu::noinline]] knotd_state_t judge_forwarded() const noexcept
-    {
-        const WireHints none;
-        WireMessage message({packet.wire, packet.size}, none);
-        return judge(message.response(), nullptr);
-    }
-
-    // The response has been dropped, slipped or refused already.
-    [[gnu::noinline]] knotd_state_t pass_over() const noexcept
-    {
-        const Query &query = screening.query;
-        const Decision decision = screening.without_response();
-        if (decision.limited()) {
-            return refuse_request(decision);
-        }
+        const Query &query = slot.query;
         if (state != KNOTD_STATE_NOOP) {
             record(instance, decision, query, nullptr);
-        }
-        if (!instance.limiter.rules.dry_run && state != KNOTD_STATE_NOOP && query.over_udp() &&
-            !screening.is_exempt()) {
-            keep_short(packet, qdata, query.size);
+            if (!instance.limiter.rules.dry_run && query.over_udp() && !slot.pending.whitelisted &&
+                !query.has_proven_itself()) {
+                keep_short(packet, qdata, query.size);
+            }
         }
         return state;
-    }
-
-    [[gnu::always_inline]] knotd_state_t run() const noexcept
-    {
-        if (screening.query.may_prove_itself) [[unlikely]] {
-            read_credentials(qdata, screening.query);
-        }
-        if (worker.skipped != nullptr) {
-            if (state != KNOTD_STATE_NOOP && still_stands_in(*worker.skipped, packet, qdata)) {
-                return judge_recalled();
-            }
-            worker.skipped = nullptr;
-        }
-        if (state == KNOTD_STATE_NOOP || worker.overloaded || was_slipped(packet, qdata))
-            [[unlikely]] {
-            return pass_over();
-        }
-        return packet.parsed == 0 ? judge_built() : judge_forwarded();
     }
 
     Instance &instance;
     WorkerState &worker;
-    Screening &screening;
+    WorkerState::Slot &slot;
     knot_pkt_t &packet;
     knotd_qdata_t &qdata;
     knotd_state_t state;
 };
-
-// After a parse error, or if an earlier module has failed the query.
-[[gnu::noinline]] knotd_state_t end_without_beginning(Instance &instance, WorkerState &worker,
-                                                      knot_pkt_t &packet, knotd_qdata_t &qdata,
-                                                      knotd_state_t state) noexcept
-{
-    Query query;
-    if (!read_client(*qdata.params, query)) {
-        return state;
-    }
-    read_query(qdata, query);
-    Screening screening(instance.limiter, query);
-    return Ending{instance, worker, screening, packet, qdata, state}.run();
-}
-
-[[gnu::noinline]] void note_zone(const Instance &instance, const Screening &screening,
-                                 knotd_qdata_t &qdata, std::size_t sent) noexcept
-{
-    if (const auto &status = instance.compiled->resources.status) {
-        const auto &[timing, made_up, refused, result] = screening.sample();
-        status->board.record(
-            screening.query.worker,
-            {name_from(knotd_qdata_zone_name(&qdata)), instance.limiter.rules.dry_run,
-             ZoneCounts::of(timing.weight, made_up, refused, sent, timing.duration)});
-    }
-}
-
-[[gnu::noinline]] knotd_state_t end_in_full(Instance &instance, WorkerState &worker,
-                                            Screening &screening, knot_pkt_t &packet,
-                                            knotd_qdata_t &qdata, knotd_state_t state) noexcept
-{
-    state = Ending{instance, worker, screening, packet, qdata, state}.run();
-    if (screening.finish()) [[unlikely]] {
-        note_zone(instance, screening, qdata, state != KNOTD_STATE_NOOP ? packet.size : 0);
-    }
-    return state;
-}
 
 knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                            knotd_mod_t *mod) noexcept
@@ -215,22 +199,20 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
         Housekeeper::log_waiting_lines(mod);
     }
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
-    Screening *screening = worker.close(instance.limiter);
-    if (screening == nullptr) [[unlikely]] {
-        return end_without_beginning(instance, worker, *packet, *qdata, state);
+    WorkerState::Slot *slot = worker.slot_of(&instance.limiter);
+    // BEGIN does not run after a parse error, or if an earlier module has failed the query.
+    if (slot == nullptr) [[unlikely]] {
+        slot = &worker.late;
+        if (!read_query(*qdata, slot->query)) {
+            return state;
+        }
+        // A query that another module has dropped or slipped does not count as a request.
+        slot->query.is_request &=
+            state != KNOTD_STATE_NOOP && !worker.overloaded && !was_slipped(*packet, *qdata);
+        slot->pending = instance.limiter.begin(slot->query);
     }
-    if (state == KNOTD_STATE_NOOP || worker.skipped != nullptr || worker.overloaded ||
-        !PacketView(*packet, *qdata).is_plain_answer() ||
-        !screening->prepay(packet->rr[0].type, static_cast<std::uint32_t>(packet->size)))
-        [[unlikely]] {
-        return end_in_full(instance, worker, *screening, *packet, *qdata, state);
-    }
-    instance.counters.add(screening->query.worker, Counter::passed, 0, 1);
-    instance.compiled->report({}, screening->query, nullptr, [](const char *) {});
-    if (screening->finish()) [[unlikely]] {
-        note_zone(instance, *screening, *qdata, packet->size);
-    }
-    return state;
+    slot->owner = nullptr;
+    return EndHook{instance, worker, *slot, *packet, *qdata, state}.run();
 }
 
 bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept
@@ -241,7 +223,7 @@ bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept
     }
     query.now = monotonic_now();
     Instance &instance = Instance::of(mod);
-    const Decision decision = Screening(instance.limiter, query).before_work();
+    const Decision decision = instance.limiter.admit_work(query);
     if (decision.limited()) {
         record(instance, decision, query, nullptr);
     }
@@ -262,9 +244,8 @@ void after_work(const knotd_qdata_params_t &params, knotd_mod_t *mod, bool autho
     const WorkerState &worker = WorkerState::of(query.worker);
     // A reload between the two hooks brings an instance that has not seen the beginning.
     if (worker.work_started_at >= instance.loaded_at) {
-        Screening(instance.limiter, query)
-            .after_work((clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID) - worker.work_started_ns) /
-                        1000);
+        instance.limiter.charge_work(
+            query, (clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID) - worker.work_started_ns) / 1000);
     }
 }
 

@@ -11,6 +11,12 @@ inline Name name_from(const knot_dname_t *name) noexcept
     return name != nullptr ? Name(name, knot_dname_size(name)) : Name{};
 }
 
+// This is empty if the query is for none of Knot's zones.
+inline Name zone_name(knotd_qdata_t &qdata) noexcept
+{
+    return name_from(knotd_qdata_zone_name(&qdata));
+}
+
 // Empty after a parse error.
 inline Name question_name(const knot_pkt_t &query) noexcept
 {
@@ -31,12 +37,6 @@ inline std::size_t bare_size(const knot_pkt_t &packet, const knotd_qdata_t &qdat
            (qdata.opt_rr.rrs.count != 0 ? bare_opt_size : 0) + edns_options(qdata).size();
 }
 
-inline SlippedSize slipped_size(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
-{
-    return slipped_size(header_size + knot_pkt_question_size(&packet), qdata.opt_rr.rrs.count != 0,
-                        edns_options(qdata));
-}
-
 // A ResponseView. It reads the record sets that the packet was built from, which still show the
 // wildcard that the wire format hides.
 class PacketView {
@@ -48,16 +48,14 @@ public:
 
     [[gnu::always_inline]] [[nodiscard]] Response response() noexcept
     {
-        return {.flow = classify(*this),
-                .size = static_cast<std::uint32_t>(packet_.size),
-                .slipped = slipped_size(packet_, qdata_),
-                .has_records = has_answer(),
-                .query_name = query_name()};
+        return with_flow(classify(*this));
     }
+    // The same without a flow, for a reply that has no records.
+    [[gnu::always_inline]] [[nodiscard]] Response bare() const noexcept { return with_flow({}); }
 
     [[nodiscard]] std::uint16_t rcode() const noexcept { return qdata_.rcode; }
     [[nodiscard]] Name query_name() const noexcept { return question_name(*qdata_.query); }
-    [[nodiscard]] Name zone() const noexcept { return name_from(knotd_qdata_zone_name(&qdata_)); }
+    [[nodiscard]] Name zone() const noexcept { return zone_name(qdata_); }
     [[nodiscard]] bool has_answer() const noexcept
     {
         return packet_.sections[KNOT_ANSWER].count != 0;
@@ -69,17 +67,22 @@ public:
         return is_query_names_own() ? Answer{packet_.rr[0].type}
                                     : unusual_answer(is_built_for_query());
     }
-    // Knot has just built it from the records of the very name that was asked.
-    [[gnu::always_inline]] [[nodiscard]] bool is_plain_answer() const noexcept
-    {
-        return rcode() == KNOT_RCODE_NOERROR && packet_.parsed == 0 && has_answer() &&
-               knot_wire_get_ancount(packet_.wire) != 0 && is_query_names_own();
-    }
 
     [[nodiscard]] Name delegation() const noexcept;
     [[nodiscard]] Existence query_name_existence() const noexcept;
 
 private:
+    [[gnu::always_inline]] [[nodiscard]] Response with_flow(const Flow &flow) const noexcept
+    {
+        const Bytes options = edns_options(qdata_);
+        return {.flow = flow,
+                .size = static_cast<std::uint32_t>(packet_.size),
+                .bare_size =
+                    static_cast<std::uint32_t>(bare_size(packet_, qdata_) - options.size()),
+                .has_records = has_answer(),
+                .query_name = query_name(),
+                .edns_options = options};
+    }
     [[nodiscard]] bool is_built_for_query() const noexcept
     {
         return (packet_.rr_info[0].flags & KNOT_PF_FREE) != 0;

@@ -35,9 +35,13 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
                                           knot_edns_get_payload(&qdata.opt_rr)));
 }
 
-// The rest of it.
-[[gnu::always_inline]] inline void read_query(const knotd_qdata_t &qdata, Query &query) noexcept
+// This is false where read_client() is.
+[[gnu::always_inline]] inline bool read_query(const knotd_qdata_t &qdata, Query &query) noexcept
 {
+    query = {};
+    if (!read_client(*qdata.params, query)) {
+        return false;
+    }
     query.now = monotonic_now();
     // Knot takes a TSIG record out of the query's size.
     query.size = static_cast<std::uint32_t>(qdata.query->size + qdata.query->tsig_wire.len);
@@ -51,6 +55,7 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
             query.transport = Transport::stream;
         }
     }
+    return true;
 }
 
 // What is known only once the query has been processed. Over XDP, Knot's flags may be those of an

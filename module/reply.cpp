@@ -71,9 +71,7 @@ void hide_from_proxy(const Instance &instance, knotd_qdata_t &qdata, bool droppe
     if (qdata.rcode != KNOT_RCODE_NXDOMAIN && qdata.rcode != KNOT_RCODE_REFUSED) {
         return;
     }
-    if (dropped || instance.modules_of(name_from(knotd_qdata_zone_name(&qdata)))
-                       .value_or(instance.neighbours)
-                       .forwards) {
+    if (dropped || instance.modules_of(zone_name(qdata)).value_or(instance.neighbours).forwards) {
         qdata.rcode = KNOT_RCODE_NOERROR;
     }
 }
@@ -84,7 +82,7 @@ knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept
 {
     qdata.rcode = recalled.rcode;
-    if (recalled.flow.kind != ResponseClass::error) {
+    if (recalled.kind != ResponseClass::error) {
         mark_truncated(packet);
     }
     // Unlike FAIL, these states let the remaining modules see the query.
@@ -97,7 +95,8 @@ knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
 
 void keep_short(knot_pkt_t &packet, knotd_qdata_t &qdata, std::uint32_t query_size) noexcept
 {
-    if (packet.size > query_size + slipped_size(packet, qdata).server_cookie_size) {
+    if (packet.size >
+        query_size + slipped_size(PacketView(packet, qdata).bare()).server_cookie_size) {
         cut_down(packet, qdata);
     }
 }
@@ -118,15 +117,17 @@ knotd_state_t finish_overload_reply(knot_pkt_t &packet, knotd_qdata_t &qdata,
     return KNOTD_STATE_DONE;
 }
 
-knotd_state_t enforce(Verdict verdict, const Response &response, const Instance &instance,
-                      knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
+knotd_state_t enforce(Verdict verdict, const Instance &instance, knot_pkt_t &packet,
+                      knotd_qdata_t &qdata) noexcept
 {
     hide_from_proxy(instance, qdata, verdict == Verdict::drop);
     if (verdict == Verdict::drop) {
         discard_extras(qdata);
         return KNOTD_STATE_NOOP;
     }
-    if (verdict != Verdict::slip_unchanged && packet.size != response.slipped.size) {
+    if (verdict != Verdict::slip_unchanged &&
+        (packet.parsed != 0 ||
+         packet.size != slipped_size(PacketView(packet, qdata).bare()).size)) {
         cut_down(packet, qdata);
     }
     if (verdict == Verdict::slip_truncated) {

@@ -44,7 +44,7 @@ inline bool was_slipped(const knot_pkt_t &packet, const knotd_qdata_t &qdata) no
 void keep_short(knot_pkt_t &packet, knotd_qdata_t &qdata, std::uint32_t query_size) noexcept;
 
 // For any verdict but `send`.
-knotd_state_t enforce(Verdict verdict, const Response &response, const Instance &instance,
-                      knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept;
+knotd_state_t enforce(Verdict verdict, const Instance &instance, knot_pkt_t &packet,
+                      knotd_qdata_t &qdata) noexcept;
 
 } // namespace xrrl

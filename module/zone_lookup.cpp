@@ -32,32 +32,20 @@ Name key_of(const knot_pkt_t &query) noexcept
 
 } // namespace
 
-Errand ZoneLookup::errand() const noexcept
-{
-    const knot_pkt_t &query = *qdata_.query;
-    if (qdata_.type != KNOTD_QUERY_TYPE_NORMAL) {
-        return {};
-    }
-    return {question_name(query), name_from(knotd_qdata_zone_name(&qdata_)),
-            knot_pkt_has_dnssec(&query), key_of(query)};
-}
-
 Question ZoneLookup::question() const noexcept
 {
     const knot_pkt_t &query = *qdata_.query;
-    const knot_dname_t *zone = knotd_qdata_zone_name(&qdata_);
-    const std::size_t bare = bare_size(packet_, qdata_);
-    if (qdata_.type != KNOTD_QUERY_TYPE_NORMAL || zone == nullptr || bare > packet_.max_size) {
-        return {};
-    }
+    const Name name = question_name(query);
+    const std::size_t bare = std::min<std::size_t>(bare_size(packet_, qdata_), packet_.max_size);
     // With mod-cookies, a query with a cookie is exempt or an error, and neither is remembered. So
     // keeping such queries apart keeps the exemption, wherever that module is listed.
     const bool has_cookie = knot_pkt_edns_option(&query, KNOT_EDNS_OPTION_COOKIE) != nullptr;
-    return {.name = question_name(query),
+    return {.name = name,
             .type = knot_pkt_qtype(&query),
-            .zone_size = static_cast<std::uint8_t>(name_from(zone).size()),
-            .variant = std::uint64_t{knot_pkt_qclass(&query)} << 2 |
-                       (knot_pkt_has_dnssec(&query) ? 2U : 0U) | (has_cookie ? 1U : 0U),
+            .zone_size = static_cast<std::uint8_t>(std::min(zone_name(qdata_).size(), name.size())),
+            .is_ordinary = qdata_.type == KNOTD_QUERY_TYPE_NORMAL,
+            .dnssec = knot_pkt_has_dnssec(&query),
+            .variant = std::uint64_t{knot_pkt_qclass(&query)} << 1 | (has_cookie ? 1U : 0U),
             .subnet = digest_of(qdata_.ecs),
             .key = key_of(query),
             .bare_size = static_cast<std::uint16_t>(bare),
@@ -66,7 +54,7 @@ Question ZoneLookup::question() const noexcept
 
 LookupResult ZoneLookup::result() const noexcept
 {
-    const Name zone = name_from(knotd_qdata_zone_name(&qdata_));
+    const Name zone = zone_name(qdata_);
     const std::optional<ModuleList> modules = instance_.modules_of(zone);
     const bool under_dname =
         packet_.sections[KNOT_ANSWER].count != 0 && packet_.rr[0].type == rrtype::dname;

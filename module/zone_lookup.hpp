@@ -13,7 +13,6 @@ public:
     }
 
     [[nodiscard]] Question question() const noexcept override;
-    [[nodiscard]] Errand errand() const noexcept override;
     [[nodiscard]] LookupResult result() const noexcept override;
     [[nodiscard]] Existence find(Name name, std::uint16_t type) const noexcept override
     {

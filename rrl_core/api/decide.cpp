@@ -172,76 +172,40 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                                    const auto &step) noexcept
 {
     return run(handle, given, reason, [&](const Generation &generation, const Query &query) {
-        Screening screening(generation.limiter, query);
-        const Decision decision = step(screening);
+        const Decision decision = step(generation.limiter, query);
         if (decision.limited()) {
-            record(*handle, generation, decision, screening.query, nullptr);
+            record(*handle, generation, decision, query, nullptr);
         }
         return decision;
     });
 }
 
-// What a call says of its response. It is spelt out only if it cannot be prepaid.
-template <class Described>
-[[gnu::noinline]] Decision decide_in_full(xrrl_limiter_t &handle, const Generation &generation,
-                                          const Query &asked, const UsualAccounts &usual,
-                                          Described &described) noexcept
+// zone_of() gives the response's zone, as far as it shows.
+[[gnu::always_inline]] inline Decision decide(xrrl_limiter_t &handle, const Generation &generation,
+                                              Query query, const Response &response,
+                                              bool is_transfer, const auto &zone_of) noexcept
 {
-    const Response response = described.response();
-    Query query = asked;
     // A query's size is never 0, so that stands for one that the caller does not know.
     if (query.size == 0) {
-        query.size = response.slipped.size - response.slipped.server_cookie_size;
+        const SlippedSize slipped = slipped_size(response);
+        query.size = slipped.size - slipped.server_cookie_size;
     }
-    query.udp_size = described.is_transfer() ? 0 : usual_udp_size;
-    // The caller takes the first step in a call of its own.
+    query.udp_size = is_transfer ? 0 : usual_udp_size;
+    // The caller has the request counted in a call of its own.
     query.is_request = false;
-    const Decision decision = Screening(generation.limiter, query, usual).after_lookup(response);
-    note_zone(*generation.compiled, query, decision, response, [&] { return described.zone(); });
+    const Decision decision = generation.limiter.decide(query, response);
+    note_zone(*generation.compiled, query, decision, response, zone_of);
     record(handle, generation, decision, query, &response.flow);
     return decision;
 }
 
-// What Screening::prefetch() and the module's END hook check between them. A status file needs the
-// whole response, for its zone.
-[[gnu::always_inline]] inline bool may_prepay(const Generation &generation, const Query &query,
-                                              const Flow &flow) noexcept
-{
-    return flow.kind == ResponseClass::response && !flow.is_made_up() && query.size != 0 &&
-           !generation.compiled->resources.status && generation.limiter.rules.is_plain &&
-           query.over_udp() && !query.has_proven_itself() &&
-           !generation.limiter.whitelist.contains(query.client);
-}
-
-template <class Described>
-[[gnu::always_inline]] inline xrrl_verdict_t decide(xrrl_limiter_t *handle,
-                                                    const xrrl_query_t *given, Described &described,
-                                                    xrrl_reason_t *reason) noexcept
-{
-    return run(
-        handle, given, reason,
-        [&](const Generation &generation, const Query &query) __attribute__((always_inline)) {
-            const Limiter &limiter = generation.limiter;
-            UsualAccounts usual;
-            if (const Flow &flow = described.flow(); may_prepay(generation, query, flow))
-                [[likely]] {
-                usual.locate(limiter, query, flow.name, flow.type);
-                if (usual.prepay(limiter, query, described.size())) [[likely]] {
-                    handle->counters.record({}, query, query.worker != shared_worker);
-                    return Decision{};
-                }
-            }
-            return decide_in_full(*handle, generation, query, usual, described);
-        });
-}
-
 // Whoever times QUIC is asked about each datagram, before its address is validated.
-Screening &for_work(Screening &screening, const xrrl_query_t &given) noexcept
+Query for_work(Query query, const xrrl_query_t &given) noexcept
 {
     if (given.transport == XRRL_QUIC) {
-        screening.query.transport = Transport::unvalidated_quic;
+        query.transport = Transport::unvalidated_quic;
     }
-    return screening;
+    return query;
 }
 
 // Leaves out what the class does not tell flows apart by, whatever the caller filled in.
@@ -281,51 +245,24 @@ WireHints hints_from(const xrrl_hint_t *given) noexcept
             .name_exists = (given->flags & XRRL_HINT_NAME_EXISTS) != 0};
 }
 
-struct ByFields {
-    [[gnu::always_inline]] [[nodiscard]] Flow flow() const noexcept { return flow_from(given); }
-    [[nodiscard]] std::uint32_t size() const noexcept { return given.size; }
-    [[nodiscard]] bool is_transfer() const noexcept
-    {
-        return (given.flags & XRRL_RESPONSE_TRANSFER) != 0;
-    }
-    [[nodiscard]] Name zone() const noexcept
-    {
-        return given.response_class == XRRL_NXDOMAIN ? flow().name : flow().zone;
-    }
-    [[nodiscard]] Response response() const noexcept
-    {
-        Response whole{.flow = flow(),
-                       .size = size(),
-                       .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
-        // A slipped reply is the size of its query.
-        whole.slipped.size = query->size != 0 ? query->size : least_query_size(whole);
-        return whole;
-    }
-
-    const xrrl_response_t &given;
-    // Whole, by the time that it is read.
-    const xrrl_query_t *query;
-};
-
-struct ByWire {
-    [[nodiscard]] const Flow &flow() const noexcept { return whole.flow; }
-    [[nodiscard]] std::uint32_t size() const noexcept { return whole.size; }
-    [[nodiscard]] bool is_transfer() const noexcept { return !message.answers_a_lookup(); }
-    [[nodiscard]] Name zone() const noexcept { return message.zone(); }
-    [[nodiscard]] Response response() const noexcept { return whole; }
-
-    WireMessage &message;
-    const Response whole = message.response();
-};
-
 } // namespace
 
 xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                            const xrrl_response_t *response, xrrl_reason_t *reason) noexcept
 {
-    static constexpr xrrl_response_t unknown{0, 0, {}, {}, XRRL_ERROR, 0, 0};
-    const ByFields described{if_whole(limiter, response) != nullptr ? *response : unknown, query};
-    return decide(limiter, query, described, reason);
+    static constexpr xrrl_response_t unknown{.response_class = XRRL_ERROR};
+    const xrrl_response_t &given = if_whole(limiter, response) != nullptr ? *response : unknown;
+    return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
+        Response described{.flow = flow_from(given),
+                           .size = given.size,
+                           .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
+        // A slipped reply is the size of its query.
+        described.bare_size = asked.size != 0 ? asked.size : least_query_size(described);
+        const Flow &flow = described.flow;
+        return decide(*limiter, generation, asked, described,
+                      (given.flags & XRRL_RESPONSE_TRANSFER) != 0,
+                      [&] { return flow.kind == ResponseClass::nxdomain ? flow.name : flow.zone; });
+    });
 }
 
 xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *query,
@@ -334,8 +271,11 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    const ByWire described{message};
-    return decide(limiter, query, described, reason);
+    return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
+        return decide(*limiter, generation, asked, message.response(),
+                      !asked.over_udp() && !message.answers_a_lookup(),
+                      [&] { return message.zone(); });
+    });
 }
 
 size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) noexcept
@@ -354,22 +294,22 @@ xrrl_verdict_t xrrl_admit_request(xrrl_limiter_t *limiter, const xrrl_query_t *q
                                   xrrl_reason_t *reason) noexcept
 {
     return admit(limiter, query, reason,
-                 [](Screening &screening) { return screening.before_lookup(); });
+                 [](const Limiter &core, const Query &asked) { return core.begin(asked).early; });
 }
 
 xrrl_verdict_t xrrl_admit_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                                xrrl_reason_t *reason) noexcept
 {
-    return admit(limiter, query, reason, [query](Screening &screening) {
-        return for_work(screening, *query).before_work();
+    return admit(limiter, query, reason, [query](const Limiter &core, const Query &asked) {
+        return core.admit_work(for_work(asked, *query));
     });
 }
 
 void xrrl_charge_work(xrrl_limiter_t *limiter, const xrrl_query_t *query,
                       uint64_t cpu_microseconds) noexcept
 {
-    admit(limiter, query, nullptr, [&](Screening &screening) {
-        for_work(screening, *query).after_work(cpu_microseconds);
+    admit(limiter, query, nullptr, [&](const Limiter &core, const Query &asked) {
+        core.charge_work(for_work(asked, *query), cpu_microseconds);
         return Decision{};
     });
 }

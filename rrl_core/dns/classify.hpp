@@ -20,13 +20,6 @@ struct Flow {
         return wildcard || kind == ResponseClass::nxdomain || type == rrtype::dname;
     }
 
-    // Quicker than comparing the names' bytes.
-    [[nodiscard]] bool is_copy_of(const Flow &other) const noexcept
-    {
-        return kind == other.kind && wildcard == other.wildcard && type == other.type &&
-               name.data() == other.name.data() && name.size() == other.name.size();
-    }
-
     ResponseClass kind = ResponseClass::error;
     // The flow stands for every made-up name below `name`, not for `name` itself.
     bool wildcard = false;
@@ -37,22 +30,19 @@ struct Flow {
     Name zone{};
 };
 
-// Of a response's slipped form.
-struct SlippedSize {
-    std::uint32_t size = 0;
-    // Part of it: the one thing by which it may be longer than its query.
-    std::uint32_t server_cookie_size = 0;
-};
-
 struct Response {
     Flow flow;
     std::uint32_t size = 0;
-    SlippedSize slipped{};
+    // The size of its header, question and OPT, without the OPT's options.
+    std::uint32_t bare_size = 0;
     // An error that carries records, as YXDOMAIN does, is truncated when it slips. Sent unchanged
     // it would amplify.
     bool has_records = false;
-    // Empty if it is not known.
+    // This is empty if it is not known.
     Name query_name{};
+    Bytes edns_options{};
+    // The host has fetched it from another server.
+    bool forwarded = false;
 };
 
 enum class Origin : std::uint8_t {

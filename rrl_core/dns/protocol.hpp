@@ -22,6 +22,15 @@ inline constexpr std::uint16_t nsec = 47;
 inline constexpr std::uint16_t nsec3 = 50;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
+
+// The types that are in everyday use, and those that a server treats specially.
+constexpr bool is_common(std::uint16_t type) noexcept
+{
+    constexpr std::uint16_t https = 65;
+    constexpr std::uint16_t tkey = 249;
+    constexpr std::uint16_t caa = 257;
+    return type <= https || (type >= tkey && type <= caa);
+}
 } // namespace rrtype
 
 namespace rcode {

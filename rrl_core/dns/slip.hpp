@@ -44,13 +44,19 @@ std::uint32_t for_each_kept_option(Bytes options, Keep keep) noexcept
                                       client_cookie_size);
 }
 
-// `options` is the data of the response's OPT, if it has one.
-inline SlippedSize slipped_size(std::size_t question_end, bool has_opt, Bytes options) noexcept
+struct SlippedSize {
+    std::uint32_t size = 0;
+    // This part of it is the one thing by which a slipped reply may be longer than its query.
+    std::uint32_t server_cookie_size = 0;
+};
+
+inline SlippedSize slipped_size(const Response &response) noexcept
 {
-    SlippedSize slipped{static_cast<std::uint32_t>(question_end) + (has_opt ? bare_opt_size : 0)};
-    slipped.server_cookie_size = for_each_kept_option(options, [&slipped](Bytes option) {
-        slipped.size += static_cast<std::uint32_t>(option.size());
-    });
+    SlippedSize slipped{response.bare_size};
+    slipped.server_cookie_size =
+        for_each_kept_option(response.edns_options, [&slipped](Bytes option) {
+            slipped.size += static_cast<std::uint32_t>(option.size());
+        });
     return slipped;
 }
 

@@ -195,11 +195,17 @@ bool WireMessage::answers_a_lookup() const noexcept
 [[gnu::flatten]] Response WireMessage::response() noexcept
 {
     const auto size = static_cast<std::uint32_t>(std::min(wire_.size(), max_message_size));
-    const SlippedSize slipped =
-        slipped_size(question_end_, static_cast<bool>(opt_), rdata_of(opt_));
-    // A TSIG record alone does not count: it only mirrors the query's.
-    const bool has_records = malformed_ ? size > slipped.size : has_answer_ || authority_end_ != 0;
-    return {classify(*this), size, slipped, has_records, query_name_};
+    Response response{.flow = classify(*this),
+                      .size = size,
+                      .bare_size = question_end_ + (opt_ ? bare_opt_size : 0),
+                      // A TSIG record alone does not count: it only mirrors the query's.
+                      .has_records = has_answer_ || authority_end_ != 0,
+                      .query_name = query_name_,
+                      .edns_options = rdata_of(opt_)};
+    if (malformed_) {
+        response.has_records = size > slipped_size(response).size;
+    }
+    return response;
 }
 
 Name WireMessage::zone() noexcept

@@ -215,7 +215,7 @@ void FleetMember::restrict(const AccountId &account, const AccountDemand &figure
                 // The least share is for small responses too few to be sampled.
                 restriction.withheld = 1 - std::clamp(share_of(figure, rate), unshared_, 1.0);
                 // The burst is shared too, or a flood could collect every member's.
-                const auto burst = static_cast<double>(rung.room[1]);
+                const auto burst = static_cast<double>(rung.allowance.capacity - rung.reserve);
                 restriction.least_used = static_cast<std::uint64_t>(
                     std::max(std::min(burst * restriction.withheld, burst - least_stock), 0.0));
                 refills_[account] = rate * (1 - restriction.withheld);

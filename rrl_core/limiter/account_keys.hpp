@@ -62,6 +62,16 @@ struct AccountKeys {
         return tables.table.locate(Table::key_from(sum, dry_run ? Rank::yielding : Rank::kept),
                                    !dry_run);
     }
+    [[gnu::always_inline]] void locate_bytes(std::span<BucketRef> refs) const noexcept
+    {
+#pragma GCC unroll 3
+        for (std::size_t rung = 0; rung < FamilyRules::most_byte_rungs; ++rung) {
+            if (rung < family.bytes.size()) {
+                refs[rung] = bytes(rung);
+                Table::prefetch(refs[rung]);
+            }
+        }
+    }
     // It yields: IPv6 clients can open connections from very many networks, and must not be able
     // to crowd real accounts out that way.
     [[nodiscard]] std::uint64_t recent_stream() const noexcept

@@ -1,4 +1,5 @@
-// One instance of the limiter: what the screenings of its queries have in common.
+// The packet path. Every host makes the same two calls for a query: begin() before its lookup, and
+// finish() after it.
 #pragma once
 
 #include "rrl_core/limiter/demand_sampler.hpp"
@@ -13,59 +14,68 @@
 
 namespace xrrl {
 
-// Any number of threads may screen queries with it at once.
+// What begin() hands to finish().
+struct Pending {
+    // If this limits the query, the lookup can be skipped.
+    Decision early;
+    bool whitelisted = false;
+    // It is the cached response that `early` limits, and the host is to pass that to finish().
+    bool is_cached = false;
+    CachedResponse cached;
+    // They are located before the lookup, so that their cache misses overlap it.
+    std::array<BucketRef, FamilyRules::most_byte_rungs> byte_accounts;
+};
+
+struct Finished {
+    Decision decision;
+    Timing timing;
+};
+
+// One instance of a configuration. Any number of threads may call at once. No call locks,
+// allocates or throws.
 struct Limiter {
-    // Borrows all but the scopes.
+    // It borrows all but the scopes.
     Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const SharedTables &shared,
             const Scopes &own_scopes, DemandSampler *own_fleet = nullptr,
-            const WorkerClock *own_clock = nullptr)
-        : rules(own_rules), whitelist(own_whitelist), tables(shared), fleet(own_fleet),
-          clock(own_clock),
-          guards(clock != nullptr ? &tables.guards[rules.dry_run ? tables.slips.workers() : 0]
-                                  : nullptr),
-          load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(tables.slips.workers())
-                                           : nullptr),
-          portions(rules.limits.total_bytes != 0
-                       ? std::make_unique<Portions>(tables.slips.workers())
-                       : nullptr),
-          byte_hashes{hashes_for(rules.ipv4.bytes, own_scopes),
-                      hashes_for(rules.ipv6.bytes, own_scopes)},
-          scopes(own_scopes)
+            const WorkerClock *own_clock = nullptr);
+
+    // `lookup` is null if the host cannot skip the lookup. Where there is a clock, finish() must
+    // follow on the same worker.
+    [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup = nullptr) const noexcept;
+
+    // The decision stands. The host may meanwhile have added a verified cookie or TSIG to `query`.
+    // `response` is null if there is none to send, and `lookup` is null unless it has run.
+    [[nodiscard]] Finished finish(const Pending &pending, const Query &query,
+                                  const Response *response,
+                                  const Lookup *lookup = nullptr) const noexcept;
+
+    // Both calls, for a host that has its response already.
+    [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
     {
+        return finish(begin(query), query, &response).decision;
     }
 
-    using RungHashes = std::array<NetworkHash, FamilyRules::most_byte_rungs>;
+    // time-rate-limit is asked before a connection is served, and told the cost afterwards.
+    [[nodiscard]] Decision admit_work(const Query &query) const noexcept;
+    void charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept;
 
     const Rules &rules;
     const Whitelist &whitelist;
     const SharedTables &tables;
-    // Only with fleet.
+    // This is null without a fleet.
     DemandSampler *const fleet;
-    // Both null unless queries are timed. The guards are by worker.
+    // Both are null unless queries are timed. The guards are by worker.
     const WorkerClock *const clock;
     OverloadGuard *const guards;
-    // Only with qps-scale.
+    // This is null without qps-scale.
     const std::unique_ptr<LoadMeter> load;
-    // Only with total-bytes-per-second.
+    // This is null without total-bytes-per-second.
     const std::unique_ptr<Portions> portions;
     // Until then some worker's ResponseCache may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};
-    // For IPv4 and IPv6.
-    const std::array<RungHashes, 2> byte_hashes;
+    // For each rung of the bytes, first of IPv4 and then of IPv6.
+    std::array<std::array<NetworkHash, FamilyRules::most_byte_rungs>, 2> byte_hashes;
     const Scopes scopes;
-
-private:
-    [[nodiscard]] RungHashes hashes_for(const Ladder &ladder,
-                                        const Scopes &own_scopes) const noexcept
-    {
-        RungHashes hashes;
-        const std::uint64_t scope =
-            own_scopes.by_limit[static_cast<std::size_t>(Reason::bytes_per_second)];
-        for (std::size_t index = 0; index < ladder.size(); ++index) {
-            hashes[index] = {tables.secret, scope, ladder[index].prefix.length};
-        }
-        return hashes;
-    }
 };
 
 } // namespace xrrl

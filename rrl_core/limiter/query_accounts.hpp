@@ -1,7 +1,7 @@
-// Finds and charges the accounts of one query. The Screening sets their order.
+// Finds and charges the accounts of one query. The Limiter sets their order.
 #pragma once
 
-#include "rrl_core/limiter/usual_accounts.hpp"
+#include "rrl_core/limiter/account_keys.hpp"
 
 namespace xrrl {
 
@@ -18,27 +18,12 @@ public:
     {
     }
 
-    // Starts fetching the accounts of a plain answer, where the policy is not a plain one.
-    void prefetch(Name name, std::uint16_t type, UsualAccounts &usual) const noexcept
-    {
-        usual.locate_bytes(keys(), family_.bytes.size());
-        if (limits().flow[static_cast<std::size_t>(ResponseClass::response)] != 0) {
-            Table::prefetch(
-                keys().flow({.kind = ResponseClass::response, .type = type, .name = name}), false);
-        }
-        for (const Rung &rung : family_.address) {
-            Table::prefetch(table().locate(keys().network(Reason::address_rate_limit, rung.prefix)),
-                            false);
-        }
-        if (limits().all != 0) {
-            Table::prefetch(table().locate(keys().network(Reason::all_per_second, family_.client)),
-                            false);
-        }
-    }
-
     // Each transport has its own, so that forged queries never block a client's retry over TCP.
     bool charge_request() noexcept
     {
+        if (limits().requests == 0 || !query_.is_request) {
+            return true;
+        }
         constexpr Reason limit = Reason::requests_per_second;
         const Prefix &client = family_.client;
         const SideAccount side = query_.transport == Transport::stream
@@ -49,12 +34,8 @@ public:
                       limit, client, rules().with_debt(limits().requests), {});
     }
 
-    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale,
-                                            UsualAccounts &usual) noexcept
+    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale) noexcept
     {
-        if (usual.is_flow_paid()) {
-            return true;
-        }
         const Flow &flow = response.flow;
         const auto kind = static_cast<std::size_t>(flow.kind);
         const Allowance allowance =
@@ -64,10 +45,8 @@ public:
         if (allowance.rate == 0 || (split && response.query_name.empty())) {
             return true;
         }
-        if (!usual.has_flow()) {
-            usual.set_flow(keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0));
-        }
-        return charge(usual.flow(), limit_of(flow.kind), family_.client, allowance, {}) &&
+        const BucketRef account = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
+        return charge(account, limit_of(flow.kind), family_.client, allowance, {}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }
@@ -103,7 +82,8 @@ public:
 
     // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
     // cut the resolver off.
-    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size, UsualAccounts &usual) noexcept
+    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size,
+                                             std::span<const BucketRef> accounts) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
         if (size <= query_.size) {
@@ -114,13 +94,10 @@ public:
         if (mode == Mode::charge && limiter_.fleet != nullptr) {
             limiter_.fleet->note(limiter_, query_, cost);
         }
-        if (!usual.has_bytes()) {
-            usual.locate_bytes(keys(), family_.bytes.size());
-        }
         const Ladder &ladder = family_.bytes;
-        std::size_t paid = usual.rungs_paid();
+        std::size_t paid = 0;
         while (paid < ladder.size() &&
-               charge(usual.bytes(paid), limit, ladder[paid].prefix, ladder[paid].allowance,
+               charge(accounts[paid], limit, ladder[paid].prefix, ladder[paid].allowance,
                       ladder[paid].demand(cost, large))) {
             ++paid;
         }
@@ -128,7 +105,7 @@ public:
             return true;
         }
         for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
-            table().refund(usual.bytes(rung).key, ladder[rung].allowance, cost, now_);
+            table().refund(accounts[rung].key, ladder[rung].allowance, cost, now_);
         }
         return false;
     }
@@ -136,9 +113,9 @@ public:
     void restrict_bytes(std::size_t rung, Restriction restriction) const noexcept
     {
         const Allowance &allowance = family_.bytes[rung].allowance;
-        const std::uint64_t key = keys().bytes(rung).key;
-        if (Bucket *bucket = table().find_or_open(key, allowance.rate, now_)) {
-            bucket->restrict(key, allowance, restriction, now_);
+        const BucketRef account = keys().bytes(rung);
+        if (Bucket *bucket = table().find_or_open(account, allowance, now_)) {
+            bucket->restrict(account.key, allowance, restriction, now_);
         }
     }
 
@@ -186,16 +163,25 @@ public:
                    : charge_ladder(limit, SideAccount::quic_time, family_.time, demand);
     }
 
-    void note_recent_stream() const noexcept
+    // qps-scale spares a network that has used a stream within the window.
+    [[gnu::always_inline]] [[nodiscard]] LoadScale scale_by_load() const noexcept
     {
-        if (Bucket *bucket = table().find_or_open(keys().recent_stream(), 1, now_)) {
-            bucket->hold_until(now_.millis + std::max<Millis>(limits().window, 1) * one_second);
+        if (!limiter_.load) [[likely]] {
+            return {};
         }
-    }
-    [[nodiscard]] bool has_recent_stream() const noexcept
-    {
-        const Bucket *bucket = table().find(keys().recent_stream());
-        return bucket != nullptr && bucket->is_held(now_);
+        const LoadScale scale{limits().qps_scale, limiter_.load->rate(query_.now)};
+        const BucketRef mark = table().locate(keys().recent_stream());
+        if constexpr (mode == Mode::charge) {
+            limiter_.load->count(query_.worker);
+            if (query_.transport == Transport::stream) {
+                if (Bucket *bucket = table().find_or_open(mark, {}, now_)) {
+                    bucket->hold_for(std::max(static_cast<std::uint32_t>(limits().window), 1U),
+                                     now_);
+                }
+            }
+        }
+        const Bucket *bucket = scale.applies() ? Table::find(mark) : nullptr;
+        return bucket != nullptr && bucket->is_held(bucket->owner(), now_) ? LoadScale{} : scale;
     }
 
     // Whether it is the refusing account's turn to slip.

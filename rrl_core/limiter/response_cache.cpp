@@ -20,7 +20,8 @@ std::uint64_t key_of(const Request &request, Reach reach, Name name, std::uint16
 {
     const Question &question = request.question;
     const std::uint64_t label = static_cast<std::uint64_t>(reach) | name.size() << 8 |
-                                std::uint64_t{question.zone_size} << 16 | std::uint64_t{type} << 32;
+                                std::uint64_t{question.zone_size} << 16 |
+                                (question.dnssec ? 1U << 24 : 0) | std::uint64_t{type} << 32;
     const bool by_client = reach == Reach::question;
     return KeyHash(request.secret)
         .network(by_client ? request.network : Address{})
@@ -34,16 +35,6 @@ std::uint64_t exact_key(const Request &request) noexcept
     const Question &question = request.question;
     return question.key.empty() ? key_of(request, Reach::question, question.name, question.type)
                                 : key_of(request, Reach::key, question.key, 0);
-}
-
-// These are never pooled: a server treats some of them specially (DS, RRSIG, ANY and so on), and
-// the others are what the target of a CNAME is likely to have.
-constexpr bool is_common(std::uint16_t type) noexcept
-{
-    constexpr std::uint16_t https = 65;
-    constexpr std::uint16_t tkey = 249;
-    constexpr std::uint16_t caa = 257;
-    return type <= https || (type >= tkey && type <= caa);
 }
 
 bool wildcard_has_type(const Lookup &lookup, Name parent, std::uint16_t type) noexcept
@@ -79,7 +70,7 @@ std::optional<QuestionGroup> group_of(const Request &request) noexcept
     for (std::size_t at = 0; at + question.zone_size < name.size(); at += name[at] + 1U) {
         starts[labels++] = static_cast<std::uint8_t>(at);
     }
-    Name anchor = name.last(question.zone_size);
+    Name anchor = question.zone();
     Existence existence = labels == 0 ? lookup.find(name, question.type) : Existence::type_exists;
     while (labels != 0 && existence > Existence::no_name) {
         const Name child = name.subspan(starts[--labels]);
@@ -91,11 +82,17 @@ std::optional<QuestionGroup> group_of(const Request &request) noexcept
     }
 
     const bool missing = existence == Existence::no_name;
-    const bool own_type = is_common(question.type) || existence == Existence::type_exists ||
+    // Common types are never pooled, since the target of a CNAME is likely to have them.
+    const bool own_type = rrtype::is_common(question.type) || existence == Existence::type_exists ||
                           (missing && wildcard_has_type(lookup, anchor, question.type));
     return QuestionGroup{key_of(request, missing ? Reach::missing_names : Reach::existing_name,
                                 anchor, own_type ? question.type : 0),
                          anchor};
+}
+
+bool is_cacheable(const Question &question) noexcept
+{
+    return question.is_ordinary && question.zone_size != 0 && question.room != 0;
 }
 
 bool ends_with(Name name, Name end) noexcept
@@ -107,9 +104,9 @@ bool ends_with(Name name, Name end) noexcept
 
 bool ResponseCache::Entry::answers(const Question &question) const noexcept
 {
-    return question.room >= records_size && question.room <= most_room &&
-           question.name.size() <= longest_name &&
-           question.name.size() >= std::max(name_size, zone_size);
+    return question.room >= response.records_size && question.room <= most_room &&
+           question.name.size() <= response.longest_name &&
+           question.name.size() >= std::max(response.name_size, response.zone_size);
 }
 
 const ResponseCache::Entry *ResponseCache::find(std::uint64_t key,
@@ -129,8 +126,11 @@ const ResponseCache::Entry *ResponseCache::find_group(const Request &request) co
     return group ? find(group->key, request) : nullptr;
 }
 
-bool ResponseCache::recall(const Request &request, CachedResponse &cached) noexcept
+const CachedResponse *ResponseCache::recall(const Request &request) noexcept
 {
+    if (!is_cacheable(request.question)) {
+        return nullptr;
+    }
     Mark &mark = marks_[mark_of(request.network)];
     const auto search = [&](bool group) {
         return group ? find_group(request) : find(exact_key(request), request);
@@ -140,16 +140,7 @@ bool ResponseCache::recall(const Request &request, CachedResponse &cached) noexc
         entry = search(!mark.varies);
         mark.varies = entry != nullptr && !mark.varies;
     }
-    if (entry == nullptr) {
-        return false;
-    }
-    const Name name = request.question.name;
-    cached = {.flow = {entry->kind, entry->wildcard, entry->unproven, entry->flow_type,
-                       name.last(entry->name_size), name.last(entry->zone_size)},
-              .query_name = name,
-              .rcode = entry->rcode,
-              .records_size = entry->records_size};
-    return true;
+    return entry != nullptr ? &entry->response : nullptr;
 }
 
 // One key can have several entries, for buffers that truncate the response at different places.
@@ -157,9 +148,9 @@ void ResponseCache::store(const Entry &entry) noexcept
 {
     auto &entries = sets_[entry.key % sets].entries;
     *std::ranges::min_element(entries, {}, [&entry](const Entry &old) {
-        const bool outdated =
-            old.key == entry.key && old.most_room <= entry.most_room &&
-            (old.most_room == entry.most_room || old.records_size == entry.records_size);
+        const bool outdated = old.key == entry.key && old.most_room <= entry.most_room &&
+                              (old.most_room == entry.most_room ||
+                               old.response.records_size == entry.response.records_size);
         return outdated ? 0 : old.expires;
     }) = entry;
 }
@@ -167,6 +158,9 @@ void ResponseCache::store(const Entry &entry) noexcept
 void ResponseCache::remember(const Request &request, const Flow &flow) noexcept
 {
     const Question &question = request.question;
+    if (!is_cacheable(question)) {
+        return;
+    }
     const LookupResult outcome = request.lookup.result();
     const bool is_signed = !question.key.empty();
     // Which error an unsigned query gets can hang on anything, and errors are cheap to make.
@@ -176,16 +170,16 @@ void ResponseCache::remember(const Request &request, const Flow &flow) noexcept
     }
     Entry entry{.key = exact_key(request),
                 .expires = request.now + lifetime,
-                .rcode = outcome.rcode,
-                .records_size = outcome.records_size,
-                .most_room = outcome.truncated ? question.room : std::uint16_t{UINT16_MAX},
-                .flow_type = flow.type,
-                .kind = flow.kind,
-                .wildcard = flow.wildcard,
-                .unproven = flow.unproven,
-                .name_size = static_cast<std::uint8_t>(flow.name.size()),
-                .zone_size = static_cast<std::uint8_t>(flow.zone.size()),
-                .longest_name = max_name_size};
+                .response = {.rcode = outcome.rcode,
+                             .records_size = outcome.records_size,
+                             .flow_type = flow.type,
+                             .kind = flow.kind,
+                             .wildcard = flow.wildcard,
+                             .unproven = flow.unproven,
+                             .name_size = static_cast<std::uint8_t>(flow.name.size()),
+                             .zone_size = static_cast<std::uint8_t>(flow.zone.size()),
+                             .longest_name = max_name_size},
+                .most_room = outcome.truncated ? question.room : std::uint16_t{UINT16_MAX}};
 
     const std::optional<QuestionGroup> group =
         is_signed || outcome.from_zone_alone ? group_of(request) : std::nullopt;
@@ -195,7 +189,7 @@ void ResponseCache::remember(const Request &request, const Flow &flow) noexcept
     }
     if (group && flow.name.size() <= group->anchor.size()) {
         entry.key = group->key;
-        entry.longest_name = outcome.longest_sibling;
+        entry.response.longest_name = outcome.longest_sibling;
         store(entry);
     }
 }

@@ -1,4 +1,4 @@
-// One worker's memory of the responses that it refused in the last second, by question.
+// One worker's cache of the responses that it refused in the last second, by question.
 #pragma once
 
 #include "rrl_core/dns/classify.hpp"
@@ -9,17 +9,29 @@ namespace xrrl {
 
 // As much of a response as it takes to judge it and to slip it.
 struct CachedResponse {
-    // `bare_size` is that of the response at hand, without records.
-    [[nodiscard]] Response response(std::uint32_t bare_size, SlippedSize slipped) const noexcept
+    // `bare` is the reply without records that stands in for it.
+    [[nodiscard]] Response in_place_of(const Response &bare) const noexcept
     {
-        return {flow, bare_size + records_size, slipped, records_size != 0, query_name};
+        return {.flow = {kind, wildcard, unproven, flow_type, bare.query_name.last(name_size),
+                         bare.query_name.last(zone_size)},
+                .size = bare.size + records_size,
+                .bare_size = bare.bare_size,
+                .has_records = records_size != 0,
+                .query_name = bare.query_name,
+                .edns_options = bare.edns_options};
     }
 
-    // Its names are borrowed from the question.
-    Flow flow;
-    Name query_name;
-    std::uint16_t rcode = 0;
-    std::uint16_t records_size = 0;
+    std::uint16_t rcode;
+    std::uint16_t records_size;
+    std::uint16_t flow_type;
+    ResponseClass kind;
+    bool wildcard;
+    bool unproven;
+    // The flow's names are so much of the query name's end.
+    std::uint8_t name_size;
+    std::uint8_t zone_size;
+    // The entry answers no longer name than this.
+    std::uint8_t longest_name;
 };
 
 // It holds facts about zones and no verdicts, so all instances share it. All zeroes is empty.
@@ -47,8 +59,8 @@ public:
         marks_[mark_of(network)].until = (now + lifetime) & (~Millis{0} >> 1);
     }
 
-    // Not an optional, whose copy would stall on the stores that have just made it.
-    bool recall(const Request &request, CachedResponse &cached) noexcept;
+    // The result is null if nothing is cached. It is valid until the next remember().
+    [[nodiscard]] const CachedResponse *recall(const Request &request) noexcept;
     // For the response that the lookup has just given.
     void remember(const Request &request, const Flow &flow) noexcept;
 
@@ -58,8 +70,8 @@ private:
 
     struct Mark {
         Millis until : 63;
-        // Its last query was one of a group. For ever new names, the search for the exact
-        // question would be a cache miss in vain.
+        // The network's last query was found by its group, so that is searched first. For random
+        // names the search for the exact question would be a cache miss in vain.
         bool varies : 1;
     };
     struct Entry {
@@ -67,18 +79,9 @@ private:
 
         std::uint64_t key;
         Millis expires;
-        std::uint16_t rcode;
-        std::uint16_t records_size;
+        CachedResponse response;
         // With more room than this, the response would be another.
         std::uint16_t most_room;
-        std::uint16_t flow_type;
-        ResponseClass kind;
-        bool wildcard;
-        bool unproven;
-        // The flow's names, as so much of the question's end.
-        std::uint8_t name_size;
-        std::uint8_t zone_size;
-        std::uint8_t longest_name;
     };
     struct alignas(cache_line) Set {
         std::array<Entry, 4> entries;

@@ -30,10 +30,7 @@ Rung byte_rung(Prefix prefix, std::uint64_t rate, std::uint64_t burst) noexcept
 {
     const ByteBudget budget(rate, burst);
     const Allowance allowance = Allowance::of(rate, budget.for_any_size + budget.reserve);
-    return {prefix,
-            allowance,
-            {allowance.capacity,
-             allowance.capacity - std::min(budget.reserve, allowance.capacity / 4)}};
+    return {prefix, allowance, std::min(budget.reserve, allowance.capacity / 4)};
 }
 
 FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
@@ -68,20 +65,11 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
     return family;
 }
 
-bool has_only_usual_accounts(const Limits &limits) noexcept
-{
-    const std::uint64_t others =
-        limits.all | limits.requests | limits.address | limits.total_bytes | limits.qps_scale;
-    const bool all_rungs = limits.ipv4_prefix_length > ipv4_bytes_steps[0].length &&
-                           limits.ipv6_prefix_length > ipv6_bytes_steps[0].length;
-    return limits.flow[0] != 0 && others == 0 && (limits.bytes == 0 || all_rungs);
-}
-
 } // namespace
 
 Rules::Rules(const Policy &policy)
     : slip(policy.slip), dry_run(policy.dry_run), overload_protection(policy.overload_protection),
-      is_plain(!dry_run && has_only_usual_accounts(policy.limits)), splits(policy.splits),
+      splits(policy.splits),
       ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length)),
       ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length)),
       total(byte_rung({}, policy.limits.total_bytes, policy.limits.burst)), limits(policy.limits)

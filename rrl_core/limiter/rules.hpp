@@ -16,16 +16,15 @@ struct Prefix {
 
 // One network size on a ladder.
 struct alignas(cache_line) Rung {
-    [[nodiscard]] std::uint64_t reserve() const noexcept { return room[0] - room[1]; }
     [[nodiscard]] Demand demand(std::uint64_t cost, bool large) const noexcept
     {
-        return {cost, cost + (large ? reserve() : 0)};
+        return {cost, cost + (large ? reserve : 0)};
     }
 
     Prefix prefix;
     Allowance allowance;
-    // How much of the capacity small and large responses may use.
-    std::array<std::uint64_t, 2> room{};
+    // So much of the capacity is for small responses only.
+    std::uint64_t reserve = 0;
 };
 
 // Narrowest first. Empty if the limit is off.
@@ -66,6 +65,10 @@ struct Rules {
     {
         return client.is_ipv4() ? ipv4 : ipv6;
     }
+    [[nodiscard]] Address network_of(Address client) const noexcept
+    {
+        return client & family_of(client).client.mask;
+    }
     // An allowance with the policy's burst and window.
     [[nodiscard]] Allowance with_debt(std::uint64_t rate) const noexcept
     {
@@ -75,9 +78,6 @@ struct Rules {
     std::uint8_t slip;
     bool dry_run;
     bool overload_protection;
-    // A plain answer over UDP meets its flow, all rungs of the bytes or none, and no other account.
-    // It is no dry run.
-    bool is_plain;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;

@@ -83,7 +83,8 @@ OverloadGuard::Ruling OverloadGuard::rule(const Applicant &applicant) noexcept
 Timing OverloadGuard::stop(Result result, const WorkerClock &clock) noexcept
 {
     const Nanos now = clock.wall();
-    const Timing timing{now - std::min(now, current_.started), weight_};
+    const Timing timing{now - std::min(now, current_.started), weight_,
+                        current_.applicant.kind.made_up};
     if (--entered_ == 0) {
         weight_ = 0;
         if (current_.ruled && !current_.refused) {

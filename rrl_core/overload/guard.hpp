@@ -41,17 +41,11 @@ public:
         }
         return now >= due_ || --countdown_ < 0;
     }
-    // The same if that is the first instance and the query is not timed; otherwise it does nothing.
-    [[gnu::always_inline]] bool enter_untimed(Millis now) noexcept
+    bool is_timing_else_leave() noexcept
     {
-        if (entered_ != 0 || now >= due_ || countdown_ <= 0) [[unlikely]] {
-            return false;
-        }
-        entered_ = 1;
-        --countdown_;
-        return true;
+        entered_ -= weight_ == 0 ? 1 : 0;
+        return weight_ != 0;
     }
-    void leave() noexcept { --entered_; }
 
     void start(Millis now, const WorkerClock &clock) noexcept;
     // For an instance that could refuse the query. If true, rule() must follow.

@@ -10,6 +10,7 @@ struct Timing {
     Nanos duration = 0;
     // How many queries it stands for.
     unsigned weight = 0;
+    bool made_up = false;
 };
 
 // For one thread. All zeroes is a worker that has done nothing yet.

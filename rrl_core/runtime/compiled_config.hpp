@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/fleet/fleet.hpp"
-#include "rrl_core/limiter/screening.hpp"
+#include "rrl_core/limiter/limiter.hpp"
 #include "rrl_core/report/journal.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
@@ -54,7 +54,7 @@ struct CompiledConfig {
     {
     }
 
-    // The limiter borrows from this object. A host that gives a clock must finish each Screening.
+    // The limiter borrows from this object. A host that gives a clock must finish each query.
     [[nodiscard]] Limiter limiter(const Scopes &scopes = {},
                                   const WorkerClock *clock = nullptr) const
     {

@@ -48,7 +48,7 @@ void back_with_memory(std::span<Bucket> buckets) noexcept
     constexpr std::size_t smallest_page = 4096;
     for (std::size_t at = 0; at < buckets.size(); at += smallest_page / sizeof(Bucket)) {
         // A write that changes nothing. Where it fails, the page is in use and so backed already.
-        buckets[at].take_over({0}, {0}, 0);
+        buckets[at].take_over({0}, {0});
     }
 }
 

@@ -5,108 +5,102 @@
 
 namespace xrrl {
 
-struct Instant {
-    explicit Instant(Millis time) noexcept
-        : millis(time), second(static_cast<std::uint32_t>(time / one_second)),
-          phase(static_cast<std::uint32_t>(time % one_second))
-    {
-    }
-    Millis millis;
-    std::uint32_t second;
-    std::uint32_t phase;
-};
-
 // How an account fares when buckets are short. It is part of the key.
 enum class Rank : std::uint8_t {
     regular,
-    // It never displaces another kind of account that is in use: a dry run's, for one.
+    // It never displaces an account of another rank that is in use. A dry run's accounts yield.
     yielding,
-    // The promise rests on it, so it is never displaced while in use, and never goes untracked.
+    // The byte promise rests on it, so it is never displaced while in use, and never untracked.
     kept,
 };
 
-// Whose account a bucket holds. 0 is nobody's.
+// Whose account a bucket holds: the key, the millisecond of the second at which the account opened,
+// and a generation that counts the bucket's owners. 0 is nobody.
 struct Owner {
     static constexpr unsigned generation_bits = 3;
     static constexpr unsigned phase_bits = 10;
     static constexpr unsigned key_shift = generation_bits + phase_bits;
     static constexpr std::uint64_t generation_mask = (1U << generation_bits) - 1;
+    static constexpr std::uint64_t below_key = (1U << key_shift) - 1;
     static constexpr std::uint64_t rank_mask = std::uint64_t{3} << key_shift;
 
     [[nodiscard]] bool has_key(std::uint64_t key) const noexcept
     {
-        return (word ^ key) >> key_shift == 0;
+        return (word ^ key) <= below_key;
     }
     [[nodiscard]] Rank rank() const noexcept
     {
         return static_cast<Rank>((word & rank_mask) >> key_shift);
     }
     [[nodiscard]] std::uint64_t generation() const noexcept { return word & generation_mask; }
-    // The account's own seconds begin at the millisecond at which it opened.
-    [[nodiscard]] std::uint32_t tick_at(Instant now) const noexcept
-    {
-        const auto phase = word >> generation_bits & ((1U << phase_bits) - 1);
-        return now.second - (now.phase < phase ? 1 : 0);
-    }
-    [[nodiscard]] Owner successor(std::uint64_t key, std::uint32_t phase) const noexcept
-    {
-        return {key >> key_shift << key_shift | phase << generation_bits |
-                ((word + 1) & generation_mask)};
-    }
 
     std::uint64_t word;
 };
 
-// Tokens used as of one of the account's seconds, and the generation of the owner who used them.
-struct PackedBalance {
-    static constexpr unsigned used_bits = 37;
-    static constexpr std::uint64_t most_used = (std::uint64_t{1} << used_bits) - 1;
-    static constexpr unsigned tick_shift = used_bits + Owner::generation_bits;
-    static constexpr unsigned tick_bits = 64 - tick_shift;
-
-    static PackedBalance of(Owner owner, std::uint32_t tick, std::uint64_t used) noexcept
-    {
-        return {std::uint64_t{tick} << tick_shift | owner.generation() << used_bits | used};
-    }
-    [[nodiscard]] bool belongs_to(Owner owner) const noexcept
-    {
-        return (word >> used_bits & Owner::generation_mask) == owner.generation();
-    }
-    [[nodiscard]] std::uint64_t used() const noexcept { return word & most_used; }
-    // Negative if `tick` is the earlier one.
-    [[nodiscard]] std::int64_t seconds_until(std::uint32_t tick) const noexcept
-    {
-        const std::uint64_t difference = std::uint64_t{tick} - (word >> tick_shift);
-        return static_cast<std::int64_t>(difference << tick_shift) >> tick_shift;
-    }
-
-    std::uint64_t word;
-};
-
-// An Instant in one word, laid out like an Owner's phase, so that a subtraction gives its tick.
-class Stamp {
+// A time, split into second and millisecond as in an Owner, so that the two can be subtracted.
+class Instant {
 public:
-    // Each whole second is padded from 1,000 to 1,024.
-    explicit Stamp(Millis now) noexcept
-        : word_((now + now / one_second * ((1U << Owner::phase_bits) - one_second))
+    // Each whole second is padded from 1,000 milliseconds to 1,024.
+    explicit Instant(Millis time) noexcept
+        : word_((time + time / one_second * ((1U << Owner::phase_bits) - one_second))
                     << Owner::generation_bits |
                 Owner::generation_mask)
     {
+    }
+    [[nodiscard]] Millis millis() const noexcept
+    {
+        return (word_ >> Owner::key_shift) * one_second +
+               ((word_ & Owner::below_key) >> Owner::generation_bits);
     }
     [[nodiscard]] std::uint32_t second() const noexcept
     {
         return static_cast<std::uint32_t>(word_ >> Owner::key_shift);
     }
-    // PackedBalance::of(holder, holder.tick_at(now), 0).
-    [[nodiscard]] PackedBalance unused_by(Owner holder) const noexcept
+    // An account counts its own seconds, which begin at the millisecond at which it opened.
+    [[nodiscard]] std::uint32_t tick_of(Owner holder) const noexcept
     {
-        const std::uint64_t own = holder.word & ((1U << Owner::key_shift) - 1);
-        return {(word_ - own) >> Owner::key_shift << PackedBalance::tick_shift |
-                holder.generation() << PackedBalance::used_bits};
+        return static_cast<std::uint32_t>((word_ - (holder.word & Owner::below_key)) >>
+                                          Owner::key_shift);
+    }
+    // The owner of an account that opens now, in the bucket that `previous` had.
+    [[nodiscard]] Owner successor(Owner previous, std::uint64_t key) const noexcept
+    {
+        return {(key & ~Owner::below_key) | (word_ & (Owner::below_key ^ Owner::generation_mask)) |
+                ((previous.word + 1) & Owner::generation_mask)};
     }
 
 private:
     std::uint64_t word_;
+};
+
+// The tokens used as of one of the account's ticks, and the generation of the owner who used them.
+struct Balance {
+    static constexpr unsigned used_bits = 37;
+    static constexpr std::uint64_t most_used = (std::uint64_t{1} << used_bits) - 1;
+    static constexpr unsigned tick_shift = used_bits + Owner::generation_bits;
+    static constexpr unsigned tick_bits = 64 - tick_shift;
+
+    static Balance unused(Owner holder, Instant now) noexcept
+    {
+        return {std::uint64_t{now.tick_of(holder)} << tick_shift | holder.generation()
+                                                                       << used_bits};
+    }
+    [[nodiscard]] bool belongs_to(Owner holder) const noexcept
+    {
+        return (word >> used_bits & Owner::generation_mask) == holder.generation();
+    }
+    [[nodiscard]] std::uint64_t used() const noexcept { return word & most_used; }
+    [[nodiscard]] Balance with_used(std::uint64_t tokens) const noexcept
+    {
+        return {(word & ~most_used) | tokens};
+    }
+    // This is negative if `later` has the earlier tick. Both must belong to one owner.
+    [[nodiscard]] std::int64_t seconds_until(Balance later) const noexcept
+    {
+        return static_cast<std::int64_t>((later.word | most_used) - word) >> tick_shift;
+    }
+
+    std::uint64_t word;
 };
 
 } // namespace xrrl

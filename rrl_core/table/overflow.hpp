@@ -58,7 +58,7 @@ private:
     {
         return cells_[high_half(Uint128{key} * cells_.size())];
     }
-    static std::uint64_t clock(Instant now) noexcept { return now.millis * 1'000'000; }
+    static std::uint64_t clock(Instant now) noexcept { return now.millis() * 1'000'000; }
     // The difference wraps, so a time in the past looks like one further off than any can be.
     static std::uint64_t owed(std::uint64_t paid_off_at, Instant now) noexcept
     {

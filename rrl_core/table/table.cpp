@@ -7,16 +7,22 @@ namespace {
 
 constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 
-// What replacing this account would lose. 0 is nothing.
+[[gnu::always_inline]] inline bool is_idle(const Bucket &bucket, Owner holder, Instant now) noexcept
+{
+    return holder.word == 0 ||
+           (!bucket.is_held(holder, now) && bucket.tokens_used(holder, now) == 0);
+}
+
+// What replacing this account would lose, in seconds of its refill.
 float worth(const Bucket &bucket, Owner holder, Rank newcomer, Instant now) noexcept
 {
-    if (holder.word == 0) {
+    if (is_idle(bucket, holder, now)) {
         return 0;
     }
-    const float used = bucket.is_held(now) ? irreplaceable : bucket.seconds_used(holder, now);
-    if (used == 0) {
-        return 0;
-    }
+    const float used = bucket.is_held(holder, now)
+                           ? irreplaceable
+                           : static_cast<float>(bucket.tokens_used(holder, now)) /
+                                 static_cast<float>(std::max(bucket.rate(), 1U));
     if (holder.rank() == Rank::yielding) {
         return newcomer == Rank::yielding ? used : std::numeric_limits<float>::min();
     }
@@ -31,104 +37,74 @@ struct Victim {
     Owner holder{};
 };
 
-[[gnu::always_inline]] inline Bucket &stalest_of(std::span<Bucket> group) noexcept
+[[gnu::noinline]] Victim least_worth(std::span<Bucket> group, Rank newcomer, Instant now) noexcept
 {
-    Bucket *stalest = group.data();
-    for (Bucket &bucket : group.subspan(1)) {
-        stalest = bucket.charged_second() < stalest->charged_second() ? &bucket : stalest;
-    }
-    return *stalest;
-}
-
-Victim choose_victim(std::span<Bucket> group, std::uint64_t key, Instant now) noexcept
-{
-    // Mostly the one that was charged longest ago is idle, and is the least likely to be missed.
-    Bucket &stalest = stalest_of(group);
-    if (const Owner holder = stalest.owner(); worth(stalest, holder, Owner{key}.rank(), now) == 0) {
-        return {&stalest, holder};
-    }
     Victim victim;
     float least = irreplaceable;
     for (Bucket &bucket : group) {
         const Owner holder = bucket.owner();
-        if (holder.has_key(key)) {
-            return {&bucket, holder};
-        }
-        const float loss = worth(bucket, holder, Owner{key}.rank(), now);
-        if (loss < least) {
+        if (const float loss = worth(bucket, holder, newcomer, now); loss < least) {
             least = loss;
             victim = {&bucket, holder};
-        }
-        if (loss == 0) {
-            break;
         }
     }
     return victim;
 }
 
+Victim choose_victim(std::span<Bucket> group, Rank newcomer, Instant now) noexcept
+{
+    // Mostly the account that was charged longest ago is idle, and the least likely to be missed.
+    Bucket &stalest = *std::ranges::min_element(group, {}, &Bucket::charged_second);
+    const Owner holder = stalest.owner();
+    return is_idle(stalest, holder, now) ? Victim{&stalest, holder}
+                                         : least_worth(group, newcomer, now);
+}
+
 bool has_twin(std::span<Bucket> group, const Bucket &mine, std::uint64_t key) noexcept
 {
     return std::ranges::any_of(group, [&](const Bucket &bucket) {
-        return &bucket != &mine && bucket.owner().has_key(key);
+        return bucket.owner().has_key(key) && &bucket != &mine;
     });
 }
 
 } // namespace
 
-Bucket *Table::open(std::uint64_t key, std::uint64_t rate, Instant now) const noexcept
+Bucket *Table::open(BucketRef ref, const Allowance &allowance, Instant now) const noexcept
 {
+    const std::uint64_t key = ref.key;
+    const std::ptrdiff_t width = is_kept(key) ? group_size - kept_from : group_size;
+    const std::span<Bucket> group(ref.first, static_cast<std::size_t>(std::clamp<std::ptrdiff_t>(
+                                                 buckets_.data() + size() - ref.first, 0, width)));
     // Each further attempt means that another thread changed this group in the same instant.
     constexpr int attempts = 8;
-    const std::span<Bucket> group = group_of(key);
     for (int attempt = 0; attempt < attempts && !group.empty(); ++attempt) {
-        const Victim victim = choose_victim(group, key, now);
-        if (victim.bucket == nullptr) {
+        const auto [bucket, holder] = choose_victim(group, Owner{key}.rank(), now);
+        if (bucket == nullptr) {
             break;
         }
-        const Owner mine = victim.holder.successor(key, now.phase);
-        if (!victim.holder.has_key(key) && victim.bucket->take_over(victim.holder, mine, rate)) {
-            if (!has_twin(group, *victim.bucket, key)) {
-                return victim.bucket;
+        const Owner mine = now.successor(holder, key);
+        if (!holder.has_key(key) && bucket->take_over(holder, mine)) {
+            if (!has_twin(group, *bucket, key)) {
+                // An account brings along what it used in the overflow, or it would start afresh.
+                if (const auto used = is_kept(key) ? overflow_.used(key, allowance.rate, now) : 0) {
+                    bucket->charge(key, allowance, {.cost = used, .needs = 0}, now);
+                }
+                return bucket;
             }
             // Two buckets for one account would be two allowances.
-            victim.bucket->take_over(mine, mine.successor(0, 0), 0);
+            bucket->take_over(mine, now.successor(mine, 0));
         }
-        if (Bucket *opened_by_another = find(key)) {
+        if (Bucket *opened_by_another = find(ref)) {
             return opened_by_another;
         }
     }
-    return find(key);
+    return find(ref);
 }
 
-bool Table::open_plainly(const BucketRef &ref, const Allowance &allowance, std::uint64_t cost,
-                         std::uint64_t most, Millis time) const noexcept
+Charge Table::charge_without_bucket(std::uint64_t key, const Allowance &allowance, Demand demand,
+                                    Instant now) const noexcept
 {
-    const Instant now(time);
-    if (cost > most || find(ref) != nullptr ||
-        (is_kept(ref.key) && overflow_.used(ref.key, allowance.rate, now) != 0)) {
-        return false;
-    }
-    Bucket *bucket = open(ref.key, allowance.rate, now);
-    return bucket != nullptr &&
-           bucket->charge(ref.key, allowance, {cost, cost + allowance.capacity - most}, now) ==
-               Charge::granted;
-}
-
-Charge Table::charge_newcomer(std::uint64_t key, const Allowance &allowance, Demand demand,
-                              Instant now) const noexcept
-{
-    Charge outcome = Charge::untracked;
-    if (Bucket *bucket = open(key, allowance.rate, now)) {
-        // Or moving in from the overflow would be a second allowance.
-        if (const std::uint64_t used =
-                is_kept(key) ? overflow_.used(key, allowance.rate, now) : 0) {
-            bucket->charge(key, allowance, {.cost = used, .needs = 0}, now);
-        }
-        outcome = bucket->charge(key, allowance, demand, now);
-    }
-    return outcome == Charge::untracked && is_kept(key)
-               ? overflow_.charge(key, allowance, demand, now)
-               : outcome;
+    return is_kept(key) ? overflow_.charge(key, allowance, demand, now) : Charge::untracked;
 }
 
 void Table::refund(std::uint64_t key, const Allowance &allowance, std::uint64_t cost,
@@ -146,9 +122,8 @@ double Table::fill(Instant now) const noexcept
     // Keys are uniform, so any stretch is a fair sample.
     constexpr std::size_t sample_size = 16384;
     const std::span<Bucket> sample = buckets_.first(std::min(sample_size, size()));
-    const auto in_use = std::ranges::count_if(sample, [now](const Bucket &bucket) {
-        return worth(bucket, bucket.owner(), Rank::regular, now) > 0;
-    });
+    const auto in_use = std::ranges::count_if(
+        sample, [now](const Bucket &bucket) { return !is_idle(bucket, bucket.owner(), now); });
     return static_cast<double>(in_use) / static_cast<double>(sample.size());
 }
 

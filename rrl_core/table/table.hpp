@@ -50,58 +50,47 @@ public:
         return locate(key, is_kept(key));
     }
 
-    // Both lines, unless it is a kept account's.
-    // Inline, or GCC takes a function that only prefetches for pure, and deletes its calls.
-    [[gnu::always_inline]] static void prefetch(BucketRef ref, bool kept) noexcept
+    // This must be inlined, or GCC takes it for a pure function and deletes its calls.
+    [[gnu::always_inline]] static void prefetch(BucketRef ref) noexcept
     {
         __builtin_prefetch(ref.first, 1);
-        if (!kept) {
-            __builtin_prefetch(ref.first + kept_from, 1);
-        }
     }
 
-    [[nodiscard]] static Bucket *find(BucketRef ref) noexcept
+    [[gnu::always_inline]] [[nodiscard]] static Bucket *find(BucketRef ref) noexcept
     {
-        for (Bucket &bucket :
-             std::span(ref.first, is_kept(ref.key) ? group_size - kept_from : group_size)) {
-            if (bucket.owner().has_key(ref.key)) {
-                return &bucket;
-            }
-        }
-        return nullptr;
+        const auto in_line = [key = ref.key](Bucket *line) {
+            return line[0].owner().has_key(key)   ? &line[0]
+                   : line[1].owner().has_key(key) ? &line[1]
+                                                  : nullptr;
+        };
+        Bucket *bucket = in_line(ref.first);
+        return bucket != nullptr || is_kept(ref.key) ? bucket : in_line(ref.first + kept_from);
     }
     [[nodiscard]] Bucket *find(std::uint64_t key) const noexcept { return find(locate(key)); }
 
-    // Null if there is no bucket to take.
-    [[nodiscard]] Bucket *find_or_open(std::uint64_t key, std::uint64_t rate,
+    // The result is null if there is no bucket to take.
+    [[nodiscard]] Bucket *find_or_open(BucketRef ref, const Allowance &allowance,
                                        Instant now) const noexcept
     {
-        Bucket *bucket = find(key);
-        return bucket != nullptr ? bucket : open(key, rate, now);
+        Bucket *bucket = find(ref);
+        return bucket != nullptr ? bucket : open(ref, allowance, now);
     }
-
-    // True if it is granted. Otherwise nothing is charged, and charge() has the last word.
-    // With `kept` it looks at only as many buckets as a kept account has, which is safe for any.
-    [[gnu::always_inline]] [[nodiscard]] static bool
-    charge_plainly(BucketRef ref, bool kept, const Allowance &allowance, std::uint64_t cost,
-                   std::uint64_t most, Stamp now) noexcept
-    {
-        const Bucket *last = ref.first + (kept ? group_size - kept_from : group_size) - 1;
-        return Bucket::charge_plainly(ref.first, last, ref.key, allowance, cost, most, now);
-    }
-    // The same for an account that has yet to be opened.
-    [[nodiscard]] bool open_plainly(const BucketRef &ref, const Allowance &allowance,
-                                    std::uint64_t cost, std::uint64_t most,
-                                    Millis time) const noexcept;
 
     [[gnu::always_inline]] [[nodiscard]] Charge charge(BucketRef ref, const Allowance &allowance,
                                                        Demand demand, Instant now) const noexcept
     {
-        Bucket *bucket = find(ref);
-        const Charge outcome =
-            bucket != nullptr ? bucket->charge(ref.key, allowance, demand, now) : Charge::untracked;
-        return outcome != Charge::untracked ? outcome
-                                            : charge_newcomer(ref.key, allowance, demand, now);
+        // A bucket can go to another account between being found and being charged.
+        for (int attempt = 0; attempt < 2; ++attempt) {
+            Bucket *bucket = find_or_open(ref, allowance, now);
+            if (bucket == nullptr) [[unlikely]] {
+                break;
+            }
+            if (const Charge outcome = bucket->charge(ref.key, allowance, demand, now);
+                outcome != Charge::untracked) [[likely]] {
+                return outcome;
+            }
+        }
+        return charge_without_bucket(ref.key, allowance, demand, now);
     }
     [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
                                 Instant now) const noexcept
@@ -140,17 +129,11 @@ private:
     {
         return high_half(Uint128{std::rotr(key, Owner::key_shift)} * size()) & ~(group_size - 1);
     }
-    [[nodiscard]] std::span<Bucket> group_of(std::uint64_t key) const noexcept
-    {
-        const std::size_t first = first_of(key);
-        const std::size_t end = std::min(first + group_size, size());
-        const std::size_t begin = std::min(first + (is_kept(key) ? kept_from : 0), end);
-        return {buckets_.data() + begin, end - begin};
-    }
 
-    [[nodiscard]] Charge charge_newcomer(std::uint64_t key, const Allowance &allowance,
-                                         Demand demand, Instant now) const noexcept;
-    [[nodiscard]] Bucket *open(std::uint64_t key, std::uint64_t rate, Instant now) const noexcept;
+    [[nodiscard]] Charge charge_without_bucket(std::uint64_t key, const Allowance &allowance,
+                                               Demand demand, Instant now) const noexcept;
+    [[nodiscard]] Bucket *open(BucketRef ref, const Allowance &allowance,
+                               Instant now) const noexcept;
 
     std::span<Bucket> buckets_;
     Overflow overflow_;

@@ -37,7 +37,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         unsigned sent = 0;
         for (int index = 0; index < 20; ++index) {
             const Query query{.client = Address::ipv4(0xc000'0201), .now = now, .size = 40};
-            sent += Screening(limiter, query).after_lookup({.size = 140}).limited() ? 0U : 1U;
+            sent += limiter.decide(query, {.size = 140}).limited() ? 0U : 1U;
         }
         check(round == 0 ? sent <= 10 : sent == 10);
     }

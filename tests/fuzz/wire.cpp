@@ -25,7 +25,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         const std::size_t slipped_size = slip_in_place(wire, signal);
         check(slipped_size <= size);
         if (size >= header_size) {
-            check(slipped_size == original.response().slipped.size);
+            check(slipped_size == xrrl::slipped_size(original.response()).size);
             WireMessage slipped({wire.data(), slipped_size}, none);
             check(!slipped.malformed() && !slipped.response().has_records);
             check(same_name(slipped.query_name(), original.query_name()));

@@ -5,6 +5,7 @@
 #include "tools/capture/reordering.hpp"
 #include "tools/terminal.hpp"
 
+#include <algorithm>
 #include <filesystem>
 #include <queue>
 

@@ -198,13 +198,15 @@ void Dissector::add_response(Address client, Bytes message, std::uint32_t size,
     response.size = size;
     if (!exchange.readable) {
         response.flow = {.kind = class_by_header(message)};
-        response.slipped = {size};
+        response.bare_size = size;
+        response.edns_options = {};
     }
     if (query_size == 0) {
         // A query is a header, a question and perhaps an OPT, just like a slipped reply.
-        exchange.query.size = response.slipped.size;
+        exchange.query.size = slipped_size(response).size;
     } else if (hints.cut_short) {
-        response.slipped = {query_size};
+        response.bare_size = query_size;
+        response.edns_options = {};
     }
     ++counts_.responses;
     counts_.without_query += query_size == 0 ? 1 : 0;

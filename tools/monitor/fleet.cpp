@@ -6,6 +6,7 @@
 #include "tools/commands.hpp"
 #include "tools/terminal.hpp"
 
+#include <algorithm>
 #include <iostream>
 
 namespace xrrl {

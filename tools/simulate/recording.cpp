@@ -1,5 +1,6 @@
 #include "tools/simulate/recording.hpp"
 
+#include "rrl_core/limiter/account_keys.hpp"
 #include "tools/terminal.hpp"
 
 namespace xrrl {

@@ -28,9 +28,7 @@ public:
 
     [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
     {
-        Screening screening(limiter_, query);
-        screening.before_lookup();
-        Decision decision = screening.after_lookup(response);
+        Decision decision = limiter_.decide(query, response);
         if (decision.reason == Reason::requests_per_second) {
             // Unlike the server, a capture knows what the response would have been.
             decision.saved_bytes = static_cast<std::uint16_t>(response.size);

@@ -112,7 +112,7 @@ struct Member {
                              std::uint32_t extra = cost) const
     {
         const xrrl::Query query{.client = xrrl::Address::ipv4(client), .now = now, .size = 50};
-        return !xrrl::Screening(limiter, query).after_lookup({.size = 50 + extra}).limited();
+        return !limiter.decide(query, {.size = 50 + extra}).limited();
     }
     void exchange(ModelStore &store, xrrl::Millis now)
     {

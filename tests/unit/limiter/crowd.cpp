@@ -43,8 +43,8 @@ public:
         const Flow flow = size == 40 ? Flow{}
                                      : Flow{.kind = ResponseClass::response,
                                             .name = {reinterpret_cast<std::uint8_t *>(&name), 8}};
-        Screening screening(limiter_, {.client = client, .now = now_, .size = 40});
-        return screening.after_lookup({flow, size, {40}}).limited() ? 0 : 1;
+        const Query query{.client = client, .now = now_, .size = 40};
+        return limiter_.decide(query, {flow, size, 40}).limited() ? 0 : 1;
     }
 
     [[nodiscard]] std::uint64_t most_drawn() const { return std::ranges::max(drawn_); }

@@ -101,8 +101,7 @@ private:
 
     xrrl::Decision serve(const Retry &asked)
     {
-        return xrrl::Screening(limiters_[asked.server % limiters_.size()], asked.query)
-            .after_lookup(asked.response);
+        return limiters_[asked.server % limiters_.size()].decide(asked.query, asked.response);
     }
 
     void ask(Sender &sender)
@@ -114,7 +113,7 @@ private:
                                     : xrrl::Flow{.kind = ResponseClass::response,
                                                  .type = static_cast<std::uint16_t>(random_())};
         Retry asked{{.client = sender.address(number), .now = now_, .size = query_size},
-                    {flow, sender.size, {query_size}, true, name_},
+                    {flow, sender.size, query_size, true, name_},
                     random_()};
         name_ = {static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8)};
         const bool slips = serve(asked).limited();

@@ -127,12 +127,12 @@ private:
                           .now = now_ / one_millisecond,
                           .size = 50,
                           .cookie = load.cookie};
-        std::deque<Screening> screenings;
+        std::vector<Pending> pendings;
         bool skipped = false;
         for (const Limiter &limiter : limiters_) {
             if (!skipped) {
-                const Decision early = screenings.emplace_back(limiter, query).before_lookup(this);
-                skipped = early.limited() && !limiter.rules.dry_run;
+                skipped = pendings.emplace_back(limiter.begin(query, this)).early.limited() &&
+                          !limiter.rules.dry_run;
             }
         }
         const Nanos taken = skipped ? 300 : load.microseconds * (800 + random_() % 400);
@@ -141,13 +141,14 @@ private:
         const Flow flow{.kind = skipped        ? ResponseClass::error
                                 : load.made_up ? ResponseClass::nxdomain
                                                : ResponseClass::response,
-                        .name = errand().zone};
-        for (Screening &screening : screenings) {
-            const Decision decision = screening.after_lookup({flow, 50});
+                        .name = as_name(zone_)};
+        const Response response{flow, 50};
+        for (std::size_t at = 0; at < pendings.size(); ++at) {
+            const auto [decision, timing] = limiters_[at].finish(pendings[at], query, &response);
             load.refused += decision.reason == Reason::overload_protection ? 1U : 0U;
             compiled_.report(decision, query, &flow,
                              [this](const char *line) { log.emplace_back(line); });
-            load.estimated += screening.finish() ? screening.sample().timing.weight : 0;
+            load.estimated += timing.weight;
         }
         load.answered += skipped ? 0 : 1;
         sleeps_ += load.waits && !skipped ? 1 : 0;
@@ -162,12 +163,14 @@ private:
 
     [[nodiscard]] xrrl::Nanos wall() const noexcept override { return now_; }
     [[nodiscard]] ThreadUsage usage() const noexcept override { return {cpu_, sleeps_}; }
-    [[nodiscard]] xrrl::Question question() const noexcept override { return {}; }
     [[nodiscard]] xrrl::LookupResult result() const noexcept override { return {}; }
-    [[nodiscard]] xrrl::Errand errand() const noexcept override
+    [[nodiscard]] xrrl::Question question() const noexcept override
     {
-        return {current_->is_transfer ? xrrl::Name{} : as_name(zone_), as_name(zone_), true,
-                current_->key != nullptr ? as_name(current_->key) : xrrl::Name{}};
+        return {.name = as_name(zone_),
+                .zone_size = static_cast<std::uint8_t>(zone_.size()),
+                .is_ordinary = !current_->is_transfer,
+                .dnssec = true,
+                .key = current_->key != nullptr ? as_name(current_->key) : xrrl::Name{}};
     }
     [[nodiscard]] xrrl::Existence find(xrrl::Name /*name*/,
                                        std::uint16_t /*type*/) const noexcept override

@@ -42,15 +42,11 @@ public:
         return {.name = end_of(asked_.name),
                 .type = asked_.type,
                 .zone_size = static_cast<std::uint8_t>(end_of("example").size()),
-                .variant = asked_.dnssec ? 1U : 0U,
+                .dnssec = asked_.dnssec,
                 .subnet = asked_.subnet,
                 .key = asked_.key.empty() ? Name{} : as_name(key_),
                 .bare_size = bare_size(),
                 .room = static_cast<std::uint16_t>(asked_.buffer - bare_size())};
-    }
-    [[nodiscard]] Errand errand() const noexcept override
-    {
-        return {end_of(asked_.name), end_of("example"), asked_.dnssec, question().key};
     }
     [[nodiscard]] LookupResult result() const noexcept override { return outcome_; }
     [[nodiscard]] Existence find(Name name, std::uint16_t type) const noexcept override
@@ -69,11 +65,8 @@ public:
     Response run()
     {
         const Flow flow = resolve();
-        return {flow,
-                std::uint32_t{bare_size()} + outcome_.records_size,
-                {bare_size()},
-                outcome_.records_size != 0,
-                as_name(name_)};
+        return {flow, std::uint32_t{bare_size()} + outcome_.records_size, bare_size(),
+                outcome_.records_size != 0, as_name(name_)};
     }
 
 private:
@@ -170,33 +163,27 @@ Served ModelServer::serve(const Asked &asked)
 {
     ModelLookup lookup(zone, asked);
     const Lookup *offered = early_ ? &lookup : nullptr;
-    Screening screening(limiter_, {.client = asked.client,
-                                   .now = now,
-                                   .size = lookup.bare_size(),
-                                   .worker = asked.worker,
-                                   .transport = asked.over_tcp ? Transport::stream : Transport::udp,
-                                   .may_prove_itself = !asked.key.empty()});
-    if (early_) {
-        screening.prefetch(lookup.question().name, asked.type);
-    }
+    Query query{.client = asked.client,
+                .now = now,
+                .size = lookup.bare_size(),
+                .worker = asked.worker,
+                .transport = asked.over_tcp ? Transport::stream : Transport::udp,
+                .may_prove_itself = !asked.key.empty()};
+    const Pending pending = limiter_.begin(query, offered);
     Served served;
-    if (screening.before_lookup(offered).limited()) {
-        served.decision = screening.without_response();
-    } else if (const CachedResponse *recalled = screening.recalled()) {
-        served = {
-            screening.after_lookup(recalled->response(lookup.bare_size(), {lookup.bare_size()})),
-            recalled->rcode};
+    if (pending.is_cached) {
+        const Response response = pending.cached.in_place_of(
+            {.size = query.size, .bare_size = query.size, .query_name = lookup.question().name});
+        served = {limiter_.finish(pending, query, &response).decision, pending.cached.rcode};
+    } else if (pending.early.limited()) {
+        served.decision = limiter_.finish(pending, query, nullptr).decision;
     } else {
         const Response response = lookup.run();
-        screening.query.verified_tsig = lookup.has_right_mac();
-        const Flow &flow = response.flow;
-        const bool prepaid = flow.kind == ResponseClass::response && !flow.is_made_up() &&
-                             same_name(flow.name, lookup.question().name) &&
-                             screening.prepay(flow.type, response.size);
-        served = {prepaid ? Decision{} : screening.after_lookup(response, offered),
+        query.verified_tsig = lookup.has_right_mac();
+        served = {limiter_.finish(pending, query, &response, offered).decision,
                   lookup.result().rcode, true};
     }
-    counters.record(served.decision, screening.query);
+    counters.record(served.decision, query);
     return served;
 }
 

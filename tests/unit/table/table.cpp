@@ -3,8 +3,6 @@
 #include "rrl_core/dns/hash.hpp"
 #include "tests/unit/support/rig.hpp"
 
-#include <random>
-
 using namespace xrrl;
 
 namespace {
@@ -124,8 +122,8 @@ TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
         const SmallTable small(1);
         small.charge(1, 40);
         for (int number = 2; number < 2 + uncharged; ++number) {
-            assert_non_null(
-                small.table.find_or_open(SmallTable::key(number), 10, Instant(small.now)));
+            assert_non_null(small.table.find_or_open(small.table.locate(SmallTable::key(number)),
+                                                     small.allowance, Instant(small.now)));
         }
         assert_true(small.charge(100, 40) == Charge::granted);
     }
@@ -260,31 +258,7 @@ TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
     }
 }
 
-TEST(plain_charge_grants_what_the_full_one_would_and_leaves_the_same_balance)
-{
-    std::mt19937 random(1);
-    auto &plain = make<SmallTable>(4U);
-    auto &full = make<SmallTable>(4U);
-    unsigned prepaid = 0;
-    for (Millis now = 5000; now < 3'000'000; now += random() % 300) {
-        const BucketRef ref = plain.table.locate(SmallTable::key(static_cast<int>(random() % 5)));
-        const std::uint64_t cost = 1 + random() % 20;
-        const std::uint64_t most = plain.allowance.capacity - random() % 10;
-        const Demand demand{cost, cost + plain.allowance.capacity - most};
-        const Charge expected = full.table.charge(ref.key, full.allowance, demand, Instant(now));
-        if (Table::charge_plainly(ref, false, plain.allowance, cost, most, Stamp(now)) ||
-            plain.table.open_plainly(ref, plain.allowance, cost, most, now)) {
-            ++prepaid;
-            assert_true(expected == Charge::granted);
-        } else {
-            assert_true(plain.table.charge(ref, plain.allowance, demand, Instant(now)) == expected);
-        }
-        assert_memory_equal(plain.buckets.data(), full.buckets.data(), sizeof plain.buckets);
-    }
-    assert_in_range(prepaid, 5000, 19'000);
-}
-
-TEST(account_with_tokens_used_in_the_overflow_is_not_opened_plainly)
+TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
 {
     auto &small = make<SmallTable>(4U);
     for (int number = first_kept; number < first_kept + 3; ++number) {
@@ -292,5 +266,7 @@ TEST(account_with_tokens_used_in_the_overflow_is_not_opened_plainly)
     }
     small.now += 1000;
     const BucketRef ref = small.table.locate(SmallTable::key(first_kept + 2));
-    assert_false(small.table.open_plainly(ref, small.allowance, 20, 40, small.now));
+    assert_non_null(small.table.find_or_open(ref, small.allowance, Instant(small.now)));
+    assert_true(small.charge(first_kept + 2, 10) == Charge::granted);
+    assert_true(small.charge(first_kept + 2) == Charge::newly_refused);
 }

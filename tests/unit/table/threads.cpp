@@ -149,8 +149,9 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
                     std::this_thread::yield();
                 }
             }
-            (void)Table(group(round).data(), Table::group_size, Overflow(cells))
-                .find_or_open(key, 1, Instant(1999 + thread));
+            const Table table(group(round).data(), Table::group_size, Overflow(cells));
+            (void)table.find_or_open(table.locate(key), Allowance::of(1, 1),
+                                     Instant(1999 + thread));
         }
         return 0U;
     });

@@ -1,0 +1,255 @@
+#include "rrl_core/limiter/limiter.hpp"
+
+#include "rrl_core/dns/slip.hpp"
+#include "rrl_core/limiter/query_accounts.hpp"
+
+namespace xrrl {
+namespace {
+
+constexpr Decision exempt{.reason = Reason::exempt};
+
+// What slips is never longer than its query, but for a server cookie.
+template <Mode mode>
+[[gnu::always_inline]] inline Decision
+slip_or_drop(QueryAccounts<mode> &accounts, const Query &query, const Response &response) noexcept
+{
+    const SlippedSize slipped = slipped_size(response);
+    const std::uint32_t longest = query.size + slipped.server_cookie_size;
+    if (!accounts.may_slip() || slipped.size > longest) {
+        return accounts.refuse(Verdict::drop, response.size);
+    }
+    const bool bare_error = response.flow.kind == ResponseClass::error && !response.has_records;
+    if (bare_error && response.size <= longest) {
+        return accounts.refuse(Verdict::slip_unchanged);
+    }
+    const std::uint32_t saved = response.size - std::min(response.size, slipped.size);
+    if (query.cookie == Cookie::client_only) {
+        return accounts.refuse(Verdict::slip_bad_cookie, saved);
+    }
+    if (bare_error) {
+        return accounts.refuse(Verdict::slip_stripped, saved);
+    }
+    accounts.note_slip(response.size);
+    return accounts.refuse(Verdict::slip_truncated, saved);
+}
+
+// The order of the limits.
+template <Mode mode>
+[[gnu::always_inline]] inline Decision judge(const Limiter &limiter, const Pending &pending,
+                                             const Query &query, const Response &response) noexcept
+{
+    QueryAccounts<mode> accounts(limiter, query);
+    const bool is_exempt = pending.whitelisted || query.has_proven_itself();
+    // A query that might have proven itself was not counted before the lookup.
+    if (query.may_prove_itself && !is_exempt && !accounts.charge_request()) [[unlikely]] {
+        return accounts.refuse(Verdict::drop);
+    }
+    const LoadScale scale = accounts.scale_by_load();
+    if (!query.over_udp() || is_exempt) [[unlikely]] {
+        if (query.transport == Transport::stream && !pending.whitelisted) {
+            accounts.earn_credit(response);
+        }
+        return exempt;
+    }
+
+    // These two count limited responses too, so each is charged whatever the other says.
+    const bool flow_allows =
+        accounts.charge_flow(response, scale) || accounts.charge_cache_refill(response);
+    if (!accounts.charge_all(scale)) [[unlikely]] {
+        return accounts.refuse(Verdict::drop, response.size);
+    }
+
+    // The rest count only what is sent. Credit overrules the flow and the bytes, and nothing else.
+    if ((flow_allows || accounts.has_credit(response.size)) && accounts.charge_address()) {
+        if ((flow_allows && accounts.charge_bytes(response.size, pending.byte_accounts)) ||
+            accounts.spend_credit(response.size)) {
+            return accounts.send();
+        }
+        accounts.refund_address();
+    }
+    return slip_or_drop(accounts, query, response);
+}
+
+[[gnu::noinline]] Decision admit_request(const Limiter &limiter, const Pending &pending,
+                                         const Query &query) noexcept
+{
+    if (pending.whitelisted || query.has_proven_itself()) {
+        return exempt;
+    }
+    QueryAccounts<Mode::charge> accounts(limiter, query);
+    return accounts.charge_request() ? accounts.send() : accounts.refuse(Verdict::drop);
+}
+
+// Refuses the query if its response is cached and sure to be limited.
+[[gnu::noinline]] void try_cached_response(const Limiter &limiter, Pending &pending,
+                                           const Query &query, const Lookup &lookup) noexcept
+{
+    ResponseCache &cache = limiter.tables.refusals[query.worker];
+    const Address network = limiter.rules.network_of(query.client);
+    if (!cache.was_refused(network, query.now) || pending.early.limited() || !query.over_udp() ||
+        pending.whitelisted || query.has_proven_itself()) {
+        return;
+    }
+    const Question question = lookup.question();
+    const CachedResponse *cached =
+        cache.recall({limiter.tables.secret, lookup, question, network, query.now});
+    if (cached != nullptr) {
+        const Response bare{.size = question.bare_size,
+                            .bare_size = question.bare_size,
+                            .query_name = question.name};
+        pending.early = judge<Mode::trial>(limiter, pending, query, cached->in_place_of(bare));
+        pending.is_cached = pending.early.limited();
+        pending.cached = *cached;
+    }
+}
+
+// A network's first refusal only marks it, so that refusals here and there cost no more than that.
+[[gnu::noinline]] void cache_refusal(const Limiter &limiter, const Query &query, const Flow &flow,
+                                     const Lookup *lookup) noexcept
+{
+    // This is written once a second, so that all workers can keep it in their caches.
+    if (constexpr Millis lifetime = ResponseCache::lifetime;
+        limiter.refusing_until.load(std::memory_order_relaxed) < query.now + lifetime) {
+        limiter.refusing_until.store(query.now + 2 * lifetime, std::memory_order_relaxed);
+    }
+    ResponseCache &cache = limiter.tables.refusals[query.worker];
+    const Address network = limiter.rules.network_of(query.client);
+    if (lookup != nullptr && cache.was_refused(network, query.now)) {
+        cache.remember({limiter.tables.secret, *lookup, lookup->question(), network, query.now},
+                       flow);
+    }
+    cache.note_refusal(network, query.now);
+}
+
+// GUARD
+[[gnu::noinline]] void start_timing(const Limiter &limiter, Pending &pending, const Query &query,
+                                    const Lookup *lookup) noexcept
+{
+    OverloadGuard &guard = limiter.guards[query.worker];
+    guard.start(query.now, *limiter.clock);
+    // Neither credit nor a cookie excuses a client, for the resolvers that relay a flood have both.
+    if (!limiter.rules.overload_protection || lookup == nullptr || pending.early.limited() ||
+        pending.whitelisted) {
+        return;
+    }
+    const Question question = lookup->question();
+    // With a key that the host has, the MAC is right or no answer is built.
+    if (!question.is_ordinary || (!question.key.empty() && lookup->may_know_key(question.key)) ||
+        !guard.wants_ruling()) {
+        return;
+    }
+    const Name zone = question.zone();
+    const Existence existence =
+        zone.empty() ? Existence::no_name : lookup->find(question.name, rrtype::soa);
+    const bool made_up = existence == Existence::no_name;
+    const HashSecret &secret = limiter.tables.secret;
+    const OverloadGuard::Ruling ruling =
+        guard.rule({.zone = KeyHash(secret).label(0, zone.size()).name(zone).finish(),
+                    .network = KeyHash(secret)
+                                   .network(limiter.rules.network_of(query.client))
+                                   .label(0, made_up ? 1 : 0)
+                                   .finish(),
+                    .kind = {made_up, question.dnssec},
+                    .name_exists = existence > Existence::no_name});
+    if (ruling != OverloadGuard::Ruling::admitted) {
+        pending.early = {.verdict = Verdict::slip_stripped,
+                         .reason = Reason::overload_protection,
+                         .newly_limited = ruling == OverloadGuard::Ruling::newly_refused,
+                         .prefix_length = limiter.rules.family_of(query.client).client.length};
+    }
+}
+
+bool is_exempt_from_time(const Limiter &limiter, const Query &query) noexcept
+{
+    return query.over_udp() || query.has_proven_itself() ||
+           limiter.whitelist.contains(query.client);
+}
+
+} // namespace
+
+Limiter::Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const SharedTables &shared,
+                 const Scopes &own_scopes, DemandSampler *own_fleet, const WorkerClock *own_clock)
+    : rules(own_rules), whitelist(own_whitelist), tables(shared), fleet(own_fleet),
+      clock(own_clock),
+      guards(clock != nullptr ? &tables.guards[rules.dry_run ? tables.slips.workers() : 0]
+                              : nullptr),
+      load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(tables.slips.workers())
+                                       : nullptr),
+      portions(rules.limits.total_bytes != 0 ? std::make_unique<Portions>(tables.slips.workers())
+                                             : nullptr),
+      scopes(own_scopes)
+{
+    const std::uint64_t scope = scopes.by_limit[static_cast<std::size_t>(Reason::bytes_per_second)];
+    for (std::size_t family = 0; family < byte_hashes.size(); ++family) {
+        const Ladder &ladder = family == 0 ? rules.ipv4.bytes : rules.ipv6.bytes;
+        for (std::size_t rung = 0; rung < ladder.size(); ++rung) {
+            byte_hashes[family][rung] = {tables.secret, scope, ladder[rung].prefix.length};
+        }
+    }
+}
+
+Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
+{
+    Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
+    pending.whitelisted = whitelist.contains(query.client);
+    AccountKeys::of(*this, query).locate_bytes(pending.byte_accounts);
+    if (rules.limits.requests != 0 && !query.may_prove_itself) [[unlikely]] {
+        pending.early = admit_request(*this, pending, query);
+    }
+    if (query.now < refusing_until.load(std::memory_order_relaxed) && lookup != nullptr)
+        [[unlikely]] {
+        try_cached_response(*this, pending, query, *lookup);
+    }
+    if (guards != nullptr && guards[query.worker].enter(query.now)) [[unlikely]] {
+        start_timing(*this, pending, query, lookup);
+    }
+    return pending;
+}
+
+Finished Limiter::finish(const Pending &pending, const Query &query, const Response *response,
+                         const Lookup *lookup) const noexcept
+{
+    Decision decision = pending.early;
+    if (!decision.limited() || pending.is_cached) [[likely]] {
+        decision =
+            response != nullptr ? judge<Mode::charge>(*this, pending, query, *response) : exempt;
+        if (decision.limited()) {
+            if (!rules.dry_run && !response->forwarded &&
+                (lookup != nullptr || pending.is_cached)) {
+                cache_refusal(*this, query, response->flow, lookup);
+            }
+        } else if (pending.is_cached && response != nullptr) [[unlikely]] {
+            // Another thread has refunded tokens since the trial, but there is no answer to send.
+            decision = pending.early;
+        }
+    }
+    if (guards == nullptr || !guards[query.worker].is_timing_else_leave()) [[likely]] {
+        return {decision};
+    }
+    const bool answered = response != nullptr && response->flow.kind != ResponseClass::error;
+    Timing timing = guards[query.worker].stop(
+        answered ? OverloadGuard::Result::answer : OverloadGuard::Result::other, *clock);
+    timing.made_up = answered ? response->flow.is_made_up() : timing.made_up;
+    return {decision, timing};
+}
+
+Decision Limiter::admit_work(const Query &query) const noexcept
+{
+    if (is_exempt_from_time(*this, query)) {
+        return exempt;
+    }
+    QueryAccounts<Mode::charge> accounts(*this, query);
+    return accounts.charge_time({.cost = 0, .needs = 1}) ? accounts.send()
+                                                         : accounts.refuse(Verdict::drop);
+}
+
+void Limiter::charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept
+{
+    if (!is_exempt_from_time(*this, query)) {
+        // The time is spent already, so nothing needs to be left.
+        QueryAccounts<Mode::charge>(*this, query)
+            .charge_time({.cost = std::min(cpu_microseconds, Allowance::max_tokens), .needs = 0});
+    }
+}
+
+} // namespace xrrl
