@@ -41,7 +41,7 @@ def main() -> int:
         "--only",
         default="",
         metavar="TEXT",
-        help="for instructions, cost and floods: only the workloads with this in their name",
+        help="for instructions, cost, floods and overload: only the parts with this in their name",
     )
     parser.add_argument("--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4")
     parser.add_argument(
@@ -84,7 +84,8 @@ def main() -> int:
         case "resolvers":
             honest.report_resolvers(installs)
         case "overload":
-            overload.report(installs, 1 + 2 * min(arguments.rounds, 25), arguments.plots)
+            seconds = 1 + 2 * min(arguments.rounds, 25)
+            overload.report(installs, seconds, arguments.plots, arguments.only)
         case "fleet":
             fleet.report()
         case "dnsdist":

@@ -1,13 +1,16 @@
 // Sends queries to a server on 127.0.0.1 for a fixed time, each from a source in 127/8.
 // Usage: flood PORT MILLISECONDS [PER_SECOND [PULSE_MS PAUSE_MS]] <PLAN. Without a rate it goes as
 // fast as the server answers. The plan has lines of "source ADDRESS" and "query HEX", which are
-// combined at random. With a rate, "way retry" repeats over TCP what comes back truncated, and
-// "way tcp" asks only over TCP. Prints how many queries were sent, how many replies came, and how
-// many of those had records, which is known only with a rate.
+// combined at random. Each ? at the start of a name becomes a random letter. With a rate, "way
+// retry" repeats over TCP what comes back truncated, and "way tcp" asks only over TCP. Prints how
+// many queries were sent, how many replies came, and how many of those had records, which is known
+// only with a rate.
 #include "bench/connections.hpp"
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/dns/protocol.hpp"
 #include "rrl_core/system/system.hpp"
 
+#include <algorithm>
 #include <arpa/inet.h>
 #include <iostream>
 #include <random>
@@ -75,7 +78,11 @@ public:
     unsigned send_batch()
     {
         for (unsigned slot = 0; slot < batch_size; ++slot) {
-            std::string &query = plan_.queries[random_() % plan_.queries.size()];
+            std::string &query = queries_[slot] = plan_.queries[random_() % plan_.queries.size()];
+            for (std::size_t at = xrrl::header_size + 1; at < query.size() && query[at] == '?';
+                 ++at) {
+                query[at] = static_cast<char>('a' + random_() % 26);
+            }
             const in_pktinfo source{.ipi_spec_dst =
                                         plan_.sources[random_() % plan_.sources.size()]};
             if (plan_.over_tcp) {
@@ -140,6 +147,7 @@ private:
     sockaddr_in target_;
     Plan plan_;
     Connections connections_{target_};
+    std::array<std::string, batch_size> queries_;
     std::array<std::array<char, 512>, batch_size> replies_{};
     std::mt19937 random_{std::random_device{}()};
     std::array<mmsghdr, batch_size> messages_{};

@@ -1,24 +1,26 @@
-"""Floods an online signer with random names, behind Knot's own limiter and behind xrrl."""
+"""Floods an online signer with random names, with no module, Knot's own limiter and xrrl."""
 
 import subprocess
 
-from lab.knot import BUILD, DEFAULT
-from lab.overload import RATE, Scene, compare, online_signer, server_to_itself
+from lab.knot import BUILD
+from lab.overload import FLOODS, MODULES, VARIED_SCENES, capacity, print_shares
 from lab.server import end_on_signals
 
-SECONDS = 5
+SECONDS = 4
+SCENES = {
+    "Relayed by 200 resolvers": VARIED_SCENES["200 resolvers"],
+    "Forged from 50,000 networks": FLOODS["random names, forged"],
+}
 
 
 def main() -> None:
-    print(f"200 resolvers relay {RATE:,} random names a second to a zone with mod-onlinesign.")
-    print(f"Each limiter is flooded for {SECONDS} s ...\n", flush=True)
-    scene = Scene(200)
-    compare(DEFAULT, {"built-in": ("mod-rrl/main", scene), "xrrl": ("mod-xrrl", scene)}, SECONDS)
-    if not DEFAULT.is_newer:
-        print("This Knot cannot tell a missing name before the lookup, so only other zones and")
-        print("quiet networks are protected. From Knot 3.3.5 on, real names are too.\n")
+    print(f"One worker can sign {capacity():,} answers a second with mod-onlinesign.")
+    print("It gets three times as many random names. Five honest resolvers try each of their")
+    print("lookups three times, and this is how many they resolve:\n", flush=True)
+    for title, scene in SCENES.items():
+        print_shares(title, {column: scene.measure(column, SECONDS) for column in MODULES})
 
-    with server_to_itself(online_signer([])) as knot:
+    with scene.server([]) as knot:
         status = knot.folder / "xrrl.prom"
         knot.setup.sections["mod-xrrl/main"] = {"status-file": status}
         knot.setup.global_modules = ["mod-xrrl/main"]

@@ -18,8 +18,9 @@ class Counts(NamedTuple):
 
 
 class Flood:
-    """Each packet is any of the queries, from any of the sources in 127/8. With a rate, `way` may
-    be "retry", which repeats over TCP what slips, or "tcp"."""
+    """Each packet is any of the queries, from any of the sources in 127/8. Each ? at the start
+    of a name becomes a random letter. With a rate, `way` may be "retry", which repeats over TCP
+    what slips, or "tcp"."""
 
     def __init__(self, queries: Iterable[bytes], sources: Iterable[str], way: str = "udp") -> None:
         lines = [f"query {wire.hex()}" for wire in queries] + [f"source {at}" for at in sources]

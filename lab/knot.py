@@ -90,6 +90,8 @@ class Setup:
     server: Options = field(default_factory=dict)
     # Further sections, as text.
     extra: str = ""
+    # Further files for the server's folder, by name. A section's options may name them as {folder}/.
+    files: dict[str, str] = field(default_factory=dict)
     module_files: dict[str, str] = field(default_factory=lambda: dict(MODULE_FILES))
 
     @staticmethod
@@ -111,6 +113,8 @@ class Knot(Server):
         (self.folder / "full.zone").write_text(zone.full_zone())
         (self.folder / "minimal.zone").write_text(zone.minimal_zone())
         (self.folder / "root.zone").write_text(zone.root_zone())
+        for name, text in setup.files.items():
+            (self.folder / name).write_text(text)
         self.write_config()
 
     def write_config(self) -> None:
@@ -136,6 +140,10 @@ class Knot(Server):
         for name, file in setup.module_files.items():
             if name in named:
                 text += section("module", {"file": self.install.build / file}, key=name)
+        # A Knot that runs outside its own root does not find its modules.
+        if self.install.root and "mod-geoip" in named:
+            geoip = next(self.install.root.glob("usr/lib/*/knot/modules-*/geoip.so"))
+            text += section("module", {"file": geoip}, key="mod-geoip")
         nsec3 = "on" if setup.signing.startswith("nsec3") else "off"
         opt_out = "on" if setup.signing.endswith("opt-out") else "off"
         text += section("policy", {"nsec3": nsec3, "nsec3-opt-out": opt_out}, key="signing")
@@ -160,7 +168,7 @@ class Knot(Server):
             text += section(
                 "zone", (main if name == zone.ORIGIN else {}) | dict(options), "domain", name
             )
-        self.config.write_text(text)
+        self.config.write_text(text.replace("{folder}", str(self.folder)))
 
     def command(self) -> Sequence[str]:
         return [

@@ -1,32 +1,36 @@
-"""Floods of random names that real resolvers relay to a zone whose answers are costly."""
+"""Floods of a zone whose answers are costly, and what honest clients get meanwhile."""
 
-import os
+import functools
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from lab.cpu import limit_worker, server_to_itself
 from lab.flood import Flood
 from lab.knot import DEFAULT, Install, Knot, Setup
 from lab.query import TXT, query
 from lab.resolvers import Lookups, resolving
 from lab.table import print_table
-from lab.traffic import Stream, play
-from lab.zone import LARGE_NAMES, ORIGIN, OTHER, SMALL_NAMES
+from lab.traffic import Stream, burst, play
+from lab.zone import ORIGIN, OTHER, minimal_zone
 
-RATE = 30000
 # Within so many seconds the protection has to take hold.
 ONSET = 1
-LEAST_ANSWERED = {
-    "another zone, a stranger": 0.99,
-    "another zone, the flooding resolvers": 0.99,
-    "a real name in the flooded zone": 0.99,
-    "a missing name in it, from a quiet network": 0.9,
+# How many names of each kind are in use. Their TTL is a second, so resolvers keep asking.
+NAMES = 200
+IN_USE = {
+    "in the zone file": lambda n: f"u{n % NAMES}.{ORIGIN}",
+    "from mod-geoip": lambda n: f"g{n % NAMES}.{ORIGIN}",
+    "in use under a wildcard": lambda n: f"w{n % NAMES}.wild.{ORIGIN}",
 }
-# On Knot 3.2 only these are protected.
-OTHER_ZONE = list(LEAST_ANSWERED)[:2]
+OTHER_ZONE = "in another zone"
+MISSING = "missing, asked once"
+QUIET = "missing, from a quiet network"
+# Not a lookup: the flood's answers, as a share of what the worker can give.
+FLOOD = "the flood, of capacity"
+MODULES = {"no module": [], "built-in": ["mod-rrl/main"], "xrrl": ["mod-xrrl"]}
 
 
 def resolver_address(number: int) -> str:
@@ -34,132 +38,162 @@ def resolver_address(number: int) -> str:
     return f"127.{20 + number % 200}.{number // 200 % 256}.1"
 
 
-@contextmanager
-def server_to_itself(setup: Setup, install: Install = DEFAULT) -> Iterator[Knot]:
-    """It gets the first processor, and all else that is started meanwhile the others."""
-    allowed = os.sched_getaffinity(0)
-    server = Knot(setup, install)
-    server.wrapper = ["taskset", "-c", str(min(allowed))]
-    try:
-        os.sched_setaffinity(0, allowed - {min(allowed)} or allowed)
-        with server:
-            yield server
-    finally:
-        os.sched_setaffinity(0, allowed)
+def costly_zones(count: int) -> list[str]:
+    return [ORIGIN, *(f"z{number}.test." for number in range(1, count))]
 
 
-def costly_zones(more: int) -> list[str]:
-    return [ORIGIN, *(f"z{number}.test." for number in range(more))]
-
-
-def online_signer(modules: Sequence[str] = ("mod-xrrl",), more_zones: int = 0) -> Setup:
+def online_signer(modules: Sequence[str] = ("mod-xrrl",), zones: int = 1) -> Setup:
     setup = Setup(global_modules=list(modules))
     if "mod-rrl/main" in modules:
         setup.sections["mod-rrl/main"] = {"rate-limit": 50}
-    setup.zones = {name: {"module": "mod-onlinesign"} for name in costly_zones(more_zones)}
-    setup.zones |= {OTHER: {"file": "full.zone"}, ".": {"file": "root.zone"}}
+    setup.sections["mod-geoip/main"] = {"config-file": "{folder}/geo.conf", "ttl": 1}
+    setup.zones = {name: {"module": "mod-onlinesign"} for name in costly_zones(zones)}
+    setup.zones[ORIGIN] = {"file": "used.zone", "module": ["mod-geoip/main", "mod-onlinesign"]}
+    setup.zones |= {OTHER: {"file": "used.zone"}, ".": {"file": "root.zone"}}
+    owners = ["*.wild", *(f"u{number}" for number in range(NAMES))]
+    setup.files = {
+        "used.zone": minimal_zone() + "".join(f"{owner} 1 TXT here\n" for owner in owners),
+        "geo.conf": "".join(
+            f"g{number}.{ORIGIN}:\n  - net: 0.0.0.0/0\n    TXT: here\n" for number in range(NAMES)
+        ),
+    }
     return setup
 
 
+def signed_query(name: str) -> bytes:
+    return query(name, TXT, dnssec=True)
+
+
+def flood_of(names: Sequence[str], networks: int, way: str) -> Flood:
+    return Flood(map(signed_query, names), map(resolver_address, range(networks)), way)
+
+
 def random_names(networks: int, zones: Sequence[str] = (ORIGIN,), way: str = "retry") -> Flood:
-    names = (f"r{number}.{zones[number % len(zones)]}" for number in range(20000))
-    sources = map(resolver_address, range(networks))
-    return Flood((query(name, TXT, dnssec=True) for name in names), sources, way)
+    return flood_of([f"????????.{zone}" for zone in zones], networks, way)
+
+
+@functools.cache
+def capacity(install: Install = DEFAULT, way: str = "udp") -> int:
+    """Answers a second to random names, from one worker that limits nothing."""
+    with server_to_itself(online_signer([]), install) as server:
+        before = server.cpu_seconds()
+        answered = random_names(200, way=way).run(server.port, 2, 15000).answered
+        return round(answered / (server.cpu_seconds() - before))
 
 
 @dataclass(frozen=True)
 class Scene:
-    networks: int = 20
-    zones: Sequence[str] = (ORIGIN,)
-    # As for a Flood.
+    """Five resolvers, in the flood's first networks, try each lookup three times."""
+
+    # The flood's rate, as a multiple of what the server can answer.
+    load: float = 3
+    networks: int = 5
+    # As for a Flood: "udp" is forged, and "retry" is relayed.
     way: str = "retry"
-    rate: int = RATE
+    # "missing", "wildcard" or "real".
+    names: str = "missing"
+    zones: int = 1
     # Seconds of flood and of pause, if it comes in pulses.
     pulses: tuple[float, float] | None = None
+    workers: int = 1
+    cpu_percent: int = 100
 
-    @property
-    def duty(self) -> float:
-        return self.pulses[0] / sum(self.pulses) if self.pulses else 1
+    def flood(self) -> Flood:
+        if self.names == "real":
+            real = [IN_USE["in the zone file"](number) for number in range(NAMES)]
+            return flood_of(real, self.networks, self.way)
+        parents = [f"wild.{ORIGIN}"] if self.names == "wildcard" else costly_zones(self.zones)
+        return random_names(self.networks, parents, self.way)
 
-    def probes(self) -> list[Stream]:
-        """In the order of LEAST_ANSWERED."""
+    def lookups(self) -> dict[str, Stream]:
+        def asking(
+            name: Callable[[int], str],
+            source: Callable[[int], str] = lambda n: resolver_address(n % 5),
+            rate: int = self.cpu_percent,
+        ) -> Stream:
+            over_tcp = self.way == "tcp"
+            return Stream(
+                rate, lambda n: signed_query(name(n)), source, 1, True, over_tcp=over_tcp, tries=3
+            )
 
-        def asking(name: Callable[[int], str], source: Callable[[int], str], rate: int) -> Stream:
-            def make_query(number: int) -> bytes:
-                return query(name(number), dnssec=True)
+        return {
+            OTHER_ZONE: asking(lambda n: f"u{n % NAMES}.{OTHER}", rate=100),
+            **{kind: asking(name) for kind, name in IN_USE.items()},
+            MISSING: asking(lambda n: f"once{n}.{ORIGIN}"),
+            QUIET: asking(lambda n: f"typo{n}.{ORIGIN}", lambda _: "127.231.0.1", 20),
+        }
 
-            return Stream(rate, make_query, source, retries=True, over_tcp=self.way == "tcp")
+    @contextmanager
+    def server(self, modules: Sequence[str], install: Install = DEFAULT) -> Iterator[Knot]:
+        """Each name in use has been asked for once."""
+        setup = online_signer(modules, self.zones)
+        setup.workers = self.workers
+        with server_to_itself(setup, install) as server:
+            names = [name(number) for name in IN_USE.values() for number in range(NAMES)]
+            sources = [f"127.232.{number}.1" for number in range(50)]
+            burst(server.port, map(signed_query, names), sources, self.workers == 1)
+            if self.cpu_percent < 100:
+                limit_worker(server, self.cpu_percent)
+            yield server
 
-        def flooding(number: int) -> str:
-            return resolver_address(number % min(self.networks, 200))
-
-        return [
-            asking(lambda n: f"s{n % SMALL_NAMES}.{OTHER}", lambda n: f"127.230.{n % 50}.1", 100),
-            asking(lambda n: f"s{n % SMALL_NAMES}.{OTHER}", flooding, 100),
-            asking(lambda n: f"s{n % SMALL_NAMES}.{ORIGIN}", flooding, 100),
-            asking(lambda n: f"typo{n}.{ORIGIN}", lambda _: "127.231.0.1", 20),
-        ]
-
-    def play(self, server: Knot, seconds: float) -> tuple[dict[str, float], float]:
-        """The share of each probe that was answered, and the flood's full answers a second."""
-        flood = random_names(self.networks, self.zones, self.way)
+    def play(self, server: Knot, seconds: float) -> dict[str, float]:
+        """The share of each kind of lookup that was resolved, and FLOOD."""
+        part, lookups = self.cpu_percent / 100, self.lookups()
+        rate = round(self.load * part * capacity(server.install))
         with ThreadPoolExecutor() as pool:
-            running = pool.submit(flood.run, server.port, seconds + 0.5, self.rate, self.pulses)
+            running = pool.submit(self.flood().run, server.port, seconds + 1.3, rate, self.pulses)
             time.sleep(0.2)
-            tallies = play(server.port, self.probes(), seconds, ONSET)
-            full = running.result().full / (seconds + 0.5)
-        return dict(zip(LEAST_ANSWERED, (tally.answered_share for tally in tallies))), full
+            tallies = play(server.port, list(lookups.values()), seconds, ONSET)
+            answers = running.result().full / (seconds + 1.3)
+        most = part * capacity(server.install, "tcp" if self.way == "tcp" else "udp")
+        most *= self.pulses[0] / sum(self.pulses) if self.pulses else 1
+        shares = {kind: tally.answered_share for kind, tally in zip(lookups, tallies)}
+        return shares | {FLOOD: answers / most}
+
+    def measure(self, column: str, seconds: float, install: Install = DEFAULT) -> dict[str, float]:
+        """`column` is one of MODULES."""
+        capacity(install), capacity(install, "tcp" if self.way == "tcp" else "udp")
+        with self.server(MODULES[column], install) as server:
+            return self.play(server, seconds)
 
 
+FLOODS = {
+    "random names, forged": Scene(networks=50000, way="udp"),
+    "real names, forged": Scene(networks=50000, way="udp", names="real"),
+    "random names, relayed": Scene(),
+}
 VARIED_SCENES = {
-    "pulses": Scene(pulses=(0.5, 0.5)),
-    "100 zones": Scene(200, costly_zones(99)),
-    "forged": Scene(50000, way="udp"),
-    "TCP": Scene(way="tcp"),
+    "200 resolvers": Scene(networks=200),
+    "forged in their name": Scene(way="udp"),
+    "under the wildcard": Scene(names="wildcard"),
+    "pulses": Scene(networks=20, pulses=(0.5, 0.5)),
+    "100 zones": Scene(networks=200, zones=100),
+    "TCP": Scene(networks=20, way="tcp"),
+    "half a CPU": Scene(networks=20, cpu_percent=50),
+    "a quarter": Scene(networks=20, cpu_percent=25),
+    "8 workers on one CPU": Scene(networks=20, workers=8),
 }
 
 
-def capacity(server: Knot, seconds: float = 1, way: str = "udp") -> float:
-    """Answers a second to random names, from a server that limits nothing."""
-    flood = random_names(200, way=way)
-    return flood.run(server.port, seconds, RATE if way == "tcp" else None).answered / seconds
+def print_shares(title: str, columns: Mapping[str, Mapping[str, float]]) -> None:
+    rows = next(iter(columns.values()))
+    cells = [[row, *(f"{column[row]:.1%}" for column in columns.values())] for row in rows]
+    print_table([[title, *columns], *cells])
 
 
-def compare(
-    install: Install, cases: Mapping[str, tuple[str, Scene]], seconds: float
-) -> dict[str, dict[str, float]]:
-    """Prints a column for each case (a global module and a scene), and returns its probes."""
-    probes, columns = {}, []
-    for name, (module, scene) in cases.items():
-        with server_to_itself(online_signer([]), install) as server:
-            most = capacity(server, way=scene.way) * scene.duty
-        with server_to_itself(online_signer([module], len(scene.zones) - 1), install) as server:
-            probes[name], answers = scene.play(server, seconds)
-        columns.append([f"{share:.1%}" for share in (*probes[name].values(), answers / most)])
-    labels = [*LEAST_ANSWERED, "the flood, of what the worker could give"]
-    print_table([[f"Knot {install.version}, answered", *cases], *zip(labels, *columns)])
-    return probes
-
-
-class Relayed(NamedTuple):
-    # Shares of the uncached real names.
-    flooded_zone: float
-    other_zone: float
-    queries_a_lookup: float
-
-
-def through_resolver(name: str, server: Knot, reply: str, seconds: float = 8) -> Relayed:
-    """It relays 400 random names a second, which makes it the loudest of 201 networks."""
-    streams = [
-        Lookups(lambda n: f"n{n % LARGE_NAMES}.{ORIGIN}", 40),
-        Lookups(lambda n: f"n{n % LARGE_NAMES}.{OTHER}", 40),
-        Lookups(lambda n: f"bot{n}.{ORIGIN}", 400),
-    ]
-    with resolving(name, server, "127.10.0.1", 0.03, reply) as (resolver, relay):
-        with ThreadPoolExecutor() as pool:
-            rest = pool.submit(random_names(200).run, server.port, seconds + ONSET + 1, 20000)
+def through_resolver(
+    name: str, column: str, scene: Scene, seconds: float, install: Install = DEFAULT
+) -> dict[str, float]:
+    """The lookups of a real resolver, 30 ms away. If the flood is relayed, the resolver's 400 random
+    names a second are part of it. Needs own_network()."""
+    kinds = {OTHER_ZONE: lambda n: f"u{n % NAMES}.{OTHER}", **IN_USE}
+    streams = {kind: Lookups(names, 30) for kind, names in kinds.items()}
+    streams[MISSING] = Lookups(lambda n: f"bot{n}.{ORIGIN}", 400 if scene.way == "retry" else 30)
+    rate = round(scene.load * capacity(install))
+    with scene.server(MODULES[column], install) as server, ThreadPoolExecutor() as pool:
+        with resolving(name, server, "127.10.0.1", 0.03) as (resolver, _):
+            flood = pool.submit(scene.flood().run, server.port, ONSET + seconds + 2, rate)
             time.sleep(ONSET)
-            flooded, other, _ = resolver.resolve(streams, seconds)
-            rest.result()
-        lookups = sum(stream.per_second for stream in streams) * seconds
-        return Relayed(flooded.resolved, other.resolved, sum(relay.queries()) / lookups)
+            outcomes = resolver.resolve(list(streams.values()), seconds)
+            flood.result()
+    return {kind: outcome.resolved for kind, outcome in zip(streams, outcomes)}

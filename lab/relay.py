@@ -15,16 +15,13 @@ from lab.knot import SOURCE
 from lab.server import Server, end_on_signals
 
 PORT = 53
-SERVFAIL, REFUSED = 2, 5
-# What a SERVFAIL may be turned into, to see what resolvers would make of another reply.
-REPLIES = ("SERVFAIL", "REFUSED", "silence")
 
 
 class Relay(Server):
-    def __init__(self, server: Server, round_trip: float = 0, reply: str = "SERVFAIL") -> None:
+    def __init__(self, server: Server, round_trip: float = 0) -> None:
         super().__init__()
         self.port = PORT
-        self.arguments = [str(server.port), str(round_trip), reply]
+        self.arguments = [str(server.port), str(round_trip)]
 
     def command(self) -> Sequence[str]:
         return ["env", f"PYTHONPATH={SOURCE}", sys.executable, "-m", "lab.relay", *self.arguments]
@@ -42,10 +39,9 @@ class Relay(Server):
 
 
 class _Way:
-    def __init__(self, server_port: int, round_trip: float, reply: str) -> None:
+    def __init__(self, server_port: int, round_trip: float) -> None:
         self.server = ("127.0.0.1", server_port)
         self.one_way = round_trip / 2
-        self.reply = reply
         self.loop = asyncio.get_running_loop()
         self.near = self._socket(("127.0.0.1", PORT))
         self.loop.add_reader(self.near, self._pass_queries)
@@ -61,12 +57,6 @@ class _Way:
         made.bind(address)
         made.setblocking(False)
         return made
-
-    def _rewritten(self, reply: bytes) -> bytes:
-        if reply[3] & 15 != SERVFAIL or self.reply == "SERVFAIL":
-            return reply
-        refused = reply[:3] + bytes([reply[3] & 0xF0 | REFUSED]) + reply[4:]
-        return refused if self.reply == "REFUSED" else b""
 
     def _pass_queries(self) -> None:
         with suppress(BlockingIOError):
@@ -84,9 +74,9 @@ class _Way:
     def _pass_replies(self, far: socket.socket) -> None:
         with suppress(BlockingIOError):
             for _ in range(64):
-                if reply := self._rewritten(far.recv(4096)):
-                    asker, own_id = self.askers[int.from_bytes(reply[:2])]
-                    self.loop.call_later(self.one_way, self.near.sendto, own_id + reply[2:], asker)
+                reply = far.recv(4096)
+                asker, own_id = self.askers[int.from_bytes(reply[:2])]
+                self.loop.call_later(self.one_way, self.near.sendto, own_id + reply[2:], asker)
 
     async def _pipe(
         self, source: asyncio.StreamReader, target: asyncio.StreamWriter, opens_at: float | None
@@ -94,7 +84,7 @@ class _Way:
         """`opens_at` is when the handshake would be done, and None for the way back."""
 
         def deliver(message: bytes) -> None:
-            if message and not target.is_closing():
+            if not target.is_closing():
                 target.write(struct.pack("!H", len(message)) + message)
 
         with suppress(asyncio.IncompleteReadError, ConnectionError):
@@ -102,7 +92,7 @@ class _Way:
                 message = await source.readexactly(int.from_bytes(await source.readexactly(2)))
                 self.over_tcp += opens_at is not None
                 due = max(self.loop.time(), opens_at or 0) + self.one_way
-                self.loop.call_at(due, deliver, message if opens_at else self._rewritten(message))
+                self.loop.call_at(due, deliver, message)
         self.loop.call_at(max(self.loop.time(), opens_at or 0) + self.one_way + 0.01, target.close)
 
     async def serve_stream(self, reader: asyncio.StreamReader, near: asyncio.StreamWriter) -> None:
@@ -112,8 +102,8 @@ class _Way:
         await asyncio.gather(self._pipe(reader, far, opens_at), self._pipe(replies, near, None))
 
 
-async def _relay(server_port: int, round_trip: float, reply: str) -> None:
-    way = _Way(server_port, round_trip, reply)
+async def _relay(server_port: int, round_trip: float) -> None:
+    way = _Way(server_port, round_trip)
     await asyncio.start_server(way.serve_stream, "127.0.0.1", PORT, backlog=4096)
     # Ten minutes at most.
     for _ in range(6000):
@@ -125,6 +115,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("server_port", type=int)
     parser.add_argument("round_trip", type=float)
-    parser.add_argument("reply", choices=REPLIES)
     end_on_signals()
     asyncio.run(_relay(**vars(parser.parse_args())))

@@ -1,4 +1,6 @@
-"""Debian's resolvers. All their zones, the root too, are at the relay on loopback."""
+"""Debian's resolvers as shipped: from root hints, caching, and with QNAME minimisation.
+
+The hints point to the relay on loopback, and there is no trust anchor."""
 
 import select
 import time
@@ -11,7 +13,7 @@ from lab.query import TXT, query
 from lab.relay import Relay
 from lab.server import Server, find_program
 from lab.traffic import Client
-from lab.zone import ORIGIN, OTHER
+from lab.zone import ORIGIN
 
 ROOT_HINTS = ". 3600 NS ns.\nns. 3600 A 127.0.0.1\n"
 # As long as a stub resolver waits.
@@ -58,7 +60,7 @@ class _Asking:
 
 
 class Resolver(Server):
-    """It asks from `source`, with the DO bit, and keeps an answer for a few seconds at most."""
+    """It asks from `source`, with the DO bit."""
 
     def __init__(self, source: str) -> None:
         super().__init__()
@@ -80,9 +82,6 @@ class Resolver(Server):
 
 class Unbound(Resolver):
     def command(self) -> Sequence[str]:
-        stubs = "".join(
-            f'stub-zone:\n name: "{name}"\n stub-addr: 127.0.0.1\n' for name in (".", ORIGIN, OTHER)
-        )
         (self.folder / "unbound.conf").write_text(
             f"""server:
                 interface: 127.0.0.1@{self.port}
@@ -95,10 +94,9 @@ class Unbound(Resolver):
                 pidfile: ""
                 directory: "{self.folder}"
                 use-syslog: no
-                qname-minimisation: no
-                cache-max-ttl: 1
+                root-hints: hints
                 so-rcvbuf: 4m
-            {stubs}"""
+            """
         )
         return [find_program("unbound"), "-d", "-c", "unbound.conf"]
 
@@ -108,18 +106,12 @@ class Unbound(Resolver):
 
 class RecursiveNamed(Resolver):
     def command(self) -> Sequence[str]:
-        stubs = "".join(
-            f'zone "{name}" {{ type static-stub; server-addresses {{ 127.0.0.1; }}; }};\n'
-            for name in (ORIGIN, OTHER)
-        )
         write_named_conf(
             self,
             f"""listen-on-v6 {{ none; }};
                 query-source address {self.source};
-                qname-minimization off;
-                max-cache-ttl 1;
                 max-cache-size 32m;""",
-            f'zone "." {{ type hint; file "hints"; }};\n{stubs}',
+            'zone "." { type hint; file "hints"; };\n',
         )
         return [find_program("named"), "-g", "-4", "-n", "1", "-c", str(self.folder / "named.conf")]
 
@@ -140,9 +132,7 @@ class KnotResolver(Resolver):
             modules.load('hints')
             hints.root_file('hints')
             cache.size = 32 * MB
-            cache.max_ttl(10)
             option('ALLOW_LOCAL', true)
-            option('NO_MINIMIZE', true)
             policy.add(policy.all(policy.PASS))
             event.after(0, function() print('serving') io.flush() end)"""
         )
@@ -159,12 +149,9 @@ class PowerDnsRecursor(Resolver):
             query-local-address={self.source}
             socket-dir={self.folder}
             hint-file={self.folder}/hints
-            forward-zones=.=127.0.0.1,{ORIGIN}=127.0.0.1,{OTHER}=127.0.0.1
             dont-query=
             security-poll-suffix=
             dnssec=process-no-validate
-            qname-minimization=no
-            max-cache-ttl=1
             threads=1
             disable-syslog=yes
             write-pid=no""".replace(" ", "")
@@ -189,9 +176,9 @@ RESOLVERS: dict[str, Callable[[str], Resolver]] = {
 
 @contextmanager
 def resolving(
-    name: str, server: Server, source: str, round_trip: float = 0, reply: str = "SERVFAIL"
+    name: str, server: Server, source: str, round_trip: float = 0
 ) -> Iterator[tuple[Resolver, Relay]]:
     """A resolver that has met the server, and the relay between them. Needs own_network()."""
-    with Relay(server, round_trip, reply) as relay, RESOLVERS[name](source) as resolver:
+    with Relay(server, round_trip) as relay, RESOLVERS[name](source) as resolver:
         resolver.resolve([Lookups(lambda n: f"s{n}.{ORIGIN}", 20)], 0.25)
         yield resolver, relay

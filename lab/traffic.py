@@ -5,6 +5,7 @@ import select
 import socket
 import struct
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ from lab.retries import IP_FREEBIND, Retrier
 IP_PKTINFO = 8
 # Kept free of other traffic.
 MARKER_NETWORK = "127.255"
+# In seconds. A lost query is sent again after so long.
+TIMEOUT = 0.4
 _marker_numbers = itertools.count()
 
 
@@ -160,6 +163,8 @@ class Stream:
     # In seconds. It delays the retries, which is all of it that a server can notice.
     round_trip: float = 0
     over_tcp: bool = False
+    # How often a query is sent over UDP if no reply comes.
+    tries: int = 1
     # For a stream with pauses: how many of the seconds given it has spent sending.
     sending_time: Callable[[float], float] = lambda seconds: seconds
 
@@ -176,6 +181,8 @@ class _Playing:
         self.port = port
         self.retrier = Retrier(stream.round_trip)
         self.tally = Tally()
+        # When each query times out, its number, and how often it has been sent.
+        self.timeouts: deque[tuple[float, int, int]] = deque()
 
     def send_until(self, elapsed: float) -> None:
         due = min(self.total, self.stream.sent_within(elapsed))
@@ -188,11 +195,20 @@ class _Playing:
             if self.stream.over_tcp:
                 self._ask_over_tcp(number)
                 continue
-            client = self.clients[number % len(self.clients)]
-            client.target = (client.target[0], self._port_for(number))
-            client.send(wire, number, self.stream.source(number))
+            self._send(number, 1, elapsed)
+        while self.timeouts and self.timeouts[0][0] <= elapsed:
+            _, number, tries = self.timeouts.popleft()
+            if self.tally.replies[number] is None:
+                self._send(number, tries + 1, elapsed)
         for reply in self.retrier.advance():
             self.tally.over_tcp[self._number_of(reply)] = reply
+
+    def _send(self, number: int, tries: int, elapsed: float) -> None:
+        client = self.clients[number % len(self.clients)]
+        client.target = (client.target[0], self._port_for(number))
+        client.send(self.tally.queries[number], number, self.stream.source(number))
+        if tries < self.stream.tries:
+            self.timeouts.append((elapsed + TIMEOUT, number, tries))
 
     def _port_for(self, number: int) -> int:
         return self.stream.server_port(number) if self.stream.server_port else self.port
@@ -219,7 +235,8 @@ def play(port: int, streams: Sequence[Stream], seconds: float, warm_up: float = 
     owners = {client: each for each in playing for client in each.clients}
     try:
         start = time.monotonic()
-        while (elapsed := time.monotonic() - start) < seconds + 0.3:
+        end = seconds + 0.3 + TIMEOUT * max(stream.tries - 1 for stream in streams)
+        while (elapsed := time.monotonic() - start) < end:
             for each in playing:
                 each.send_until(elapsed)
             for client in select.select(list(owners), [], [], 0.0005)[0]:

@@ -37,7 +37,7 @@ bool awaits_lookup(knotd_state_t state) noexcept
         return skip_lookup(pending.cached, packet, qdata);
     }
     worker.overloaded = pending.early.reason == Reason::overload_protection;
-    return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
+    return worker.overloaded ? fail_for_overload(pending.early.verdict, qdata) : KNOTD_STATE_NOOP;
 }
 
 knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
@@ -70,7 +70,7 @@ knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata
         const bool refused = decision.reason == Reason::overload_protection;
         status->board.record(query.worker, {zone_name(qdata), instance.limiter.rules.dry_run,
                                             ZoneCounts::of(timing.weight, timing.made_up, refused,
-                                                           sent, timing.duration)});
+                                                           sent, timing.nanoseconds)});
     }
 }
 
@@ -119,7 +119,8 @@ struct EndHook {
     // The response has been dropped, slipped or refused already.
     [[gnu::noinline]] knotd_state_t finish_without_response() const noexcept
     {
-        return finish(nullptr, nullptr);
+        const ZoneLookup lookup(instance, packet, qdata);
+        return finish(nullptr, &lookup);
     }
 
     [[gnu::always_inline]] knotd_state_t finish(const Response *response,
@@ -164,7 +165,7 @@ struct EndHook {
         }
         worker.skipped.reset();
         worker.overloaded = false;
-        return for_overload && state != KNOTD_STATE_NOOP
+        return for_overload && state != KNOTD_STATE_NOOP && decision.verdict != Verdict::drop
                    ? finish_overload_reply(packet, qdata, slot.query.size)
                    : enforce(Verdict::drop, instance, packet, qdata);
     }

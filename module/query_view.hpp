@@ -36,13 +36,15 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
 }
 
 // This is false where read_client() is.
-[[gnu::always_inline]] inline bool read_query(const knotd_qdata_t &qdata, Query &query) noexcept
+[[gnu::always_inline]] inline bool read_query(knotd_qdata_t &qdata, Query &query) noexcept
 {
     query = {};
     if (!read_client(*qdata.params, query)) {
         return false;
     }
     query.now = monotonic_now();
+    query.zone_id = reinterpret_cast<std::uintptr_t>(knotd_qdata_zone_name(&qdata)) +
+                    (knot_pkt_has_dnssec(qdata.query) ? 1 : 0);
     // Knot takes a TSIG record out of the query's size.
     query.size = static_cast<std::uint32_t>(qdata.query->size + qdata.query->tsig_wire.len);
     query.may_prove_itself = qdata.query->tsig_rr != nullptr || has_server_cookie(*qdata.query);

@@ -9,12 +9,13 @@ namespace xrrl {
 knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept;
 
-// Before the lookup: fails the query for overload. Resolvers repeat it far less than after silence
-// (bench/run overload), and mod-dnsproxy would forward a REFUSED. Unlike any other state, this one
-// skips the remaining BEGIN hooks, which may forward it too.
-inline knotd_state_t fail_for_overload(knotd_qdata_t &qdata) noexcept
+// Before the lookup: refuses the query for overload, with TC or else with SERVFAIL. Unlike any
+// other state, FAIL skips the remaining BEGIN hooks, of which mod-dnsproxy's would forward the
+// query.
+inline knotd_state_t fail_for_overload(Verdict verdict, knotd_qdata_t &qdata) noexcept
 {
-    qdata.rcode = KNOT_RCODE_SERVFAIL;
+    qdata.err_truncated = verdict == Verdict::slip_truncated;
+    qdata.rcode = qdata.err_truncated ? KNOT_RCODE_NOERROR : KNOT_RCODE_SERVFAIL;
     return KNOTD_STATE_FAIL;
 }
 // After it: makes that reply no longer than its query.

@@ -19,6 +19,7 @@ public:
         return knot::find_in_zone(&qdata_, name.data(), type);
     }
     [[nodiscard]] bool may_know_key(Name key) const noexcept override;
+    [[nodiscard]] bool is_backlogged() const noexcept override;
 
 private:
     const Instance &instance_;

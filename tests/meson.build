@@ -14,6 +14,7 @@ under_test = declare_dependency(
 harness = static_library(
   'harness',
   'unit/support/harness.cpp',
+  'unit/support/model_host.cpp',
   'unit/support/model_zone.cpp',
   'unit/support/rig.cpp',
   dependencies: under_test,
@@ -36,6 +37,8 @@ topics = [
   'limiter/slip',
   'limiter/total',
   'limiter/whitelist',
+  'overload/name_history',
+  'overload/no_harm',
   'overload/overload',
   'report/reports',
   'runtime/files',
@@ -45,7 +48,7 @@ topics = [
   'table/threads',
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
-large = ['crowd', 'fleet_scenes', 'overload', 'retries']
+large = ['crowd', 'fleet_scenes', 'no_harm', 'overload', 'retries']
 foreach topic : topics
   name = topic.split('/')[1]
   test(name,

@@ -152,11 +152,17 @@ private:
     Uint128 offset_ = 0;
 };
 
+// It ignores letter case. A different `detail` gives an unrelated hash.
+inline std::uint64_t hash_of(const HashSecret &secret, Name name, std::uint64_t detail = 0) noexcept
+{
+    return KeyHash(secret).label(detail, name.size()).name(name).finish();
+}
+
 // For names that are the operator's choice, or where a collision costs only a figure in a report.
 inline std::uint64_t public_hash(Name name) noexcept
 {
     static constexpr HashSecret secret = HashSecret::from_seed(0);
-    return KeyHash(secret).label(0, name.size()).name(name).finish();
+    return hash_of(secret, name);
 }
 
 } // namespace xrrl

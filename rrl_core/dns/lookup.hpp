@@ -52,6 +52,8 @@ public:
     [[nodiscard]] virtual Existence find(Name name, std::uint16_t type) const noexcept = 0;
     // This is false only if the host is sure to have no such TSIG key.
     [[nodiscard]] virtual bool may_know_key(Name key) const noexcept = 0;
+    // Queries are piling up behind this one, and would soon be lost.
+    [[nodiscard]] virtual bool is_backlogged() const noexcept = 0;
 
 protected:
     ~Lookup() = default;

@@ -121,42 +121,44 @@ template <Mode mode>
     cache.note_refusal(network, query.now);
 }
 
-// GUARD
+OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
+                                     const Lookup *lookup) noexcept
+{
+    const SharedTables &tables = limiter.tables;
+    return {query,         lookup,         *limiter.clock,
+            tables.secret, tables.clients, tables.overload[limiter.rules.dry_run ? 1 : 0]};
+}
+
+// Neither credit nor a cookie excuses a client here: the resolvers that relay a flood have both.
 [[gnu::noinline]] void start_timing(const Limiter &limiter, Pending &pending, const Query &query,
                                     const Lookup *lookup) noexcept
 {
+    using Action = OverloadGuard::Action;
     OverloadGuard &guard = limiter.guards[query.worker];
-    guard.start(query.now, *limiter.clock);
-    // Neither credit nor a cookie excuses a client, for the resolvers that relay a flood have both.
+    const OverloadGuard::Context context = guard_context(limiter, query, lookup);
+    guard.start(context);
     if (!limiter.rules.overload_protection || lookup == nullptr || pending.early.limited() ||
         pending.whitelisted) {
         return;
     }
-    const Question question = lookup->question();
-    // With a key that the host has, the MAC is right or no answer is built.
-    if (!question.is_ordinary || (!question.key.empty() && lookup->may_know_key(question.key)) ||
-        !guard.wants_ruling()) {
-        return;
-    }
-    const Name zone = question.zone();
-    const Existence existence =
-        zone.empty() ? Existence::no_name : lookup->find(question.name, rrtype::soa);
-    const bool made_up = existence == Existence::no_name;
-    const HashSecret &secret = limiter.tables.secret;
-    const OverloadGuard::Ruling ruling =
-        guard.rule({.zone = KeyHash(secret).label(0, zone.size()).name(zone).finish(),
-                    .network = KeyHash(secret)
-                                   .network(limiter.rules.network_of(query.client))
-                                   .label(0, made_up ? 1 : 0)
-                                   .finish(),
-                    .kind = {made_up, question.dnssec},
-                    .name_exists = existence > Existence::no_name});
-    if (ruling != OverloadGuard::Ruling::admitted) {
-        pending.early = {.verdict = Verdict::slip_stripped,
+    const auto [action, is_news] = guard.rule(context, limiter.rules.network_of(query.client));
+    if (action != Action::admit) {
+        pending.early = {.verdict = action == Action::truncate ? Verdict::slip_truncated
+                                    : action == Action::fail   ? Verdict::slip_stripped
+                                                               : Verdict::drop,
                          .reason = Reason::overload_protection,
-                         .newly_limited = ruling == OverloadGuard::Ruling::newly_refused,
+                         .newly_limited = is_news,
                          .prefix_length = limiter.rules.family_of(query.client).client.length};
     }
+}
+
+[[gnu::noinline]] Finished stop_timing(const Limiter &limiter, Decision decision,
+                                       const Query &query, const Response *response,
+                                       const Lookup *lookup) noexcept
+{
+    const bool truncated = decision.verdict == Verdict::slip_truncated && !limiter.rules.dry_run;
+    return {decision, limiter.guards[query.worker].stop(guard_context(limiter, query, lookup),
+                                                        response, truncated)};
 }
 
 bool is_exempt_from_time(const Limiter &limiter, const Query &query) noexcept
@@ -193,6 +195,9 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
     pending.whitelisted = whitelist.contains(query.client);
     AccountKeys::of(*this, query).locate_bytes(pending.byte_accounts);
+    if (query.transport == Transport::stream) [[unlikely]] {
+        tables.clients.note_stream({tables.secret, query.client}, query.now);
+    }
     if (rules.limits.requests != 0 && !query.may_prove_itself) [[unlikely]] {
         pending.early = admit_request(*this, pending, query);
     }
@@ -200,7 +205,7 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
         [[unlikely]] {
         try_cached_response(*this, pending, query, *lookup);
     }
-    if (guards != nullptr && guards[query.worker].enter(query.now)) [[unlikely]] {
+    if (guards != nullptr && guards[query.worker].enter(query)) [[unlikely]] {
         start_timing(*this, pending, query, lookup);
     }
     return pending;
@@ -223,14 +228,13 @@ Finished Limiter::finish(const Pending &pending, const Query &query, const Respo
             decision = pending.early;
         }
     }
-    if (guards == nullptr || !guards[query.worker].is_timing_else_leave()) [[likely]] {
-        return {decision};
+    if (guards != nullptr) {
+        if (guards[query.worker].is_timing()) [[unlikely]] {
+            return stop_timing(*this, decision, query, response, lookup);
+        }
+        guards[query.worker].leave();
     }
-    const bool answered = response != nullptr && response->flow.kind != ResponseClass::error;
-    Timing timing = guards[query.worker].stop(
-        answered ? OverloadGuard::Result::answer : OverloadGuard::Result::other, *clock);
-    timing.made_up = answered ? response->flow.is_made_up() : timing.made_up;
-    return {decision, timing};
+    return {decision};
 }
 
 Decision Limiter::admit_work(const Query &query) const noexcept

@@ -44,7 +44,7 @@ struct Limiter {
     [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup = nullptr) const noexcept;
 
     // The decision stands. The host may meanwhile have added a verified cookie or TSIG to `query`.
-    // `response` is null if there is none to send, and `lookup` is null unless it has run.
+    // `response` is null if there is none to send, and `lookup` is null if it is the cached one.
     [[nodiscard]] Finished finish(const Pending &pending, const Query &query,
                                   const Response *response,
                                   const Lookup *lookup = nullptr) const noexcept;

@@ -124,7 +124,13 @@ public:
     {
         if (mode == Mode::charge && has_credit_accounts() && response.size <= query_.udp_size &&
             response.flow.kind != ResponseClass::error) {
-            credits().earn(claim(response.size));
+            CreditTable::Claim earned = claim(response.size);
+            // Under overload a forged flood has all its victim's queries truncated, and their
+            // retries must not be a windfall for it.
+            if (client_status() == KnownClients::Status::doubted) {
+                earned.full_multiple = std::min<std::uint64_t>(earned.full_multiple, 2);
+            }
+            credits().earn(earned);
         }
     }
     [[nodiscard]] bool has_credit(std::uint32_t size) const noexcept
@@ -209,6 +215,12 @@ private:
     [[gnu::always_inline]] [[nodiscard]] AccountKeys keys() const noexcept
     {
         return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
+    }
+
+    [[nodiscard]] KnownClients::Status client_status() const noexcept
+    {
+        const SharedTables &tables = limiter_.tables;
+        return tables.clients.status_of({tables.secret, query_.client}, query_.now);
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.

@@ -42,7 +42,7 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
 Scopes Scopes::of(const HashSecret &secret, Name zone, const Policy &policy,
                   std::span<const Policy> earlier) noexcept
 {
-    Scopes scopes{.zone = KeyHash(secret).label(0, zone.size()).name(zone).finish()};
+    Scopes scopes{.zone = hash_of(secret, zone)};
     const auto scope_for = [&](const auto &shape_in) {
         const auto shape = shape_in(policy.limits);
         const auto twins = std::ranges::count_if(earlier, [&](const Policy &other) {

@@ -15,11 +15,14 @@ namespace xrrl {
 struct SharedTables {
     Table table;
     CreditTable credits;
+    KnownClients clients;
     SlipCounter slips;
     // By worker.
     std::span<ResponseCache> refusals;
     // By worker, first for those that enforce and then for dry runs.
     std::span<OverloadGuard> guards;
+    // One for those that enforce, and one for dry runs.
+    std::span<OverloadGuard::Shared> overload;
     HashSecret secret{};
 };
 

@@ -4,19 +4,11 @@
 #include <cmath>
 
 namespace xrrl {
-namespace {
-
-std::uint32_t millisecond_of(Nanos time) noexcept
-{
-    return static_cast<std::uint32_t>(time / one_millisecond);
-}
-
-} // namespace
 
 float FadingSum::at(Nanos now) const noexcept
 {
     constexpr float fade_milliseconds = 200;
-    const std::uint32_t age = millisecond_of(now) - millisecond_;
+    const Nanos age = (now - std::min(now, added_at_)) / one_millisecond;
     return age == 0      ? sum_
            : age > 4'000 ? 0
                          : sum_ * std::exp(-static_cast<float>(age) / fade_milliseconds);
@@ -25,12 +17,13 @@ float FadingSum::at(Nanos now) const noexcept
 void FadingSum::add(float amount, Nanos now) noexcept
 {
     sum_ = at(now) + amount;
-    millisecond_ = millisecond_of(now);
+    added_at_ = now - now % one_millisecond;
 }
 
 void CostlyZones::Zone::note_cost(Kind kind, Nanos duration) noexcept
 {
-    // Cut short, so that one answer during which the thread was held up makes no zone costly.
+    // The duration is capped, so that one answer during which the thread was held up makes no zone
+    // costly.
     constexpr float never_cut = 60 * one_microsecond;
     float &cost = costs_[index_of(kind)];
     cost += (std::min(static_cast<float>(duration), std::max(8 * cost, never_cut)) - cost) / 8;

@@ -1,7 +1,7 @@
 // The zones whose answers cost one worker most, and which of them ask for more than their share.
 #pragma once
 
-#include "rrl_core/overload/worker_load.hpp"
+#include "rrl_core/base/worker_clock.hpp"
 
 #include <array>
 
@@ -15,7 +15,7 @@ public:
 
 private:
     float sum_;
-    std::uint32_t millisecond_;
+    Nanos added_at_;
 };
 
 // For one thread. All zeroes is empty. Zones whose answers are cheap never get here.
@@ -23,8 +23,10 @@ class CostlyZones {
 public:
     // Within a zone, what an answer costs depends most on these.
     struct Kind {
-        bool made_up = false;
+        bool in_use = false;
         bool dnssec = false;
+        // It is a transfer, NOTIFY or UPDATE, or names a TSIG key that the host has.
+        bool privileged = false;
     };
 
     class Zone {
@@ -48,11 +50,11 @@ public:
         friend CostlyZones;
         static std::size_t index_of(Kind kind) noexcept
         {
-            return (kind.made_up ? 2U : 0U) + (kind.dnssec ? 1U : 0U);
+            return kind.privileged ? 4 : (kind.in_use ? 2U : 0U) + (kind.dnssec ? 1U : 0U);
         }
 
         FadingSum demand_;
-        std::array<float, 4> costs_;
+        std::array<float, 5> costs_;
         Nanos flooded_until_;
     };
 

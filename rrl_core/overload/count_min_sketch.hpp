@@ -1,50 +1,65 @@
-// How much each network asks of the flooded zones, beside the network that asks most.
+// Counts how often each key has come of late, in fixed memory however many keys there are.
 #pragma once
 
-#include "rrl_core/overload/worker_load.hpp"
+#include "rrl_core/base/basics.hpp"
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <bit>
 
 namespace xrrl {
 
-// A count-min sketch, so forged networks take no memory. For one thread. All zeroes is empty.
+// Keys are hashes, and counts halve twice a second. Any number of threads may call at once, and all
+// zeroes is empty.
 class CountMinSketch {
 public:
-    // Counts a query under its hashed `key`. Returns about how often the count would have to double
-    // to be the highest.
-    unsigned count(std::uint64_t key, Nanos now) noexcept
+    // Counts the key once more, and returns its count. Other keys can only make that higher.
+    std::uint32_t count(std::uint64_t key, Millis now) noexcept
     {
         fade(now);
-        std::uint16_t &first = counts_[key % width];
-        std::uint16_t &second = counts_[width + (key >> 32) % width];
-        const auto own = static_cast<std::uint16_t>(std::min(std::min(first, second) + 1, 0xffff));
-        first = std::max(first, own);
-        second = std::max(second, own);
-        highest_ = std::max(highest_, own);
-        return static_cast<unsigned>(std::bit_width(unsigned{highest_} / own)) - 1;
+        Count &first = counts_[key % width];
+        Count &second = counts_[width + (key >> 32) % width];
+        const std::uint32_t own = std::min(first.load(relaxed), second.load(relaxed)) + 1;
+        for (Count *count : {&first, &second, &highest_}) {
+            if (count->load(relaxed) < own) {
+                count->store(own, relaxed);
+            }
+        }
+        return own;
+    }
+
+    // The same, but it returns about how often the count would have to double to be the highest.
+    unsigned count_quietness(std::uint64_t key, Millis now) noexcept
+    {
+        const std::uint32_t own = count(key, now);
+        return static_cast<unsigned>(std::bit_width(highest_.load(relaxed) / own / 2));
     }
 
 private:
-    static constexpr std::size_t width = 4096;
-    static constexpr Nanos half_life = 500 * one_millisecond;
+    // The counts are estimates, and a race loses one step of them.
+    static constexpr auto relaxed = std::memory_order_relaxed;
+    using Count = std::atomic<std::uint32_t>;
 
-    void fade(Nanos now) noexcept
+    static constexpr std::size_t width = 4096;
+    static constexpr Millis half_life = 500;
+
+    void fade(Millis now) noexcept
     {
-        if (const Nanos halvings = std::min<Nanos>(now / half_life - halved_at_, 16);
-            halvings != 0) {
-            halved_at_ = now / half_life;
-            highest_ = static_cast<std::uint16_t>(highest_ >> halvings);
-            for (std::uint16_t &count : counts_) {
-                count = static_cast<std::uint16_t>(count >> halvings);
+        std::uint64_t before = halved_at_.load(relaxed);
+        if (now / half_life > before &&
+            halved_at_.compare_exchange_strong(before, now / half_life, relaxed)) {
+            const auto halvings = std::min<std::uint64_t>(now / half_life - before, 31);
+            highest_.store(highest_.load(relaxed) >> halvings, relaxed);
+            for (Count &count : counts_) {
+                count.store(count.load(relaxed) >> halvings, relaxed);
             }
         }
     }
 
-    std::array<std::uint16_t, 2 * width> counts_;
-    std::uint16_t highest_;
-    std::uint64_t halved_at_;
+    std::array<Count, 2 * width> counts_;
+    Count highest_;
+    std::atomic<std::uint64_t> halved_at_;
 };
 
 } // namespace xrrl

@@ -1,7 +1,5 @@
 #include "rrl_core/overload/guard.hpp"
 
-#include "rrl_core/dns/hash.hpp"
-
 #include <utility>
 
 namespace xrrl {
@@ -11,114 +9,262 @@ namespace {
 constexpr Millis longest_untimed = 8;
 // A zone stays flooded for so long, so that a flood in pulses is held from each pulse's start.
 constexpr Nanos hold = 1200 * one_millisecond;
-// From one period to the next, so that most of the pressure outlasts a pause between pulses.
-constexpr float pressure_kept = 0.99F;
 // After so long without a refusal, a zone's next one is news.
 constexpr Nanos silence = 5000 * one_millisecond;
+// After a gap of this length between two queries, the guard asks whether others have piled up.
+constexpr Nanos possible_stall = 5 * one_millisecond;
+
+// A flood can ask for a real name with thousands of types, so a rare type makes a name of its own.
+std::uint64_t name_key_of(const HashSecret &secret, const Question &question) noexcept
+{
+    return hash_of(secret, question.name, rrtype::is_common(question.type) ? 0 : question.type);
+}
+
+// The host does not know the zones behind a proxy. There the longest suffix that many queries share
+// stands for the zone, which for random names is their parent.
+std::uint64_t zone_key_of(const OverloadGuard::Context &context, const Question &question) noexcept
+{
+    std::uint64_t key = hash_of(context.secret, question.zone());
+    if (question.zone_size != 0) {
+        return key;
+    }
+    constexpr unsigned deepest = 16;
+    CountMinSketch &suffixes = context.shared.suffixes;
+    const std::uint32_t many = std::max(suffixes.count(key, context.query.now) / 256, 8U);
+    for (unsigned depth = 1; depth < std::min(label_count(question.name), deepest); ++depth) {
+        const std::uint64_t longer = hash_of(context.secret, ancestor(question.name, depth));
+        if (suffixes.count(longer, context.query.now) < many) {
+            break;
+        }
+        key = longer;
+    }
+    return key;
+}
 
 } // namespace
 
-void OverloadGuard::start(Millis now, const WorkerClock &clock) noexcept
+void OverloadGuard::start(const Context &context) noexcept
 {
     if (entered_ != 1) {
         return;
     }
-    // One that was sure to be timed stands only for itself.
-    weight_ = now >= due_ ? 1 : sampling;
+    // A query that was sure to be timed stands only for itself.
+    weight_ = countdown_ < 0 ? sampling : 1;
     if (countdown_ < 0) {
-        // Gaps of uneven length, or a flood with a pattern could stay between the samples.
+        // The gaps are uneven, or a flood with a pattern could stay between the samples.
         countdown_ = static_cast<std::int64_t>(scramble(++draws_) % (2 * sampling - 1));
     }
-    current_ = {.started = clock.wall()};
-    due_ = current_.started < watching_until_ ? 0 : now + longest_untimed;
+    current_ = {.started = context.clock.wall()};
+    due_ = current_.started < watching_until_ ? 0 : context.query.now + longest_untimed;
 }
 
-bool OverloadGuard::wants_ruling() noexcept
+void OverloadGuard::examine(const Context &context, const Question &question) noexcept
 {
-    return !std::exchange(current_.refusable, true) && current_.started < watching_until_;
+    const Lookup &lookup = *context.lookup;
+    const Existence existence =
+        question.zone_size != 0 ? lookup.find(question.name, question.type) : Existence::unknown;
+    current_.in_zone_file =
+        existence == Existence::type_exists ||
+        (existence == Existence::name_exists && rrtype::is_common(question.type));
+    current_.network_key = KeyHash(context.secret).network(current_.network).finish();
+    current_.name_key = name_key_of(context.secret, question);
+    current_.name = current_.in_zone_file
+                        ? NameUse::in_use
+                        : context.shared.names.use_of(current_.name_key, current_.network_key,
+                                                      context.query.now);
+    current_.kind = {.in_use = current_.name == NameUse::in_use,
+                     .dnssec = question.dnssec,
+                     .privileged = !question.is_ordinary ||
+                                   (!question.key.empty() && lookup.may_know_key(question.key))};
 }
 
-// In answers. Each one that is built adds only the part of its time that is over the budget.
-Nanos OverloadGuard::tolerance(const Applicant &applicant, Nanos cost) noexcept
+OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address network) noexcept
 {
-    constexpr unsigned most_quietness = 8;
-    constexpr unsigned per_quietness = 3;
-    constexpr unsigned for_real_names = 64;
-    // The harder the flood, the sooner a run of answers lets the socket's buffer overflow.
-    const auto least = static_cast<unsigned>(std::max(16 / std::max(pressure_, 1.0F), 4.0F));
-    const unsigned quietness =
-        std::min(loudness_.count(applicant.network, current_.started), most_quietness);
-    const unsigned answers =
-        least + per_quietness * quietness + (applicant.name_exists ? for_real_names : 0);
-    // Or the backlog of a slow backend would take seconds to get there.
-    return answers * std::min(cost, 2 * one_millisecond);
-}
-
-OverloadGuard::Ruling OverloadGuard::rule(const Applicant &applicant) noexcept
-{
-    const Nanos now = current_.started;
-    current_.ruled = true;
-    current_.applicant = applicant;
-    drain_backlog(now);
-    CostlyZones::Zone *zone = zones_.find(applicant.zone);
-    if (zone == nullptr || !zone->is_flooded(now)) {
-        return Ruling::admitted;
+    if (std::exchange(current_.refusable, true)) {
+        return {};
     }
-    const Nanos cost = zone->cost_of(applicant.kind);
-    // The backlog is made of the dearest answers. Measured in its own, a cheap real name that once
-    // was slow would be refused for good, and so never be timed again.
-    const Nanos unit =
-        applicant.name_exists
-            ? std::max({cost, zone->cost_of({true, false}), zone->cost_of({true, true})})
-            : cost;
-    if (cost < load_.costly_from() || backlog_ <= static_cast<double>(tolerance(applicant, unit))) {
-        return Ruling::admitted;
+    const Nanos now = current_.started;
+    current_.network = network;
+    if (now >= ran_until_ + possible_stall && followed_.contains(context.query.zone_id) &&
+        context.lookup->is_backlogged()) {
+        load_.note_stall();
+    }
+    if (now >= shedding_until_) {
+        return {};
+    }
+
+    const Question question = context.lookup->question();
+    current_.zone_key = zone_key_of(context, question);
+    CostlyZones::Zone *zone = zones_.find(current_.zone_key);
+    if (zone == nullptr || !zone->is_flooded(now)) {
+        return {};
+    }
+    examine(context, question);
+    const Nanos cost = zone->cost_of(current_.kind);
+    const Action action = cost >= load_.costly_from() ? shed(context, cost) : Action::admit;
+    if (action == Action::admit) {
+        return {};
     }
     current_.refused = true;
     zone->note_demand(cost, now);
+    context.shared.flooded.add(current_.zone_key, context.query.now);
     const Nanos before = std::exchange(zone->refused_at, now);
-    return before == 0 || now - before >= silence ? Ruling::newly_refused : Ruling::refused;
+    return {action, before == 0 || now - before >= silence};
 }
 
-Timing OverloadGuard::stop(Result result, const WorkerClock &clock) noexcept
+// Retries that wait for a busy worker prove nothing yet. So once the flood is seen to move to TCP,
+// every known address counts as really asking.
+bool OverloadGuard::is_really_asking(const Context &context) const noexcept
 {
-    const Nanos now = clock.wall();
-    const Timing timing{now - std::min(now, current_.started), weight_,
-                        current_.applicant.kind.made_up};
-    if (--entered_ == 0) {
-        weight_ = 0;
-        if (current_.ruled && !current_.refused) {
-            charge(timing.duration, result, now);
+    const Query &query = context.query;
+    if (!query.over_udp()) {
+        return true;
+    }
+    const KnownClients::Status status =
+        context.clients.status_of({context.secret, query.client}, query.now);
+    return status == KnownClients::Status::retrying ||
+           (status != KnownClients::Status::unknown &&
+            context.shared.tcp_is_full.contains(current_.zone_key, query.now));
+}
+
+OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) noexcept
+{
+    const Query &query = context.query;
+    Shared &shared = context.shared;
+    const bool in_use = current_.name == NameUse::in_use;
+    LoadShedder::Candidate candidate{current_.name, is_really_asking(context), 0, cost};
+    if (candidate.really_asking) {
+        // A network's names in use count apart, so that the flood it relays does not weigh on them.
+        const std::uint64_t network =
+            in_use ? scramble(current_.network_key) : current_.network_key;
+        candidate.quietness = std::max(
+            shared.networks.count_quietness(network, query.now),
+            in_use ? shared.names_in_use.count_quietness(current_.name_key, query.now) : 0);
+        // Forged queries could make any name come back, so only these are remembered.
+        if (!current_.in_zone_file) {
+            shared.names.note(current_.name_key, current_.network_key, NameHistory::Evidence::asked,
+                              query.now);
         }
-        if (load_.add(timing, current_.refusable, now, clock)) {
-            review(now);
+    }
+
+    current_.contested = true;
+    const std::uint64_t random = scramble(++draws_ + context.secret.reduce[0]);
+    const LoadShedder::Admission admission =
+        shedder_.admit(candidate, random, load_.budget(), current_.started);
+    if (admission == LoadShedder::Admission::admitted) {
+        return Action::admit;
+    }
+    if (admission == LoadShedder::Admission::deferred) {
+        return query.over_udp() ? Action::truncate : Action::admit;
+    }
+    if (query.over_udp() &&
+        context.clients.is_check_due({context.secret, query.client}, query.now, random)) {
+        return Action::truncate;
+    }
+    return in_use ? Action::drop : Action::fail;
+}
+
+void OverloadGuard::learn_name(const Context &context, const Question &question,
+                               const Response *response) const noexcept
+{
+    if (current_.in_zone_file || response == nullptr ||
+        response->flow.kind == ResponseClass::error) {
+        return;
+    }
+    const Flow &flow = response->flow;
+    const Millis now = context.query.now;
+    const bool has_own_records =
+        flow.kind == ResponseClass::response && !flow.is_made_up() && !response->forwarded;
+    if (!has_own_records && context.shared.flooded.contains(current_.zone_key, now)) {
+        return;
+    }
+    const bool is_denial =
+        flow.kind == ResponseClass::nodata || flow.kind == ResponseClass::nxdomain;
+    const auto evidence =
+        is_denial ? NameHistory::Evidence::denied : NameHistory::Evidence::answered;
+    if (context.shared.names.note(current_.name_key, current_.network_key, evidence, now)) {
+        // With QNAME minimisation, a resolver first asks for the name's nearest ancestors in the
+        // zone.
+        constexpr unsigned minimised_labels = 4;
+        const unsigned apex = label_count(question.zone());
+        const unsigned end = std::min(label_count(question.name), apex + 1 + minimised_labels);
+        for (unsigned depth = apex + 1; depth < end; ++depth) {
+            context.shared.names.establish(hash_of(context.secret, ancestor(question.name, depth)),
+                                           now);
         }
+    }
+}
+
+// Returns whether a refusal could have saved the time.
+bool OverloadGuard::account_for(const Context &context, const Response *response, Nanos duration,
+                                Nanos now) noexcept
+{
+    const Question question = context.lookup->question();
+    if (current_.zone_key == 0) {
+        current_.zone_key = zone_key_of(context, question);
+    }
+    load_.note_own_time(context.clock.wall() - now);
+    if (current_.name_key == 0) {
+        examine(context, question);
+    }
+    const bool is_answer = response != nullptr && response->flow.kind != ResponseClass::error;
+    // What the host has authorised is free. A proxy forwards it unchecked, and then it counts.
+    const bool authorised =
+        context.query.verified_tsig || (!question.is_ordinary && is_answer && !response->forwarded);
+    const bool costly = duration >= load_.costly_from() && !authorised;
+    CostlyZones::Zone *zone = zones_.find(current_.zone_key);
+    if (costly) {
+        zone = zone != nullptr ? zone : &zones_.open(current_.zone_key, now);
+        zone->note_demand(duration, now);
+        shedder_.charge(duration, !current_.contested, load_.budget(), now);
+        if (!context.query.over_udp() && load_.is_full()) {
+            context.shared.tcp_is_full.add(current_.zone_key, context.query.now);
+        }
+    }
+    // An error may be quicker than an answer of its kind.
+    if (zone != nullptr && (costly || is_answer)) {
+        zone->note_cost(current_.kind, authorised ? 0 : duration);
+    }
+    learn_name(context, question, response);
+    return costly;
+}
+
+Timing OverloadGuard::stop(const Context &context, const Response *response,
+                           bool truncated) noexcept
+{
+    const Query &query = context.query;
+    const Nanos now = context.clock.wall();
+    const Nanos elapsed = now - std::min(now, current_.started);
+    const Timing timing{static_cast<std::uint32_t>(std::min<Nanos>(elapsed, UINT32_MAX)), weight_,
+                        current_.refused ? current_.name != NameUse::in_use
+                                         : response != nullptr && response->flow.is_made_up()};
+    if (truncated && now < shedding_until_) {
+        context.clients.note_truncation({context.secret, query.client}, query.now);
+    }
+    if (--entered_ != 0) {
+        return timing;
+    }
+    weight_ = 0;
+
+    // An answer that takes far longer than those before it was held up, as by a CPU quota.
+    const Nanos duration = std::min(elapsed, 4 * std::max(longest_, load_.costly_from()));
+    if (duration >= load_.costly_from()) {
+        longest_ = std::max(duration, longest_ - longest_ / 8);
+    }
+    ran_until_ = current_.started + duration;
+
+    bool costly = current_.refusable && duration >= load_.costly_from();
+    if (current_.refusable && !current_.refused && context.lookup != nullptr) {
+        followed_.note(query.zone_id, costly);
+        if (duration >= WorkerLoad::never_costly_below || current_.contested ||
+            followed_.contains(query.zone_id)) {
+            costly = account_for(context, response, duration, now);
+        }
+    }
+    if (load_.add(duration, timing.weight, costly, now, context.clock)) {
+        review(now);
     }
     return timing;
-}
-
-void OverloadGuard::drain_backlog(Nanos now) noexcept
-{
-    const auto elapsed = static_cast<double>(now - std::exchange(drained_at_, now));
-    backlog_ = std::max(backlog_ - elapsed * load_.pace(), 0.0);
-}
-
-void OverloadGuard::charge(Nanos duration, Result result, Nanos now) noexcept
-{
-    const bool costly = duration >= load_.costly_from();
-    CostlyZones::Zone *zone = zones_.find(current_.applicant.zone);
-    if (costly) {
-        zone = zone != nullptr ? zone : &zones_.open(current_.applicant.zone, now);
-        zone->note_demand(duration, now);
-        // Bounded, so that it is gone soon after the flood whatever could not be refused.
-        constexpr double most_backlog = 300 * one_millisecond;
-        backlog_ += static_cast<double>(duration);
-        drain_backlog(now);
-        backlog_ = std::min(backlog_, most_backlog);
-    }
-    if (zone != nullptr && (costly || result == Result::answer)) {
-        zone->note_cost(current_.applicant.kind, duration);
-    }
 }
 
 void OverloadGuard::review(Nanos now) noexcept
@@ -126,16 +272,23 @@ void OverloadGuard::review(Nanos now) noexcept
     const Nanos began = std::exchange(reviewed_at_, now);
     if (began < watching_until_) {
         time_watched_.add(static_cast<float>(now - began), now);
-        if (load_.is_used_up() || now < shedding_until_) {
-            const float budget = time_watched_.at(now) * static_cast<float>(load_.budget());
-            const float pressure = zones_.mark_flooded(budget, now, now + hold) / budget;
-            pressure_ = std::max(pressure, pressure_ * pressure_kept);
-            // What has piled up before is in the socket's buffer, or lost.
-            backlog_ = now < shedding_until_ ? backlog_ : 0;
-            shedding_until_ = pressure > 1 ? now + hold : shedding_until_;
+    }
+    if (now < shedding_until_) {
+        shedder_.review(now - began, load_.budget());
+    } else {
+        // What has piled up before the shedding begins is in the socket's buffer, or lost.
+        shedder_ = {};
+        if (!load_.is_used_up()) {
+            load_.forget_cpu_limit();
         }
     }
-    // Long enough for the next query of a slow backend's flood to come.
+    if (began < watching_until_ && (load_.is_used_up() || now < shedding_until_)) {
+        const float budget = time_watched_.at(now) * static_cast<float>(load_.budget());
+        if (zones_.mark_flooded(budget, now, now + hold) > budget) {
+            shedding_until_ = now + hold;
+        }
+    }
+    // The watch lasts long enough for the next query of a slow backend's flood to come.
     const Nanos watch = 3 * std::min(now - began, hold);
     watching_until_ =
         std::max({watching_until_, shedding_until_, load_.is_strained() ? now + watch : 0});

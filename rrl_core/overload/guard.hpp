@@ -1,91 +1,141 @@
 // overload-protection: keeps one worker from being used up by answers that are costly to build.
 //
-// It times a sample of the queries, and all of them while costly answers strain the worker. Once
-// the worker is used up, the zones that ask for more than a fair part of its time are flooded.
-// Their answers then wait for room in the backlog: the time by which costly answers are ahead of
-// their budget. Each query tolerates a backlog of a few answers, and more if its name is real or
-// its network quiet. So what is let through is evenly spread, and there is no rate to tune.
+// The guard times a sample of the queries, and all those of zones with costly answers, whose names
+// it learns. Once the worker is used up, the zones that ask for more than a fair part of its time
+// are flooded, and the LoadShedder picks which of their queries are answered.
 #pragma once
 
+#include "rrl_core/dns/lookup.hpp"
+#include "rrl_core/dns/query.hpp"
 #include "rrl_core/overload/costly_zones.hpp"
 #include "rrl_core/overload/count_min_sketch.hpp"
+#include "rrl_core/overload/followed_zones.hpp"
+#include "rrl_core/overload/shedder.hpp"
+#include "rrl_core/overload/worker_load.hpp"
+#include "rrl_core/overload/zone_marks.hpp"
+#include "rrl_core/table/known_clients.hpp"
 
 namespace xrrl {
 
-// For one thread, and all instances on it. All zeroes is a worker that has done nothing yet.
+// One query's time from the first hook to the last.
+struct Timing {
+    std::uint32_t nanoseconds = 0;
+    // How many queries it stands for. It is 0 if the query was not timed.
+    std::uint16_t weight = 0;
+    // Its name is missing or synthesised; or, if it was refused, not known to be in use.
+    bool made_up = false;
+};
+
+// It is for one thread, and all instances on it. All zeroes is a worker that has done nothing yet.
 class alignas(cache_line) OverloadGuard { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
-    // Of the queries that come in quick succession, one in so many is timed.
-    static constexpr unsigned sampling = 32;
+    // Of the cheap queries that come in quick succession, one in so many is timed.
+    static constexpr std::uint16_t sampling = 32;
 
-    // A query that may be refused. The keys are hashes.
-    struct Applicant {
-        std::uint64_t zone = 0;
-        // Differs between a network's real and made-up names.
-        std::uint64_t network = 0;
-        CostlyZones::Kind kind;
-        // False where the host cannot tell.
-        bool name_exists = false;
+    // What the guards of all workers tell each other. All zeroes is empty.
+    struct Shared {
+        NameHistory names;
+        // One worker's refusals send queries to another over TCP, and that one must not learn the
+        // flood's names either.
+        ZoneMarks flooded;
+        ZoneMarks tcp_is_full;
+        // These two count the queries for flooded zones that are really being asked.
+        CountMinSketch networks;
+        CountMinSketch names_in_use;
+        // This counts the suffixes of names outside all zones.
+        CountMinSketch suffixes;
     };
-    enum class Ruling : std::uint8_t { admitted, refused, newly_refused };
-    // What became of it. Only an answer shows what its kind costs; an error may be quicker.
-    enum class Result : bool { other, answer };
 
-    // Each instance that sees a query enters before the lookup and leaves after it, and the time
-    // runs from the first to the last. If this says that the query is timed, start() must follow,
-    // and stop() takes the place of leave().
-    [[gnu::always_inline]] bool enter(Millis now) noexcept
+    // One query, and all that it is judged with.
+    struct Context {
+        const Query &query;
+        // This is null if the host offers no view of the query.
+        const Lookup *lookup;
+        const WorkerClock &clock;
+        const HashSecret &secret;
+        const KnownClients &clients;
+        Shared &shared;
+    };
+
+    enum class Action : std::uint8_t {
+        admit,
+        // A real client gets its answer over TCP, and a forged one gets nothing.
+        truncate,
+        // SERVFAIL ends the lookup, where a truncated reply would move the flood to TCP.
+        fail,
+        // Resolvers cache a failure but retry a loss, so a name in use is never failed.
+        drop,
+    };
+    struct Ruling {
+        Action action = Action::admit;
+        // It is the zone's first refusal for some seconds.
+        bool is_news = false;
+    };
+
+    // Each instance that sees a query enters before the lookup and leaves after it. The time runs
+    // from the first to the last. If this returns true, the query is timed and start() must follow.
+    [[gnu::always_inline]] bool enter(const Query &query) noexcept
     {
         if (entered_++ != 0) [[unlikely]] {
             return weight_ != 0;
         }
-        return now >= due_ || --countdown_ < 0;
+        return query.now >= due_ || followed_.contains(query.zone_id) || --countdown_ < 0;
     }
-    bool is_timing_else_leave() noexcept
-    {
-        entered_ -= weight_ == 0 ? 1 : 0;
-        return weight_ != 0;
-    }
+    void start(const Context &context) noexcept;
 
-    void start(Millis now, const WorkerClock &clock) noexcept;
-    // For an instance that could refuse the query. If true, rule() must follow.
-    [[nodiscard]] bool wants_ruling() noexcept;
-    [[nodiscard]] Ruling rule(const Applicant &applicant) noexcept;
-    Timing stop(Result result, const WorkerClock &clock) noexcept;
+    // This is for an instance that could refuse a timed query. It needs the lookup.
+    [[nodiscard]] Ruling rule(const Context &context, Address network) noexcept;
+
+    // A timed query is ended by stop(), and any other by leave(). `response` may be null.
+    [[nodiscard]] bool is_timing() const noexcept { return weight_ != 0; }
+    void leave() noexcept { --entered_; }
+    Timing stop(const Context &context, const Response *response, bool truncated) noexcept;
 
 private:
-    // The query that is being timed.
+    // The query that is being timed. Keys are hashes, and 0 until they are needed.
     struct Current {
         Nanos started = 0;
         bool refusable = false;
-        bool ruled = false;
         bool refused = false;
-        Applicant applicant;
+        // The shedder was asked about it.
+        bool contested = false;
+        Address network;
+        std::uint64_t zone_key = 0;
+        std::uint64_t network_key = 0;
+        std::uint64_t name_key = 0;
+        bool in_zone_file = false;
+        NameUse name = NameUse::unknown;
+        CostlyZones::Kind kind;
     };
 
-    [[nodiscard]] Nanos tolerance(const Applicant &applicant, Nanos cost) noexcept;
-    void drain_backlog(Nanos now) noexcept;
-    void charge(Nanos duration, Result result, Nanos now) noexcept;
+    void examine(const Context &context, const Question &question) noexcept;
+    [[nodiscard]] bool is_really_asking(const Context &context) const noexcept;
+    [[nodiscard]] Action shed(const Context &context, Nanos cost) noexcept;
+    void learn_name(const Context &context, const Question &question,
+                    const Response *response) const noexcept;
+    [[nodiscard]] bool account_for(const Context &context, const Response *response, Nanos duration,
+                                   Nanos now) noexcept;
     void review(Nanos now) noexcept;
 
-    // Untimed queries touch only these.
+    // Untimed queries touch only these, and one entry of `followed_`.
     unsigned entered_;
-    unsigned weight_;
+    std::uint16_t weight_;
     std::int64_t countdown_;
     Millis due_;
+    FollowedZones followed_;
 
     std::uint64_t draws_;
     Current current_;
+    // When the last timed query would have ended had the thread not been held up.
+    Nanos ran_until_;
+    // The recent peak of the answers' durations.
+    Nanos longest_;
     WorkerLoad load_;
     Nanos watching_until_;
     Nanos shedding_until_;
     Nanos reviewed_at_;
     FadingSum time_watched_;
-    // The demand for costly answers over their budget, at its recent peak.
-    float pressure_;
-    double backlog_;
-    Nanos drained_at_;
-    CountMinSketch loudness_;
+    LoadShedder shedder_;
     CostlyZones zones_;
 };
 

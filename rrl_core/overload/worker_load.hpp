@@ -5,55 +5,81 @@
 
 namespace xrrl {
 
-// One query's time from the first hook to the last.
-struct Timing {
-    Nanos duration = 0;
-    // How many queries it stands for.
-    unsigned weight = 0;
-    bool made_up = false;
-};
-
-// For one thread. All zeroes is a worker that has done nothing yet.
+// It is for one thread. All zeroes is a worker that has done nothing yet.
 class WorkerLoad {
 public:
-    // So long a stretch is added up at a time.
+    // The time is added up in periods of at least this length.
     static constexpr Nanos period = 20 * one_millisecond;
+    // An answer that was signed ahead takes under 5 us, and one that is signed now over 60.
+    static constexpr Nanos never_costly_below = 15 * one_microsecond;
 
-    // `refusable` is whether a refusal could have saved the time. Returns whether a period ended.
-    bool add(Timing timing, bool refusable, Nanos now, const WorkerClock &clock) noexcept;
+    // Adds a query that stands for `weight`. `costly` is whether a refusal could have saved its
+    // time. Returns whether a period has ended.
+    bool add(Nanos duration, unsigned weight, bool costly, Nanos now,
+             const WorkerClock &clock) noexcept;
+    // The guard has taken so long to read a query's question.
+    void note_own_time(Nanos duration) noexcept;
+    // The worker has been kept from running while its queries piled up.
+    void note_stall() noexcept { period_.stalled = true; }
+    // The worker is taken to have a whole processor again.
+    void forget_cpu_limit() noexcept
+    {
+        withheld_ = 0;
+        best_share_ = last_share_;
+    }
 
     // Refusing an answer that is quicker than this saves too little.
     [[nodiscard]] Nanos costly_from() const noexcept;
     // Costly answers took enough of the last period to be worth a closer look.
     [[nodiscard]] bool is_strained() const noexcept { return strained_; }
-    // The worker has hardly been idle, for longer than chance explains.
+    // Besides, the worker had no time to spare in it.
+    [[nodiscard]] bool is_full() const noexcept { return busy_for_ != 0; }
+    // It has been so for longer than chance explains.
     [[nodiscard]] bool is_used_up() const noexcept;
     // The share of the clock that all other work leaves to costly answers.
     [[nodiscard]] double budget() const noexcept;
-    // The budget, but it grows only while it is used. A pause between pulses would raise the budget
-    // by all the time that the next pulse's refusals take.
-    [[nodiscard]] double pace() const noexcept;
 
 private:
-    struct Sums {
+    struct Totals {
+        // Whatever the clock says, a worker that never waits for a query has had all that it can.
+        [[nodiscard]] bool is_starved() const noexcept { return stalled || !slept; }
+
         std::uint64_t queries;
-        Nanos in_hooks;
+        Nanos elapsed;
+        Nanos occupied;
         Nanos costly;
+        bool slept;
+        bool stalled;
     };
 
-    void close_period(Nanos elapsed, Nanos cpu, bool slept) noexcept;
+    // The share of the clock that the worker can get.
+    [[nodiscard]] double allowed() const noexcept { return 1 - withheld_; }
+    [[nodiscard]] bool uses_budget(const Totals &totals) const noexcept;
+    void close_period(Totals totals, Nanos cpu) noexcept;
+    void estimate_cpu_limit(const Totals &last) noexcept;
 
-    Sums sums_;
+    Totals period_;
     Nanos period_began_;
     WorkerClock::ThreadUsage before_;
-    // Smoothed: what a query costs outside the hooks, and the share of all but costly answers.
+    // These two are smoothed. The second is the share of the clock for all but costly answers.
     double overhead_;
     double other_work_;
-    double other_work_held_;
+    // The shortest of the guard's own times, and how many there have been.
+    Nanos own_time_;
+    std::uint64_t own_times_;
     bool strained_;
-    // Since the worker was last idle.
+    // These two count from when the worker last had time to spare.
     Nanos busy_for_;
     std::uint64_t busy_queries_;
+
+    // A CPU quota stops a thread once in 100 ms, so it shows only in a window of that length.
+    Totals window_;
+    unsigned starved_windows_;
+    double last_share_;
+    // These are shares of the clock: what the worker cannot get, and the most that it got in a
+    // window.
+    double withheld_;
+    double best_share_;
 };
 
 } // namespace xrrl

@@ -16,22 +16,28 @@ struct OwnedTables {
         : buckets(Table::memory_for(size), Mapping::Pages::huge),
           overflow(Overflow::cells_for(size), Mapping::Pages::small),
           credits(CreditTable::groups_for(size), Mapping::Pages::small),
+          clients(KnownClients::sets_for(size), Mapping::Pages::small),
           refusals(workers, Mapping::Pages::small),
           guards(std::size_t{2} * workers, Mapping::Pages::small),
+          overload(2, Mapping::Pages::small),
           slip_counts(workers), tables{
                                     Table(buckets.items().data(), size, Overflow(overflow.items())),
                                     CreditTable(credits.items()),
+                                    KnownClients(clients.items()),
                                     SlipCounter(slip_counts),
                                     refusals.items(),
                                     guards.items(),
+                                    overload.items(),
                                     secret}
     {
     }
     ZeroedArray<Bucket> buckets;
     ZeroedArray<Overflow::Cell> overflow;
     ZeroedArray<CreditTable::Group> credits;
+    ZeroedArray<KnownClients::Set> clients;
     ZeroedArray<ResponseCache> refusals;
     ZeroedArray<OverloadGuard> guards;
+    ZeroedArray<OverloadGuard::Shared> overload;
     std::vector<SlipCounter::Worker> slip_counts;
     SharedTables tables;
 };

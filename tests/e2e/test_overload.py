@@ -8,12 +8,12 @@ import dns.rcode
 import dns.tsig
 import dns.update
 import pytest
-from helpers import KEY_AND_ACL, SECRET, only_newer
+from helpers import KEY_AND_ACL, SECRET
 from tool import succeed
 
 from lab import query as q
 from lab.backend import slow_backend
-from lab.knot import DEFAULT, Setup, section
+from lab.knot import Setup, section
 from lab.query import edns_option, query
 from lab.server import wait_until
 from lab.traffic import Stream, play
@@ -30,6 +30,7 @@ PLACES = {
     "missing names": ([XRRL], [PROXY, XRRL], {"catch-nxdomain": "on"}, ORIGIN),
     "zone's module": ([], [PROXY, XRRL], {"catch-nxdomain": "on"}, ORIGIN),
     "no zone": ([PROXY, XRRL], [], {}, "elsewhere."),
+    "all zones": ([XRRL, PROXY], [], {"fallback": "off"}, "elsewhere."),
 }
 
 
@@ -46,13 +47,17 @@ def proxying(start, stack):
     return started
 
 
-def flood(make_query=lambda n: query(f"r{n}.example"), rate=600, source=BOTS):
-    return Stream(rate, make_query, lambda _: source)
+def flood(make_query=lambda n: query(f"r{n}.example"), rate=600, source=BOTS, retries=False):
+    return Stream(rate, make_query, lambda _: source, retries=retries)
+
+
+def is_refusal(reply):
+    return q.is_truncated(reply) or reply[3] & 15 == 2
 
 
 def refusals(tally):
     pairs = zip(tally.queries, tally.replies)
-    return [(asked, reply) for asked, reply in pairs if reply and reply[3] & 15 == 2]
+    return [(asked, reply) for asked, reply in pairs if reply and is_refusal(reply)]
 
 
 @pytest.mark.paced
@@ -67,14 +72,40 @@ def test_slow_backend_takes_down_no_other_zone(proxying, place):
     assert server.log().count(f"option overload-protection, for {subject}\n") == 1
 
 
-@only_newer
 @pytest.mark.paced
-def test_real_names_of_the_flooded_zone_are_answered(proxying):
-    real = flood(lambda n: query(f"s{n % 100}.example"), 20)
-    assert play(proxying(ALONE).port, [flood(), real], 4, 2)[1].answered_share >= 0.9
+def test_flooded_zone_behind_a_proxy_takes_down_no_other_there(proxying):
+    names = [lambda n: query(f"r{n}.flooded.test"), lambda n: query(f"r{n}.spared.test")]
+    server = proxying(ALONE, "no zone")
+    bots, others = play(server.port, [flood(names[0]), flood(names[1], 20)], 4, 2)
+    assert others.answered_share >= 0.9 and bots.answered_share < 0.4
 
 
-def test_refusal_is_a_servfail_no_longer_than_its_query(proxying):
+@pytest.mark.paced
+@pytest.mark.parametrize("dress", ["key's name", "NOTIFY"])
+def test_forwarded_query_is_not_excused_by_what_nobody_checks(proxying, dress):
+    def dressed(number):
+        wire = query(f"r{number}.elsewhere", q.SOA)
+        notify = wire[:2] + b"\x20" + wire[3:]
+        return notify if dress == "NOTIFY" else q.with_made_up_tsig(wire, q.wire_name("key"))
+
+    streams = [flood(dressed), flood(lambda _: query("ns.other"), 20)]
+    bots, others = play(proxying(ALONE, "all zones").port, streams, 4, 2)
+    assert others.answered_share >= 0.9 and len(refusals(bots)) > len(bots.queries) / 2
+
+
+@pytest.mark.paced
+@pytest.mark.parametrize("relayed", [False, True], ids=["forged", "relayed"])
+def test_real_names_of_the_flooded_zone_are_answered(proxying, relayed):
+    server = proxying(ALONE)
+    real = flood(lambda n: query(f"s{n % 20}.example"), 20, retries=True)
+    play(server.port, [flood(rate=50), real], 1)
+    assert play(server.port, [flood(retries=relayed), real], 5, 3)[1].answered_share >= 0.9
+
+
+@pytest.mark.parametrize("relayed", [False, pytest.param(True, marks=pytest.mark.paced)])
+def test_refusal_is_tc_or_for_a_relayed_flood_servfail_and_no_longer_than_its_query(
+    proxying, relayed
+):
     server = proxying({}, before=["mod-cookies"])
     hello = play(server.port, [flood(lambda _: query("www.example", cookie=bytes(8)), 1)], 1)[0]
     cookie = dns.message.from_wire(hello.replies[0]).options[0].data
@@ -85,12 +116,14 @@ def test_refusal_is_a_servfail_no_longer_than_its_query(proxying):
         lambda name: query(name, cookie=cookie),
         lambda name: q.with_made_up_tsig(query(name)),
     ]
-    asking = flood(lambda n: dresses[n % 4](f"r{n:05}.example"))
-    refused = refusals(play(server.port, [asking], 4, 1)[0])
+    asking = flood(lambda n: dresses[n % 4](f"r{n:05}.example"), retries=relayed)
+    refused = refusals(play(server.port, [asking], 5, 3)[0])
     assert len({len(asked) for asked, _ in refused}) == len(dresses)
     for asked, reply in refused:
         message = dns.message.from_wire(reply)
-        assert len(reply) <= len(asked) and not q.is_truncated(reply) and message.question
+        assert len(reply) <= len(asked) and message.question
+    truncated = sum(q.is_truncated(reply) for _, reply in refused) / len(refused)
+    assert truncated < 0.2 if relayed else truncated == 1
     # No other instance takes the refusals for a flood of errors.
     assert server.counters(of_zone=ORIGIN)["limited[error]"] == 0
 
@@ -138,7 +171,7 @@ def test_end_is_logged_and_top_shows_the_zone(proxying, tmp_path):
     queries, made_up, refused = map(int, re.search(
         r"(\d+) +(\d+) +(\d+) +\d+ +[\d.]+% +example\.\n", screen.replace(",", "")
     ).groups())
-    assert queries > refused > 0 and (made_up == queries or not DEFAULT.is_newer)
+    assert queries > refused > 0 and made_up == queries
     server.wait_for_log(f" s, {server.counters()[OVERLOAD]} refused for zone example.\n", 15)
 
 

@@ -3,19 +3,26 @@
 import pytest
 from _pytest.runner import runtestprotocol
 
-ATTEMPTS = 5
+from lab.cpu import watching_for_stalls
+
+ATTEMPTS = 3
+# In seconds. A socket's buffer lasts about 10 ms of a flood, and a retry makes up for one loss.
+STALL = 0.03
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_protocol(item, nextitem):
-    """On a shared machine a server can lose its processor for longer than its buffers last."""
+    """A failed scene is tried again only if a shared machine took a processor away during it."""
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
     for attempt in range(1, ATTEMPTS + 1):
-        reports = runtestprotocol(item, nextitem=nextitem, log=False)
+        with watching_for_stalls() as longest_stall:
+            reports = runtestprotocol(item, nextitem=nextitem, log=False)
+            stall = longest_stall()
         failures = [report for report in reports if report.failed]
-        if not failures or attempt == ATTEMPTS:
+        if not failures or stall < STALL or attempt == ATTEMPTS:
             break
-        print(f"\n{item.nodeid} is tried again after:\n{failures[0].longreprtext[-600:]}")
+        print(f"\n{item.nodeid} is tried again, since the machine stalled for {stall:.3f} s:")
+        print(failures[0].longreprtext[-600:])
     for report in reports:
         item.ihook.pytest_runtest_logreport(report=report)
     item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)

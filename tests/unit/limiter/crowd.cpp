@@ -1,5 +1,5 @@
 // The promise does not depend on room in the table.
-#include "rrl_core/runtime/compiled_config.hpp"
+#include "tests/unit/support/compile.hpp"
 #include "tests/unit/support/harness.hpp"
 
 using namespace xrrl;
@@ -15,7 +15,9 @@ public:
 
     // `other` makes the rest of the traffic, and takes its number.
     Crowd(std::uint64_t errors_per_second, unsigned per_second, const auto &other)
-        : compiled_(compile(errors_per_second)), limiter_(compiled_.limiter())
+        : compiled_(
+              compile("recommended=on errors-per-second=" + std::to_string(errors_per_second))),
+          limiter_(compiled_.limiter())
     {
         std::uint64_t number = 0;
         for (; now_ < duration; ++now_) {
@@ -54,17 +56,6 @@ public:
     unsigned honest_answered = 0;
 
 private:
-    static CompiledConfig compile(std::uint64_t errors_per_second)
-    {
-        Config config;
-        config.set_number(Option::recommended, 1);
-        config.set("errors-per-second", std::to_string(errors_per_second));
-        const Policy policy(config);
-        return {config,
-                policy,
-                {std::make_shared<OwnedTables>(policy.table_size, 1, HashSecret::from_seed(1))}};
-    }
-
     CompiledConfig compiled_;
     Limiter limiter_;
     Millis now_ = 0;

@@ -1,7 +1,6 @@
 #include "tests/unit/support/model_zone.hpp"
 
-#include <cstring>
-#include <sstream>
+#include "tests/unit/support/compile.hpp"
 
 using namespace xrrl;
 
@@ -61,6 +60,7 @@ public:
     {
         return zone_.keys.contains(dotted(key));
     }
+    [[nodiscard]] bool is_backlogged() const noexcept override { return false; }
 
     Response run()
     {
@@ -139,23 +139,10 @@ private:
     LookupResult outcome_;
 };
 
-CompiledConfig compile(std::string_view options)
-{
-    Config config;
-    std::istringstream words{std::string(options)};
-    for (std::string name, value; std::getline(words >> std::ws, name, '=') && words >> value;) {
-        config.set(name, value);
-    }
-    const Policy policy(config);
-    return {config,
-            policy,
-            {std::make_shared<OwnedTables>(policy.table_size, 2, HashSecret::from_seed(1))}};
-}
-
 } // namespace
 
 ModelServer::ModelServer(std::string_view options, bool early)
-    : early_(early), compiled_(compile(options)), limiter_(compiled_.limiter())
+    : early_(early), compiled_(compile(options, 2)), limiter_(compiled_.limiter())
 {
 }
 

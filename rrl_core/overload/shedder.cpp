@@ -1,0 +1,118 @@
+#include "rrl_core/overload/shedder.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace xrrl {
+namespace {
+
+// Of the time that names in use leave, this part goes by lot, whatever a query's priority. So the
+// loudest network keeps a share, and the cost of every kind of query keeps being measured.
+constexpr double lottery_part = 2.0 / 3;
+// The lottery has at least this part of the budget.
+constexpr double least_lottery_part = 1.0 / 64;
+// A priority that asks for less than this part of the budget may move to TCP.
+constexpr double small_part = 1.0 / 16;
+
+} // namespace
+
+unsigned LoadShedder::priority_of(const Candidate &candidate) noexcept
+{
+    if (!candidate.really_asking) {
+        return candidate.name == NameUse::in_use ? unproven_in_use : unproven;
+    }
+    constexpr std::array by_name = {unknown_name, probable_name, name_in_use};
+    return by_name[static_cast<std::size_t>(candidate.name)] +
+           std::min(candidate.quietness, most_quietness);
+}
+
+// As a share of the clock.
+double LoadShedder::demand_between(unsigned first, unsigned end) const noexcept
+{
+    return std::accumulate(demand_.begin() + first, demand_.begin() + end, 0.0) /
+           std::max(busy_time_, 1.0F);
+}
+
+LoadShedder::Admission LoadShedder::admit(const Candidate &candidate, std::uint64_t random,
+                                          double budget, Nanos now) noexcept
+{
+    const unsigned priority = priority_of(candidate);
+    asked_[priority] += static_cast<float>(candidate.cost);
+    drain(budget, now);
+
+    // The harder the flood, the sooner a run of answers lets the socket's buffer overflow.
+    const double few = std::max(16 * share_that_fits_, 4.0);
+    constexpr double above_cutoff = 48;
+    // Wins come at nearly even intervals, since a run of slow answers would fill that buffer too.
+    const bool wins_lottery = (to_next_win_ -= lottery_odds_) < 0;
+    to_next_win_ += wins_lottery ? 0.5 + static_cast<double>(random >> 11) * 0x1p-53 : 0;
+    const double answers = wins_lottery || priority > cutoff_ ? few + above_cutoff
+                           : priority == cutoff_              ? few
+                                                              : few / 2;
+    // A slower answer counts as this long, so that a slow backend's answers do not come in runs.
+    constexpr double longest_unit = 250 * one_microsecond;
+    if (backlog_ <= answers * std::min(typical_cost_, longest_unit)) {
+        return Admission::admitted;
+    }
+    has_refused_ = true;
+    return candidate.really_asking && is_relayed_ &&
+                   demand_between(priority, priority + 1) > small_part * budget
+               ? Admission::rejected
+               : Admission::deferred;
+}
+
+void LoadShedder::charge(Nanos duration, bool spared, double budget, Nanos now) noexcept
+{
+    const auto cost = static_cast<double>(duration);
+    asked_[not_flooded] += spared ? static_cast<float>(duration) : 0;
+    typical_cost_ += (cost - typical_cost_) / 16;
+    backlog_ += cost;
+    drain(budget, now);
+    // The backlog is bounded, so that it is gone soon after a flood whatever could not be refused.
+    constexpr double most_backlog = 300 * one_millisecond;
+    backlog_ = std::min(backlog_, most_backlog);
+}
+
+void LoadShedder::drain(double budget, Nanos now) noexcept
+{
+    const Nanos elapsed = now - std::min(now, std::exchange(drained_at_, now));
+    backlog_ = std::max(backlog_ - static_cast<double>(elapsed) * budget, 0.0);
+}
+
+void LoadShedder::review(Nanos elapsed, double budget) noexcept
+{
+    const ByPriority asked = std::exchange(asked_, {});
+    if (!std::exchange(has_refused_, false) &&
+        std::accumulate(asked.begin(), asked.end(), 0.0) <= budget * static_cast<double>(elapsed)) {
+        return;
+    }
+    constexpr float fades_within = 200 * one_millisecond;
+    const float kept = std::exp(-static_cast<float>(elapsed) / fades_within);
+    busy_time_ = busy_time_ * kept + static_cast<float>(elapsed);
+    for (std::size_t priority = 0; priority < demand_.size(); ++priority) {
+        demand_[priority] = demand_[priority] * kept + asked[priority];
+    }
+
+    const double not_in_use = demand_between(unproven, unproven_in_use);
+    const double in_use = demand_between(unproven_in_use, not_flooded);
+    const double spared = demand_between(not_flooded, not_flooded + 1);
+    const auto fitting = [](double room, double demand) {
+        return room < demand ? std::max(room, 0.0) / std::max(demand, 1e-9) : 1;
+    };
+    share_that_fits_ = fitting(budget, not_in_use + in_use + spared);
+    lottery_odds_ = std::max(lottery_part * fitting(budget - spared - in_use, not_in_use),
+                             least_lottery_part * share_that_fits_);
+    is_relayed_ =
+        demand_between(unknown_name, unproven_in_use) + demand_between(name_in_use, not_flooded) >
+        budget / 2;
+
+    const double room = budget - spared - lottery_odds_ * (not_in_use + in_use);
+    cutoff_ = not_flooded - 1;
+    while (cutoff_ > 0 && (1 - lottery_odds_) * demand_between(cutoff_, not_flooded) < room) {
+        --cutoff_;
+    }
+}
+
+} // namespace xrrl

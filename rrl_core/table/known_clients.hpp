@@ -1,0 +1,61 @@
+// The addresses that have shown themselves over a stream, and whether they retry what is truncated.
+#pragma once
+
+#include "rrl_core/dns/hash.hpp"
+
+#include <algorithm>
+#include <atomic>
+
+namespace xrrl {
+
+// Only a stream opens an entry, and none is replaced while it lasts, so no flood can wash one out.
+// Copies share the entries, and any number of threads may call at once.
+class KnownClients {
+public:
+    // In seconds. An address is known for so long after its last query over a stream.
+    static constexpr std::int32_t lifetime = 2 * 3600;
+
+    enum class Status : std::uint8_t {
+        unknown,
+        known,
+        // It is known, but many truncated replies are not retried, as when its address is forged.
+        doubted,
+        // It is known, and has just retried nearly all that was truncated. It is really asking.
+        retrying,
+    };
+
+    // A client is an IPv4 address or an IPv6 /64.
+    struct Key {
+        Key(const HashSecret &secret, Address client) noexcept;
+        std::uint64_t host;
+        // The hash of the /16 or /32 around it.
+        std::uint64_t provider;
+    };
+
+    // All zeroes is empty. Relaxed: each word stands alone, and a race loses one count.
+    struct alignas(cache_line) Set {
+        std::array<std::atomic<std::uint64_t>, 8> entries;
+    };
+
+    static constexpr std::size_t sets_for(std::size_t buckets) noexcept
+    {
+        return std::max<std::size_t>(buckets / 32, 256);
+    }
+
+    // It borrows zeroed memory.
+    explicit KnownClients(std::span<Set> sets) noexcept : sets_(sets) {}
+
+    [[nodiscard]] Status status_of(Key key, Millis now) const noexcept;
+    // A few refusals of an address that retries are truncated, to check that it still does.
+    [[nodiscard]] bool is_check_due(Key key, Millis now, std::uint64_t random) const noexcept;
+    void note_stream(Key key, Millis now) const noexcept;
+    void note_truncation(Key key, Millis now) const noexcept;
+
+private:
+    [[nodiscard]] Set &set_of(Key key) const noexcept;
+    [[nodiscard]] std::atomic<std::uint64_t> *find(Key key, Millis now) const noexcept;
+
+    std::span<Set> sets_;
+};
+
+} // namespace xrrl

@@ -1,0 +1,22 @@
+// A configuration with tables of its own, for tests that reach below the C interface.
+#pragma once
+
+#include "rrl_core/runtime/compiled_config.hpp"
+
+#include <sstream>
+
+// Options are "name=value name=value". The seed gives the hash's secret.
+inline xrrl::CompiledConfig compile(std::string_view options, unsigned workers = 1,
+                                    std::uint64_t seed = 1)
+{
+    xrrl::Config config;
+    std::istringstream words{std::string(options)};
+    for (std::string name, value; std::getline(words >> std::ws, name, '=') && words >> value;) {
+        config.set(name, value);
+    }
+    const xrrl::Policy policy(config);
+    return {config,
+            policy,
+            {std::make_shared<xrrl::OwnedTables>(policy.table_size, workers,
+                                                 xrrl::HashSecret::from_seed(seed))}};
+}
