@@ -141,15 +141,22 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
         pending.whitelisted) {
         return;
     }
-    const auto [action, is_news] = guard.rule(context, limiter.rules.network_of(query.client));
-    if (action != Action::admit) {
-        pending.early = {.verdict = action == Action::truncate ? Verdict::slip_truncated
-                                    : action == Action::fail   ? Verdict::slip_stripped
-                                                               : Verdict::drop,
-                         .reason = Reason::overload_protection,
-                         .newly_limited = is_news,
-                         .prefix_length = limiter.rules.family_of(query.client).client.length};
+    const Address network = limiter.rules.network_of(query.client);
+    const auto [action, is_news] = guard.rule(context, network);
+    if (action == Action::admit) {
+        return;
     }
+    // A network that is being limited gets no more truncated replies than `slip` allows.
+    const bool truncates =
+        action == Action::truncate &&
+        (!limiter.tables.refusals[query.worker].was_refused(network, query.now) ||
+         QueryAccounts<Mode::charge>(limiter, query).may_slip());
+    pending.early = {.verdict = truncates                ? Verdict::slip_truncated
+                                : action == Action::fail ? Verdict::slip_stripped
+                                                         : Verdict::drop,
+                     .reason = Reason::overload_protection,
+                     .newly_limited = is_news,
+                     .prefix_length = limiter.rules.family_of(query.client).client.length};
 }
 
 [[gnu::noinline]] Finished stop_timing(const Limiter &limiter, Decision decision,

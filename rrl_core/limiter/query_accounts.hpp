@@ -190,10 +190,12 @@ public:
         return bucket != nullptr && bucket->is_held(bucket->owner(), now_) ? LoadScale{} : scale;
     }
 
-    // Whether it is the refusing account's turn to slip.
+    // It may if it is the refusing account's turn, or if the recommended policy knows the client.
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check() ||
+               (rules().slip > 1 && rules().recommended &&
+                client_status() != KnownClients::Status::unknown) ||
                limiter_.tables.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 

@@ -68,8 +68,8 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 } // namespace
 
 Rules::Rules(const Policy &policy)
-    : slip(policy.slip), dry_run(policy.dry_run), overload_protection(policy.overload_protection),
-      splits(policy.splits),
+    : slip(policy.slip), recommended(policy.recommended), dry_run(policy.dry_run),
+      overload_protection(policy.overload_protection), splits(policy.splits),
       ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length)),
       ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length)),
       total(byte_rung({}, policy.limits.total_bytes, policy.limits.burst)), limits(policy.limits)

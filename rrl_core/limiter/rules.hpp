@@ -76,6 +76,8 @@ struct Rules {
     }
 
     std::uint8_t slip;
+    // The section starts from the recommended policy.
+    bool recommended;
     bool dry_run;
     bool overload_protection;
     // By ResponseClass.

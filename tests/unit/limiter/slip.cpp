@@ -77,3 +77,77 @@ TEST(dry_run_counts_but_sends_everything)
         assert_int_equal(rig.reason(), XRRL_REASON_RESPONSE);
     }
 }
+
+namespace {
+
+constexpr const char *recommended =
+    "recommended=on rate-limit=1 burst=1 window=3600 retry-credit=0";
+constexpr Ask over_tcp{.transport = XRRL_TCP};
+
+// Of 100 responses of a flow that is in debt.
+std::uint64_t slipped_of_100(const Rig &rig, const Ask &ask = {})
+{
+    rig.sent(10, ask);
+    const std::uint64_t before = rig.counter("slipped");
+    assert_int_equal(rig.sent(100, ask), 0);
+    return rig.counter("slipped") - before;
+}
+
+} // namespace
+
+TEST(address_that_has_used_a_stream_always_slips_in_the_recommended_policy)
+{
+    const auto slipped_after = [](const char *options, const Ask &first, const Ask &ask = {}) {
+        const Rig &rig = Rig::with(text("%s %s", recommended, options));
+        rig.verdict(first);
+        return slipped_of_100(rig, ask);
+    };
+    assert_int_equal(slipped_after("slip=10", over_tcp), 100);
+    assert_int_equal(slipped_after("slip=10", over_tcp, {.kind = XRRL_ERROR}), 100);
+    assert_int_equal(slipped_after("slip=10", {}), 10);
+    assert_int_equal(slipped_after("slip=10", {}, {.kind = XRRL_ERROR}), 10);
+    assert_int_equal(slipped_after("slip=10", over_tcp, {.client = "192.0.2.10"}), 10);
+    assert_int_equal(
+        slipped_after("slip=10", {.transport = XRRL_QUIC, .query_flags = XRRL_QUERY_UNVALIDATED}),
+        10);
+    assert_int_equal(slipped_after("slip=0", over_tcp), 0);
+    const Ask ipv6{.client = "2001:db8::1", .transport = XRRL_TCP};
+    assert_int_equal(slipped_after("slip=10", ipv6, {.client = "2001:db8::2"}), 100);
+    assert_int_equal(slipped_after("slip=10", ipv6, {.client = "2001:db8:0:1::1"}), 10);
+}
+
+TEST(section_that_names_its_limits_slips_every_nth_for_anybody)
+{
+    const Rig &rig = Rig::with("rate-limit=1 burst=1 slip=10");
+    rig.verdict(over_tcp);
+    assert_int_equal(slipped_of_100(rig), 10);
+}
+
+TEST(known_address_outlasts_a_reload_a_crowd_of_streams_and_a_pause_of_under_two_hours)
+{
+    Rig &rig = Rig::with(text("%s slip=2 table-size=1009", recommended));
+    rig.verdict(over_tcp);
+    for (unsigned host = 0; host < 20'000; ++host) {
+        rig.verdict({.client = text("2001:%x::1", host), .transport = XRRL_TCP});
+    }
+    rig.configure(text("%s slip=10 table-size=1009", recommended));
+    rig.now += 7'199'000;
+    assert_int_equal(slipped_of_100(rig), 100);
+    rig.now += 1000;
+    assert_int_equal(slipped_of_100(rig), 10);
+}
+
+TEST(one_providers_streams_leave_room_for_other_clients)
+{
+    const Rig &rig = Rig::with(text("%s slip=10 table-size=1009", recommended));
+    for (unsigned host = 0; host < 20'000; ++host) {
+        rig.verdict({.client = text("2001:db8:%x::1", host), .transport = XRRL_TCP});
+    }
+    unsigned known = 0;
+    for (unsigned network = 0; network < 100; ++network) {
+        const char *client = text("10.%u.0.1", network);
+        rig.verdict({.client = client, .transport = XRRL_TCP});
+        known += slipped_of_100(rig, {.client = client}) == 100 ? 1U : 0U;
+    }
+    assert_in_range(known, 80, 100);
+}
