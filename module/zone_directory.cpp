@@ -14,7 +14,9 @@ constexpr std::uint64_t makes_up_bit = 1;
 constexpr std::uint64_t forwards_bit = 2;
 constexpr std::uint64_t catalog_bit = 4;
 constexpr unsigned time_shift = 3;
-constexpr unsigned hash_shift = 32;
+// The time is in units of this many milliseconds, so that it comes round only after 200 years.
+constexpr Millis time_unit = 50;
+constexpr unsigned hash_shift = 40;
 constexpr std::uint64_t time_mask = (std::uint64_t{1} << (hash_shift - time_shift)) - 1;
 
 } // namespace
@@ -33,7 +35,7 @@ ZoneDirectory::ZoneDirectory(void (*wake)() noexcept) noexcept
 
 std::uint64_t ZoneDirectory::hash_of(Name zone) const noexcept
 {
-    return KeyHash(secret_).label(0, zone.size()).name(zone).finish();
+    return xrrl::hash_of(secret_, zone);
 }
 
 std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
@@ -41,7 +43,7 @@ std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
     const std::uint64_t hash = hash_of(zone);
     const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
     // The word holds the time at which it expires.
-    const Millis left = ((answer >> time_shift) - now) & time_mask;
+    const Millis left = (((answer >> time_shift) - now / time_unit) & time_mask) * time_unit;
     const bool known = (answer ^ hash) >> hash_shift == 0 && left <= 2 * lifetime;
     if (!known || left < lifetime / 2) {
         request(zone);
@@ -78,7 +80,8 @@ void ZoneDirectory::answer_request(knotd_mod_t *mod, Millis now) noexcept
         urcu_memb_read_unlock();
         const std::uint64_t hash = hash_of(requested_.view());
         answers_[hash % answers_.size()].store(
-            hash >> hash_shift << hash_shift | ((now + lifetime) & time_mask) << time_shift |
+            hash >> hash_shift << hash_shift |
+                ((now + lifetime) / time_unit & time_mask) << time_shift |
                 (list.makes_up_answers ? makes_up_bit : 0) | (list.forwards ? forwards_bit : 0) |
                 (list.is_catalog ? catalog_bit : 0),
             std::memory_order_relaxed);

@@ -35,6 +35,7 @@ topics = [
   'limiter/retries',
   'limiter/scopes',
   'limiter/slip',
+  'limiter/time_jumps',
   'limiter/total',
   'limiter/whitelist',
   'overload/name_history',

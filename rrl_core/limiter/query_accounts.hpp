@@ -119,12 +119,13 @@ public:
         }
     }
 
-    // A retry over a stream shows that the address is really asking, which no forger can.
+    // A retry over a stream shows that the address is really asking, which no forger can. It earns
+    // as much as UDP would have carried, since the host may have trimmed the response that slipped.
     void earn_credit(const Response &response) const noexcept
     {
-        if (mode == Mode::charge && has_credit_accounts() && response.size <= query_.udp_size &&
-            response.flow.kind != ResponseClass::error) {
-            CreditTable::Claim earned = claim(response.size);
+        if (mode == Mode::charge && has_credit_accounts() && query_.udp_size != 0) {
+            CreditTable::Claim earned =
+                claim(std::min<std::uint32_t>(response.size, query_.udp_size));
             // Under overload a forged flood has all its victim's queries truncated, and their
             // retries must not be a windfall for it.
             if (client_status() == KnownClients::Status::doubted) {

@@ -41,9 +41,10 @@ struct State {
         : tick(now / CreditTable::tick)
     {
         std::uint64_t age = low(tick - (word >> tick_shift), tick_bits);
-        // A worker whose clock trails another's must not move the tick back.
-        if (low(age + 1, tick_bits) == 0) {
-            ++tick;
+        // A worker whose clock trails another's must not move the tick back. An entry's own hour
+        // rules out that the tick has come round.
+        if (age >> (tick_bits - 1) != 0) {
+            tick += (std::uint64_t{1} << tick_bits) - age;
             age = 0;
         }
         constexpr std::uint64_t half_life = CreditTable::half_life / CreditTable::tick;
@@ -95,6 +96,25 @@ std::uint64_t multiple_for(std::uint64_t awaited, const Claim &claim) noexcept
 
 static_assert(CreditTable::most_credit < std::int64_t{1} << (63 - State::bytes_shift));
 
+// An entry's owner is the key, with the hour of its last change in the place of the lowest bits.
+constexpr std::uint64_t hour_mask = (1U << 20) - 1;
+
+std::uint64_t owner_for(const Claim &claim) noexcept
+{
+    return (claim.key & ~hour_mask) | (claim.now / (3600 * one_second) & hour_mask);
+}
+
+bool is_recent(std::uint64_t owner, const Claim &claim) noexcept
+{
+    return ((owner_for(claim) + 1 - owner) & hour_mask) <= 2;
+}
+
+bool belongs_to(const Entry &entry, const Claim &claim) noexcept
+{
+    const std::uint64_t owner = entry.owner.load(relaxed);
+    return (owner ^ claim.key) <= hour_mask && is_recent(owner, claim);
+}
+
 // `change` returns whether to store the state. It is called again if another thread came between.
 template <class Change>
 void update(Entry *account, const Claim &claim, Change change) noexcept
@@ -105,9 +125,11 @@ void update(Entry *account, const Claim &claim, Change change) noexcept
     for (std::uint64_t seen = account->state.load(relaxed);;) {
         State state(seen, claim.key, claim.now);
         // At the deepest debt a flood only reads.
-        if (account->key.load(relaxed) != claim.key || !change(state) ||
-            state.word(claim.key) == seen ||
-            account->state.compare_exchange_weak(seen, state.word(claim.key), relaxed)) {
+        if (!belongs_to(*account, claim) || !change(state) || state.word(claim.key) == seen) {
+            return;
+        }
+        if (account->state.compare_exchange_weak(seen, state.word(claim.key), relaxed)) {
+            account->owner.store(owner_for(claim), relaxed);
             return;
         }
     }
@@ -115,10 +137,10 @@ void update(Entry *account, const Claim &claim, Change change) noexcept
 
 } // namespace
 
-Entry *CreditTable::find(std::uint64_t key) const noexcept
+Entry *CreditTable::find(const Claim &claim) const noexcept
 {
-    for (Entry &account : group_of(key).accounts) {
-        if (account.key.load(relaxed) == key) {
+    for (Entry &account : group_of(claim.key).accounts) {
+        if (belongs_to(account, claim)) {
             return &account;
         }
     }
@@ -127,14 +149,17 @@ Entry *CreditTable::find(std::uint64_t key) const noexcept
 
 void CreditTable::earn(const Claim &claim) const noexcept
 {
-    Entry *account = find(claim.key);
+    Entry *account = find(claim);
     if (account == nullptr) {
         account = std::ranges::min_element(group_of(claim.key).accounts, {}, [&](Entry &other) {
-            return std::abs(
-                State(other.state.load(relaxed), other.key.load(relaxed), claim.now).bytes);
+            // The state's own bits of the key stand in for those that the owner lacks.
+            const std::uint64_t word = other.state.load(relaxed);
+            return is_recent(other.owner.load(relaxed), claim)
+                       ? std::abs(State(word, word, claim.now).bytes)
+                       : 0;
         });
         account->state.store(0, relaxed);
-        account->key.store(claim.key, relaxed);
+        account->owner.store(owner_for(claim), relaxed);
     }
     update(account, claim, [&](State &state) {
         state.bytes += static_cast<std::int64_t>(multiple_for(state.awaited, claim) * claim.size);
@@ -146,7 +171,7 @@ void CreditTable::earn(const Claim &claim) const noexcept
 
 bool CreditTable::covers(const Claim &claim) const noexcept
 {
-    const Entry *account = find(claim.key);
+    const Entry *account = find(claim);
     return account != nullptr &&
            State(account->state.load(relaxed), claim.key, claim.now).bytes >= claim.size;
 }
@@ -154,7 +179,7 @@ bool CreditTable::covers(const Claim &claim) const noexcept
 CreditTable::SpendResult CreditTable::spend(const Claim &claim, bool may_check) const noexcept
 {
     SpendResult outcome = SpendResult::refused;
-    update(find(claim.key), claim, [&](State &state) {
+    update(find(claim), claim, [&](State &state) {
         if (state.bytes < claim.size) {
             outcome = SpendResult::refused;
             return false;
@@ -175,7 +200,7 @@ bool CreditTable::note_slip(const Claim &claim) const noexcept
     // A host that seldom asks runs out now and then, which is not worth telling.
     constexpr std::uint64_t short_from = 16;
     bool became_short = false;
-    update(find(claim.key), claim, [&](State &state) {
+    update(find(claim), claim, [&](State &state) {
         if (state.retries == RetryState::stranger || state.bytes >= claim.size) {
             return false;
         }

@@ -41,7 +41,7 @@ public:
         // Relaxed. The state carries some bits of the owner's key, so a race over an entry can lose
         // a balance but not hand it to another.
         struct Entry {
-            std::atomic<std::uint64_t> key;
+            std::atomic<std::uint64_t> owner;
             std::atomic<std::uint64_t> state;
         };
         std::array<Entry, 4> accounts;
@@ -67,7 +67,7 @@ private:
     {
         return groups_[high_half(Uint128{key} * groups_.size())];
     }
-    [[nodiscard]] Group::Entry *find(std::uint64_t key) const noexcept;
+    [[nodiscard]] Group::Entry *find(const Claim &claim) const noexcept;
 
     std::span<Group> groups_;
 };

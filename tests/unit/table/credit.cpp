@@ -44,7 +44,7 @@ TEST(retry_earns_its_size_times_the_option)
     assert_int_equal(rig.counter("passed"), 21);
 }
 
-TEST(only_ordinary_answers_over_a_proven_stream_earn)
+TEST(only_ordinary_responses_over_a_proven_stream_earn)
 {
     assert_int_equal(sent_after({.transport = XRRL_TLS, .response_size = 100}), 11);
     assert_int_equal(sent_after({.transport = XRRL_QUIC, .response_size = 100}), 11);
@@ -56,9 +56,26 @@ TEST(only_ordinary_answers_over_a_proven_stream_earn)
                                  .transport = XRRL_TCP,
                                  .response_size = 100}),
                      1);
-    assert_int_equal(sent_after({.transport = XRRL_TCP, .response_size = 1233}), 1);
-    assert_int_equal(sent_after({.kind = XRRL_ERROR, .transport = XRRL_TCP}), 1);
     assert_int_equal(sent_after({.cookie = XRRL_COOKIE_VALID, .response_size = 100}), 1);
+}
+
+TEST(whatever_can_slip_earns_up_to_the_size_that_udp_would_have_carried)
+{
+    assert_int_equal(sent_after({.transport = XRRL_TCP, .response_size = 5000}, large), 11);
+    assert_int_equal(sent_after({.kind = XRRL_ERROR, .transport = XRRL_TCP, .response_size = 100}),
+                     11);
+}
+
+TEST(credit_outlasts_a_stale_reading_of_the_clock)
+{
+    for (const Millis stale : {400U, 600U, 5000U, 200'000U}) {
+        Rig &rig = Rig::with("bytes-per-second=1 slip=0 retry-credit=1000");
+        rig.verdict(tcp);
+        rig.now -= stale;
+        assert_int_equal(rig.sent(1, udp), 1);
+        rig.now += stale;
+        assert_int_equal(rig.sent(2000, udp), 999);
+    }
 }
 
 TEST(credit_belongs_to_an_address_or_a_64)
