@@ -20,15 +20,15 @@ struct OwnedTables {
           refusals(workers, Mapping::Pages::small),
           guards(std::size_t{2} * workers, Mapping::Pages::small),
           overload(2, Mapping::Pages::small),
-          slip_counts(workers), tables{
-                                    Table(buckets.items().data(), size, Overflow(overflow.items())),
-                                    CreditTable(credits.items()),
-                                    KnownClients(clients.items()),
-                                    SlipCounter(slip_counts),
-                                    refusals.items(),
-                                    guards.items(),
-                                    overload.items(),
-                                    secret}
+          slip_counts(workers + 1), tables{Table(buckets.items().data(), size,
+                                                 Overflow(overflow.items())),
+                                           CreditTable(credits.items()),
+                                           KnownClients(clients.items()),
+                                           SlipCounter(slip_counts),
+                                           refusals.items(),
+                                           guards.items(),
+                                           overload.items(),
+                                           secret}
     {
     }
     ZeroedArray<Bucket> buckets;
@@ -38,7 +38,7 @@ struct OwnedTables {
     ZeroedArray<ResponseCache> refusals;
     ZeroedArray<OverloadGuard> guards;
     ZeroedArray<OverloadGuard::Shared> overload;
-    std::vector<SlipCounter::Worker> slip_counts;
+    std::vector<SlipCounter::Counts> slip_counts;
     SharedTables tables;
 };
 

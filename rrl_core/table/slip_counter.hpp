@@ -13,14 +13,17 @@ class SlipCounter {
 public:
     static constexpr std::size_t count_slots = 4096;
 
-    struct alignas(cache_line) Worker {
-        // Relaxed, and no read-modify-write: where threads share a worker's number, a lost count
-        // delays one slip.
-        std::array<std::atomic<std::uint8_t>, count_slots> counts{};
+    // Relaxed, and no read-modify-write: where threads share a worker's number, a lost count delays
+    // one slip.
+    struct alignas(cache_line) Counts {
+        std::array<std::atomic<std::uint8_t>, count_slots> slots{};
     };
 
-    // Borrows the counts. Copies share them.
-    explicit SlipCounter(std::span<Worker> workers) noexcept : workers_(workers) {}
+    // It borrows one more Counts than there are workers. Copies share them.
+    explicit SlipCounter(std::span<Counts> counts) noexcept
+        : workers_(counts.subspan(1)), starts_(counts.data())
+    {
+    }
 
     [[nodiscard]] unsigned workers() const noexcept
     {
@@ -33,14 +36,24 @@ public:
             return slip == 1;
         }
         // The rank is part of the index, so a dry run shifts nobody's turn.
-        auto &count = workers_[worker].counts[key >> Owner::key_shift & (count_slots - 1)];
-        const auto next = static_cast<std::uint8_t>(count.load(std::memory_order_relaxed) + 1);
-        count.store(next >= slip ? 0 : next, std::memory_order_relaxed);
-        return next >= slip;
+        const std::size_t slot = key >> Owner::key_shift & (count_slots - 1);
+        auto &count = workers_[worker].slots[slot];
+        // A count runs from 1 to `slip`, and is 0 before its first use. Each worker starts one step
+        // behind the one before, so a client that asks each worker once still gets its share.
+        unsigned turn = count.load(relaxed);
+        if (turn == 0) [[unlikely]] {
+            turn = 1U + (slip - starts_->slots[slot].fetch_add(1, relaxed) % slip) % slip;
+        }
+        count.store(static_cast<std::uint8_t>(turn >= slip ? 1 : turn + 1), relaxed);
+        return turn >= slip;
     }
 
 private:
-    std::span<Worker> workers_;
+    static constexpr auto relaxed = std::memory_order_relaxed;
+
+    std::span<Counts> workers_;
+    // How many workers have begun to use each slot.
+    Counts *starts_;
 };
 
 } // namespace xrrl

@@ -1,5 +1,8 @@
 // Which limited responses slip, and in what form.
+#include "rrl_core/table/slip_counter.hpp"
 #include "tests/unit/support/rig.hpp"
+
+#include <random>
 
 TEST(every_nth_limited_response_slips)
 {
@@ -150,4 +153,25 @@ TEST(one_providers_streams_leave_room_for_other_clients)
         known += slipped_of_100(rig, {.client = client}) == 100 ? 1U : 0U;
     }
     assert_in_range(known, 80, 100);
+}
+
+TEST(light_client_gets_its_share_of_slips_with_any_number_of_workers)
+{
+    std::mt19937_64 random(1);
+    for (const unsigned workers : {1U, 2U, 16U, 64U}) {
+        for (const std::uint8_t slip : {std::uint8_t{2}, std::uint8_t{5}, std::uint8_t{10}}) {
+            const xrrl::SlipCounter counter(
+                make<std::vector<xrrl::SlipCounter::Counts>>(workers + 1));
+            unsigned slips = 0;
+            for (std::uint64_t client = 0; client < 500; ++client) {
+                for (int response = 0; response < 20; ++response) {
+                    const auto worker = static_cast<unsigned>(random() % workers);
+                    slips +=
+                        counter.is_turn(worker, client << xrrl::Owner::key_shift, slip) ? 1U : 0U;
+                }
+            }
+            // In percent of a fair share.
+            assert_in_range(slips * slip / 100, workers == 1 ? 100 : 95, workers == 1 ? 100 : 145);
+        }
+    }
 }
