@@ -10,7 +10,8 @@ namespace {
 
 // Longer than a flood that hops between servers stays away from one.
 constexpr Millis least_smoothing = 2 * one_second;
-// Fewer may be chance.
+constexpr Millis longest_interval = 5 * one_second;
+// Fewer samples may be chance.
 constexpr double samples_to_be_heavy = 2.5;
 constexpr double samples_to_be_remembered = 0.3;
 // With a round this long, there may be more accounts than turns.
@@ -116,7 +117,12 @@ void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64
         entry->second = {entry->second.all * kept, entry->second.small * kept};
         entry = entry->second.all < least ? demand_.erase(entry) : std::next(entry);
     }
-    for (const DemandSampler::Sample &sample : sampler.drain(spacing)) {
+    const std::vector<DemandSampler::Sample> samples = sampler.drain(spacing);
+    // The average over an outage of the store says little about the demand after it.
+    if (seconds * one_second > longest_interval) {
+        return;
+    }
+    for (const DemandSampler::Sample &sample : samples) {
         if (const auto joined = zones_.find(sample.limiter); joined != zones_.end()) {
             const Prefix &client = joined->first->rules.family_of(sample.client).client;
             ByteRates &demand = demand_[{joined->second, sample.scope,

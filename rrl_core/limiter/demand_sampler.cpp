@@ -20,12 +20,16 @@ void DemandSampler::take_sample(const Limiter &limiter, const Query &query, bool
     const std::uint64_t ahead = gaps * gap - gap / 2 + scramble(number + (query.now << 20)) % gap;
     left.store(past + static_cast<std::int64_t>(ahead), relaxed);
 
-    if (SlotState expected = SlotState::empty;
-        number < capacity && slots_[number].state.compare_exchange_strong(
-                                 expected, SlotState::being_written, std::memory_order_acquire)) {
-        slots_[number].sample = {&limiter, query.scope, query.client,
-                                 static_cast<double>(gaps * gap), small};
-        slots_[number].state.store(SlotState::full, std::memory_order_release);
+    // Once the slots are full, a sample takes the place of an earlier one by chance. So those that
+    // are kept are a fair choice from the whole interval (reservoir sampling).
+    const std::uint64_t place =
+        number < capacity ? number : scramble(~number ^ query.now) % (number + 1);
+    if (place < capacity &&
+        slots_[place].state.exchange(SlotState::in_use, std::memory_order_acquire) !=
+            SlotState::in_use) {
+        slots_[place].sample = {&limiter, query.scope, query.client,
+                                static_cast<double>(gaps * gap), small};
+        slots_[place].state.store(SlotState::full, std::memory_order_release);
     }
 }
 
@@ -33,9 +37,12 @@ std::vector<DemandSampler::Sample> DemandSampler::drain(std::uint64_t least_spac
 {
     const std::uint64_t offered = offered_.exchange(0, relaxed);
     const std::uint64_t kept = std::min<std::uint64_t>(offered, capacity);
+    // Nothing may throw while a slot is in use.
     std::vector<Sample> samples;
+    samples.reserve(kept);
     for (Slot &slot : std::span(slots_).first(kept)) {
-        if (slot.state.load(std::memory_order_acquire) == SlotState::full) {
+        if (SlotState full = SlotState::full; slot.state.compare_exchange_strong(
+                full, SlotState::in_use, std::memory_order_acquire)) {
             samples.push_back(slot.sample);
             slot.state.store(SlotState::empty, std::memory_order_release);
             samples.back().bytes *= static_cast<double>(offered) / static_cast<double>(kept);

@@ -52,7 +52,7 @@ private:
     struct alignas(cache_line) Worker {
         std::atomic<std::int64_t> bytes_to_next{0};
     };
-    enum class SlotState : std::uint8_t { empty, being_written, full };
+    enum class SlotState : std::uint8_t { empty, in_use, full };
     struct Slot {
         // Guards the sample, with acquire and release.
         std::atomic<SlotState> state{SlotState::empty};

@@ -146,3 +146,28 @@ TEST(carpet_too_wide_for_the_turns_leaves_them_all_in_use)
     assert_int_equal(result.refused_to_resolver, 0);
     assert_in_range(result.traffic_a_member, 10'000, 97'000);
 }
+
+// The flood begins only after the sampler's slots have filled with the resolver's responses.
+TEST(flood_during_an_outage_is_not_laid_at_a_resolvers_door)
+{
+    for (const Millis outage : {4'500U, 60'000U}) {
+        auto &fleet = make<ModelFleet>(1U);
+        Member &member = fleet.members[0];
+        const auto resolver = [&] {
+            return member.sends(ModelFleet::victim, fleet.now, 100) ? 100U : 0U;
+        };
+        fleet.run(resolver);
+        for (const Millis end = fleet.now + outage; fleet.now < end; ++fleet.now) {
+            resolver();
+            for (std::uint32_t count = 0; end - fleet.now < outage / 2 && count < 100; ++count) {
+                (void)member.sends(0x0a00'0001 + (count << 16), fleet.now);
+            }
+        }
+        member.exchange(fleet.store, fleet.now);
+        for (const AccountDemand &figure : member.heavy) {
+            assert_true(!figure.account.starts_with("192.0.") || figure.own.all < 200'000);
+        }
+        fleet.warm_up = 0;
+        assert_int_equal(fleet.run(resolver), 50);
+    }
+}

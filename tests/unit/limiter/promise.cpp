@@ -1,5 +1,6 @@
 // A network receives no more than the bytes sent in its name, plus the budget.
 #include "rrl_core/base/basics.hpp"
+#include "tests/unit/fleet/model_fleet.hpp"
 #include "tests/unit/support/rig.hpp"
 
 #include <map>
@@ -95,6 +96,37 @@ TEST(promise_holds_for_any_options_sizes_table_and_traffic)
         limited += findings.limited;
     }
     assert_true(limited > 120 * 2000);
+}
+
+// Whatever the store says, and however full the table is.
+TEST(promise_holds_for_each_member_of_a_fleet)
+{
+    for (unsigned seed = 1; seed <= 40; ++seed) {
+        std::mt19937 random(seed);
+        constexpr std::uint32_t budget = 20'000;
+        constexpr std::uint32_t networks = 12;
+        auto &fleet = make<ModelFleet>(ModelFleet::Settings{2, budget, 3U << random() % 4});
+        std::array<Excess, networks> excesses{};
+        std::array<Millis, networks> next_burst{};
+        unsigned breaches = 0;
+        const auto drawn = fleet.run([&] {
+            const auto network = static_cast<std::uint32_t>(random() % networks);
+            std::uint64_t gain = 0;
+            if (fleet.now >= next_burst[network]) {
+                next_burst[network] = fleet.now + random() % 3000;
+                for (auto left = random() % 4 == 0 ? 200 : random() % 3; left > 0; --left) {
+                    gain += fleet.members[0].sends(network << 24 | 1, fleet.now) ? Member::cost : 0;
+                }
+            }
+            breaches +=
+                excesses[network].stays_within(fleet.now, static_cast<double>(gain), budget, 4)
+                    ? 0U
+                    : 1U;
+            return gain;
+        });
+        assert_int_equal(breaches, 0);
+        assert_true(drawn > 50);
+    }
 }
 
 TEST(two_seconds_of_allowance_can_meet_at_a_boundary)
