@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, instructions, loops
-from bench import overload, replay
+from bench import overload, replay, slip
 from lab.knot import NEWER, SYSTEM
 
 MEASUREMENTS = {
@@ -15,6 +15,7 @@ MEASUREMENTS = {
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
     "busy": "busy clients that retry, against the same; needs root",
     "resolvers": "four real resolvers, alone and during floods, against the same; needs root",
+    "slip": "the same resolvers with a slip above 1; needs root",
     "overload": "what else random names to an online signer take down; needs root",
     "fleet": "10, 100 and 1,000 members with one Redis",
     "dnsdist": "a query's cost in dnsdist, beside its MaxQPSIPRule",
@@ -83,6 +84,8 @@ def main() -> int:
             return 0 if honest.report_busy(installs, arguments.plots) else 1
         case "resolvers":
             honest.report_resolvers(installs)
+        case "slip":
+            slip.report(arguments.rounds)
         case "overload":
             seconds = 1 + 2 * min(arguments.rounds, 25)
             overload.report(installs, seconds, arguments.plots, arguments.only)

@@ -48,12 +48,21 @@ class Install:
     @functools.cached_property
     def version(self) -> str:
         output = subprocess.check_output([*self.loader(), str(self.path("knotd")), "-V"], text=True)
-        return str(re.findall(r"\d+\.\d+\.\d+", output)[0])
+        return str(re.findall(r"\d+\.\d+\.(?:\d+|dev)", output)[0])
+
+    @property
+    def release(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in self.version.split(".") if part.isdigit())
 
     @property
     def is_newer(self) -> bool:
         """Whether it has protocol hooks, and a built-in limiter that counts per address."""
-        return [int(part) for part in self.version.split(".")] >= [3, 4]
+        return self.release >= (3, 4)
+
+    @property
+    def can_search(self) -> bool:
+        """Whether a module can look a name up in a zone."""
+        return self.release >= (3, 3, 5)
 
 
 SYSTEM = Install()

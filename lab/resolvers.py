@@ -32,6 +32,11 @@ class Outcome(NamedTuple):
     latency_99: float
 
 
+def recursive_query(name: str) -> bytes:
+    wire = query(name, TXT)
+    return wire[:2] + b"\1" + wire[3:]
+
+
 class _Asking:
     def __init__(self, port: int, lookups: Lookups, seconds: float) -> None:
         self.lookups = lookups
@@ -43,8 +48,8 @@ class _Asking:
     def advance(self, now: float) -> None:
         # In portions, so that no socket buffer overflows after a stall.
         while len(self.asked) < min(self.total, now * self.lookups.per_second):
-            wire = query(self.lookups.name(len(self.asked)), TXT)
-            self.client.send(wire[:2] + b"\1" + wire[3:], len(self.asked), "127.0.0.1")
+            wire = recursive_query(self.lookups.name(len(self.asked)))
+            self.client.send(wire, len(self.asked), "127.0.0.1")
             self.asked.append(now)
             if len(self.asked) % 8 == 0:
                 break

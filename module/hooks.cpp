@@ -65,10 +65,14 @@ knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata
                                  const Finished &finished, knotd_qdata_t &qdata,
                                  std::size_t sent) noexcept
 {
+    const Name zone = zone_name(qdata);
+    if (instance.global) {
+        Housekeeper::get().zones.sample(zone, query.now);
+    }
     if (const auto &status = instance.compiled->resources.status) {
         const auto &[decision, timing] = finished;
         const bool refused = decision.reason == Reason::overload_protection;
-        status->board.record(query.worker, {zone_name(qdata), instance.limiter.rules.dry_run,
+        status->board.record(query.worker, {zone, instance.limiter.rules.dry_run,
                                             ZoneCounts::of(timing.weight, timing.made_up, refused,
                                                            sent, timing.nanoseconds)});
     }
@@ -95,7 +99,14 @@ struct EndHook {
             return finish_forwarded();
         }
         const ZoneLookup lookup(instance, packet, qdata);
-        const Response response = PacketView(packet, qdata).response();
+        Response response = PacketView(packet, qdata).response();
+        // This REFUSED only holds the place of an answer, so it is limited and slipped like one.
+        if (instance.forwards_later && qdata.rcode == KNOT_RCODE_REFUSED) [[unlikely]] {
+            response.flow = {.kind = ResponseClass::response,
+                             .type = knot_pkt_qtype(qdata.query),
+                             .name = response.query_name};
+            response.forwarded = true;
+        }
         return finish(&response, &lookup);
     }
 

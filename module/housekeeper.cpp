@@ -1,5 +1,7 @@
 #include "module/housekeeper.hpp"
 
+#include "module/module_order.hpp"
+
 #include <urcu/urcu-memb.h>
 
 namespace xrrl {
@@ -98,27 +100,66 @@ void Housekeeper::answer_workers_for(Millis duration) noexcept
            sem_clockwait(&wake_, CLOCK_MONOTONIC, &deadline) == 0 &&
            !stopping_.load(std::memory_order_relaxed)) {
         const std::lock_guard lock(log_mutex_);
-        zones.answer_request(globals_.empty() ? nullptr : globals_.back(), monotonic_now());
+        zones.answer_request([this](Name zone) { return inspect(zone); }, monotonic_now());
     }
 }
 
-void Housekeeper::add_global(knotd_mod_t *mod)
+// The caller holds log_mutex_.
+std::optional<ModuleTraits> Housekeeper::inspect(Name zone) noexcept
+try {
+    if (globals_.empty()) {
+        return std::nullopt;
+    }
+    // Knot replaces its configuration under RCU.
+    urcu_memb_read_lock();
+    const std::unique_ptr<Housekeeper, void (*)(Housekeeper *)> reading(
+        this, [](Housekeeper *) { urcu_memb_read_unlock(); });
+    const auto &[mod, name, dry_run] = globals_.back();
+    const ModuleReader reader(mod, name);
+    const ModuleList list = reader.of_zone(zone.data());
+    if (!list.empty() && !dry_run) {
+        for (const std::string &warning : order_warnings(reader.global(), list, false)) {
+            if (is_new_warning(warning)) {
+                log_through(mod, Severity::warning,
+                            "zone " + (NameText(zone).chars + (": " + warning)));
+            }
+        }
+    }
+    return ModuleTraits::of(list, reader.is_catalog(zone.data()));
+} catch (const std::bad_alloc &) {
+    return std::nullopt;
+}
+
+bool Housekeeper::is_new_warning(const std::string &text)
+{
+    constexpr std::size_t most_warnings = 100;
+    const std::lock_guard lock(warnings_mutex_);
+    return warnings_.size() < most_warnings && warnings_.insert(text).second;
+}
+
+void Housekeeper::forget_warnings() noexcept
+{
+    const std::lock_guard lock(warnings_mutex_);
+    warnings_.clear();
+}
+
+void Housekeeper::add_global(const Global &global)
 {
     const std::lock_guard lock(log_mutex_);
-    globals_.push_back(mod);
+    globals_.push_back(global);
 }
 
 void Housekeeper::remove_global(knotd_mod_t *mod) noexcept
 {
     const std::lock_guard lock(log_mutex_);
-    std::erase(globals_, mod);
+    std::erase_if(globals_, [mod](const Global &global) { return global.mod == mod; });
 }
 
 void Housekeeper::post(Severity severity, const std::string &text)
 {
     const std::lock_guard lock(log_mutex_);
     if (!globals_.empty()) {
-        log_through(globals_.back(), severity, text);
+        log_through(globals_.back().mod, severity, text);
         return;
     }
     if (waiting_lines_.size() == max_waiting_lines) {

@@ -6,6 +6,7 @@
 
 #include <list>
 #include <semaphore.h>
+#include <set>
 #include <thread>
 
 namespace xrrl {
@@ -22,8 +23,17 @@ public:
     // Starts the thread if it is not running. It ends by itself once no configuration is left.
     std::shared_ptr<CompiledConfig> compile(const Config &config, knotd_mod_t *mod);
 
-    void add_global(knotd_mod_t *mod);
+    struct Global {
+        knotd_mod_t *mod;
+        std::string_view name;
+        bool dry_run;
+    };
+    void add_global(const Global &global);
     void remove_global(knotd_mod_t *mod) noexcept;
+
+    // Thousands of zones may have one list of modules, which is worth one warning.
+    bool is_new_warning(const std::string &text);
+    void forget_warnings() noexcept;
 
     // For a zone's instance, inside a hook. Never waits.
     static void log_waiting_lines(knotd_mod_t *mod) noexcept
@@ -44,6 +54,7 @@ private:
     void start_thread();
     void run() noexcept;
     void answer_workers_for(Millis duration) noexcept;
+    [[nodiscard]] std::optional<ModuleTraits> inspect(Name zone) noexcept;
     void post(Severity severity, const std::string &text);
     void flush_waiting_lines(knotd_mod_t *mod) noexcept;
 
@@ -57,8 +68,11 @@ private:
     // Relaxed: the semaphore orders it.
     std::atomic<bool> stopping_{false};
 
+    std::mutex warnings_mutex_;
+    std::set<std::string> warnings_;
+
     std::mutex log_mutex_;
-    std::vector<knotd_mod_t *> globals_;
+    std::vector<Global> globals_;
     std::list<Message> waiting_lines_;
     // Relaxed: only a hint to take log_mutex_.
     static inline std::atomic<bool> has_waiting_lines_{false};

@@ -1,6 +1,7 @@
 #include "module/instance.hpp"
 
 #include "module/housekeeper.hpp"
+#include "module/module_order.hpp"
 #include "module/worker_state.hpp"
 
 namespace xrrl {
@@ -8,7 +9,7 @@ namespace {
 
 // Knot loads the modules of one list in a row, on one thread, but does not say which entry a
 // module is. So the entries before it are those that this thread has just loaded for that zone.
-Scopes scopes_for(const CompiledConfig &compiled, Name zone, unsigned instances_in_list)
+Scopes scopes_for(const CompiledConfig &compiled, Name zone, const ModuleList &list)
 {
     static thread_local std::vector<Policy> earlier;
     static thread_local NameCopy earlier_zone;
@@ -17,7 +18,8 @@ Scopes scopes_for(const CompiledConfig &compiled, Name zone, unsigned instances_
         earlier_zone = NameCopy(zone);
     }
     const Scopes scopes = Scopes::of(compiled.tables.secret, zone, compiled.policy, earlier);
-    if (earlier.size() + 1 < instances_in_list) {
+    if (std::ssize(earlier) + 1 <
+        std::ranges::count(list, ModuleEntry::Role::own, &ModuleEntry::role)) {
         earlier.push_back(compiled.policy);
     } else {
         earlier.clear();
@@ -27,11 +29,13 @@ Scopes scopes_for(const CompiledConfig &compiled, Name zone, unsigned instances_
 
 } // namespace
 
-Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, ModuleList list)
+Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared,
+                   const ModuleList &list, bool is_catalog)
     : mod(host), compiled(std::move(shared)), global(knotd_mod_zone(mod) == nullptr),
-      neighbours(list), counters(mod),
-      limiter(compiled->limiter(
-          scopes_for(*compiled, name_from(knotd_mod_zone(mod)), list.own_count), &system_clock)),
+      neighbours(ModuleTraits::of(list, is_catalog)), forwards_later(forwards_after_own(list)),
+      counters(mod),
+      limiter(compiled->limiter(scopes_for(*compiled, name_from(knotd_mod_zone(mod)), list),
+                                &system_clock)),
       membership(compiled->join_fleet(limiter, name_from(knotd_mod_zone(mod))))
 {
     if (knotd_mod_threads(mod) > WorkerState::max_workers) {
@@ -39,12 +43,12 @@ Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, Mo
     }
 }
 
-std::optional<ModuleList> Instance::modules_of(Name zone) const noexcept
+std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
 {
     if (!global || zone.empty()) {
         return neighbours;
     }
-    std::optional<ModuleList> list = Housekeeper::get().zones.find(zone, monotonic_now());
+    std::optional<ModuleTraits> list = Housekeeper::get().zones.find(zone, monotonic_now());
     if (list) {
         list->makes_up_answers |= neighbours.makes_up_answers;
         list->forwards |= neighbours.forwards;

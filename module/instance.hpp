@@ -10,7 +10,8 @@ namespace xrrl {
 
 struct Instance {
     // `list` is the one that names it. Throws InputError and std::bad_alloc.
-    Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, ModuleList list);
+    Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared, const ModuleList &list,
+             bool is_catalog);
 
     static Instance &of(knotd_mod_t *mod) noexcept
     {
@@ -18,12 +19,14 @@ struct Instance {
     }
 
     // The modules that see a query for `zone` after or before this one. Empty if not yet known.
-    [[nodiscard]] std::optional<ModuleList> modules_of(Name zone) const noexcept;
+    [[nodiscard]] std::optional<ModuleTraits> modules_of(Name zone) const noexcept;
 
     knotd_mod_t *const mod;
     const std::shared_ptr<CompiledConfig> compiled;
     const bool global;
-    const ModuleList neighbours;
+    const ModuleTraits neighbours;
+    // A later module will put another server's response in the place of a REFUSED.
+    const bool forwards_later;
     HostCounters counters;
     const Limiter limiter;
     const FleetMember::Membership membership;

@@ -35,6 +35,7 @@ glue = static_library(
   'housekeeper.cpp',
   'instance.cpp',
   'module_list.cpp',
+  'module_order.cpp',
   'packet_view.cpp',
   'reply.cpp',
   'schema.cpp',

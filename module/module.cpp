@@ -1,6 +1,7 @@
 // The module's entry points. XRRL_MODULE_NAME is all that differs between xrrl.so and rrl.so.
 #include "module/hooks.hpp"
 #include "module/housekeeper.hpp"
+#include "module/module_order.hpp"
 #include "module/schema.hpp"
 
 namespace xrrl {
@@ -33,16 +34,45 @@ void announce(knotd_mod_t *mod, const Instance &instance, bool is_bare)
     }
 }
 
+// A global instance cannot list the zones. The housekeeper checks each as its queries come.
+void check_order(knotd_mod_t *mod, const Instance &instance, const ModuleReader &reader,
+                 const ModuleList &list)
+{
+    const Rules &rules = instance.limiter.rules;
+    if (rules.dry_run) {
+        return;
+    }
+    Housekeeper &housekeeper = Housekeeper::get();
+    const auto warn = [&](const ModuleList &global, const ModuleList &zone) {
+        for (const std::string &warning : order_warnings(global, zone, rules.overload_protection)) {
+            if (housekeeper.is_new_warning(warning)) {
+                knotd_mod_log(mod, LOG_WARNING, "%s", warning.c_str());
+            }
+        }
+    };
+    if (instance.global) {
+        housekeeper.forget_warnings();
+        warn(list, {});
+        warn(list, reader.of_default_template());
+    } else {
+        warn(reader.global(), list);
+    }
+}
+
 int load(knotd_mod_t *mod) noexcept
 {
     try {
         Housekeeper &housekeeper = Housekeeper::get();
         const Config config = read_section(mod);
-        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(config, mod),
-                                                ModuleList::around(mod, module_name));
+        const ModuleReader reader(mod, module_name);
+        const knot_dname_t *zone = knotd_mod_zone(mod);
+        const ModuleList list = zone != nullptr ? reader.of_zone(zone) : reader.global();
+        auto owned = std::make_unique<Instance>(mod, housekeeper.compile(config, mod), list,
+                                                zone != nullptr && reader.is_catalog(zone));
         announce(mod, *owned, config.empty());
+        check_order(mod, *owned, reader, list);
         if (owned->global) {
-            housekeeper.add_global(mod);
+            housekeeper.add_global({mod, module_name, owned->limiter.rules.dry_run});
         }
         const Instance &instance = *owned;
         knotd_mod_ctx_set(mod, owned.release());

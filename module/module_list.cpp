@@ -1,34 +1,11 @@
 #include "module/module_list.hpp"
 
 #include <algorithm>
+#include <memory>
 
 namespace xrrl {
-namespace {
 
-// With these, and with this project's own, a zone's records still decide which responses are alike.
-constexpr std::string_view faithful_modules[] = {"mod-cookies",    "mod-dnstap", "mod-noudp",
-                                                 "mod-onlinesign", "mod-probe",  "mod-queryacl",
-                                                 "mod-rrl",        "mod-stats"};
-
-ModuleList read_list(knotd_conf_t item, std::string_view own_name) noexcept
-{
-    ModuleList list;
-    for (const knotd_conf_val_t &entry : std::span(item.multi, item.count)) {
-        // The length of the module's name, the name, and the section's id.
-        if (entry.data_len == 0 || entry.data[0] >= entry.data_len) {
-            continue;
-        }
-        const std::string_view name(reinterpret_cast<const char *>(entry.data + 1), entry.data[0]);
-        list.makes_up_answers |=
-            std::ranges::count(faithful_modules, name) == 0 && !name.starts_with("mod-xrrl");
-        list.forwards |= name == "mod-dnsproxy";
-        list.own_count += name == own_name ? 1U : 0U;
-    }
-    knotd_conf_free(&item);
-    return list;
-}
-
-} // namespace
+using Role = ModuleEntry::Role;
 
 knotd_conf_t default_id() noexcept
 {
@@ -39,23 +16,88 @@ knotd_conf_t default_id() noexcept
     return id;
 }
 
-ModuleList ModuleList::around(knotd_mod_t *mod, std::string_view own_name) noexcept
+Role ModuleReader::role_of(std::string_view name, const knotd_conf_t &id) const
 {
-    const knotd_conf_t id = default_id();
-    const knot_dname_t *zone = knotd_mod_zone(mod);
-    return zone != nullptr
-               ? of_zone(mod, zone, own_name)
-               : read_list(knotd_conf(mod, "\010template", "\015global-module", &id), own_name);
+    const auto is_on = [&](const char *section, const char *item) {
+        return knotd_conf(mod_, section, item, &id).single.boolean;
+    };
+    if (name == own_name_) {
+        return Role::own;
+    }
+    if (name == "mod-rrl") {
+        const bool is_dry_run = knot::has_protocol_hooks && id.single.data_len != 0 &&
+                                is_on("\007mod-rrl", "\007dry-run");
+        return is_dry_run ? Role::other : Role::other_limiter;
+    }
+    if (constexpr const char *proxy = "\014mod-dnsproxy"; name == proxy + 1) {
+        return !is_on(proxy, "\010fallback")        ? Role::proxy_of_all
+               : is_on(proxy, "\016catch-nxdomain") ? Role::proxy_of_missing
+                                                    : Role::proxy_of_refused;
+    }
+    return Role::other;
 }
 
-ModuleList ModuleList::of_zone(knotd_mod_t *mod, const knot_dname_t *zone,
-                               std::string_view own_name) noexcept
+ModuleList ModuleReader::read(knotd_conf_t item) const
 {
-    ModuleList list = read_list(knotd_conf_zone(mod, "\006module", zone), own_name);
-    // The values of none and member.
-    const unsigned role = knotd_conf_zone(mod, "\014catalog-role", zone).single.option;
-    list.is_catalog = role != 0 && role != 3;
+    const std::unique_ptr<knotd_conf_t, void (*)(knotd_conf_t *)> freed(&item, knotd_conf_free);
+    ModuleList list;
+    for (const knotd_conf_val_t &entry : std::span(item.multi, item.count)) {
+        // An entry is the length of the module's name, the name, and the section's id with its NUL.
+        if (entry.data_len == 0 || entry.data[0] >= entry.data_len) {
+            continue;
+        }
+        const std::string_view name(reinterpret_cast<const char *>(entry.data + 1), entry.data[0]);
+        knotd_conf_t id{};
+        id.single.data = entry.data + 1 + name.size();
+        id.single.data_len = entry.data_len - 1 - name.size();
+        std::string text(name);
+        if (id.single.data_len > 1) {
+            (text += '/').append(name.data() + name.size(), id.single.data_len - 1);
+        }
+        list.push_back({std::move(text), role_of(name, id)});
+    }
     return list;
+}
+
+ModuleList ModuleReader::global() const
+{
+    const knotd_conf_t id = default_id();
+    return read(knotd_conf(mod_, "\010template", "\015global-module", &id));
+}
+
+ModuleList ModuleReader::of_default_template() const
+{
+    const knotd_conf_t id = default_id();
+    return read(knotd_conf(mod_, "\010template", "\006module", &id));
+}
+
+ModuleList ModuleReader::of_zone(const knot_dname_t *zone) const
+{
+    return read(knotd_conf_zone(mod_, "\006module", zone));
+}
+
+bool ModuleReader::is_catalog(const knot_dname_t *zone) const noexcept
+{
+    constexpr unsigned none = 0;
+    constexpr unsigned member = 3;
+    const unsigned role = knotd_conf_zone(mod_, "\014catalog-role", zone).single.option;
+    return role != none && role != member;
+}
+
+ModuleTraits ModuleTraits::of(const ModuleList &list, bool is_catalog) noexcept
+{
+    // With these, and with this project's own, a zone's records decide which responses are alike.
+    constexpr std::string_view faithful[] = {"mod-cookies",    "mod-dnstap", "mod-noudp",
+                                             "mod-onlinesign", "mod-probe",  "mod-queryacl",
+                                             "mod-rrl",        "mod-stats"};
+    ModuleTraits traits{.is_catalog = is_catalog};
+    for (const ModuleEntry &entry : list) {
+        const std::string_view name = std::string_view(entry.text).substr(0, entry.text.find('/'));
+        traits.makes_up_answers |=
+            std::ranges::count(faithful, name) == 0 && !name.starts_with("mod-xrrl");
+        traits.forwards |= entry.role >= Role::proxy_of_all;
+    }
+    return traits;
 }
 
 } // namespace xrrl

@@ -1,28 +1,65 @@
-// What the modules in a `module` or `global-module` list of knot.conf do to responses.
+// The modules in a `module` or `global-module` list of knot.conf, and what they do to responses.
 #pragma once
 
 #include "module/knot.hpp"
 
-#include <string_view>
+#include <string>
+#include <vector>
 
 namespace xrrl {
 
-// Knot allocates to read a list, so these are not for the packet path.
-struct ModuleList {
-    // The list that `mod` is in. `own_name` is its name, such as mod-xrrl.
-    static ModuleList around(knotd_mod_t *mod, std::string_view own_name) noexcept;
-    static ModuleList of_zone(knotd_mod_t *mod, const knot_dname_t *zone,
-                              std::string_view own_name = {}) noexcept;
+struct ModuleEntry {
+    enum class Role : std::uint8_t {
+        other,
+        // It is this module, under the name that it was loaded by.
+        own,
+        // It is Knot's own mod-rrl, and no dry run.
+        other_limiter,
+        // It is mod-dnsproxy with `fallback: off`, which forwards before the lookup.
+        proxy_of_all,
+        // These are mod-dnsproxy too, and forward after the lookup.
+        proxy_of_refused,
+        proxy_of_missing,
+    };
+
+    // As knot.conf spells it: mod-name or mod-name/id.
+    std::string text;
+    Role role = Role::other;
+};
+using ModuleList = std::vector<ModuleEntry>;
+
+// Knot allocates to read a list, so this is not for the packet path.
+class ModuleReader {
+public:
+    // `own_name` is that of `mod`, such as mod-xrrl.
+    ModuleReader(knotd_mod_t *mod, std::string_view own_name) noexcept
+        : mod_(mod), own_name_(own_name)
+    {
+    }
+
+    [[nodiscard]] ModuleList global() const;
+    [[nodiscard]] ModuleList of_default_template() const;
+    [[nodiscard]] ModuleList of_zone(const knot_dname_t *zone) const;
+    // Such a zone answers only those whom its ACL allows a transfer.
+    [[nodiscard]] bool is_catalog(const knot_dname_t *zone) const noexcept;
+
+private:
+    [[nodiscard]] ModuleList read(knotd_conf_t item) const;
+    [[nodiscard]] ModuleEntry::Role role_of(std::string_view name, const knotd_conf_t &id) const;
+
+    knotd_mod_t *mod_;
+    std::string_view own_name_;
+};
+
+// What the packet path needs to know of the modules that see a zone's queries.
+struct ModuleTraits {
+    static ModuleTraits of(const ModuleList &list, bool is_catalog) noexcept;
 
     // One of them may answer for names or types that the zone lacks, or by the client's address.
     bool makes_up_answers = false;
-    // mod-dnsproxy, which replaces a response for its rcode alone.
+    // One is mod-dnsproxy, which replaces a response for its rcode alone.
     bool forwards = false;
-    // Not a module's doing, but it is learnt with them: the zone answers only those whom its ACL
-    // allows a transfer.
     bool is_catalog = false;
-    // How many of them have `own_name`.
-    unsigned own_count = 0;
 };
 
 // The id that Knot gives to the template of all zones, for knotd_conf().

@@ -14,8 +14,10 @@ std::span<const knot_rrset_t> PacketView::authority() const noexcept
 Answer PacketView::unusual_answer(bool built_for_query) const noexcept
 {
     const knot_rrset_t &record = packet_.rr[0];
-    // CHAOS answers are built for each query too, but there are only a few names.
-    if (built_for_query && zone().empty()) {
+    // CHAOS answers are built for each query too, and so are mod-alias's for names of the zone.
+    if (built_for_query &&
+        (zone().empty() ||
+         knot::find_in_zone(&qdata_, query_name().data(), record.type) > Existence::no_name)) {
         return {record.type};
     }
     // Knot hides a wildcard CNAME's owner unless the query was for a CNAME or ANY. Those must not
@@ -38,7 +40,7 @@ Name PacketView::delegation() const noexcept
         // The NS records did not fit, so there is no telling which delegation it was.
         return knot_wire_get_tc(packet_.wire) != 0 ? zone() : Name{};
     }
-    return records[0].type == rrtype::ns ? name_from(records[0].owner) : Name{};
+    return rrtype::is_delegation(records[0].type) ? name_from(records[0].owner) : Name{};
 }
 
 Existence PacketView::query_name_existence() const noexcept

@@ -132,6 +132,10 @@ knotd_state_t enforce(Verdict verdict, const Instance &instance, knot_pkt_t &pac
     }
     if (verdict == Verdict::slip_truncated) {
         mark_truncated(packet);
+        // A resolver would take a REFUSED for final, with TC or without.
+        if (knot_wire_get_rcode(packet.wire) == KNOT_RCODE_REFUSED) {
+            knot_wire_set_rcode(packet.wire, KNOT_RCODE_NOERROR);
+        }
     }
     // For later instances, which leave a slipped reply alone.
     packet.parsed = 0;

@@ -2,8 +2,6 @@
 
 #include "rrl_core/system/system.hpp"
 
-#include <urcu/urcu-memb.h>
-
 namespace xrrl {
 namespace {
 
@@ -26,7 +24,7 @@ ZoneDirectory::ZoneDirectory(void (*wake)() noexcept) noexcept
 {
     const auto withdraw_request = [](void *self) {
         auto &directory = *static_cast<ZoneDirectory *>(self);
-        directory.answer_request(nullptr, 0);
+        directory.answer_request([](Name) { return std::nullopt; }, 0);
     };
     if (pthread_key_t key{}; pthread_key_create(&key, withdraw_request) == 0) {
         worker_exit_ = key;
@@ -38,7 +36,7 @@ std::uint64_t ZoneDirectory::hash_of(Name zone) const noexcept
     return xrrl::hash_of(secret_, zone);
 }
 
-std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
+std::optional<ModuleTraits> ZoneDirectory::find(Name zone, Millis now) noexcept
 {
     const std::uint64_t hash = hash_of(zone);
     const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
@@ -51,8 +49,17 @@ std::optional<ModuleList> ZoneDirectory::find(Name zone, Millis now) noexcept
     if (!known) {
         return std::nullopt;
     }
-    return ModuleList{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0,
-                      (answer & catalog_bit) != 0};
+    return ModuleTraits{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0,
+                        (answer & catalog_bit) != 0};
+}
+
+void ZoneDirectory::sample(Name zone, Millis now) noexcept
+{
+    constexpr Millis between_samples = 100;
+    if (now >= next_sample_.load(std::memory_order_relaxed) && !zone.empty()) {
+        next_sample_.store(now + between_samples, std::memory_order_relaxed);
+        (void)find(zone, now);
+    }
 }
 
 void ZoneDirectory::request(Name zone) noexcept
@@ -67,23 +74,19 @@ void ZoneDirectory::request(Name zone) noexcept
     }
 }
 
-void ZoneDirectory::answer_request(knotd_mod_t *mod, Millis now) noexcept
+void ZoneDirectory::answer_request(const Inspect &inspect, Millis now) noexcept
 {
     const std::lock_guard lock(answering_);
     if (request_.load(std::memory_order_acquire) != Request::waiting) {
         return;
     }
-    if (mod != nullptr) {
-        // Knot replaces its configuration under RCU.
-        urcu_memb_read_lock();
-        const ModuleList list = ModuleList::of_zone(mod, requested_.view().data());
-        urcu_memb_read_unlock();
+    if (const std::optional<ModuleTraits> traits = inspect(requested_.view())) {
         const std::uint64_t hash = hash_of(requested_.view());
         answers_[hash % answers_.size()].store(
             hash >> hash_shift << hash_shift |
                 ((now + lifetime) / time_unit & time_mask) << time_shift |
-                (list.makes_up_answers ? makes_up_bit : 0) | (list.forwards ? forwards_bit : 0) |
-                (list.is_catalog ? catalog_bit : 0),
+                (traits->makes_up_answers ? makes_up_bit : 0) |
+                (traits->forwards ? forwards_bit : 0) | (traits->is_catalog ? catalog_bit : 0),
             std::memory_order_relaxed);
     }
     request_.store(Request::none, std::memory_order_release);

@@ -10,6 +10,7 @@
 #include "rrl_core/dns/hash.hpp"
 
 #include <atomic>
+#include <functional>
 #include <mutex>
 #include <optional>
 #include <pthread.h>
@@ -17,17 +18,22 @@
 namespace xrrl {
 
 // Workers may not read the configuration's lists, so they leave a request for the housekeeper,
-// and find the answer a moment later. They ask only about zones in which they refuse something.
+// and find the answer a moment later.
 class ZoneDirectory {
 public:
     // `wake` rouses whoever calls answer_request(), and must not wait.
     explicit ZoneDirectory(void (*wake)() noexcept) noexcept;
 
     // For workers. Never waits. Empty until the answer has come.
-    [[nodiscard]] std::optional<ModuleList> find(Name zone, Millis now) noexcept;
+    [[nodiscard]] std::optional<ModuleTraits> find(Name zone, Millis now) noexcept;
 
-    // `mod` is a global instance, or null if there is none left.
-    void answer_request(knotd_mod_t *mod, Millis now) noexcept;
+    // For workers, with a sample of their queries. A few zones a second are thus inspected, so that
+    // a wrong order of modules is logged before any flood.
+    void sample(Name zone, Millis now) noexcept;
+
+    // `inspect` gives nothing if there is no global instance left.
+    using Inspect = std::function<std::optional<ModuleTraits>(Name zone)>;
+    void answer_request(const Inspect &inspect, Millis now) noexcept;
 
 private:
     enum class Request : std::uint8_t { none, being_written, waiting };
@@ -38,6 +44,8 @@ private:
     // The zone's hash, the time and the answer in one word each, so relaxed is enough.
     std::array<std::atomic<std::uint64_t>, 256> answers_{};
     HashSecret secret_;
+    // Relaxed: a race costs one more request.
+    std::atomic<Millis> next_sample_{0};
 
     // Acquire and release hand over `requested_`. A request that finds it taken is made again.
     std::atomic<Request> request_{Request::none};

@@ -43,12 +43,15 @@ Question ZoneLookup::question() const noexcept
     // With mod-cookies, a query with a cookie is exempt or an error, and neither is remembered. So
     // keeping such queries apart keeps the exemption, wherever that module is listed.
     const bool has_cookie = knot_pkt_edns_option(&query, KNOT_EDNS_OPTION_COOKIE) != nullptr;
+    constexpr std::uint32_t de_flag = 1 << 13;
+    const bool wants_deleg = query.opt_rr != nullptr && (query.opt_rr->ttl & de_flag) != 0;
     return {.name = name,
             .type = knot_pkt_qtype(&query),
             .zone_size = static_cast<std::uint8_t>(std::min(zone_name(qdata_).size(), name.size())),
             .is_ordinary = qdata_.type == KNOTD_QUERY_TYPE_NORMAL,
             .dnssec = knot_pkt_has_dnssec(&query),
-            .variant = std::uint64_t{knot_pkt_qclass(&query)} << 1 | (has_cookie ? 1U : 0U),
+            .variant = std::uint64_t{knot_pkt_qclass(&query)} << 2 | (wants_deleg ? 2U : 0U) |
+                       (has_cookie ? 1U : 0U),
             .subnet = digest_of(qdata_.ecs),
             .key = key_of(query),
             .bare_size = static_cast<std::uint16_t>(bare),
@@ -58,7 +61,7 @@ Question ZoneLookup::question() const noexcept
 LookupResult ZoneLookup::result() const noexcept
 {
     const Name zone = zone_name(qdata_);
-    const std::optional<ModuleList> modules = instance_.modules_of(zone);
+    const std::optional<ModuleTraits> modules = instance_.modules_of(zone);
     const bool under_dname =
         packet_.sections[KNOT_ANSWER].count != 0 && packet_.rr[0].type == rrtype::dname;
     // Knot 3.2 answers an unknown key with a TSIG record, which is not remembered.

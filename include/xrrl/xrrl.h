@@ -118,6 +118,9 @@ typedef struct {
     uint32_t response_class;   /* XRRL_RESPONSE, ... */
     uint16_t type;             /* Of the first answer record. */
     uint16_t flags;            /* XRRL_RESPONSE_... */
+    /* With it, the recommended policy limits each missing or wildcard name on its own. Without it,
+     * all those of a zone or wildcard share one allowance. */
+    xrrl_name_t query_name;
 } xrrl_response_t;
 
 /* What the server knows and an unsigned message does not show. All of it is optional. */
@@ -169,7 +172,8 @@ XRRL_API xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_que
                                          xrrl_reason_t *reason) XRRL_NOEXCEPT;
 /* Rewrites a response in place as `verdict` asks. Returns the size to send, which is never larger;
  * 0 means send nothing. A TSIG record is removed with the rest, and so is every EDNS option but
- * the cookie and the client subnet. Any thread. */
+ * the cookie and the client subnet. An error without records keeps its rcode, and gets no TC.
+ * Any thread. */
 XRRL_API size_t xrrl_slip(uint8_t *wire, size_t size, xrrl_verdict_t verdict) XRRL_NOEXCEPT;
 
 /* requests-per-second, for each ordinary query before it is looked up: XRRL_SEND or XRRL_DROP. */

@@ -40,6 +40,8 @@ template <class Struct>
 constexpr std::size_t least_size = sizeof(Struct);
 template <>
 constexpr std::size_t least_size<xrrl_query_t> = offsetof(xrrl_query_t, address);
+template <>
+constexpr std::size_t least_size<xrrl_response_t> = offsetof(xrrl_response_t, query_name);
 
 // Null unless it is whole.
 template <class Struct>
@@ -253,9 +255,11 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
     static constexpr xrrl_response_t unknown{.response_class = XRRL_ERROR};
     const xrrl_response_t &given = if_whole(limiter, response) != nullptr ? *response : unknown;
     return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
-        Response described{.flow = flow_from(given),
-                           .size = given.size,
-                           .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0};
+        Response described{
+            .flow = flow_from(given),
+            .size = given.size,
+            .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0,
+            .query_name = given.struct_size >= sizeof given ? name_from(given.query_name) : Name{}};
         // A slipped reply is the size of its query.
         described.bare_size = asked.size != 0 ? asked.size : least_query_size(described);
         const Flow &flow = described.flow;

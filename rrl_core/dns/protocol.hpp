@@ -22,6 +22,13 @@ inline constexpr std::uint16_t nsec = 47;
 inline constexpr std::uint16_t nsec3 = 50;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
+// This is the number that Knot 3.6 uses until one is assigned.
+inline constexpr std::uint16_t deleg = 61440;
+
+constexpr bool is_delegation(std::uint16_t type) noexcept
+{
+    return type == ns || type == deleg;
+}
 
 // The types that are in everyday use, and those that a server treats specially.
 constexpr bool is_common(std::uint16_t type) noexcept

@@ -63,8 +63,8 @@ inline SlippedSize slipped_size(const Response &response) noexcept
 // What tells the client of the slip.
 enum class SlipSignal : std::uint8_t { none, truncated, bad_cookie };
 
-// BADCOOKIE needs an OPT; without one it is TC. Returns the new size, or 0 if there is not even a
-// header.
+// BADCOOKIE needs an OPT; without one it is TC. An error without records gets no TC. Returns the
+// new size, or 0 if there is not even a header.
 std::size_t slip_in_place(std::span<std::uint8_t> wire, SlipSignal signal) noexcept;
 
 } // namespace xrrl

@@ -134,7 +134,7 @@ WireMessage::record_at(std::uint32_t at) const noexcept
             authority_end_ = at;
             if (record.type == rrtype::soa && !soa_) {
                 soa_ = record;
-            } else if (record.type == rrtype::ns && !ns_) {
+            } else if (rrtype::is_delegation(record.type) && !ns_) {
                 ns_ = record;
             }
         } else if (record.type == rrtype::opt) {
@@ -271,6 +271,10 @@ std::size_t slip_in_place(std::span<std::uint8_t> wire, SlipSignal signal) noexc
     }
     const WireHints none;
     const WireMessage message(wire, none);
+    // An error without records is whole when it is stripped, so a retry would gain nothing.
+    const bool is_bare_error = !message.malformed_ && message.rcode_ != rcode::noerror &&
+                               message.rcode_ != rcode::nxdomain && !message.has_answer_ &&
+                               message.authority_end_ == 0;
     std::uint8_t *const opt = wire.data() + message.question_end_;
     std::size_t opt_size = 0;
     if (message.opt_) {
@@ -293,7 +297,7 @@ std::size_t slip_in_place(std::span<std::uint8_t> wire, SlipSignal signal) noexc
         wire[rcode_at] = static_cast<std::uint8_t>((wire[rcode_at] & ~rcode_bits) |
                                                    (rcode::badcookie & rcode_bits));
         opt[extended_rcode_at] = rcode::badcookie >> 4;
-    } else if (signal != SlipSignal::none) {
+    } else if (signal != SlipSignal::none && !is_bare_error) {
         wire[flags_at] |= tc_bit;
     }
     return message.question_end_ + opt_size;

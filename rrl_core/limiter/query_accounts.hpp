@@ -40,11 +40,12 @@ public:
         const auto kind = static_cast<std::size_t>(flow.kind);
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
-        const bool split = rules().splits[kind] && flow.is_made_up();
-        // Without its name, a made-up response is left to the bytes.
-        if (allowance.rate == 0 || (split && response.query_name.empty())) {
+        if (allowance.rate == 0) {
             return true;
         }
+        // Without its name, a made-up response stays in the one pool.
+        const bool split =
+            rules().splits[kind] && flow.is_made_up() && !response.query_name.empty();
         const BucketRef account = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
         return charge(account, limit_of(flow.kind), family_.client, allowance, {}) &&
                (!flow.unproven || rules().splits[kind] ||

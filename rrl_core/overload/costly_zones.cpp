@@ -7,7 +7,7 @@ namespace xrrl {
 
 float FadingSum::at(Nanos now) const noexcept
 {
-    constexpr float fade_milliseconds = 200;
+    constexpr float fade_milliseconds = static_cast<float>(fades_within) / one_millisecond;
     const Nanos age = (now - std::min(now, added_at_)) / one_millisecond;
     return age == 0      ? sum_
            : age > 4'000 ? 0

@@ -7,9 +7,11 @@
 
 namespace xrrl {
 
-// A sum of times in which the past fades within a fifth of a second.
+// A sum of times in which the past fades exponentially.
 class FadingSum {
 public:
+    static constexpr Nanos fades_within = 200 * one_millisecond;
+
     [[nodiscard]] float at(Nanos now) const noexcept;
     void add(float amount, Nanos now) noexcept;
 

@@ -271,7 +271,8 @@ void OverloadGuard::review(Nanos now) noexcept
 {
     const Nanos began = std::exchange(reviewed_at_, now);
     if (began < watching_until_) {
-        time_watched_.add(static_cast<float>(now - began), now);
+        // A long pause would have faded, and must not count as time that is free now.
+        time_watched_.add(static_cast<float>(std::min(now - began, FadingSum::fades_within)), now);
     }
     if (now < shedding_until_) {
         shedder_.review(now - began, load_.budget());

@@ -174,10 +174,10 @@ private:
     refilled(Balance seen, Owner holder, const Allowance &allowance, Instant now) const noexcept
     {
         // A balance's tick comes round after 194 days, so the full second vouches for it.
-        constexpr std::int32_t dormant_after = 1 << (Balance::tick_bits - 2);
+        constexpr std::uint32_t dormant_after = 1U << (Balance::tick_bits - 2);
         const Balance unused = Balance::unused(holder, now);
         if (!seen.belongs_to(holder) ||
-            static_cast<std::int32_t>(now.second() - charged_second()) > dormant_after) {
+            now.second() - charged_second() + dormant_after > 2 * dormant_after) {
             return unused;
         }
         const std::uint64_t used = std::min(seen.used(), allowance.ceiling);

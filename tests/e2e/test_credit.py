@@ -11,9 +11,9 @@ from lab.busy import BUSY_ROWS, IPV6_FARM, MOST_SLIPPED, BusyRow, large_name, re
 from lab.comparison import flood
 from lab.knot import Setup
 from lab.namespace import own_network
-from lab.query import PTR, TXT, query
+from lab.query import MX, PTR, TXT, query
 from lab.traffic import Stream, burst, play
-from lab.zone import ORIGIN
+from lab.zone import ORIGIN, minimal_zone
 
 SOURCE = "127.1.0.1"
 # With slip 0 there are no checks, so the counts are exact.
@@ -34,14 +34,38 @@ def test_retry_lifts_a_refusal_that_was_being_made_early(start):
     assert 10 <= credited <= 20 and server.counters()["credited"] == credited
 
 
-def test_transfers_and_answers_too_large_for_udp_earn_nothing(start):
+def test_transfers_earn_nothing_and_large_answers_what_udp_would_carry(start):
     server = start(EXACT, extra=KEY_AND_ACL, zones={ORIGIN: {}, "small.": {"acl": "signed"}})
     keys = dns.tsigkeyring.from_text({"key": SECRET})
     where = {"where": "127.0.0.1", "port": server.port, "source": SOURCE}
     assert list(dns.query.xfr(zone="small.", keyring=keys, keyname="key", **where))
-    for wire in (query("huge.example", TXT), query("big.example", TXT, payload=512)):
-        assert dns.query.tcp(parse(wire), **where).answer
-    assert burst(server.port, [WWW] * 50, SOURCE).full == 5
+    tally = burst(server.port, [WWW] * 50, SOURCE)
+    assert tally.full == 5
+    assert dns.query.tcp(parse(query("huge.example", TXT, payload=512)), **where).answer
+    earned = 10 * 512 // len(tally.replies[0])
+    # Unless a half-life ends just now.
+    assert earned // 2 <= burst(server.port, [WWW] * 500, SOURCE).full <= earned
+
+
+@pytest.mark.paced
+def test_answers_that_knot_trims_for_udp_earn_credit(start):
+    hosts = "".join(f"@ MX 10 m{n}\nm{n} A 192.0.2.{n}\nm{n} AAAA 2001:db8::{n}\n" for n in range(6))
+    setup = bare(signing="nsec", files={"mail.zone": minimal_zone() + hosts})
+    setup.zones = {ORIGIN: {"file": "mail.zone"}}
+    server, asked = start(setup), query(ORIGIN, MX, dnssec=True)
+    tally = play(server.port, [Stream(500, lambda _: asked, lambda _: SOURCE, retries=True)], 5, 1)[0]
+    assert min(map(len, tally.over_tcp.values())) > 1232 and tally.answered_share == 1
+    assert tally.slipped <= MOST_SLIPPED * len(tally.queries)
+
+
+def test_slip_10_gives_a_victim_a_tenth_and_a_known_address_all(start):
+    server = start(FIVE | {"recommended": "on", "slip": 10, "retry-credit": 0})
+    assert over_tcp(server, 1, SOURCE) == 1
+    server.reload()
+    for asked in (WWW, query("not.our.zone")):
+        for source, replies in ((SOURCE, 100), ("127.2.0.1", 10)):
+            burst(server.port, [asked] * 10, source)
+            assert len(burst(server.port, [asked] * 100, source).received) == replies
 
 
 def test_credit_survives_a_reload(start):

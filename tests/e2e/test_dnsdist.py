@@ -12,6 +12,7 @@ from lab.busy import large_name
 from lab.comparison import ROWS, XRRL_OPTIONS, flood, play_rows
 from lab.dnsdist import CACHE, Dnsdist, limiting, version
 from lab.knot import Setup
+from lab.query import is_truncated, query
 from lab.server import wait_until
 from lab.store import Store
 from lab.traffic import burst, play
@@ -49,6 +50,13 @@ def test_slipped_reply_is_valid_and_a_retry_earns_credit(front):
     slipped = burst(server.port, [WWW] * 9, ordered=False).replies[-1]
     assert len(slipped) <= len(WWW) and parse(slipped).question and not parse(slipped).answer
     assert over_tcp(server, 1) == 1 and counts(server)[0] >= 22
+
+
+def test_limited_refused_with_an_extended_error_keeps_its_rcode(front):
+    asked = query("not.our.zone")
+    replies = burst(front(limiting(FIVE)).port, [asked] * 9, ordered=False).received
+    assert sorted(len(reply) > len(asked) for reply in replies) == [False] * 4 + [True] * 5
+    assert all(parse(reply).rcode() == 5 and not is_truncated(reply) for reply in replies)
 
 
 def test_top_works_and_the_operators_own_maintenance_still_runs(front, tmp_path):

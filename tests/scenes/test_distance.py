@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from lab import known
 from lab.busy import BURSTY_ROWS, MOST_SLIPPED, large_name, missing_names, play_staggered
 from lab.comparison import flood
 from lab.knot import Knot, Setup
@@ -74,3 +75,9 @@ def test_resolver_outlasts_a_flood_in_its_name(name):
             tally = forged.result()[0]
             assert outcome.resolved == 1 and relay.queries()[1] > 50
     assert tally.bytes_out - tally.bytes_in <= 4 * 200000
+
+
+@pytest.mark.parametrize("host, slip", [("Knot", 2), ("Knot", 10), ("dnsdist", 10)])
+@pytest.mark.parametrize("name", RESOLVERS)
+def test_known_resolver_is_never_muted_by_a_slip(name, host, slip):
+    assert known.resolved(name, host, slip, known=True) >= 0.99

@@ -151,3 +151,24 @@ TEST(response_that_refills_a_cache_passes_its_flow_once_a_second_but_never_the_b
     assert_int_equal(rig.sent(100, refill), 1);
     assert_int_equal(Rig::with("rate-limit=1 bytes-per-second=1").sent(100, refill), 0);
 }
+
+TEST(made_up_names_are_limited_with_or_without_the_query_name)
+{
+    constexpr std::uint32_t as_released = offsetof(xrrl_response_t, query_name);
+    for (Ask ask : {Ask{.kind = XRRL_NXDOMAIN}, Ask{.response_flags = XRRL_RESPONSE_WILDCARD}}) {
+        const auto sent_of_1000 = [&ask](const char *pattern) {
+            const Rig &rig = Rig::with("");
+            unsigned sent = 0;
+            for (unsigned number = 0; number < 1000; ++number) {
+                ask.query_name = pattern != nullptr ? text(pattern, number) : nullptr;
+                sent += rig.sent(1, ask);
+            }
+            return sent;
+        };
+        assert_in_range(sent_of_1000(nullptr), 300, 301);
+        assert_in_range(sent_of_1000("one.example"), 300, 301);
+        assert_int_equal(sent_of_1000("n%u.example"), 1000);
+        ask.response_struct_size = as_released;
+        assert_in_range(sent_of_1000("n%u.example"), 300, 301);
+    }
+}

@@ -77,6 +77,9 @@ TEST(dname_and_referral_are_keyed_by_their_owner)
     assert_string_equal(
         flow_of(Message::to("x.child.example", 1, 0, 0x80).add(Message::authority, "\xc0\x0e", 2)),
         "referral child.example. 0");
+    assert_string_equal(flow_of(Message::to("x.child.example", 1, 0, 0x80)
+                                    .add(Message::authority, "\xc0\x0e", xrrl::rrtype::deleg)),
+                        "referral child.example. 0");
     assert_string_equal(flow_of(nodata().add(Message::authority, wire_name("example"), 2)),
                         "nodata a.b.example. 0 ?example.");
 }
@@ -175,6 +178,15 @@ TEST(slipped_form_is_header_question_and_opt)
     assert_slips_to(nodata(), XRRL_SLIP_BADCOOKIE, Message::to("a.b.example", 16, 0, 0x86));
     assert_int_equal(xrrl_slip(full.bytes().data(), full.wire.size(), XRRL_DROP), 0);
     assert_int_equal(xrrl_slip(full.bytes().data(), 11, XRRL_SLIP_TRUNCATE), 0);
+}
+
+TEST(error_without_records_is_stripped_but_not_truncated)
+{
+    const Message &refused =
+        Message::to("x.example", 1, 5, 0x80).add(Message::additional, "\0"s, 41, "\0\17\0\2\0\24"s);
+    assert_slips_to(refused, XRRL_SLIP_TRUNCATE, Message::to("x.example", 1, 5, 0x80).opt());
+    assert_slips_to(Message::to("x.example", 1, 6).add(Message::answer, question, 39),
+                    XRRL_SLIP_TRUNCATE, Message::to("x.example", 1, 6, 0x86));
 }
 
 TEST(slipped_form_keeps_only_one_cookie_and_one_subnet)

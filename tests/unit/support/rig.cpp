@@ -103,15 +103,17 @@ xrrl_verdict_t Rig::verdict(const Ask &ask, xrrl_reason_t *reason) const
     };
     const auto name = exact(ask.name);
     const auto zone = exact(ask.unproven_zone);
+    const auto query_name = exact(ask.query_name);
     const sockaddr_in6 client = socket_address(ask.client);
     const xrrl_query_t query = query_for(ask, client);
-    const xrrl_response_t response{.struct_size = sizeof response,
+    const xrrl_response_t response{.struct_size = ask.response_struct_size,
                                    .size = ask.response_size,
                                    .name = {name.data(), name.size()},
                                    .unproven_zone = {zone.data(), zone.size()},
                                    .response_class = ask.kind,
                                    .type = ask.type,
-                                   .flags = ask.response_flags};
+                                   .flags = ask.response_flags,
+                                   .query_name = {query_name.data(), query_name.size()}};
     return xrrl_decide(limiter, &query, &response, reason);
 }
 

@@ -27,6 +27,8 @@ struct Ask {
     std::uint64_t scope = 0;
     std::uint32_t query_size = 40;
     std::uint32_t response_size = 40;
+    const char *query_name = nullptr;
+    std::uint32_t response_struct_size = sizeof(xrrl_response_t);
 };
 
 class Rig {

@@ -1,0 +1,16 @@
+// Finds the lists of modules in which a limit lapses, and words the line that mends each.
+#pragma once
+
+#include "module/module_list.hpp"
+
+namespace xrrl {
+
+// `zone` is the list of one zone, whose hooks run after those of `global`. `sheds_load` is whether
+// overload-protection is on.
+std::vector<std::string> order_warnings(const ModuleList &global, const ModuleList &zone,
+                                        bool sheds_load);
+
+// Whether mod-dnsproxy gets a REFUSED only after the first instance in the list has judged it.
+bool forwards_after_own(const ModuleList &list) noexcept;
+
+} // namespace xrrl
