@@ -16,20 +16,22 @@ from lab.knot import BUILD, Install, Knot, Setup
 from lab.query import query
 from lab.table import print_table
 from lab.traffic import Client
-from lab.zone import SMALL_NAMES
+from lab.zone import ORIGIN, full_zone
 
 # The pace decides how often an account is due for a refill.
-PER_SECOND = 2000
-QUERIES = 1800
+PER_SECOND = 3000
+# xrrl's counts repeat every four seconds, as its advances lapse. The others' are steady.
+QUERIES, QUERIES_FOR_XRRL = 1800, 4 * PER_SECOND
+NAMES = 500
 # As in decisions.cpp.
 LIBRARY_CALLS = 100_000
 
 # Each takes the number of the client's query, so that no network repeats a question.
 KINDS: dict[str, Callable[[int], bytes]] = {
-    "answer": lambda n: query(f"s{n % SMALL_NAMES}.example"),
-    "answer, with a client cookie": lambda n: query(f"n{n}.example", q.TXT, cookie=bytes(8)),
-    "no such type": lambda n: query(f"s{n % SMALL_NAMES}.example", q.MX),
-    "no such type, signed": lambda n: query(f"n{n}.example", q.MX, dnssec=True),
+    "answer": lambda n: query(f"a{n % NAMES}.example"),
+    "answer, with a client cookie": lambda n: query(f"b{n % NAMES}.example", cookie=bytes(8)),
+    "no such type": lambda n: query(f"a{n % NAMES}.example", q.MX),
+    "no such type, signed": lambda n: query(f"b{n % NAMES}.example", q.MX, dnssec=True),
     "missing name": lambda n: query(f"r{n}.example"),
     "missing name, signed": lambda n: query(f"t{n}.example", dnssec=True),
     "referral": lambda n: query(f"r{n}.child.example"),
@@ -88,17 +90,16 @@ def count_in_knot(
     output = server.folder / "counts"
     server.wrapper, server.patience = callgrind(output, "--instr-atstart=no"), 120
 
-    def control(option: str) -> None:
-        command = ["callgrind_control", option, str(server.pid)]
-        subprocess.run(command, check=True, capture_output=True)
+    def control(*command: str) -> None:
+        subprocess.run(["vgdb", f"--pid={server.pid}", *command], check=True, capture_output=True)
 
     with server:
-        control("--instr=on")
+        control("instrumentation", "on")
         ask_in_lock_step(server, warm_up)
-        control("--dump")
+        control("dump")
         for dump, (name, traffic) in enumerate(cases.items(), 2):
             queries = ask_in_lock_step(server, traffic)
-            control("--dump")
+            control("dump")
             counts[name] = total_in(Path(f"{output}.{dump}")) / queries
     return counts
 
@@ -117,7 +118,10 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
     if module == "mod-rrl":
         setup = Setup.with_global({"rate-limit": 1000}, module)
     setup.signing, setup.server = "nsec", {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
-    cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
+    names = "".join(f"{label}{n} A 192.0.2.1\n" for label in "ab" for n in range(NAMES))
+    setup.files, setup.zones = {"many.zone": full_zone() + names}, {ORIGIN: {"file": "many.zone"}}
+    count = QUERIES_FOR_XRRL if module == "mod-xrrl" else QUERIES
+    cases = {kind: asking([kind], count) for kind in KINDS} | {MIX: asking([*KINDS], count)}
     return count_in_knot(setup, install, asking([*KINDS], 2000), cases)
 
 

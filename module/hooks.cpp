@@ -147,7 +147,7 @@ struct EndHook {
         return next;
     }
 
-    [[gnu::always_inline]] knotd_state_t act_on(Decision decision,
+    [[gnu::always_inline]] knotd_state_t act_on(const Decision &decision,
                                                 const Response *response) const noexcept
     {
         if (decision.reason == Reason::requests_per_second ||

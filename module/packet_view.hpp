@@ -6,9 +6,17 @@
 
 namespace xrrl {
 
-inline Name name_from(const knot_dname_t *name) noexcept
+// The names in Knot's zones and record sets are never compressed.
+[[gnu::always_inline]] inline Name name_from(const knot_dname_t *name) noexcept
 {
-    return name != nullptr ? Name(name, knot_dname_size(name)) : Name{};
+    if (name == nullptr) {
+        return {};
+    }
+    const knot_dname_t *label = name;
+    while (*label != 0) {
+        label += *label + 1;
+    }
+    return {name, label + 1};
 }
 
 // This is empty if the query is for none of Knot's zones.
@@ -30,16 +38,27 @@ inline Bytes edns_options(const knotd_qdata_t &qdata) noexcept
     return opt.count != 0 ? Bytes(opt.rdata->data, opt.rdata->len) : Bytes{};
 }
 
-// The response without its records.
-inline std::size_t bare_size(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
+// The size of the response's header, question and OPT, without the OPT's options.
+inline std::uint32_t bare_size(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
 {
-    return header_size + knot_pkt_question_size(&packet) +
-           (qdata.opt_rr.rrs.count != 0 ? bare_opt_size : 0) + edns_options(qdata).size();
+    return static_cast<std::uint32_t>(header_size + knot_pkt_question_size(&packet)) +
+           (qdata.opt_rr.rrs.count != 0 ? bare_opt_size : 0);
 }
 
 // A ResponseView. It reads the record sets that the packet was built from, which still show the
 // wildcard that the wire format hides.
 class PacketView {
+    // flow_of() makes the flow in its place, which spares a copy.
+    [[gnu::always_inline]] [[nodiscard]] Response with_flow(const auto &flow_of) const noexcept
+    {
+        return {.flow = flow_of(),
+                .size = static_cast<std::uint32_t>(packet_.size),
+                .bare_size = bare_size(packet_, qdata_),
+                .has_records = has_answer(),
+                .query_name = query_name(),
+                .edns_options = edns_options(qdata_)};
+    }
+
 public:
     PacketView(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
         : packet_(packet), qdata_(qdata)
@@ -48,10 +67,13 @@ public:
 
     [[gnu::always_inline]] [[nodiscard]] Response response() noexcept
     {
-        return with_flow(classify(*this));
+        return with_flow([this]() __attribute__((always_inline)) { return classify(*this); });
     }
     // The same without a flow, for a reply that has no records.
-    [[gnu::always_inline]] [[nodiscard]] Response bare() const noexcept { return with_flow({}); }
+    [[gnu::always_inline]] [[nodiscard]] Response bare() const noexcept
+    {
+        return with_flow([] { return Flow{}; });
+    }
 
     [[nodiscard]] std::uint16_t rcode() const noexcept { return qdata_.rcode; }
     [[nodiscard]] Name query_name() const noexcept { return question_name(*qdata_.query); }
@@ -72,17 +94,6 @@ public:
     [[nodiscard]] Existence query_name_existence() const noexcept;
 
 private:
-    [[gnu::always_inline]] [[nodiscard]] Response with_flow(const Flow &flow) const noexcept
-    {
-        const Bytes options = edns_options(qdata_);
-        return {.flow = flow,
-                .size = static_cast<std::uint32_t>(packet_.size),
-                .bare_size =
-                    static_cast<std::uint32_t>(bare_size(packet_, qdata_) - options.size()),
-                .has_records = has_answer(),
-                .query_name = query_name(),
-                .edns_options = options};
-    }
     [[nodiscard]] bool is_built_for_query() const noexcept
     {
         return (packet_.rr_info[0].flags & KNOT_PF_FREE) != 0;

@@ -28,6 +28,11 @@ std::uint8_t longest_name_under(const knot_rrset_t &dname, Name zone) noexcept
         std::min(max_name_size, max_name_size - target.size() + name_from(dname.owner).size()));
 }
 
+std::size_t size_without_records(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept
+{
+    return bare_size(packet, qdata) + edns_options(qdata).size();
+}
+
 Name key_of(const knot_pkt_t &query) noexcept
 {
     return query.tsig_rr != nullptr ? name_from(query.tsig_rr->owner) : Name{};
@@ -39,7 +44,8 @@ Question ZoneLookup::question() const noexcept
 {
     const knot_pkt_t &query = *qdata_.query;
     const Name name = question_name(query);
-    const std::size_t bare = std::min<std::size_t>(bare_size(packet_, qdata_), packet_.max_size);
+    const std::size_t bare =
+        std::min<std::size_t>(size_without_records(packet_, qdata_), packet_.max_size);
     // With mod-cookies, a query with a cookie is exempt or an error, and neither is remembered. So
     // keeping such queries apart keeps the exemption, wherever that module is listed.
     const bool has_cookie = knot_pkt_edns_option(&query, KNOT_EDNS_OPTION_COOKIE) != nullptr;
@@ -74,7 +80,7 @@ LookupResult ZoneLookup::result() const noexcept
             .truncated = knot_wire_get_tc(packet_.wire) != 0,
             .rcode = qdata_.rcode,
             .records_size = static_cast<std::uint16_t>(
-                packet_.size - std::min(packet_.size, bare_size(packet_, qdata_))),
+                packet_.size - std::min(packet_.size, size_without_records(packet_, qdata_))),
             .longest_sibling = under_dname ? longest_name_under(packet_.rr[0], zone)
                                            : std::uint8_t{max_name_size}};
 }

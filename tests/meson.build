@@ -34,6 +34,7 @@ topics = [
   'limiter/promise',
   'limiter/retries',
   'limiter/scopes',
+  'limiter/slack',
   'limiter/slip',
   'limiter/time_jumps',
   'limiter/total',

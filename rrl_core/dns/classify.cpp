@@ -4,12 +4,12 @@ namespace xrrl {
 
 void Denial::add_nsec(Name owner, Bytes rdata) noexcept
 {
-    const Name next = leading_name(rdata);
     // An online signer denies any name with an NSEC from the name to \000.name.
-    const bool signed_on_the_fly =
-        next.size() == query_name_.size() + 2 && next[0] == 1 && next[1] == 0;
+    const bool signed_on_the_fly = rdata.size() > 2 && rdata[0] == 1 && rdata[1] == 0 &&
+                                   leading_name(rdata).size() == query_name_.size() + 2;
     // An empty non-terminal has no NSEC of its own; the next name lies below it.
-    if (!signed_on_the_fly && (same_name(owner, query_name_) || is_below(next, query_name_))) {
+    if (!signed_on_the_fly &&
+        (same_name(owner, query_name_) || is_below(leading_name(rdata), query_name_))) {
         by_nsec_ = Existence::name_exists;
     } else if (by_nsec_ == Existence::unknown) {
         by_nsec_ = Existence::no_name;

@@ -153,7 +153,8 @@ private:
 };
 
 // It ignores letter case. A different `detail` gives an unrelated hash.
-inline std::uint64_t hash_of(const HashSecret &secret, Name name, std::uint64_t detail = 0) noexcept
+[[gnu::always_inline]] inline std::uint64_t hash_of(const HashSecret &secret, Name name,
+                                                    std::uint64_t detail = 0) noexcept
 {
     return KeyHash(secret).label(detail, name.size()).name(name).finish();
 }

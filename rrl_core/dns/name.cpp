@@ -68,7 +68,9 @@ Name ancestor(Name name, unsigned labels) noexcept
 
 bool same_name(Name a, Name b) noexcept
 {
-    return std::ranges::equal(a, b, {}, lower, lower);
+    // Names mostly have the same case, and the first comparison is many times quicker.
+    return a.size() == b.size() && (std::equal(a.begin(), a.end(), b.begin()) ||
+                                    std::ranges::equal(a, b, {}, lower, lower));
 }
 
 bool is_below(Name name, Name parent) noexcept

@@ -1,7 +1,7 @@
 #include "rrl_core/fleet/member.hpp"
 
 #include "rrl_core/base/text.hpp"
-#include "rrl_core/limiter/query_accounts.hpp"
+#include "rrl_core/limiter/account_keys.hpp"
 
 #include <cmath>
 
@@ -226,7 +226,12 @@ void FleetMember::restrict(const AccountId &account, const AccountDemand &figure
                     std::max(std::min(burst * restriction.withheld, burst - least_stock), 0.0));
                 refills_[account] = rate * (1 - restriction.withheld);
             }
-            QueryAccounts<Mode::charge>(*joined->second, query).restrict_bytes(index, restriction);
+            const Instant instant(now);
+            const BucketRef ref = AccountKeys::of(*joined->second, query).bytes(index);
+            if (Bucket *bucket =
+                    joined->second->tables.table.find_or_open(ref, rung.allowance, instant)) {
+                bucket->restrict(ref.key, rung.allowance, restriction, instant);
+            }
         }
     }
 }

@@ -19,7 +19,7 @@ enum class SideAccount : std::uint8_t {
 // to the rate, a resolver's many names are not, and random names open no more accounts than this.
 inline constexpr unsigned lanes = 64;
 
-[[gnu::noinline]] inline unsigned lane_of(Name query_name) noexcept
+[[gnu::always_inline]] inline unsigned lane_of(Name query_name) noexcept
 {
     return static_cast<unsigned>(public_hash(query_name) % lanes);
 }
@@ -34,10 +34,9 @@ struct AccountKeys {
 
     template <class Kind>
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    key(Reason limit, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
-        Name name = {}) const noexcept
+    key(Reason limit, Kind kind, const Prefix &prefix, std::uint64_t detail = 0, Name name = {},
+        Rank rank = Rank::regular) const noexcept
     {
-        const Rank rank = limit == Reason::total_bytes_per_second ? Rank::kept : Rank::regular;
         return Table::key_from(hash(scope_of(limit), kind, prefix, detail, name),
                                dry_run ? Rank::yielding : rank);
     }
@@ -46,31 +45,25 @@ struct AccountKeys {
     {
         return key(limit, limit, prefix);
     }
-    [[gnu::always_inline]] [[nodiscard]] BucketRef flow(const Flow &flow,
-                                                        unsigned lane = 0) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow(const Flow &flow,
+                                                            unsigned lane = 0) const noexcept
     {
         const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
-        return limiter.tables.table.locate(
-            key(limit_of(flow.kind), flow.kind, family.client, detail, flow.name), false);
+        return key(limit_of(flow.kind), flow.kind, family.client, detail, flow.name);
+    }
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t byte_hash(std::size_t rung) const noexcept
+    {
+        const NetworkHash &own = limiter.byte_hashes[&family == &limiter.rules.ipv4 ? 0 : 1][rung];
+        return own.of(limiter.tables.secret, client & family.bytes[rung].prefix.mask, scope);
     }
     [[gnu::always_inline]] [[nodiscard]] BucketRef bytes(std::size_t rung) const noexcept
     {
-        const SharedTables &tables = limiter.tables;
-        const NetworkHash &own = limiter.byte_hashes[client.is_ipv4() ? 0 : 1][rung];
-        const std::uint64_t sum =
-            own.of(tables.secret, client & family.bytes[rung].prefix.mask, scope);
-        return tables.table.locate(Table::key_from(sum, dry_run ? Rank::yielding : Rank::kept),
-                                   !dry_run);
+        return limiter.tables.table.locate(
+            Table::key_from(byte_hash(rung), dry_run ? Rank::yielding : Rank::kept), !dry_run);
     }
-    [[gnu::always_inline]] void locate_bytes(std::span<BucketRef> refs) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] ByteAdvances::Ref advance() const noexcept
     {
-#pragma GCC unroll 3
-        for (std::size_t rung = 0; rung < FamilyRules::most_byte_rungs; ++rung) {
-            if (rung < family.bytes.size()) {
-                refs[rung] = bytes(rung);
-                Table::prefetch(refs[rung]);
-            }
-        }
+        return limiter.tables.advances.locate(dry_run ? ~byte_hash(0) : byte_hash(0));
     }
     // It yields: IPv6 clients can open connections from very many networks, and must not be able
     // to crowd real accounts out that way.

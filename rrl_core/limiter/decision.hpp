@@ -47,7 +47,4 @@ struct Decision {
     std::uint16_t saved_bytes = 0;
 };
 
-// Without bit-fields, whose partial writes stall the reads that follow.
-static_assert(sizeof(Decision) == 8, "small enough to be returned in a register");
-
 } // namespace xrrl

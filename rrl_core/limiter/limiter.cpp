@@ -10,8 +10,8 @@ constexpr Decision exempt{.reason = Reason::exempt};
 
 // What slips is never longer than its query, but for a server cookie.
 template <Mode mode>
-[[gnu::always_inline]] inline Decision
-slip_or_drop(QueryAccounts<mode> &accounts, const Query &query, const Response &response) noexcept
+[[gnu::always_inline]] inline void slip_or_drop(QueryAccounts<mode> &accounts, const Query &query,
+                                                const Response &response) noexcept
 {
     const SlippedSize slipped = slipped_size(response);
     const std::uint32_t longest = query.size + slipped.server_cookie_size;
@@ -33,12 +33,13 @@ slip_or_drop(QueryAccounts<mode> &accounts, const Query &query, const Response &
     return accounts.refuse(Verdict::slip_truncated, saved);
 }
 
-// The order of the limits.
+// The order of the limits. `decision` comes in as one to send.
 template <Mode mode>
-[[gnu::always_inline]] inline Decision judge(const Limiter &limiter, const Pending &pending,
-                                             const Query &query, const Response &response) noexcept
+[[gnu::always_inline]] inline void judge(const Limiter &limiter, const Pending &pending,
+                                         const Query &query, const Response &response,
+                                         Decision &decision) noexcept
 {
-    QueryAccounts<mode> accounts(limiter, query);
+    QueryAccounts<mode> accounts(limiter, query, decision);
     const bool is_exempt = pending.whitelisted || query.has_proven_itself();
     // A query that might have proven itself was not counted before the lookup.
     if (query.may_prove_itself && !is_exempt && !accounts.charge_request()) [[unlikely]] {
@@ -49,7 +50,8 @@ template <Mode mode>
         if (query.transport == Transport::stream && !pending.whitelisted) {
             accounts.earn_credit(response);
         }
-        return exempt;
+        decision = exempt;
+        return;
     }
 
     // These two count limited responses too, so each is charged whatever the other says.
@@ -61,23 +63,24 @@ template <Mode mode>
 
     // The rest count only what is sent. Credit overrules the flow and the bytes, and nothing else.
     if ((flow_allows || accounts.has_credit(response.size)) && accounts.charge_address()) {
-        if ((flow_allows && accounts.charge_bytes(response.size, pending.byte_accounts)) ||
+        if ((flow_allows && accounts.charge_bytes(response.size, pending.advance)) ||
             accounts.spend_credit(response.size)) {
-            return accounts.send();
+            return;
         }
         accounts.refund_address();
     }
-    return slip_or_drop(accounts, query, response);
+    slip_or_drop(accounts, query, response);
 }
 
-[[gnu::noinline]] Decision admit_request(const Limiter &limiter, const Pending &pending,
-                                         const Query &query) noexcept
+[[gnu::noinline]] void admit_request(const Limiter &limiter, Pending &pending,
+                                     const Query &query) noexcept
 {
+    QueryAccounts<Mode::charge> accounts(limiter, query, pending.early);
     if (pending.whitelisted || query.has_proven_itself()) {
-        return exempt;
+        pending.early = exempt;
+    } else if (!accounts.charge_request()) {
+        accounts.refuse(Verdict::drop);
     }
-    QueryAccounts<Mode::charge> accounts(limiter, query);
-    return accounts.charge_request() ? accounts.send() : accounts.refuse(Verdict::drop);
 }
 
 // Refuses the query if its response is cached and sure to be limited.
@@ -97,16 +100,21 @@ template <Mode mode>
         const Response bare{.size = question.bare_size,
                             .bare_size = question.bare_size,
                             .query_name = question.name};
-        pending.early = judge<Mode::trial>(limiter, pending, query, cached->in_place_of(bare));
+        pending.early = {};
+        judge<Mode::trial>(limiter, pending, query, cached->in_place_of(bare), pending.early);
         pending.is_cached = pending.early.limited();
         pending.cached = *cached;
     }
 }
 
 // A network's first refusal only marks it, so that refusals here and there cost no more than that.
-[[gnu::noinline]] void cache_refusal(const Limiter &limiter, const Query &query, const Flow &flow,
+[[gnu::noinline]] void cache_refusal(const Limiter &limiter, const Pending &pending,
+                                     const Query &query, const Response &response,
                                      const Lookup *lookup) noexcept
 {
+    if (limiter.rules.dry_run || response.forwarded || (lookup == nullptr && !pending.is_cached)) {
+        return;
+    }
     // This is written once a second, so that all workers can keep it in their caches.
     if (constexpr Millis lifetime = ResponseCache::lifetime;
         limiter.refusing_until.load(std::memory_order_relaxed) < query.now + lifetime) {
@@ -116,7 +124,7 @@ template <Mode mode>
     const Address network = limiter.rules.network_of(query.client);
     if (lookup != nullptr && cache.was_refused(network, query.now)) {
         cache.remember({limiter.tables.secret, *lookup, lookup->question(), network, query.now},
-                       flow);
+                       response.flow);
     }
     cache.note_refusal(network, query.now);
 }
@@ -150,7 +158,7 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
     const bool truncates =
         action == Action::truncate &&
         (!limiter.tables.refusals[query.worker].was_refused(network, query.now) ||
-         QueryAccounts<Mode::charge>(limiter, query).may_slip());
+         QueryAccounts<Mode::charge>(limiter, query, pending.early).may_slip());
     pending.early = {.verdict = truncates                ? Verdict::slip_truncated
                                 : action == Action::fail ? Verdict::slip_stripped
                                                          : Verdict::drop,
@@ -159,13 +167,13 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
                      .prefix_length = limiter.rules.family_of(query.client).client.length};
 }
 
-[[gnu::noinline]] Finished stop_timing(const Limiter &limiter, Decision decision,
-                                       const Query &query, const Response *response,
-                                       const Lookup *lookup) noexcept
+[[gnu::noinline]] void stop_timing(const Limiter &limiter, Finished &finished, const Query &query,
+                                   const Response *response, const Lookup *lookup) noexcept
 {
-    const bool truncated = decision.verdict == Verdict::slip_truncated && !limiter.rules.dry_run;
-    return {decision, limiter.guards[query.worker].stop(guard_context(limiter, query, lookup),
-                                                        response, truncated)};
+    const bool truncated =
+        finished.decision.verdict == Verdict::slip_truncated && !limiter.rules.dry_run;
+    finished.timing = limiter.guards[query.worker].stop(guard_context(limiter, query, lookup),
+                                                        response, truncated);
 }
 
 bool is_exempt_from_time(const Limiter &limiter, const Query &query) noexcept
@@ -201,12 +209,12 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
 {
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
     pending.whitelisted = whitelist.contains(query.client);
-    AccountKeys::of(*this, query).locate_bytes(pending.byte_accounts);
+    pending.advance = AccountKeys::of(*this, query).advance();
     if (query.transport == Transport::stream) [[unlikely]] {
         tables.clients.note_stream({tables.secret, query.client}, query.now);
     }
     if (rules.limits.requests != 0 && !query.may_prove_itself) [[unlikely]] {
-        pending.early = admit_request(*this, pending, query);
+        admit_request(*this, pending, query);
     }
     if (query.now < refusing_until.load(std::memory_order_relaxed) && lookup != nullptr)
         [[unlikely]] {
@@ -221,27 +229,25 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
 Finished Limiter::finish(const Pending &pending, const Query &query, const Response *response,
                          const Lookup *lookup) const noexcept
 {
-    Decision decision = pending.early;
-    if (!decision.limited() || pending.is_cached) [[likely]] {
-        decision =
-            response != nullptr ? judge<Mode::charge>(*this, pending, query, *response) : exempt;
+    Finished finished;
+    Decision &decision = finished.decision;
+    if (pending.early.limited() && !pending.is_cached) [[unlikely]] {
+        decision = pending.early;
+    } else if (response == nullptr) [[unlikely]] {
+        decision = exempt;
+    } else {
+        judge<Mode::charge>(*this, pending, query, *response, decision);
         if (decision.limited()) {
-            if (!rules.dry_run && !response->forwarded &&
-                (lookup != nullptr || pending.is_cached)) {
-                cache_refusal(*this, query, response->flow, lookup);
-            }
-        } else if (pending.is_cached && response != nullptr) [[unlikely]] {
+            cache_refusal(*this, pending, query, *response, lookup);
+        } else if (pending.is_cached) [[unlikely]] {
             // Another thread has refunded tokens since the trial, but there is no answer to send.
             decision = pending.early;
         }
     }
-    if (guards != nullptr) {
-        if (guards[query.worker].is_timing()) [[unlikely]] {
-            return stop_timing(*this, decision, query, response, lookup);
-        }
-        guards[query.worker].leave();
+    if (guards != nullptr && !guards[query.worker].leave_untimed()) [[unlikely]] {
+        stop_timing(*this, finished, query, response, lookup);
     }
-    return {decision};
+    return finished;
 }
 
 Decision Limiter::admit_work(const Query &query) const noexcept
@@ -249,16 +255,19 @@ Decision Limiter::admit_work(const Query &query) const noexcept
     if (is_exempt_from_time(*this, query)) {
         return exempt;
     }
-    QueryAccounts<Mode::charge> accounts(*this, query);
-    return accounts.charge_time({.cost = 0, .needs = 1}) ? accounts.send()
-                                                         : accounts.refuse(Verdict::drop);
+    Decision decision;
+    QueryAccounts<Mode::charge> accounts(*this, query, decision);
+    if (!accounts.charge_time({.cost = 0, .needs = 1})) {
+        accounts.refuse(Verdict::drop);
+    }
+    return decision;
 }
 
 void Limiter::charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept
 {
-    if (!is_exempt_from_time(*this, query)) {
+    if (Decision ignored; !is_exempt_from_time(*this, query)) {
         // The time is spent already, so nothing needs to be left.
-        QueryAccounts<Mode::charge>(*this, query)
+        QueryAccounts<Mode::charge>(*this, query, ignored)
             .charge_time({.cost = std::min(cpu_microseconds, Allowance::max_tokens), .needs = 0});
     }
 }

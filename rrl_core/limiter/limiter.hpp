@@ -22,8 +22,8 @@ struct Pending {
     // It is the cached response that `early` limits, and the host is to pass that to finish().
     bool is_cached = false;
     CachedResponse cached;
-    // They are located before the lookup, so that their cache misses overlap it.
-    std::array<BucketRef, FamilyRules::most_byte_rungs> byte_accounts;
+    // It is located before the lookup, so that its cache miss overlaps that.
+    ByteAdvances::Ref advance;
 };
 
 struct Finished {

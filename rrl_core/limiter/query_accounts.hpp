@@ -8,13 +8,13 @@ namespace xrrl {
 // A trial finds out whether a charge would be granted, and changes nothing.
 enum class Mode : bool { trial, charge };
 
-// Each charge returns whether it was granted, and the last refusal is kept for the verdict.
+// Each charge returns whether it was granted, and notes a refusal in the decision.
 template <Mode mode>
 class QueryAccounts {
 public:
-    QueryAccounts(const Limiter &limiter, const Query &query) noexcept
+    QueryAccounts(const Limiter &limiter, const Query &query, Decision &decision) noexcept
         : limiter_(limiter), query_(query), family_(limiter.rules.family_of(query.client)),
-          now_(query.now)
+          decision_(decision)
     {
     }
 
@@ -38,16 +38,25 @@ public:
     {
         const Flow &flow = response.flow;
         const auto kind = static_cast<std::size_t>(flow.kind);
-        const Allowance allowance =
-            scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
-        if (allowance.rate == 0) {
+        if (limits().flow[kind] == 0) {
             return true;
         }
         // Without its name, a made-up response stays in the one pool.
         const bool split =
             rules().splits[kind] && flow.is_made_up() && !response.query_name.empty();
-        const BucketRef account = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
-        return charge(account, limit_of(flow.kind), family_.client, allowance, {}) &&
+        const std::uint64_t key = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
+        // In the recommended policy a flow's first response is free, and opens no account.
+        if (const SeenFilter &seen = limiter_.tables.seen_flows;
+            rules().recommended && !seen.contains(key)) {
+            if (mode == Mode::charge) {
+                seen.add(key);
+            }
+            return true;
+        }
+        const Allowance allowance =
+            scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
+        return charge(table().locate(key, false), limit_of(flow.kind), family_.client, allowance,
+                      {}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }
@@ -59,7 +68,7 @@ public:
         return mode == Mode::charge && query_.refills_cache &&
                table().charge(keys().key(Reason::response, SideAccount::cache_refill,
                                          family_.client, response.flow.type, response.flow.name),
-                              rare, {}, now_) == Charge::granted;
+                              rare, {}, now()) == Charge::granted;
     }
 
     [[gnu::always_inline]] bool charge_all(LoadScale scale) noexcept
@@ -81,43 +90,19 @@ public:
         refund_ladder(limit, limit, family_.address, 1);
     }
 
-    // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
-    // cut the resolver off.
     [[gnu::always_inline]] bool charge_bytes(std::uint32_t size,
-                                             std::span<const BucketRef> accounts) noexcept
+                                             const ByteAdvances::Ref &advance) noexcept
     {
-        constexpr Reason limit = Reason::bytes_per_second;
         if (size <= query_.size) {
             return true;
         }
         const std::uint64_t cost = size - query_.size;
-        const bool large = cost > query_.size;
         if (mode == Mode::charge && limiter_.fleet != nullptr) {
             limiter_.fleet->note(limiter_, query_, cost);
         }
-        const Ladder &ladder = family_.bytes;
-        std::size_t paid = 0;
-        while (paid < ladder.size() &&
-               charge(accounts[paid], limit, ladder[paid].prefix, ladder[paid].allowance,
-                      ladder[paid].demand(cost, large))) {
-            ++paid;
-        }
-        if (paid == ladder.size() && (!limiter_.portions || charge_total(cost, large))) [[likely]] {
-            return true;
-        }
-        for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
-            table().refund(accounts[rung].key, ladder[rung].allowance, cost, now_);
-        }
-        return false;
-    }
-
-    void restrict_bytes(std::size_t rung, Restriction restriction) const noexcept
-    {
-        const Allowance &allowance = family_.bytes[rung].allowance;
-        const BucketRef account = keys().bytes(rung);
-        if (Bucket *bucket = table().find_or_open(account, allowance, now_)) {
-            bucket->restrict(account.key, allowance, restriction, now_);
-        }
+        return (rules().advance != 0 &&
+                advance.covers(cost, second_of(query_.now), mode == Mode::charge)) ||
+               draw_bytes(cost, advance);
     }
 
     // A retry over a stream shows that the address is really asking, which no forger can. It earns
@@ -182,14 +167,14 @@ public:
         if constexpr (mode == Mode::charge) {
             limiter_.load->count(query_.worker);
             if (query_.transport == Transport::stream) {
-                if (Bucket *bucket = table().find_or_open(mark, {}, now_)) {
+                if (Bucket *bucket = table().find_or_open(mark, {}, now())) {
                     bucket->hold_for(std::max(static_cast<std::uint32_t>(limits().window), 1U),
-                                     now_);
+                                     now());
                 }
             }
         }
         const Bucket *bucket = scale.applies() ? Table::find(mark) : nullptr;
-        return bucket != nullptr && bucket->is_held(bucket->owner(), now_) ? LoadScale{} : scale;
+        return bucket != nullptr && bucket->is_held(bucket->owner(), now()) ? LoadScale{} : scale;
     }
 
     // It may if it is the refusing account's turn, or if the recommended policy knows the client.
@@ -201,17 +186,15 @@ public:
                limiter_.tables.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
-    [[nodiscard]] Decision send() const noexcept { return decision_; }
-
-    [[nodiscard]] Decision refuse(Verdict verdict, std::uint32_t saved_bytes = 0) noexcept
+    void refuse(Verdict verdict, std::uint32_t saved_bytes = 0) noexcept
     {
         decision_.verdict = verdict;
         decision_.waiver = Waiver::none;
         decision_.saved_bytes = static_cast<std::uint16_t>(std::min(saved_bytes, 0xffffU));
-        return decision_;
     }
 
 private:
+    [[nodiscard]] Instant now() const noexcept { return Instant(query_.now); }
     [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
     [[nodiscard]] const Table &table() const noexcept { return limiter_.tables.table; }
@@ -239,6 +222,50 @@ private:
         return {keys().credit(), limits().retry_credit, size, query_.now};
     }
 
+    // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
+    // cut the resolver off.
+    [[gnu::noinline]] bool draw_bytes(std::uint64_t cost, const ByteAdvances::Ref &advance) noexcept
+    {
+        const Ladder &ladder = family_.bytes;
+        std::array<BucketRef, FamilyRules::most_byte_rungs> accounts; // NOLINT(*-member-init)
+        for (std::size_t rung = 0; rung < ladder.size(); ++rung) {
+            Table::prefetch(accounts[rung] = keys().bytes(rung));
+        }
+        const auto charge_rungs = [&](std::uint64_t amount, const auto &pay, const auto &then) {
+            std::size_t paid = 0;
+            while (paid < ladder.size() && pay(accounts[paid], ladder[paid])) {
+                ++paid;
+            }
+            if (paid == ladder.size() && then()) {
+                return true;
+            }
+            for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
+                table().refund(accounts[rung].key, ladder[rung].allowance, amount, now());
+            }
+            return false;
+        };
+
+        if (const std::uint64_t amount = rules().advance;
+            mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {
+            const auto pay = [&](BucketRef account, const Rung &rung) {
+                return table().charge(account, rung.allowance, {amount, rung.advance_needs, true},
+                                      now()) == Charge::granted;
+            };
+            if (charge_rungs(amount, pay, [] { return true; })) {
+                advance.grant(amount - cost, second_of(query_.now));
+                return true;
+            }
+            advance.deny(second_of(query_.now));
+        }
+        const bool large = cost > query_.size;
+        const auto pay = [&](BucketRef account, const Rung &rung) {
+            return charge(account, Reason::bytes_per_second, rung.prefix, rung.allowance,
+                          rung.demand(cost, large));
+        };
+        return charge_rungs(cost, pay,
+                            [&] { return !limiter_.portions || charge_total(cost, large); });
+    }
+
     bool charge_total(std::uint64_t cost, bool large) noexcept
     {
         Portions::Portion &portion = limiter_.portions->of(query_.worker, large);
@@ -250,8 +277,9 @@ private:
         const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
         // One for all clients and all of a caller's scopes. Reports name the client's network.
         const Query anyone;
-        if (!charge(AccountKeys::of(limiter_, anyone).network(limit, total.prefix), limit,
-                    family_.client, total.allowance, total.demand(drawn, large))) {
+        if (!charge(AccountKeys::of(limiter_, anyone)
+                        .key(limit, limit, total.prefix, 0, {}, Rank::kept),
+                    limit, family_.client, total.allowance, total.demand(drawn, large))) {
             return false;
         }
         if (mode == Mode::charge) {
@@ -290,7 +318,7 @@ private:
     {
         if constexpr (mode == Mode::charge) {
             for (const Rung &rung : ladder) {
-                table().refund(keys().key(limit, kind, rung.prefix), rung.allowance, cost, now_);
+                table().refund(keys().key(limit, kind, rung.prefix), rung.allowance, cost, now());
             }
         }
     }
@@ -303,8 +331,8 @@ private:
     [[gnu::always_inline]] bool charge(BucketRef ref, Reason limit, const Prefix &prefix,
                                        const Allowance &allowance, Demand demand) noexcept
     {
-        const Charge outcome = mode == Mode::trial ? table().try_out(ref, allowance, demand, now_)
-                                                   : table().charge(ref, allowance, demand, now_);
+        const Charge outcome = mode == Mode::trial ? table().try_out(ref, allowance, demand, now())
+                                                   : table().charge(ref, allowance, demand, now());
         if (outcome == Charge::granted) [[likely]] {
             return true;
         }
@@ -323,8 +351,7 @@ private:
     const Limiter &limiter_;
     const Query &query_;
     const FamilyRules &family_;
-    Instant now_;
-    Decision decision_;
+    Decision &decision_;
     std::uint64_t refused_key_ = 0;
 };
 

@@ -1,5 +1,7 @@
 #include "rrl_core/limiter/rules.hpp"
 
+#include "rrl_core/table/byte_advances.hpp"
+
 namespace xrrl {
 namespace {
 
@@ -33,8 +35,30 @@ Rung byte_rung(Prefix prefix, std::uint64_t rate, std::uint64_t burst) noexcept
     return {prefix, allowance, std::min(budget.reserve, allowance.capacity / 4)};
 }
 
+// An advance would hide responses from the total, and a short burst has no room for any.
+std::uint64_t advance_for(const Policy &policy) noexcept
+{
+    const Limits &limits = policy.limits;
+    return policy.recommended && limits.total_bytes == 0 && limits.burst >= 4
+               ? std::min<std::uint64_t>(limits.bytes / 48, ByteAdvances::most_bytes)
+               : 0;
+}
+
+// Advances are spent later than they are charged. So that the promise holds all the same, each rung
+// gives up as much of its capacity as its networks can hold in advances.
+void make_room_for_advances(Rung &rung, unsigned client_length, std::uint64_t advance) noexcept
+{
+    const std::uint64_t rate = rung.allowance.rate;
+    const std::uint64_t one_each = advance << std::min(client_length - rung.prefix.length, 32U);
+    // Where there are too many networks for one advance each, they get an eighth of the rate.
+    const std::uint64_t most_a_second = one_each <= rate / 2 ? rate : rate / 8;
+    const std::uint64_t held = std::min(one_each, most_a_second * (ByteAdvances::seconds_kept + 2));
+    rung.allowance = Allowance::of(rate, rung.allowance.capacity - held);
+    rung.advance_needs = rung.allowance.capacity - most_a_second + advance;
+}
+
 FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
-                           std::uint64_t client_length)
+                           std::uint64_t client_length, std::uint64_t advance)
 {
     const auto prefix = [&steps](unsigned length) {
         return Prefix{Address::mask(steps.offset + length), static_cast<std::uint8_t>(length)};
@@ -54,11 +78,15 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
         extend(family.time, step, limits.time, limits.time_instant);
     }
     if (limits.bytes != 0) {
-        family.bytes.push_back(byte_rung(family.client, limits.bytes, limits.burst));
+        const auto add_rung = [&](Prefix network, std::uint64_t multiple) {
+            Rung rung = byte_rung(network, limits.bytes * multiple, limits.burst);
+            make_room_for_advances(rung, family.client.length, advance);
+            family.bytes.push_back(rung);
+        };
+        add_rung(family.client, 1);
         for (const Step step : steps.bytes) {
             if (step.length < client_length) {
-                family.bytes.push_back(
-                    byte_rung(prefix(step.length), limits.bytes * step.multiple, limits.burst));
+                add_rung(prefix(step.length), step.multiple);
             }
         }
     }
@@ -69,9 +97,10 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 
 Rules::Rules(const Policy &policy)
     : slip(policy.slip), recommended(policy.recommended), dry_run(policy.dry_run),
-      overload_protection(policy.overload_protection), splits(policy.splits),
-      ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length)),
-      ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length)),
+      overload_protection(policy.overload_protection), advance(advance_for(policy)),
+      splits(policy.splits),
+      ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length, advance)),
+      ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length, advance)),
       total(byte_rung({}, policy.limits.total_bytes, policy.limits.burst)), limits(policy.limits)
 {
     for (std::size_t kind = 0; kind < response_class_count; ++kind) {

@@ -25,6 +25,8 @@ struct alignas(cache_line) Rung {
     Allowance allowance;
     // So much of the capacity is for small responses only.
     std::uint64_t reserve = 0;
+    // An advance is drawn only if so many tokens are left.
+    std::uint64_t advance_needs = 0;
 };
 
 // Narrowest first. Empty if the limit is off.
@@ -80,6 +82,8 @@ struct Rules {
     bool recommended;
     bool dry_run;
     bool overload_protection;
+    // The bytes that a network draws ahead of need, or 0 if it draws none.
+    std::uint64_t advance;
     // By ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;

@@ -4,7 +4,9 @@
 #include "rrl_core/dns/hash.hpp"
 #include "rrl_core/limiter/response_cache.hpp"
 #include "rrl_core/overload/guard.hpp"
+#include "rrl_core/table/byte_advances.hpp"
 #include "rrl_core/table/credit_table.hpp"
+#include "rrl_core/table/seen_filter.hpp"
 #include "rrl_core/table/slip_counter.hpp"
 #include "rrl_core/table/table.hpp"
 
@@ -14,6 +16,8 @@ namespace xrrl {
 // beside the rules and spare each packet a miss in the TLB.
 struct SharedTables {
     Table table;
+    SeenFilter seen_flows;
+    ByteAdvances advances;
     CreditTable credits;
     KnownClients clients;
     SlipCounter slips;

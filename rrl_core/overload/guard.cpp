@@ -203,7 +203,6 @@ bool OverloadGuard::account_for(const Context &context, const Response *response
     if (current_.zone_key == 0) {
         current_.zone_key = zone_key_of(context, question);
     }
-    load_.note_own_time(context.clock.wall() - now);
     if (current_.name_key == 0) {
         examine(context, question);
     }
@@ -229,13 +228,24 @@ bool OverloadGuard::account_for(const Context &context, const Response *response
     return costly;
 }
 
+// Reading the clock may be slow on its own, so that is timed too, and taken off.
+void OverloadGuard::measure_own_speed(const Context &context) noexcept
+{
+    if (context.lookup != nullptr) {
+        const Nanos now = context.clock.wall();
+        const Nanos before = context.clock.wall();
+        (void)context.lookup->question();
+        load_.note_own_time(context.clock.wall() - before, before - now);
+    }
+}
+
 Timing OverloadGuard::stop(const Context &context, const Response *response,
                            bool truncated) noexcept
 {
     const Query &query = context.query;
     const Nanos now = context.clock.wall();
     const Nanos elapsed = now - std::min(now, current_.started);
-    const Timing timing{static_cast<std::uint32_t>(std::min<Nanos>(elapsed, UINT32_MAX)), weight_,
+    const Timing timing{elapsed, weight_,
                         current_.refused ? current_.name != NameUse::in_use
                                          : response != nullptr && response->flow.is_made_up()};
     if (truncated && now < shedding_until_) {
@@ -247,7 +257,8 @@ Timing OverloadGuard::stop(const Context &context, const Response *response,
     weight_ = 0;
 
     // An answer that takes far longer than those before it was held up, as by a CPU quota.
-    const Nanos duration = std::min(elapsed, 4 * std::max(longest_, load_.costly_from()));
+    constexpr Nanos never_held_up = 50 * one_microsecond;
+    const Nanos duration = std::min(elapsed, 4 * std::max(longest_, never_held_up));
     if (duration >= load_.costly_from()) {
         longest_ = std::max(duration, longest_ - longest_ / 8);
     }
@@ -256,12 +267,12 @@ Timing OverloadGuard::stop(const Context &context, const Response *response,
     bool costly = current_.refusable && duration >= load_.costly_from();
     if (current_.refusable && !current_.refused && context.lookup != nullptr) {
         followed_.note(query.zone_id, costly);
-        if (duration >= WorkerLoad::never_costly_below || current_.contested ||
-            followed_.contains(query.zone_id)) {
+        if (current_.contested || followed_.contains(query.zone_id)) {
             costly = account_for(context, response, duration, now);
         }
     }
     if (load_.add(duration, timing.weight, costly, now, context.clock)) {
+        measure_own_speed(context);
         review(now);
     }
     return timing;

@@ -19,7 +19,7 @@ namespace xrrl {
 
 // One query's time from the first hook to the last.
 struct Timing {
-    std::uint32_t nanoseconds = 0;
+    Nanos nanoseconds = 0;
     // How many queries it stands for. It is 0 if the query was not timed.
     std::uint16_t weight = 0;
     // Its name is missing or synthesised; or, if it was refused, not known to be in use.
@@ -86,9 +86,15 @@ public:
     // This is for an instance that could refuse a timed query. It needs the lookup.
     [[nodiscard]] Ruling rule(const Context &context, Address network) noexcept;
 
-    // A timed query is ended by stop(), and any other by leave(). `response` may be null.
-    [[nodiscard]] bool is_timing() const noexcept { return weight_ != 0; }
-    void leave() noexcept { --entered_; }
+    // If this returns false, the query is timed and stop() must follow. `response` may be null.
+    [[nodiscard]] bool leave_untimed() noexcept
+    {
+        if (weight_ != 0) [[unlikely]] {
+            return false;
+        }
+        --entered_;
+        return true;
+    }
     Timing stop(const Context &context, const Response *response, bool truncated) noexcept;
 
 private:
@@ -115,6 +121,7 @@ private:
                     const Response *response) const noexcept;
     [[nodiscard]] bool account_for(const Context &context, const Response *response, Nanos duration,
                                    Nanos now) noexcept;
+    void measure_own_speed(const Context &context) noexcept;
     void review(Nanos now) noexcept;
 
     // Untimed queries touch only these, and one entry of `followed_`.

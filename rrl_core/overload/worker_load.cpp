@@ -62,6 +62,7 @@ void WorkerLoad::close_period(Totals totals, Nanos cpu) noexcept
     totals.occupied += outside;
     const auto each = static_cast<double>(std::min(outside / totals.queries, one_millisecond / 10));
     overhead_ += (each - overhead_) / 4;
+    set_costly_from();
 
     const double busy = ratio(totals.occupied, totals.elapsed);
     const double costly = ratio(totals.costly, totals.elapsed);
@@ -108,18 +109,22 @@ void WorkerLoad::estimate_cpu_limit(const Totals &last) noexcept
     }
 }
 
-void WorkerLoad::note_own_time(Nanos duration) noexcept
+void WorkerLoad::note_own_time(Nanos with_clock, Nanos clock_alone) noexcept
 {
-    own_time_ = own_times_++ == 0 ? duration : std::min(own_time_, duration);
+    const bool is_first = own_times_++ == 0;
+    with_clock_ = is_first ? with_clock : std::min(with_clock_, with_clock);
+    clock_alone_ = is_first ? clock_alone : std::min(clock_alone_, clock_alone);
 }
 
-Nanos WorkerLoad::costly_from() const noexcept
+void WorkerLoad::set_costly_from() noexcept
 {
     // Where all code is slow, as under an emulator, the guard's own time sets the scale. The first
     // few times are taken on cold caches.
-    const Nanos by_own_time = own_times_ >= 16 ? 32 * own_time_ : 0;
-    return std::max(by_own_time, std::clamp(static_cast<Nanos>(3 * overhead_), never_costly_below,
-                                            50 * one_microsecond));
+    const Nanos by_own_time =
+        own_times_ >= 16 ? 256 * (with_clock_ - std::min(with_clock_, clock_alone_)) : 0;
+    // An answer that was signed ahead takes under 5 us, and one that is signed now over 60.
+    costly_from_ = std::max(by_own_time, std::clamp(static_cast<Nanos>(3 * overhead_),
+                                                    15 * one_microsecond, 50 * one_microsecond));
 }
 
 bool WorkerLoad::is_used_up() const noexcept

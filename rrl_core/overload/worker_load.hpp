@@ -10,15 +10,13 @@ class WorkerLoad {
 public:
     // The time is added up in periods of at least this length.
     static constexpr Nanos period = 20 * one_millisecond;
-    // An answer that was signed ahead takes under 5 us, and one that is signed now over 60.
-    static constexpr Nanos never_costly_below = 15 * one_microsecond;
 
     // Adds a query that stands for `weight`. `costly` is whether a refusal could have saved its
     // time. Returns whether a period has ended.
     bool add(Nanos duration, unsigned weight, bool costly, Nanos now,
              const WorkerClock &clock) noexcept;
-    // The guard has taken so long to read a query's question.
-    void note_own_time(Nanos duration) noexcept;
+    // The guard has taken so long to read a query's question and the clock, and the clock alone.
+    void note_own_time(Nanos with_clock, Nanos clock_alone) noexcept;
     // The worker has been kept from running while its queries piled up.
     void note_stall() noexcept { period_.stalled = true; }
     // The worker is taken to have a whole processor again.
@@ -29,7 +27,7 @@ public:
     }
 
     // Refusing an answer that is quicker than this saves too little.
-    [[nodiscard]] Nanos costly_from() const noexcept;
+    [[nodiscard]] Nanos costly_from() const noexcept { return costly_from_; }
     // Costly answers took enough of the last period to be worth a closer look.
     [[nodiscard]] bool is_strained() const noexcept { return strained_; }
     // Besides, the worker had no time to spare in it.
@@ -55,6 +53,7 @@ private:
     // The share of the clock that the worker can get.
     [[nodiscard]] double allowed() const noexcept { return 1 - withheld_; }
     [[nodiscard]] bool uses_budget(const Totals &totals) const noexcept;
+    void set_costly_from() noexcept;
     void close_period(Totals totals, Nanos cpu) noexcept;
     void estimate_cpu_limit(const Totals &last) noexcept;
 
@@ -64,9 +63,11 @@ private:
     // These two are smoothed. The second is the share of the clock for all but costly answers.
     double overhead_;
     double other_work_;
-    // The shortest of the guard's own times, and how many there have been.
-    Nanos own_time_;
+    // The shortest of each of the guard's own times, and how many there have been.
+    Nanos with_clock_;
+    Nanos clock_alone_;
     std::uint64_t own_times_;
+    Nanos costly_from_;
     bool strained_;
     // These two count from when the worker last had time to spare.
     Nanos busy_for_;

@@ -4,43 +4,12 @@
 #include "rrl_core/fleet/fleet.hpp"
 #include "rrl_core/limiter/limiter.hpp"
 #include "rrl_core/report/journal.hpp"
+#include "rrl_core/runtime/owned_tables.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
 #include "rrl_core/system/system.hpp"
 
 namespace xrrl {
-
-// The shared tables, with their memory.
-struct OwnedTables {
-    OwnedTables(std::size_t size, unsigned workers, const HashSecret &secret)
-        : buckets(Table::memory_for(size), Mapping::Pages::huge),
-          overflow(Overflow::cells_for(size), Mapping::Pages::small),
-          credits(CreditTable::groups_for(size), Mapping::Pages::small),
-          clients(KnownClients::sets_for(size), Mapping::Pages::small),
-          refusals(workers, Mapping::Pages::small),
-          guards(std::size_t{2} * workers, Mapping::Pages::small),
-          overload(2, Mapping::Pages::small),
-          slip_counts(workers + 1), tables{Table(buckets.items().data(), size,
-                                                 Overflow(overflow.items())),
-                                           CreditTable(credits.items()),
-                                           KnownClients(clients.items()),
-                                           SlipCounter(slip_counts),
-                                           refusals.items(),
-                                           guards.items(),
-                                           overload.items(),
-                                           secret}
-    {
-    }
-    ZeroedArray<Bucket> buckets;
-    ZeroedArray<Overflow::Cell> overflow;
-    ZeroedArray<CreditTable::Group> credits;
-    ZeroedArray<KnownClients::Set> clients;
-    ZeroedArray<ResponseCache> refusals;
-    ZeroedArray<OverloadGuard> guards;
-    ZeroedArray<OverloadGuard::Shared> overload;
-    std::vector<SlipCounter::Counts> slip_counts;
-    SharedTables tables;
-};
 
 // What configurations share with each other. All but the first may be null.
 struct Resources {

@@ -137,7 +137,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     resources.accounts = find_or_make(tables_, {policy.table_size, workers}, [&] {
         return make_tables(policy.table_size, workers, host);
     });
-    const std::span<Bucket> buckets = resources.accounts->buckets.items();
+    const std::span<Bucket> buckets = resources.accounts->buckets;
     back_with_memory(buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status = find_or_make(status_files_, {path, workers}, [&] {

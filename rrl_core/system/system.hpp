@@ -70,22 +70,4 @@ private:
     void *start_;
 };
 
-// For types of which all zeroes is a valid object.
-template <class Item>
-class ZeroedArray {
-public:
-    ZeroedArray(std::size_t count, Mapping::Pages pages)
-        : mapping_(count * sizeof(Item), pages), count_(count)
-    {
-    }
-    [[nodiscard]] std::span<Item> items() const noexcept
-    {
-        return {static_cast<Item *>(mapping_.start()), count_};
-    }
-
-private:
-    Mapping mapping_;
-    std::size_t count_;
-};
-
 } // namespace xrrl

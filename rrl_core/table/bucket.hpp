@@ -21,6 +21,12 @@ struct Allowance {
                 std::min(capacity + debt, max_tokens)};
     }
 
+    // A flood that can go no deeper into debt only reads, so that workers share the cache line.
+    [[nodiscard]] bool may_go_into_debt_from(std::uint64_t used) const noexcept
+    {
+        return ceiling > capacity && used < ceiling;
+    }
+
     std::uint64_t rate = 0;
     std::uint64_t capacity = 0;
     // Capacity plus the deepest debt.
@@ -31,6 +37,8 @@ struct Demand {
     std::uint64_t cost = 1;
     // So many tokens must be left for it to be granted.
     std::uint64_t needs = cost;
+    // If it is refused, that leaves no trace.
+    bool is_optional = false;
 };
 
 // What the rest of a fleet takes of an account.
@@ -82,16 +90,16 @@ public:
             if (!holder.has_key(key)) [[unlikely]] {
                 return Charge::untracked;
             }
-            const Balance before = refilled(seen, holder, allowance, now);
-            const bool granted = before.used() + demand.needs <= allowance.capacity;
-            // A flood that can go no deeper into debt only reads, so workers share the cache line.
-            const bool pays = granted || (allowance.ceiling > allowance.capacity &&
-                                          before.used() < allowance.ceiling);
-            const std::uint64_t used =
-                std::min(before.used() + (pays ? demand.cost : 0), allowance.ceiling);
-            if (!pays || replace(seen, before.with_used(used), allowance, now)) [[likely]] {
-                return granted ? Charge::granted
-                               : note_refusal(used, allowance, now.tick_of(holder));
+            const Refilled before = refilled(seen, holder, allowance, now);
+            if (before.used + demand.needs <= allowance.capacity) [[likely]] {
+                if (spend(seen, before, demand.cost, allowance, now)) [[likely]] {
+                    return Charge::granted;
+                }
+            } else if (demand.is_optional) {
+                return Charge::refused;
+            } else if (!allowance.may_go_into_debt_from(before.used) ||
+                       spend(seen, before, demand.cost, allowance, now)) {
+                return note_refusal(allowance, now);
             }
         }
     }
@@ -102,7 +110,7 @@ public:
         const Balance seen = stored();
         const Owner holder = owner();
         return holder.has_key(key) &&
-               refilled(seen, holder, allowance, now).used() + demand.needs > allowance.capacity;
+               refilled(seen, holder, allowance, now).used + demand.needs > allowance.capacity;
     }
 
     // Undoes a charge made at `now`. It is forfeited if a refill came between, so that a refund
@@ -113,7 +121,7 @@ public:
             Balance seen = stored();
             const Owner holder = owner();
             if (!holder.has_key(key) || seen.used() < cost ||
-                seen.with_used(0).word != Balance::unused(holder, now).word ||
+                seen.word - seen.used() != Balance::unused(holder, now).word ||
                 balance_.compare_exchange_strong(seen.word, seen.word - cost,
                                                  std::memory_order_release, relaxed)) {
                 return;
@@ -127,7 +135,7 @@ public:
     {
         return refilled(stored(), holder, {rate(), Allowance::max_tokens, Allowance::max_tokens},
                         now)
-            .used();
+            .used;
     }
     [[nodiscard]] std::uint32_t rate() const noexcept { return rate_.load(relaxed); }
     [[nodiscard]] std::uint32_t charged_second() const noexcept
@@ -152,9 +160,10 @@ public:
         const Balance seen = stored();
         const Owner holder = owner();
         if (holder.has_key(key)) {
-            const Balance before = refilled(seen, holder, allowance, now);
-            replace(seen, before.with_used(std::max(before.used(), restriction.least_used)),
-                    allowance, now);
+            const Refilled before = refilled(seen, holder, allowance, now);
+            spend(seen, before,
+                  restriction.least_used - std::min(restriction.least_used, before.used), allowance,
+                  now);
             restriction_.store(static_cast<std::uint32_t>(restriction.withheld * 0xffff) << 16 |
                                    (now.second() & 0xffff),
                                relaxed);
@@ -164,53 +173,63 @@ public:
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
 
+    // A Balance taken apart: its word with no tokens used, and those that are.
+    struct Refilled {
+        std::uint64_t unused_word;
+        std::uint64_t used;
+    };
+
     [[nodiscard]] Balance stored() const noexcept
     {
         return {balance_.load(std::memory_order_acquire)};
     }
 
     // The balance as of now.
-    [[gnu::always_inline]] [[nodiscard]] Balance
+    [[gnu::always_inline]] [[nodiscard]] Refilled
     refilled(Balance seen, Owner holder, const Allowance &allowance, Instant now) const noexcept
     {
         // A balance's tick comes round after 194 days, so the full second vouches for it.
         constexpr std::uint32_t dormant_after = 1U << (Balance::tick_bits - 2);
-        const Balance unused = Balance::unused(holder, now);
         if (!seen.belongs_to(holder) ||
-            now.second() - charged_second() + dormant_after > 2 * dormant_after) {
-            return unused;
+            now.second() - charged_second() + dormant_after > 2 * dormant_after) [[unlikely]] {
+            return {Balance::unused(holder, now).word, 0};
         }
-        const std::uint64_t used = std::min(seen.used(), allowance.ceiling);
-        const std::int64_t elapsed = seen.seconds_until(unused);
+        std::uint64_t used = std::min(seen.used(), allowance.ceiling);
+        std::uint64_t word = seen.word - seen.used();
         // A worker whose reading of the clock trails another's earns nothing.
-        if (elapsed <= 0) {
-            return seen.with_used(used);
+        if (const std::int64_t elapsed = seen.seconds_until(now.tick_of(holder)); elapsed > 0) {
+            const auto seconds = static_cast<std::uint64_t>(elapsed);
+            const bool is_restricted = restriction_.load(relaxed) != 0;
+            used -=
+                std::min(used, seconds * (is_restricted ? restricted(allowance.rate, seconds, now)
+                                                        : allowance.rate));
+            word += seconds << Balance::tick_shift;
         }
-        const std::uint64_t earned =
-            refill(static_cast<std::uint64_t>(elapsed), allowance.rate, now);
-        return unused.with_used(used - std::min(used, earned));
+        return {word, used};
     }
 
-    [[nodiscard]] std::uint64_t refill(std::uint64_t seconds, std::uint64_t rate,
-                                       Instant now) const noexcept
+    // What a fleet leaves of the rate, for a refill of so many seconds.
+    [[gnu::cold]] [[nodiscard]] std::uint64_t restricted(std::uint64_t rate, std::uint64_t seconds,
+                                                         Instant now) const noexcept
     {
-        std::uint32_t restriction = restriction_.load(relaxed);
-        if (restriction == 0) [[likely]] {
-            return seconds * rate;
-        }
         // The age is taken a second ahead, for a worker whose clock trails. It comes round after 18
         // hours, but a restriction is never younger than the balance.
+        std::uint32_t restriction = restriction_.load(relaxed);
         const auto age = static_cast<std::uint16_t>(now.second() + 1 - restriction);
         if (age > Restriction::lifetime || seconds > Restriction::lifetime) {
             restriction_.compare_exchange_strong(restriction, 0, relaxed);
-            return seconds * rate;
+            return rate;
         }
-        return seconds * (rate - rate * (restriction >> 16) / 0xffff);
+        return rate - rate * (restriction >> 16) / 0xffff;
     }
 
-    bool replace(Balance seen, Balance next, const Allowance &allowance, Instant now) noexcept
+    // Fails if the stored balance is no longer `seen`.
+    [[gnu::always_inline]] bool spend(Balance seen, Refilled before, std::uint64_t cost,
+                                      const Allowance &allowance, Instant now) noexcept
     {
-        if (!balance_.compare_exchange_strong(seen.word, next.word, std::memory_order_release,
+        const std::uint64_t next =
+            before.unused_word + std::min(before.used + cost, allowance.ceiling);
+        if (!balance_.compare_exchange_strong(seen.word, next, std::memory_order_release,
                                               relaxed)) {
             return false;
         }
@@ -229,8 +248,10 @@ private:
 
     // Holds the account until its debt is paid and a whole second has passed without a refusal. A
     // steady flood writes here once a second.
-    Charge note_refusal(std::uint64_t used, const Allowance &allowance, std::uint32_t tick) noexcept
+    [[gnu::noinline]] Charge note_refusal(const Allowance &allowance, Instant now) noexcept
     {
+        const std::uint64_t used = std::min(stored().used(), allowance.ceiling);
+        const std::uint32_t tick = now.tick_of(owner());
         const auto needed = static_cast<std::uint32_t>(
             2 + (used > allowance.capacity ? (used - allowance.capacity) / allowance.rate + 1 : 0));
         if (hold_left(held_until_.load(relaxed), tick) >= needed) {

@@ -87,17 +87,13 @@ struct Balance {
     }
     [[nodiscard]] bool belongs_to(Owner holder) const noexcept
     {
-        return (word >> used_bits & Owner::generation_mask) == holder.generation();
+        return ((word >> used_bits ^ holder.word) & Owner::generation_mask) == 0;
     }
     [[nodiscard]] std::uint64_t used() const noexcept { return word & most_used; }
-    [[nodiscard]] Balance with_used(std::uint64_t tokens) const noexcept
+    // This is negative if `tick` is the earlier one.
+    [[nodiscard]] std::int64_t seconds_until(std::uint32_t tick) const noexcept
     {
-        return {(word & ~most_used) | tokens};
-    }
-    // This is negative if `later` has the earlier tick. Both must belong to one owner.
-    [[nodiscard]] std::int64_t seconds_until(Balance later) const noexcept
-    {
-        return static_cast<std::int64_t>((later.word | most_used) - word) >> tick_shift;
+        return static_cast<std::int64_t>((tick - (word >> tick_shift)) << tick_shift) >> tick_shift;
     }
 
     std::uint64_t word;

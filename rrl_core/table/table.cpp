@@ -101,10 +101,15 @@ Bucket *Table::open(BucketRef ref, const Allowance &allowance, Instant now) cons
     return find(ref);
 }
 
-Charge Table::charge_without_bucket(std::uint64_t key, const Allowance &allowance, Demand demand,
-                                    Instant now) const noexcept
+Charge Table::charge_newcomer(BucketRef ref, const Allowance &allowance, Demand demand,
+                              Instant now) const noexcept
 {
-    return is_kept(key) ? overflow_.charge(key, allowance, demand, now) : Charge::untracked;
+    Bucket *bucket = open(ref, allowance, now);
+    const Charge outcome =
+        bucket != nullptr ? bucket->charge(ref.key, allowance, demand, now) : Charge::untracked;
+    return outcome == Charge::untracked && is_kept(ref.key)
+               ? overflow_.charge(ref.key, allowance, demand, now)
+               : outcome;
 }
 
 void Table::refund(std::uint64_t key, const Allowance &allowance, std::uint64_t cost,

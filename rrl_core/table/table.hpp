@@ -79,18 +79,13 @@ public:
     [[gnu::always_inline]] [[nodiscard]] Charge charge(BucketRef ref, const Allowance &allowance,
                                                        Demand demand, Instant now) const noexcept
     {
-        // A bucket can go to another account between being found and being charged.
-        for (int attempt = 0; attempt < 2; ++attempt) {
-            Bucket *bucket = find_or_open(ref, allowance, now);
-            if (bucket == nullptr) [[unlikely]] {
-                break;
-            }
+        if (Bucket *bucket = find(ref)) [[likely]] {
             if (const Charge outcome = bucket->charge(ref.key, allowance, demand, now);
                 outcome != Charge::untracked) [[likely]] {
                 return outcome;
             }
         }
-        return charge_without_bucket(ref.key, allowance, demand, now);
+        return charge_newcomer(ref, allowance, demand, now);
     }
     [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
                                 Instant now) const noexcept
@@ -130,8 +125,8 @@ private:
         return high_half(Uint128{std::rotr(key, Owner::key_shift)} * size()) & ~(group_size - 1);
     }
 
-    [[nodiscard]] Charge charge_without_bucket(std::uint64_t key, const Allowance &allowance,
-                                               Demand demand, Instant now) const noexcept;
+    [[nodiscard]] Charge charge_newcomer(BucketRef ref, const Allowance &allowance, Demand demand,
+                                         Instant now) const noexcept;
     [[nodiscard]] Bucket *open(BucketRef ref, const Allowance &allowance,
                                Instant now) const noexcept;
 

@@ -176,7 +176,7 @@ Served ModelServer::serve(const Asked &asked)
 
 bool ModelServer::has_accounts_of(const ModelServer &other) const
 {
-    const auto own = std::as_bytes(compiled_.resources.accounts->buckets.items());
-    const auto theirs = std::as_bytes(other.compiled_.resources.accounts->buckets.items());
+    const auto own = std::as_bytes(compiled_.resources.accounts->buckets);
+    const auto theirs = std::as_bytes(other.compiled_.resources.accounts->buckets);
     return std::ranges::equal(own, theirs);
 }

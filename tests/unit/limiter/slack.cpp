@@ -1,0 +1,82 @@
+// What the recommended policy leaves out to save work: a flow's first response, and advances.
+#include "tests/unit/support/compile.hpp"
+#include "tests/unit/support/rig.hpp"
+
+using namespace xrrl;
+
+namespace {
+
+constexpr Ask kilobyte{.query_size = 40, .response_size = 1040};
+constexpr const char *bytes_alone = "recommended=on rate-limit=0 retry-credit=0";
+
+} // namespace
+
+TEST(first_response_of_a_flow_is_free_only_in_the_recommended_policy)
+{
+    assert_int_equal(Rig::with("recommended=on rate-limit=5 burst=1").sent(100), 6);
+    assert_int_equal(Rig::with("rate-limit=5 burst=1").sent(100), 5);
+}
+
+TEST(questions_that_never_repeat_open_no_flow_accounts)
+{
+    const auto &compiled = make<std::shared_ptr<CompiledConfig>>(
+        new CompiledConfig(compile("recommended=on table-size=1009")));
+    const Limiter limiter = compiled->limiter();
+    for (std::uint16_t type = 1; type < 1000; ++type) {
+        (void)limiter.decide({.client = Address::ipv4(1), .size = 40},
+                             {{ResponseClass::response, false, false, type}, 40});
+    }
+    assert_true(compiled->tables.table.fill(Instant(0)) < 0.005);
+}
+
+TEST(advances_cost_a_network_little_of_its_burst)
+{
+    // Large responses may use 900,000 of the 1,200,000 bytes.
+    assert_in_range(Rig::with(bytes_alone).sent(2000, kilobyte), 850, 900);
+    assert_int_equal(Rig::with("bytes-per-second=200000 burst=6").sent(2000, kilobyte), 900);
+}
+
+TEST(advance_is_spent_once_by_its_own_network_and_lapses)
+{
+    auto &words = make<std::vector<ByteAdvances::Word>>(1U);
+    const ByteAdvances advances(words);
+    const ByteAdvances::Ref own = advances.locate(1 << 20);
+    const ByteAdvances::Ref other = advances.locate(2 << 20);
+    own.grant(100, 50);
+    assert_false(other.covers(1, 50, true) || own.covers(101, 50, true) || own.covers(1, 54, true));
+    assert_true(own.covers(100, 53, false) && own.covers(60, 53, true) && own.covers(40, 50, true));
+    assert_false(own.covers(1, 50, true));
+    own.deny(60);
+    assert_true(own.was_denied(60) && !own.was_denied(61) && !other.was_denied(60));
+}
+
+// Many networks stock up on advances, and spend them at the moment of a burst.
+TEST(advances_of_many_networks_break_no_rungs_promise)
+{
+    for (const auto &[pattern, networks, multiple] : {std::tuple{"198.18.%u.1", 16U, 4U},
+                                                      {"198.18.%u.1", 256U, 16U},
+                                                      {"2001:db8:0:%x00::1", 256U, 4U},
+                                                      {"2001:db8:%x::1", 4000U, 16U}}) {
+        Rig &rig = Rig::with(bytes_alone);
+        auto &clients = make<std::vector<const char *>>();
+        for (unsigned network = 0; network < networks; ++network) {
+            clients.push_back(text(pattern, network));
+        }
+        // Small responses may use all of the capacity.
+        const auto round = [&](unsigned each, std::uint32_t gain) {
+            std::uint64_t drawn = 0;
+            for (const char *client : clients) {
+                drawn += std::uint64_t{gain} * rig.sent(each, {.client = client,
+                                                               .query_size = 1000,
+                                                               .response_size = 1000 + gain});
+            }
+            return drawn;
+        };
+        for (int second = 0; second < 3; ++second, rig.now += 1000) {
+            round(1, 1);
+        }
+        const std::uint64_t capacity = std::uint64_t{multiple} * 6 * 200'000;
+        assert_in_range(round(static_cast<unsigned>(capacity / 500 / networks) + 5, 1000),
+                        capacity * 85 / 100, capacity);
+    }
+}
