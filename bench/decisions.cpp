@@ -33,8 +33,8 @@ struct Core {
     std::shared_ptr<CompiledConfig> compiled;
 };
 
-// `flows` 0 means that every response opens a new account.
-void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
+// `flows` 0 means that every response opens a new account. Unless `shared`, each thread has its own.
+void run_core(benchmark::State &state, const Core &core, std::uint32_t flows, bool shared = false)
 {
     const Limiter limiter = core.compiled->limiter();
     Query query{.size = 44, .worker = static_cast<unsigned>(state.thread_index())};
@@ -43,7 +43,7 @@ void run_core(benchmark::State &state, const Core &core, std::uint32_t flows)
     std::uint32_t number = 0;
     for ([[maybe_unused]] auto round : state) {
         query.client = Address::ipv4(network(++number & (flows - 1)));
-        query.scope = flows == 1 ? 0 : query.worker;
+        query.scope = shared ? 0 : query.worker;
         query.now = monotonic_now();
         // Or the compiler would hash the name once for the whole loop.
         benchmark::DoNotOptimize(response);
@@ -56,6 +56,12 @@ void core_hit(benchmark::State &state)
 {
     static const Core core(never_limits);
     run_core(state, core, warm_flows);
+}
+
+void core_hit_in_the_same_128_networks(benchmark::State &state)
+{
+    static const Core core(never_limits);
+    run_core(state, core, 128, true);
 }
 
 void core_hit_with_total(benchmark::State &state)
@@ -73,7 +79,7 @@ void core_miss(benchmark::State &state)
 void core_limited(benchmark::State &state)
 {
     static const Core core("20");
-    run_core(state, core, 1);
+    run_core(state, core, 1, true);
 }
 
 void run_library(benchmark::State &state, const auto &decide)
@@ -168,6 +174,7 @@ void baseline_mutex_and_map(benchmark::State &state)
 } // namespace
 
 BENCHMARK(core_hit)->Threads(1)->Threads(2)->UseRealTime();
+BENCHMARK(core_hit_in_the_same_128_networks)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(core_hit_with_total)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(core_miss)->Threads(1)->Threads(2)->UseRealTime();
 BENCHMARK(core_limited)->Threads(1)->Threads(2)->UseRealTime();

@@ -11,6 +11,11 @@ as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+step() {
+    echo "=== $* (at $((SECONDS / 60)) min)"
+    "$@"
+}
+
 need_packages() {
     local package missing=()
     for package in "$@"; do

@@ -45,7 +45,8 @@ public:
         const bool split =
             rules().splits[kind] && flow.is_made_up() && !response.query_name.empty();
         const std::uint64_t key = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
-        // In the recommended policy a flow's first response is free, and opens no account.
+        // In the recommended policy a flow's first response opens no account. The second pays for
+        // both.
         if (const SeenFilter &seen = limiter_.tables.seen_flows;
             rules().recommended && !seen.contains(key)) {
             if (mode == Mode::charge) {
@@ -56,7 +57,7 @@ public:
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
         return charge(table().locate(key, false), limit_of(flow.kind), family_.client, allowance,
-                      {}) &&
+                      {.arrears = rules().recommended}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }

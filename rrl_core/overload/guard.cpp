@@ -112,53 +112,42 @@ OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address networ
     return {action, before == 0 || now - before >= silence};
 }
 
-// Retries that wait for a busy worker prove nothing yet. So once the flood is seen to move to TCP,
-// every known address counts as really asking.
-bool OverloadGuard::is_really_asking(const Context &context) const noexcept
-{
-    const Query &query = context.query;
-    if (!query.over_udp()) {
-        return true;
-    }
-    const KnownClients::Status status =
-        context.clients.status_of({context.secret, query.client}, query.now);
-    return status == KnownClients::Status::retrying ||
-           (status != KnownClients::Status::unknown &&
-            context.shared.tcp_is_full.contains(current_.zone_key, query.now));
-}
-
 OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) noexcept
 {
     const Query &query = context.query;
     Shared &shared = context.shared;
     const bool in_use = current_.name == NameUse::in_use;
-    LoadShedder::Candidate candidate{current_.name, is_really_asking(context), 0, cost};
-    if (candidate.really_asking) {
-        // A network's names in use count apart, so that the flood it relays does not weigh on them.
-        const std::uint64_t network =
-            in_use ? scramble(current_.network_key) : current_.network_key;
-        candidate.quietness = std::max(
-            shared.networks.count_quietness(network, query.now),
-            in_use ? shared.names_in_use.count_quietness(current_.name_key, query.now) : 0);
-        // Forged queries could make any name come back, so only these are remembered.
-        if (!current_.in_zone_file) {
-            shared.names.note(current_.name_key, current_.network_key, NameHistory::Evidence::asked,
-                              query.now);
-        }
+    const KnownClients::Key client(context.secret, query.client);
+    using Status = KnownClients::Status;
+    const Status status =
+        query.over_udp() ? context.clients.status_of(client, query.now) : Status::retrying;
+    // Retries that wait for a busy worker prove nothing yet. So once the flood is seen to move to
+    // TCP, every known address counts as really asking.
+    const bool really_asking =
+        status == Status::retrying ||
+        (status != Status::unknown && shared.tcp_is_full.contains(current_.zone_key, query.now));
+    // A network's names in use count apart, so that the flood it relays does not weigh on them.
+    const std::uint64_t network = in_use ? scramble(current_.network_key) : current_.network_key;
+    const unsigned quietness =
+        std::max(shared.networks.count_quietness(network, query.now),
+                 in_use ? shared.names_in_use.count_quietness(current_.name_key, query.now) : 0);
+    // Forged queries could make any name come back, so they are not remembered.
+    if (really_asking && !current_.in_zone_file) {
+        shared.names.note(current_.name_key, current_.network_key, NameHistory::Evidence::asked,
+                          query.now);
     }
 
     current_.contested = true;
     const std::uint64_t random = scramble(++draws_ + context.secret.reduce[0]);
-    const LoadShedder::Admission admission =
-        shedder_.admit(candidate, random, load_.budget(), current_.started);
+    const LoadShedder::Admission admission = shedder_.admit(
+        {current_.name, really_asking, quietness, cost}, random, load_.budget(), current_.started);
     if (admission == LoadShedder::Admission::admitted) {
         return Action::admit;
     }
     if (admission == LoadShedder::Admission::deferred) {
         return query.over_udp() ? Action::truncate : Action::admit;
     }
-    if (query.over_udp() &&
-        context.clients.is_check_due({context.secret, query.client}, query.now, random)) {
+    if (query.over_udp() && context.clients.is_check_due(client, query.now, random)) {
         return Action::truncate;
     }
     return in_use ? Action::drop : Action::fail;

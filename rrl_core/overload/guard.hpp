@@ -39,7 +39,7 @@ public:
         // flood's names either.
         ZoneMarks flooded;
         ZoneMarks tcp_is_full;
-        // These two count the queries for flooded zones that are really being asked.
+        // These two count the queries for flooded zones.
         CountMinSketch networks;
         CountMinSketch names_in_use;
         // This counts the suffixes of names outside all zones.
@@ -115,7 +115,6 @@ private:
     };
 
     void examine(const Context &context, const Question &question) noexcept;
-    [[nodiscard]] bool is_really_asking(const Context &context) const noexcept;
     [[nodiscard]] Action shed(const Context &context, Nanos cost) noexcept;
     void learn_name(const Context &context, const Question &question,
                     const Response *response) const noexcept;

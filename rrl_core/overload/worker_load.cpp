@@ -99,13 +99,16 @@ void WorkerLoad::estimate_cpu_limit(const Totals &last) noexcept
     const double share_before = std::exchange(last_share_, share);
     best_share_ = std::max(best_share_, share);
     if (starved_windows_ >= windows_to_show_limit) {
-        // Stalls may be the doing of another thread that takes whatever this one leaves, so they
-        // cannot take more than half.
-        withheld_ = 1 - std::max({share, share_before, totals.slept ? best_share_ / 2 : 0});
+        // Stalls may be the doing of another thread that takes whatever this one leaves. So they
+        // can take only half of what the worker got when it last tried to get all that it could.
+        const double got = std::max(share, share_before);
+        least_share_ = !totals.slept || withheld_ == 0 ? got / 2 : least_share_;
+        best_share_ = totals.slept ? got : best_share_;
+        withheld_ = 1 - std::max(got, least_share_);
     } else if (!starved && uses_budget(totals)) {
         // The limit may have been lifted. Past the best so far the steps are small, since
         // overshooting it loses queries.
-        withheld_ = std::max(1 - allowed() * (allowed() < best_share_ ? 1.03 : 1.002), 0.0);
+        withheld_ = std::max(1 - allowed() * (allowed() < best_share_ ? 1.03 : 1.005), 0.0);
     }
 }
 

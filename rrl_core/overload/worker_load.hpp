@@ -77,10 +77,11 @@ private:
     Totals window_;
     unsigned starved_windows_;
     double last_share_;
-    // These are shares of the clock: what the worker cannot get, and the most that it got in a
-    // window.
+    // These are shares of the clock: what the worker cannot get, the most that it got in a window
+    // since it was last stalled, and the least that stalls may leave it.
     double withheld_;
     double best_share_;
+    double least_share_;
 };
 
 } // namespace xrrl

@@ -39,6 +39,8 @@ struct Demand {
     std::uint64_t needs = cost;
     // If it is refused, that leaves no trace.
     bool is_optional = false;
+    // An account that is opened for it is charged so much more, for what came before.
+    std::uint8_t arrears = 0;
 };
 
 // What the rest of a fleet takes of an account.
@@ -192,6 +194,9 @@ private:
         constexpr std::uint32_t dormant_after = 1U << (Balance::tick_bits - 2);
         if (!seen.belongs_to(holder) ||
             now.second() - charged_second() + dormant_after > 2 * dormant_after) [[unlikely]] {
+            if (seen.belongs_to(holder)) {
+                restriction_.store(0, relaxed);
+            }
             return {Balance::unused(holder, now).word, 0};
         }
         std::uint64_t used = std::min(seen.used(), allowance.ceiling);

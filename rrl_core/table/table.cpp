@@ -105,6 +105,7 @@ Charge Table::charge_newcomer(BucketRef ref, const Allowance &allowance, Demand 
                               Instant now) const noexcept
 {
     Bucket *bucket = open(ref, allowance, now);
+    demand.cost += demand.arrears;
     const Charge outcome =
         bucket != nullptr ? bucket->charge(ref.key, allowance, demand, now) : Charge::untracked;
     return outcome == Charge::untracked && is_kept(ref.key)

@@ -165,10 +165,10 @@ TEST(made_up_names_are_limited_with_or_without_the_query_name)
             }
             return sent;
         };
-        assert_in_range(sent_of_1000(nullptr), 300, 301);
-        assert_in_range(sent_of_1000("one.example"), 300, 301);
+        assert_int_equal(sent_of_1000(nullptr), 300);
+        assert_int_equal(sent_of_1000("one.example"), 300);
         assert_int_equal(sent_of_1000("n%u.example"), 1000);
         ask.response_struct_size = as_released;
-        assert_in_range(sent_of_1000("n%u.example"), 300, 301);
+        assert_int_equal(sent_of_1000("n%u.example"), 300);
     }
 }

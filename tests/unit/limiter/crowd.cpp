@@ -3,6 +3,7 @@
 #include "tests/unit/support/harness.hpp"
 
 using namespace xrrl;
+using namespace std::string_literals;
 
 namespace {
 
@@ -14,10 +15,8 @@ public:
     static constexpr std::uint64_t budget = 200'000 * (duration / 1000 + 4);
 
     // `other` makes the rest of the traffic, and takes its number.
-    Crowd(std::uint64_t errors_per_second, unsigned per_second, const auto &other)
-        : compiled_(
-              compile("recommended=on errors-per-second=" + std::to_string(errors_per_second))),
-          limiter_(compiled_.limiter())
+    Crowd(const std::string &options, unsigned per_second, const auto &other)
+        : compiled_(compile(options)), limiter_(compiled_.limiter())
     {
         std::uint64_t number = 0;
         for (; now_ < duration; ++now_) {
@@ -50,6 +49,7 @@ public:
     }
 
     [[nodiscard]] std::uint64_t most_drawn() const { return std::ranges::max(drawn_); }
+    [[nodiscard]] bool is_recommended() const { return compiled_.rules.recommended; }
     [[nodiscard]] double fill() const { return compiled_.tables.table.fill(Instant(now_)); }
 
     unsigned honest_asked = 0;
@@ -62,9 +62,12 @@ private:
     std::array<std::uint64_t, victims> drawn_{};
 };
 
+// The recommended figures, but every response meets its accounts.
+constexpr const char *named = "rate-limit=50 bytes-per-second=200000 burst=6 retry-credit=64";
+
 void assert_promise_holds(const Crowd &crowd)
 {
-    assert_true(crowd.fill() > 0.7);
+    assert_true(crowd.fill() > (crowd.is_recommended() ? 0.4 : 0.7));
     assert_in_range(crowd.most_drawn(), Crowd::budget / 2, Crowd::budget);
     assert_int_equal(crowd.honest_answered, crowd.honest_asked);
 }
@@ -79,17 +82,21 @@ Address ipv6_network(std::uint64_t number)
 TEST(promise_holds_while_limited_flows_fill_the_table)
 {
     // 400,000 networks, each with 12 errors a second.
-    assert_promise_holds(make<Crowd>(5, 4'800'000, [](Crowd &crowd, std::uint64_t number) {
-        crowd.send(ipv6_network(number % 400'009), 0, 40);
-    }));
+    assert_promise_holds(make<Crowd>(named + " errors-per-second=5"s, 4'800'000,
+                                     [](Crowd &crowd, std::uint64_t number) {
+                                         crowd.send(ipv6_network(number % 400'009), 0, 40);
+                                     }));
 }
 
 TEST(promise_holds_under_a_spray_of_up_to_five_million_a_second)
 {
-    for (const unsigned per_second : {1'000'000U, 5'000'000U}) {
-        assert_promise_holds(make<Crowd>(50, per_second, [](Crowd &crowd, std::uint64_t number) {
-            const auto ipv4 = static_cast<std::uint32_t>(scramble(number) | 1U << 31);
-            crowd.send(number % 2 == 0 ? ipv6_network(number) : Address::ipv4(ipv4), number, 540);
-        }));
+    for (const auto &[options, per_second] :
+         {std::pair{named, 1'000'000U}, {named, 5'000'000U}, {"recommended=on", 2'000'000U}}) {
+        assert_promise_holds(
+            make<Crowd>(options, per_second, [](Crowd &crowd, std::uint64_t number) {
+                const auto ipv4 = static_cast<std::uint32_t>(scramble(number) | 1U << 31);
+                crowd.send(number % 2 == 0 ? ipv6_network(number) : Address::ipv4(ipv4), number,
+                           540);
+            }));
     }
 }

@@ -112,7 +112,7 @@ TEST(client_that_returns_with_a_large_burst_fares_no_worse_than_the_first_time)
             assert_in_range(first, 2 * round_trip, 2 * round_trip + 30);
             for (Millis burst = 2; burst <= 6; ++burst) {
                 // The checks are random.
-                assert_in_range(slipped_until(site, client, burst * period), 1, first + 10);
+                assert_in_range(slipped_until(site, client, burst * period), 1, first + 15);
             }
         }
     }

@@ -11,10 +11,9 @@ constexpr const char *bytes_alone = "recommended=on rate-limit=0 retry-credit=0"
 
 } // namespace
 
-TEST(first_response_of_a_flow_is_free_only_in_the_recommended_policy)
+TEST(first_response_of_a_flow_counts_although_it_opens_no_account)
 {
-    assert_int_equal(Rig::with("recommended=on rate-limit=5 burst=1").sent(100), 6);
-    assert_int_equal(Rig::with("rate-limit=5 burst=1").sent(100), 5);
+    assert_int_equal(Rig::with("recommended=on rate-limit=5 burst=1").sent(100), 5);
 }
 
 TEST(questions_that_never_repeat_open_no_flow_accounts)

@@ -109,6 +109,8 @@ TEST(flood_over_many_zones_spares_the_others)
 TEST(flood_over_1000_zones_spares_cheap_zones_and_real_names)
 {
     const Scene scene({.per_second = 30'000, .zones = 1000, .networks = 200});
+    // It takes two seconds for each worker to have timed all the zones.
+    scene.host.run(3 * one_second);
     assert_in_range(scene.others.cheap_zone.per_mille(), 990, 1000);
     assert_in_range(scene.others.real_names.per_mille(), 990, 1000);
 }
