@@ -30,8 +30,8 @@ public:
     [[nodiscard]] Nanos costly_from() const noexcept { return costly_from_; }
     // Costly answers took enough of the last period to be worth a closer look.
     [[nodiscard]] bool is_strained() const noexcept { return strained_; }
-    // Besides, the worker had no time to spare in it.
-    [[nodiscard]] bool is_full() const noexcept { return busy_for_ != 0; }
+    // Besides, the worker has had no time to spare for more than a few queries.
+    [[nodiscard]] bool is_full() const noexcept { return busy_queries_ >= 50; }
     // It has been so for longer than chance explains.
     [[nodiscard]] bool is_used_up() const noexcept;
     // The share of the clock that all other work leaves to costly answers.
