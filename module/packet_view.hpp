@@ -25,13 +25,13 @@ inline Name zone_name(knotd_qdata_t &qdata) noexcept
     return name_from(knotd_qdata_zone_name(&qdata));
 }
 
-// Empty after a parse error.
+// The name is empty after a parse error.
 inline Name question_name(const knot_pkt_t &query) noexcept
 {
     return {query.lower_qname, query.qname_size};
 }
 
-// Of the response's OPT, which is empty without EDNS.
+// The options in the response's OPT. There are none without EDNS.
 inline Bytes edns_options(const knotd_qdata_t &qdata) noexcept
 {
     const knot_rdataset_t &opt = qdata.opt_rr.rrs;

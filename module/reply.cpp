@@ -31,7 +31,8 @@ void discard_extras(knotd_qdata_t &qdata) noexcept
     opt.size = static_cast<std::uint32_t>(knot_rdata_size(size));
 }
 
-// In place: when Knot rebuilds a reply, it adds its EDNS options and a TSIG record once more.
+// The reply is cut in place, for when Knot rebuilds a reply, it adds its EDNS options and a TSIG
+// record once more.
 void cut_down(knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
 {
     discard_extras(qdata);
@@ -41,7 +42,7 @@ void cut_down(knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
     packet.sections[KNOT_AUTHORITY].count = 0;
 }
 
-// As Knot marks its own slips.
+// Knot sets these two flags on its own slips too.
 void mark_truncated(knot_pkt_t &packet) noexcept
 {
     knot_wire_set_aa(packet.wire);

@@ -29,7 +29,7 @@ inline bool still_stands_in(const CachedResponse &recalled, const knot_pkt_t &pa
     return qdata.rcode == recalled.rcode && packet.parsed == 0 && packet.rrset_count <= 1;
 }
 
-// By a rate limiter, or by mod-noudp, which answers TC without ever beginning an authority section.
+// Tells whether a rate limiter or mod-noudp has slipped it. The latter begins no authority section.
 // The flag alone proves nothing: Knot's own limiter sets it in a dry run too, and mod-dnsproxy
 // leaves it set when it replaces the packet.
 inline bool was_slipped(const knot_pkt_t &packet, const knotd_qdata_t &qdata) noexcept

@@ -12,9 +12,9 @@ inline constexpr Nanos one_millisecond = 1000 * one_microsecond;
 // The host's fine clocks. They are read only for the queries that are timed.
 class WorkerClock {
 public:
-    // Monotonic.
+    // This clock is monotonic.
     [[nodiscard]] virtual Nanos wall() const noexcept = 0;
-    // Of the calling thread so far.
+    // What the calling thread has used since it began.
     struct ThreadUsage {
         Nanos cpu;
         // How often it has had to wait, as it does for the next query.

@@ -19,7 +19,7 @@ struct StoreAddress {
     std::string url;
     Scheme scheme = Scheme::tcp;
     std::string user;
-    // Or the socket's path.
+    // For a UNIX socket this is its path.
     std::string host;
     std::uint16_t port = 6379;
     std::uint16_t database = 0;

@@ -27,7 +27,7 @@ enum class Reason : std::uint8_t {
 };
 inline constexpr std::size_t limit_count = static_cast<std::size_t>(Reason::within_limits);
 
-// By Reason. Counters, logs and metrics use these words.
+// This is indexed by Reason. Counters, logs and metrics use these words.
 inline constexpr std::array limit_names = {"response",
                                            "nodata",
                                            "nxdomain",

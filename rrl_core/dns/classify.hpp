@@ -12,9 +12,9 @@ namespace xrrl {
 enum class ResponseClass : std::uint8_t { response, nodata, nxdomain, referral, error };
 inline constexpr std::size_t response_class_count = 5;
 
-// With the client's network, the key of a flow account.
+// A flow and the client's network together make the key of a flow account.
 struct Flow {
-    // Missing, from a wildcard, or synthesised.
+    // A made-up name is missing, comes from a wildcard, or is synthesised.
     [[nodiscard]] bool is_made_up() const noexcept
     {
         return wildcard || kind == ResponseClass::nxdomain || type == rrtype::dname;

@@ -22,7 +22,7 @@ unsigned label_count(Name name) noexcept;
 // The ancestor that has `labels` labels; the name itself if it has no more.
 Name ancestor(Name name, unsigned labels) noexcept;
 
-// Without letter case.
+// The comparison ignores letter case.
 bool same_name(Name a, Name b) noexcept;
 
 bool is_below(Name name, Name parent) noexcept;

@@ -41,7 +41,7 @@ private:
     Millis renewal_ = 0;
 };
 
-// Finer than the packet path's clock, and from the same origin.
+// This clock is finer than the packet path's, and has the same origin.
 Millis precise_now() noexcept
 {
     return clock_nanoseconds(CLOCK_MONOTONIC) / 1'000'000;

@@ -8,7 +8,7 @@
 namespace xrrl {
 namespace {
 
-// Longer than a flood that hops between servers stays away from one.
+// Demand is averaged over longer than a flood that hops between servers stays away from one.
 constexpr Millis least_smoothing = 2 * one_second;
 constexpr Millis longest_interval = 5 * one_second;
 // Fewer samples may be chance.
@@ -35,10 +35,11 @@ double unshared_part(std::uint64_t members) noexcept
     return 0.25 / static_cast<double>(std::clamp<std::uint64_t>(members, 8, 256));
 }
 
-// Of an account that is over its budget. Small responses come first, as on a lone server.
+// Gives this member's share of an account that is over its budget. Small responses come first, as
+// on a lone server.
 double share_of(const AccountDemand &figure, double rate) noexcept
 {
-    // For a demand that is growing, or was sampled too low.
+    // The margin allows for a demand that is growing, or was sampled too low.
     constexpr double margin = 1.25;
     const double small = std::max(figure.total.small, figure.own.small);
     const double large = figure.total.all - small;
@@ -56,7 +57,7 @@ FleetMember::Membership::Membership(FleetMember *member, const Limiter &limiter,
     if (member_ == nullptr) {
         return;
     }
-    // Made apart first, so that a lack of memory leaves no entry behind.
+    // The entries are made first and merged later, so that a lack of memory leaves none behind.
     const std::string zone = zone_text(limiter, name);
     decltype(zones_) zones{{&limiter, zone}};
     decltype(limiters_) limiters{{zone, &limiter}};
@@ -150,7 +151,7 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
 
     const bool crowded = round >= crowded_from || noise >= budget;
 
-    // By what each could draw. The digest makes all members choose the same of a flood's many.
+    // Accounts are ranked by what they could draw. The digest breaks ties alike on all members.
     std::map<std::pair<double, std::uint64_t>, AccountDemand, std::greater<>> heavy;
     std::map<AccountId, ByteRates> wider;
     for (std::size_t rung = 0; !(rung == 0 ? demand_ : wider).empty(); ++rung) {
@@ -174,7 +175,8 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
                 const std::pair rank{weight, digest_of(text)};
                 heavy[rank] = {std::move(text), {std::round(demand.all), std::round(demand.small)}};
             }
-            // Only what this rung lets through, or one flooded network would starve its neighbours.
+            // The wider rung counts only what this one lets through. Otherwise one flooded network
+            // would starve its neighbours.
             if (rung + 1 < ladder.size()) {
                 const double most = over_budget ? refill->second : rate;
                 ByteRates &parent =

@@ -39,7 +39,7 @@ public:
     // Takes any figures at all: they can only lower refills, and only for seconds.
     void apply(std::span<const AccountDemand> figures, Millis now);
 
-    // The lowest bytes-per-second of those joined.
+    // The lowest bytes-per-second among the limiters that have joined.
     [[nodiscard]] std::uint64_t least_budget();
 
     DemandSampler sampler;
@@ -63,7 +63,7 @@ private:
     std::map<const Limiter *, std::string> zones_;
     // During a reload a zone has two.
     std::multimap<std::string, const Limiter *> limiters_;
-    // Of client networks, smoothed.
+    // This is the smoothed demand of each client network.
     std::map<AccountId, ByteRates> demand_;
     // What the last figures left of each rate.
     std::map<AccountId, double> refills_;

@@ -5,7 +5,7 @@
 namespace xrrl {
 namespace {
 
-// In both directions. With all else, two exchanges a second stay under 100 kB.
+// These are the bytes of one exchange in both directions. Two a second then stay under 100 kB.
 constexpr std::size_t most_traffic = 43'000;
 
 bool has_turn(const std::string &account, PublishSchedule::Epoch epoch) noexcept

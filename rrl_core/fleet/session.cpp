@@ -80,7 +80,7 @@ Command heaviest_in(const std::string &key, std::uint64_t least)
 StoreSession::StoreSession(const std::string &fleet_name, std::string member_id, std::uint64_t seed)
     : prefix_(std::string("xrrl:") + format_version + ":" + fleet_name + ":"),
       member_id_(std::move(member_id)),
-      // Early in the epoch, so that a slow request still arrives within it.
+      // Requests go out early in the epoch, so that a slow one still arrives within it.
       phase_(epoch / 10 + scramble(seed) % (epoch / 2)), schedule_(demand_key(UINT32_MAX).size())
 {
 }

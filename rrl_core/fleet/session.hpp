@@ -65,7 +65,7 @@ private:
     PublishSchedule::Epoch published_in_;
     std::vector<AccountDemand> published_;
     bool lost_figures_ = false;
-    // Of the request under way.
+    // The rest describe the request that is under way.
     PublishSchedule::Epoch asked_about_;
     std::vector<AccountDemand> asked_;
     bool missed_epoch_ = false;

@@ -21,7 +21,7 @@ enum class Waiver : std::uint8_t {
     none,
     // The table had no bucket for one of them.
     untracked,
-    // On retry-credit, although one refused it.
+    // An account refused it, but retry-credit paid.
     credited,
 };
 
@@ -42,7 +42,7 @@ struct Decision {
     bool newly_limited = false;
     // It was the zone's account for unproven NODATA that refused.
     bool by_zone = false;
-    // Of the network whose account refused.
+    // This is the length of the network whose account refused.
     std::uint8_t prefix_length = 0;
     std::uint16_t saved_bytes = 0;
 };

@@ -16,7 +16,7 @@ void DemandSampler::take_sample(const Limiter &limiter, const Query &query, bool
     std::atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
     const std::int64_t past = std::min<std::int64_t>(left.load(relaxed), 0);
     const std::uint64_t gaps = static_cast<std::uint64_t>(-past) / gap + 1;
-    // Gaps of uneven length, or a flood with a pattern could stay between the samples.
+    // The gaps are uneven, so that a flood with a pattern cannot stay between the samples.
     const std::uint64_t ahead = gaps * gap - gap / 2 + scramble(number + (query.now << 20)) % gap;
     left.store(past + static_cast<std::int64_t>(ahead), relaxed);
 

@@ -62,7 +62,7 @@ public:
                 charge_zone_nodata(flow.zone, allowance.rate));
     }
 
-    // Without it, a flood that a proxy's cache would absorb goes on to the backend.
+    // Lets a limited flow refill a proxy's cache, which then keeps the flood from the backend.
     [[nodiscard]] bool charge_cache_refill(const Response &response) const noexcept
     {
         constexpr Allowance rare = Allowance::of(1, 2);
@@ -298,7 +298,7 @@ private:
         return !decision_.by_zone;
     }
 
-    // All rungs or none.
+    // It charges all rungs or none.
     template <class Kind>
     bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
                        Demand demand) noexcept

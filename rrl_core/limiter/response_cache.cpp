@@ -63,7 +63,7 @@ std::optional<QuestionGroup> group_of(const Request &request) noexcept
                    : std::optional(QuestionGroup{key_of(request, Reach::unknown_keys, {}, 0)});
     }
 
-    // Downwards from the apex, so that made-up labels cost one search however many they are.
+    // The search goes down from the apex, so that any number of made-up labels costs one step.
     std::array<std::uint8_t, max_name_size / 2> starts; // NOLINT(*-member-init)
     std::size_t labels = 0;
     const Name name = question.name;

@@ -14,7 +14,7 @@ struct FamilySteps {
     unsigned offset;
     unsigned host_length;
     std::span<const Step> address;
-    // Beyond the client's own network.
+    // These are the rungs beyond the client's own network.
     std::span<const Step> bytes;
 };
 

@@ -41,7 +41,7 @@ public:
     const Rung &operator[](std::size_t index) const noexcept { return rungs_[index]; }
 
 private:
-    // Not a vector, which would cost each response a load and a division.
+    // A vector would cost each response a load and a division.
     std::size_t size_ = 0;
     std::array<Rung, 5> rungs_{};
 };
@@ -84,7 +84,7 @@ struct Rules {
     bool overload_protection;
     // The bytes that a network draws ahead of need, or 0 if it draws none.
     std::uint64_t advance;
-    // By ResponseClass.
+    // This is indexed by ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;
     FamilyRules ipv4;

@@ -15,7 +15,7 @@ struct Scopes {
     static Scopes of(const HashSecret &secret, Name zone, const Policy &policy,
                      std::span<const Policy> earlier) noexcept;
 
-    // By Reason.
+    // This is indexed by Reason.
     std::array<std::uint64_t, limit_count> by_limit{};
     // For what no setting shapes.
     std::uint64_t zone = 0;

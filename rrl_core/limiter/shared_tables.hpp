@@ -21,9 +21,9 @@ struct SharedTables {
     CreditTable credits;
     KnownClients clients;
     SlipCounter slips;
-    // By worker.
+    // This is indexed by worker.
     std::span<ResponseCache> refusals;
-    // By worker, first for those that enforce and then for dry runs.
+    // This is indexed by worker, first for those that enforce and then for dry runs.
     std::span<OverloadGuard> guards;
     // One for those that enforce, and one for dry runs.
     std::span<OverloadGuard::Shared> overload;

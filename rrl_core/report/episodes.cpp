@@ -47,7 +47,7 @@ bool Episodes::count(const Subject &subject, unsigned worker, Verdict verdict) n
     const std::uint64_t tag = tag_of(subject);
     const std::size_t index = find(tag, tag);
     if (index != slots) {
-        // Not a locked instruction: only the library's threads past the 127th share a number.
+        // This needs no locked instruction, since only a library's 128th thread shares a number.
         auto &sum = workers_[worker].counts[index][verdict == Verdict::drop ? 1 : 0];
         sum.store(sum.load(relaxed) + 1, relaxed);
     }

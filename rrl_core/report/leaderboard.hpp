@@ -84,7 +84,7 @@ private:
     static constexpr std::size_t ways = 4;
     static constexpr double half_life_ms = 30'000;
     static constexpr double forgotten_below = 0.5;
-    // Beyond those shown, so that an item near the edge keeps its counts.
+    // More are remembered than shown, so that an item near the edge keeps its counts.
     static constexpr std::size_t remembered = 200;
 
     // Misra-Gries: strangers vote the weakest candidate out, so only frequent items stay.

@@ -14,7 +14,7 @@ inline const char *zone_words(Name zone) noexcept
     return zone.empty() ? "names outside all zones" : "zone ";
 }
 
-// Made without allocating.
+// One line for the log. Making it allocates nothing.
 struct LimitLine {
     LimitLine(const Incident &incident, const Policy &policy) noexcept;
     LimitLine(Name overloading_zone, const Policy &policy) noexcept;

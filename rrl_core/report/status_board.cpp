@@ -5,7 +5,7 @@
 namespace xrrl {
 namespace {
 
-// By Counter.
+// This is indexed by Counter.
 constexpr std::array<const char *, counter_names.size()> counter_help = {
     "Limited UDP responses that were sent in their slipped form.",
     "Limited UDP responses and queries that were dropped.",
@@ -61,7 +61,7 @@ const char *mode_name(bool dry_run) noexcept
     return dry_run ? "dry-run" : "enforce";
 }
 
-// Not printf's %f, whose decimal point follows the host's locale.
+// With printf's %f, the decimal point would follow the host's locale.
 std::string thousandths(std::uint64_t value)
 {
     return std::to_string(value / 1000) + "." + std::to_string(value % 1000 + 1000).substr(1);

@@ -26,7 +26,7 @@ public:
         zones_.record(worker, sample);
     }
 
-    // Of the instances that share it.
+    // What the instances that share the board are using.
     struct Users {
         std::vector<Table> tables;
         std::vector<FleetStatus> fleets;

@@ -30,7 +30,7 @@ struct ZoneCounts {
 
     std::uint64_t queries = 0;
     std::uint64_t made_up = 0;
-    // By overload-protection.
+    // These were refused by overload-protection.
     std::uint64_t refused = 0;
     std::uint64_t sent_bytes = 0;
     // 0 where the host does not time its queries.

@@ -13,7 +13,7 @@ constexpr auto relaxed = std::memory_order_relaxed;
 
 // How a slip for want of credit is judged.
 enum class RetryState : std::uint8_t {
-    // Not at all, as for an address without an account.
+    // The slip is ignored, as for an address without an account.
     stranger,
     // Its retry is awaited.
     known,
@@ -86,7 +86,7 @@ struct State {
     RetryState retries = RetryState::stranger;
 };
 
-// A lone slip stands for the many answers before it, and each further pair for half as many.
+// A retry earns the full multiple if one is awaited. Each further two that are awaited halve it.
 std::uint64_t multiple_for(std::uint64_t awaited, const Claim &claim) noexcept
 {
     const std::uint64_t halvings = (std::clamp<std::uint64_t>(awaited, 1, 32) - 1) / 2;

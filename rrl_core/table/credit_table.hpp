@@ -23,9 +23,9 @@ public:
     // In bytes.
     static constexpr std::int64_t most_credit = 8 << 20;
     static constexpr std::int64_t most_debt = 64 << 10;
-    // Longer than a retry takes. After each, a quarter of the awaited ones are given up.
+    // A tick is longer than a retry takes. After each, a quarter of the awaited ones are given up.
     static constexpr Millis tick = 500;
-    // Long, so that a host which seldom asks does not lose what its last retry earned.
+    // This is long, so that a host which seldom asks does not lose what its last retry earned.
     static constexpr Millis half_life = 60 * one_second;
 
     struct Claim {

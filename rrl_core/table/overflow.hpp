@@ -22,7 +22,7 @@ public:
     // Borrows zeroed memory.
     explicit Overflow(std::span<Cell> cells) noexcept : cells_(cells) {}
 
-    // In the tokens of an account with that rate.
+    // Gives what the key's cell owes, in the tokens of an account with that rate.
     [[nodiscard]] std::uint64_t used(std::uint64_t key, std::uint64_t rate,
                                      Instant now) const noexcept
     {
