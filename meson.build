@@ -3,7 +3,7 @@ project(
   'c', 'cpp',
   version: '0.3.0',
   license: 'MIT',
-  meson_version: '>=1.0',
+  meson_version: '>=0.61',
   default_options: ['buildtype=release', 'b_ndebug=if-release', 'c_std=c99', 'cpp_std=c++20',
                     'warning_level=3'],
 )

@@ -32,8 +32,12 @@ class Install:
     root: Path | None = None
     # The module is built with AddressSanitizer, whose runtime has to be loaded first.
     sanitized: bool = False
+    # Where a Knot from source is installed.
+    prefix: Path | None = None
 
     def path(self, program: str) -> Path:
+        if self.prefix:
+            return self.prefix / "sbin" / program
         return self.root / "usr/sbin" / program if self.root else Path(find_program(program))
 
     def loader(self) -> list[str]:
@@ -72,7 +76,16 @@ NEWER = {
 }
 # Made by .ci/sanitizers.
 SANITIZED = Install(Path(f"{BUILD}-address"), sanitized=True)
-DEFAULT = {"": SYSTEM, "sanitized": SANITIZED, **NEWER}[os.environ.get("XRRL_KNOT", "")]
+
+
+def _chosen(name: str) -> Install:
+    """A prefix stands for the Knot that is installed there, with the build of scripts/test-knot."""
+    if name.startswith("/"):
+        return Install(Path(f"{BUILD}-{Path(name).name}"), prefix=Path(name))
+    return {"": SYSTEM, "sanitized": SANITIZED, **NEWER}[name]
+
+
+DEFAULT = _chosen(os.environ.get("XRRL_KNOT", ""))
 
 
 def section(name: str, options: Options, first: str = "id", key: str | None = None) -> str:

@@ -2,6 +2,8 @@
 
 #include "module/module_order.hpp"
 
+#include <poll.h>
+#include <sys/eventfd.h>
 #include <urcu/urcu-memb.h>
 
 namespace xrrl {
@@ -25,15 +27,17 @@ Housekeeper &Housekeeper::get() noexcept
     return housekeeper;
 }
 
-Housekeeper::Housekeeper() noexcept : zones([]() noexcept { sem_post(&get().wake_); })
+// Without an eventfd, the thread finds the workers' requests at its next round.
+Housekeeper::Housekeeper() noexcept
+    : zones([]() noexcept { eventfd_write(get().wake_.get(), 1); }),
+      wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK))
 {
-    sem_init(&wake_, 0, 0);
 }
 
 Housekeeper::~Housekeeper()
 {
     stopping_.store(true, std::memory_order_relaxed);
-    sem_post(&wake_);
+    eventfd_write(wake_.get(), 1);
     if (thread_.joinable()) {
         thread_.join();
     }
@@ -93,12 +97,14 @@ void Housekeeper::run() noexcept
 
 void Housekeeper::answer_workers_for(Millis duration) noexcept
 {
-    constexpr std::uint64_t billion = 1'000'000'000;
-    const std::uint64_t end = clock_nanoseconds(CLOCK_MONOTONIC) + duration * 1'000'000;
-    const timespec deadline{static_cast<time_t>(end / billion), static_cast<long>(end % billion)};
-    while (clock_nanoseconds(CLOCK_MONOTONIC) < end &&
-           sem_clockwait(&wake_, CLOCK_MONOTONIC, &deadline) == 0 &&
-           !stopping_.load(std::memory_order_relaxed)) {
+    for (Millis now = monotonic_now(), end = now + duration; now < end; now = monotonic_now()) {
+        if (pollfd wake{wake_.get(), POLLIN}; poll(&wake, 1, static_cast<int>(end - now)) > 0) {
+            eventfd_t ignored = 0;
+            eventfd_read(wake.fd, &ignored);
+        }
+        if (stopping_.load(std::memory_order_relaxed)) {
+            return;
+        }
         const std::lock_guard lock(log_mutex_);
         zones.answer_request([this](Name zone) { return inspect(zone); }, monotonic_now());
     }

@@ -3,9 +3,9 @@
 
 #include "module/zone_directory.hpp"
 #include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/system/descriptor.hpp"
 
 #include <list>
-#include <semaphore.h>
 #include <set>
 #include <thread>
 
@@ -61,11 +61,11 @@ private:
     Registry registry_;
 
     std::mutex thread_mutex_;
-    // Not a condition variable: workers post to it, and take no lock.
-    sem_t wake_{};
+    // Workers write to this eventfd, which takes no lock as a condition variable would.
+    const Descriptor wake_;
     std::thread thread_;
     bool running_ = false;
-    // Relaxed: the semaphore orders it.
+    // Relaxed: the eventfd orders it.
     std::atomic<bool> stopping_{false};
 
     std::mutex warnings_mutex_;

@@ -57,6 +57,12 @@ endif
 
 urcu_bp_dep = dependency('liburcu-bp')
 version_script = meson.current_source_dir() / 'api/libxrrl.map'
+# The general model of TLS calls into the dynamic loader for each packet. Only glibc lets a library
+# with the quicker one be loaded by dlopen(), as dnsdist does.
+tls_args = cpp.get_supported_arguments('-fno-extern-tls-init')
+if cpp.get_define('__GLIBC__', prefix: '#include <features.h>') != ''
+  tls_args += '-ftls-model=initial-exec'
+endif
 libxrrl = both_libraries(
   'xrrl',
   'api/counters.cpp',
@@ -64,8 +70,7 @@ libxrrl = both_libraries(
   'api/setup.cpp',
   'api/worker.cpp',
   load_plugin,
-  # The general model would call into the dynamic loader for each packet.
-  cpp_args: cpp.get_supported_arguments('-ftls-model=initial-exec', '-fno-extern-tls-init'),
+  cpp_args: tls_args,
   objects: core.extract_all_objects(recursive: false),
   include_directories: [source_root, public_include],
   dependencies: [urcu_bp_dep, threads_dep],

@@ -47,11 +47,12 @@ need_all_build_packages() {
 }
 
 # Usage: configure FOLDER [MESON OPTION]...
-# Again each time, so that it finds packages that were installed since.
+# Again each time, so that it finds packages that were installed since. Warnings are fatal, since
+# that is how meson tells of a feature that its oldest supported version lacks.
 configure() {
     local again=() output
     [ ! -e "$1/build.ninja" ] || again=(--reconfigure)
-    output=$(meson setup "${again[@]}" "${@:2}" "$1" "$source_dir" 2>&1) || {
+    output=$(meson setup --fatal-meson-warnings "${again[@]}" "${@:2}" "$1" "$source_dir" 2>&1) || {
         echo "$output" >&2
         return 1
     }

@@ -1,6 +1,7 @@
 #include "rrl_core/base/text.hpp"
 
 #include <algorithm>
+#include <clocale>
 #include <cstring>
 
 namespace xrrl {
@@ -70,9 +71,9 @@ std::string mebibytes(std::uint64_t bytes)
 
 std::string system_message(int code)
 {
-    // Not in the host's language, whose letters may not be ASCII.
-    const char *message = strerrordesc_np(code);
-    return message != nullptr ? message : "error " + std::to_string(code);
+    // The host's own language may have letters that are not ASCII.
+    static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
+    return plain != nullptr ? strerror_l(code, plain) : "error " + std::to_string(code);
 }
 
 } // namespace xrrl

@@ -15,6 +15,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
+// musl's glob() has no braces, and so neither have the servers that are built with it.
+#ifdef GLOB_BRACE
+constexpr int glob_flags = GLOB_BRACE;
+#else
+constexpr int glob_flags = 0;
+#endif
+
 std::string read_stream(std::istream &stream, const std::string &name)
 {
     std::string bytes(Sources::max_file_size + 1, '\0');
@@ -45,7 +52,7 @@ std::vector<std::string> matches(const fs::path &folder, const std::string &patt
     glob_t found{};
     std::vector<std::string> paths;
     // NOLINTNEXTLINE(concurrency-mt-unsafe)
-    if (glob((fs::path(escaped) / pattern).c_str(), GLOB_BRACE, nullptr, &found) == 0) {
+    if (glob((fs::path(escaped) / pattern).c_str(), glob_flags, nullptr, &found) == 0) {
         paths.assign(found.gl_pathv, found.gl_pathv + found.gl_pathc);
     }
     globfree(&found);
@@ -62,16 +69,16 @@ bool is_within(const fs::path &path, const fs::path &folder)
 // of the path come first.
 std::vector<std::string> copies_of(const fs::path &pattern, const fs::path &folder)
 {
-    for (auto from = std::next(pattern.begin()); from != pattern.end(); ++from) {
+    for (auto before = pattern.begin(), from = std::next(before); from != pattern.end();
+         before = from++) {
         const fs::path end = std::accumulate(from, pattern.end(), fs::path(), std::divides());
         // Above the folder, the path has to lead back into its parent. A bare pattern would match
         // the main file's own neighbours.
         for (fs::path base = folder; base.has_relative_path(); base = base.parent_path()) {
-            const bool plausible =
-                base == folder
-                    ? end.has_parent_path() || !has_wildcard(end) ||
-                          std::prev(from)->string() == folder.filename()
-                    : end.has_parent_path() && is_within(base / end, folder.parent_path());
+            const bool plausible = base == folder ? end.has_parent_path() || !has_wildcard(end) ||
+                                                        before->string() == folder.filename()
+                                                  : end.has_parent_path() &&
+                                                        is_within(base / end, folder.parent_path());
             if (auto paths = plausible ? matches(base, end) : std::vector<std::string>{};
                 !paths.empty()) {
                 return paths;

@@ -14,14 +14,16 @@ unsigned on_threads(unsigned count, const std::function<unsigned(unsigned)> &ste
 {
     std::atomic<unsigned> total{0};
     std::barrier start(count);
-    std::vector<std::jthread> threads;
+    std::vector<std::thread> threads;
     for (unsigned index = 0; index < count; ++index) {
         threads.emplace_back([&, index] {
             start.arrive_and_wait();
             total += step(index);
         });
     }
-    threads.clear();
+    for (std::thread &thread : threads) {
+        thread.join();
+    }
     return total;
 }
 
