@@ -7,7 +7,10 @@
 -- luacheck: read globals AllRule NotRule SetTagResponseAction addCacheInsertedResponseAction
 -- luacheck: read globals addResponseAction enableLuaConfiguration inClientStartup inConfigCheck
 -- luacheck: read globals addMaintenanceCallback declareMetric incMetric
-local ffi = require("ffi")
+local has_ffi, ffi = pcall(require, "ffi")
+if not has_ffi then
+    error("xrrl: this dnsdist is built with plain Lua, and xrrl needs one with LuaJIT", 0)
+end
 
 -- From xrrl.h.
 ffi.cdef([[

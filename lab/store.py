@@ -53,6 +53,14 @@ class Store(Server):
             return {**client.info(), "keys": client.dbsize()}
 
 
+class Sentinel(Store):
+    def __init__(self, config: str) -> None:
+        super().__init__("--sentinel", config=config)
+
+    def is_ready(self) -> bool:
+        return "+monitor" in self.log()
+
+
 class Relay:
     """Delays each direction by half the round trip. While `cut`, it passes nothing on."""
 

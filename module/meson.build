@@ -12,7 +12,8 @@ endif
 
 # Beside a built-in mod-rrl, rrl.so would be refused with an error at every start.
 install_rrl = get_option('install_rrl').enabled()
-knotc = find_program('knotc', dirs: ['/usr/sbin', '/usr/local/sbin'], required: false)
+knot_prefix = knotd_dep.get_variable('prefix', default_value: '/usr')
+knotc = find_program(knot_prefix / 'sbin/knotc', knot_prefix / 'bin/knotc', 'knotc', required: false)
 if get_option('install_rrl').auto() and knotc.found()
   install_rrl = run_command(find_program('lacks-builtin-rrl'), knotc, module_dir,
                             check: false).returncode() == 0
@@ -63,3 +64,6 @@ foreach name, install : {'xrrl': true, 'rrl': install_rrl}
     install_dir: module_dir,
   )
 endforeach
+
+meson.add_install_script('say-how-to-load', knotc.found() ? knotc.full_path() : 'knotc',
+                         get_option('prefix') / module_dir / 'xrrl.so')

@@ -42,6 +42,15 @@ groups:
         annotations:
           summary: "xrrl on {{ $labels.instance }} has stopped writing its status file."
 
+      - alert: XrrlStatusMissing
+        # With several servers, write one for each: absent(...{instance="NAME"}).
+        expr: absent(xrrl_status_timestamp_seconds)
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "No status file of xrrl is exported; knotd's log says if it cannot write it."
+
       - alert: XrrlFleetDisconnected
         expr: xrrl_fleet_connected == 0
         for: 2m

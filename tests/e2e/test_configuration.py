@@ -163,3 +163,16 @@ def test_counters_reach_the_statistics_file(start, tmp_path):
     dump = tmp_path / "stats.yaml"
     wait_until(lambda: dump.exists() and "response: 4" in dump.read_text(), 10, "the statistics")
     assert "slipped: 4" in dump.read_text()
+
+
+def test_installation_prints_the_section_that_makes_knot_load_the_module():
+    server = Knot(Setup())
+    knotc = server.folder / "knotc"
+    program = " ".join([*server.install.loader(), str(server.programs["knotc"])])
+    knotc.write_text(f'#!/bin/sh\nexec {program} "$@"\n')
+    knotc.chmod(0o755)
+    script, module = SOURCE / "module/say-how-to-load", server.install.build / "module/xrrl.so"
+    printed = subprocess.check_output([script, knotc, module], text=True).partition("template:")[2]
+    server.config.write_text(printed + "template:\n  - id: default\n    global-module: mod-xrrl\n")
+    assert "module:" in printed and server.check_config().returncode == 0
+    assert subprocess.check_output([script, "true", module]) == b""

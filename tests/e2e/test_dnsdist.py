@@ -11,7 +11,7 @@ from tool import succeed
 from lab.busy import large_name
 from lab.comparison import ROWS, XRRL_OPTIONS, flood, play_rows
 from lab.dnsdist import CACHE, Dnsdist, limiting, version
-from lab.knot import Setup
+from lab.knot import SOURCE, Setup
 from lab.query import is_truncated, query
 from lab.server import wait_until
 from lab.store import Store
@@ -175,6 +175,11 @@ def test_bad_option_fails_the_check(start):
     server = Dnsdist(start(Setup()), limiting({"slip": 101}))
     result = subprocess.run([*server.program(), "--check-config"], capture_output=True, text=True)
     assert result.returncode != 0 and "slip: '101'" in result.stdout + result.stderr
+
+
+def test_plain_lua_is_named_as_the_cause():
+    result = subprocess.run(["lua5.1", SOURCE / "dnsdist/xrrl.lua"], capture_output=True, text=True)
+    assert result.returncode != 0 and "xrrl needs one with LuaJIT" in result.stderr
 
 
 @pytest.mark.paced

@@ -15,10 +15,12 @@ from lab.fleet import spread_over
 from lab.knot import SOURCE, Knot, Setup
 from lab.namespace import add_address, own_network
 from lab.server import reserve_port
-from lab.store import Store
+from lab.store import Sentinel, Store
 from lab.traffic import play
 
 SECRET = "correct-horse"
+FIRST, SECOND = "192.0.2.10", "192.0.2.11"
+STORE_CONF = (SOURCE / "doc/examples/store.conf").read_text()
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="a namespace needs root")
 
 
@@ -55,23 +57,48 @@ def with_hosts(folder, text):
     return ["unshare", "-m", "sh", "-ec", f'mount --bind {folder}/hosts /etc/hosts; exec "$@"', "-"]
 
 
+@pytest.fixture
+def manuals_stores(stack):
+    """A primary at FIRST and its replica at SECOND, from the manual's file."""
+    stack.enter_context(own_network())
+    add_address(FIRST)
+    add_address(SECOND)
+    text = STORE_CONF.replace("REPLICAS-PASSWORD", "replicas")
+    secrets = {"MEMBERS": SECRET, "ADMIN": "admin", "REPLICAS": "replicas", "SENTINEL": "sentinel"}
+    for word, secret in secrets.items():
+        text = text.replace(f"{word}-SHA256", hashlib.sha256(secret.encode()).hexdigest())
+    copy = text.replace(f"bind {FIRST} 127.0.0.1", f"bind {SECOND}") + f"replicaof {FIRST} 6379\n"
+    return [stack.enter_context(Store(config=each)) for each in (text, copy)]
+
+
+@needs_root
+def test_sentinel_fails_over_with_the_manuals_file(manuals_stores, start, stack, password):
+    primary, replica = manuals_stores
+    replica.wait_for_log("Finished with success", 15)
+    settings = ["auth-user main sentinel", "auth-pass main sentinel"]
+    settings += ["down-after-milliseconds main 500", "failover-timeout main 5000"]
+    lines = [f"monitor main {FIRST} 6379 2", *settings]
+    # The two must find each other through the stores' channel to reach their quorum.
+    for port in (26379, 26380):
+        text = f"bind 127.0.0.1\nport {port}\n" + "".join(f"sentinel {line}\n" for line in lines)
+        sentinel = stack.enter_context(Sentinel(text))
+    for event in ("+sentinel sentinel", f"+slave slave {SECOND}"):
+        sentinel.wait_for_log(event, 20)
+    urls = [f"redis://xrrl@{host}" for host in (FIRST, SECOND)]
+    server = start(member_of(*urls, fleet_password_file=password))
+    wait_for_lines(server, f"{FOUND} redis://{FIRST}")
+    primary.stop()
+    sentinel.wait_for_log("+switch-master", 40)
+    wait_for_lines(server, f"{FOUND} redis://{SECOND}")
+
+
 @needs_root
 def test_manuals_file_is_closed_to_others_and_lasts_through_restart_and_failover(
-    start, stack, password
+    manuals_stores, start, password
 ):
-    stack.enter_context(own_network())
-    first, second = "192.0.2.10", "192.0.2.11"
-    add_address(first)
-    add_address(second)
-    text = (SOURCE / "doc/examples/store.conf").read_text()
-    with pytest.raises(RuntimeError), Store(config=text):
+    (primary, replica), first, second = manuals_stores, FIRST, SECOND
+    with pytest.raises(RuntimeError), Store(config=STORE_CONF):
         pass
-    text = text.replace("REPLICAS-PASSWORD", "replicas")
-    for word, secret in (("MEMBERS", SECRET), ("ADMIN", "admin"), ("REPLICAS", "replicas")):
-        text = text.replace(f"{word}-SHA256", hashlib.sha256(secret.encode()).hexdigest())
-    primary = stack.enter_context(Store(config=text))
-    copy = text.replace(f"bind {first} 127.0.0.1", f"bind {second}") + f"replicaof {first} 6379\n"
-    replica = stack.enter_context(Store(config=copy))
 
     def as_admin(host, *command):
         with redis.Redis(host, username="admin", password="admin") as client:
@@ -86,7 +113,7 @@ def test_manuals_file_is_closed_to_others_and_lasts_through_restart_and_failover
     assert "127.10.0.0/24" in succeed("fleet", *urls, "--password-file", password).stdout
     assert f"{FOUND} redis://{first}" in server.log() and LOST not in server.log()
     used = as_admin(first, "INFO", "commandstats")
-    granted = re.search("user xrrl .*", text)[0]
+    granted = re.search("user xrrl .*", STORE_CONF)[0]
     assert [name for name in re.findall(r"\+(\w+)", granted) if f"cmdstat_{name}" not in used] == []
     replica.wait_for_log("Finished with success", 15)
 

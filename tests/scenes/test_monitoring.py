@@ -25,6 +25,21 @@ def hastened(rules):
     return rules.replace("> 120", "> 8").replace("> 1000", "> 5")
 
 
+def empty_panels(prometheus, instance, mode):
+    def expression(target):
+        text = target["expr"].replace("$instance", instance).replace("$mode", mode)
+        return text.replace("$__rate_interval", "10s")
+
+    panels = DASHBOARD["panels"]
+    return [p["title"] for p in panels for t in p["targets"] if not prometheus.query(expression(t))]
+
+
+def test_alert_fires_if_the_file_is_never_written():
+    with NodeExporter() as exporter, Prometheus({"a": exporter}, hastened(RULES)) as prometheus:
+        missing = 'ALERTS{alertstate="firing",alertname="XrrlStatusMissing"}'
+        wait_until(lambda: prometheus.query(missing), 20, "the alert")
+
+
 def test_each_alert_fires_in_its_scene_none_for_a_resolver_and_each_panel_has_data():
     with ExitStack() as stack:
         store = stack.enter_context(Store())
@@ -60,16 +75,20 @@ def test_each_alert_fires_in_its_scene_none_for_a_resolver_and_each_panel_has_da
             for each in running:
                 each.result()
         firing = prometheus.query('ALERTS{alertstate="firing"}')
-        empty = [
-            panel["title"]
-            for panel in DASHBOARD["panels"]
-            for target in panel["targets"]
-            if not prometheus.query(
-                target["expr"].replace("$instance", ".+").replace("$__rate_interval", "10s")
-            )
+        empty = empty_panels(prometheus, ".+", "enforce")
+        dry = "XrrlDryRunWouldLimit"
+        assert {each["mode"] for each in prometheus.query(f'xrrl_policy{{instance="{dry}"}}')} == {
+            "dry-run"
+        }
+        # That server has no overload and no fleet.
+        assert empty_panels(prometheus, dry, "dry-run") == [
+            "Refused for overload",
+            "Fleet members",
+            "Accounts shared with the fleet",
         ]
         assert servers["resolver"].counters()["limited[retry-credit]"] > 10 * SECONDS
 
     in_own_scene = {each["instance"] for each in firing if each["alertname"] == each["instance"]}
-    assert in_own_scene == set(re.findall(r"alert: (\w+)", RULES))
+    assert in_own_scene == set(re.findall(r"alert: (\w+)", RULES)) - {"XrrlStatusMissing"}
+    assert "XrrlStatusMissing" not in {each["alertname"] for each in firing}
     assert [alert for alert in firing if alert["instance"] == "resolver"] == [] and empty == []
