@@ -16,6 +16,10 @@ step() {
     "$@"
 }
 
+project_version() {
+    sed -n "s/^ *version: '\(.*\)'.*/\1/p" "$source_dir/meson.build"
+}
+
 need_packages() {
     local package missing=()
     for package in "$@"; do

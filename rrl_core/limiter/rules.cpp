@@ -45,7 +45,7 @@ std::uint64_t advance_for(const Policy &policy) noexcept
 }
 
 // Advances are spent later than they are charged. So that the promise holds all the same, each rung
-// gives up as much of its capacity as its networks can hold in advances.
+// gives up as much of its reserve as its networks can hold in advances.
 void make_room_for_advances(Rung &rung, unsigned client_length, std::uint64_t advance) noexcept
 {
     const std::uint64_t rate = rung.allowance.rate;
@@ -54,6 +54,7 @@ void make_room_for_advances(Rung &rung, unsigned client_length, std::uint64_t ad
     const std::uint64_t most_a_second = one_each <= rate / 2 ? rate : rate / 8;
     const std::uint64_t held = std::min(one_each, most_a_second * (ByteAdvances::seconds_kept + 2));
     rung.allowance = Allowance::of(rate, rung.allowance.capacity - held);
+    rung.reserve -= std::min(held, rung.reserve);
     rung.advance_needs = rung.allowance.capacity - most_a_second + advance;
 }
 

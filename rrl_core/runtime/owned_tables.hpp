@@ -25,7 +25,7 @@ public:
           tables{Table(buckets.data(), size,
                        Overflow(zeroed<Overflow::Cell>(Overflow::cells_for(size)))),
                  SeenFilter(zeroed<SeenFilter::Tag>(SeenFilter::tags_for(size))),
-                 ByteAdvances(zeroed<ByteAdvances::Word>(ByteAdvances::words_for(size))),
+                 ByteAdvances(zeroed<ByteAdvances::Word>(ByteAdvances::word_count)),
                  CreditTable(zeroed<CreditTable::Group>(CreditTable::groups_for(size))),
                  KnownClients(zeroed<KnownClients::Set>(KnownClients::sets_for(size))),
                  SlipCounter(zeroed<SlipCounter::Counts>(workers + 1)),

@@ -3,7 +3,6 @@
 
 #include "rrl_core/base/basics.hpp"
 
-#include <algorithm>
 #include <atomic>
 
 namespace xrrl {
@@ -20,10 +19,7 @@ public:
     // Relaxed: each word stands alone. A lost exchange sends the response to the accounts.
     using Word = std::atomic<std::uint64_t>;
 
-    static constexpr std::size_t words_for(std::size_t buckets) noexcept
-    {
-        return std::max<std::size_t>(buckets / 4, 1024);
-    }
+    static constexpr std::size_t word_count = 1U << 17;
 
     // One network's advance.
     class Ref {

@@ -12,14 +12,17 @@ from lab.knot import SOURCE, SYSTEM, Install, Knot, Setup
 from lab.store import Store
 from lab.traffic import play
 
-# The first release with fleets, 0.2.0.
-RELEASE = "94ffafb"
+# The releases with fleets: 0.2.0 and 0.3.0.
+RELEASES = ["94ffafb", "168f739"]
 
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    archive = subprocess.run(["git", "-C", SOURCE, "archive", RELEASE], capture_output=True)
+    return [built(commit, tmp_path_factory.mktemp("released")) for commit in RELEASES]
+
+
+def built(commit, folder):
+    archive = subprocess.run(["git", "-C", SOURCE, "archive", commit], capture_output=True)
     if archive.returncode != 0:
         pytest.skip("NOT TESTED: this checkout lacks the history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
@@ -30,13 +33,13 @@ def released(tmp_path_factory):
 
 
 @pytest.mark.parametrize("carpet", [False, True], ids=["one victim", "beside a carpet"])
-def test_members_of_both_releases_share_one_budget(released, carpet):
+def test_members_of_all_releases_share_one_budget(released, carpet):
     with ExitStack() as stack:
         store = stack.enter_context(Store())
         options = {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
         servers = [
             stack.enter_context(Knot(Setup.with_global(options), install))
-            for install in (released, SYSTEM) * 3
+            for install in (released[0], SYSTEM, released[1]) * 2
         ]
         if carpet:
             # It makes the new members take turns.
