@@ -133,8 +133,13 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
                                      const Lookup *lookup) noexcept
 {
     const SharedTables &tables = limiter.tables;
-    return {query,         lookup,         *limiter.clock,
-            tables.secret, tables.clients, tables.overload[limiter.rules.dry_run ? 1 : 0]};
+    return {query,
+            lookup,
+            *limiter.clock,
+            tables.secret,
+            tables.clients,
+            tables.overload[limiter.rules.dry_run ? 1 : 0],
+            limiter.rules.dry_run};
 }
 
 // Neither credit nor a cookie excuses a client here: the resolvers that relay a flood have both.
@@ -170,8 +175,7 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
 [[gnu::noinline]] void stop_timing(const Limiter &limiter, Finished &finished, const Query &query,
                                    const Response *response, const Lookup *lookup) noexcept
 {
-    const bool truncated =
-        finished.decision.verdict == Verdict::slip_truncated && !limiter.rules.dry_run;
+    const bool truncated = finished.decision.verdict == Verdict::slip_truncated;
     finished.timing = limiter.guards[query.worker].stop(guard_context(limiter, query, lookup),
                                                         response, truncated);
 }

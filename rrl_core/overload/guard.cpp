@@ -139,12 +139,14 @@ OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) no
 
     current_.contested = true;
     const std::uint64_t random = scramble(++draws_ + context.secret.reduce[0]);
-    const LoadShedder::Admission admission = shedder_.admit(
-        {current_.name, really_asking, quietness, cost}, random, load_.budget(), current_.started);
-    if (admission == LoadShedder::Admission::admitted) {
+    const LoadShedder::Candidate candidate{current_.name, really_asking, quietness, cost};
+    // The budget follows a loss of processor time only after some periods, and the socket's buffer
+    // does not last that long. A dry run's buffer is always full.
+    if (shedder_.admits(candidate, random, load_.budget(), current_.started) &&
+        ((really_asking && in_use) || context.dry_run || !context.lookup->is_backlogged())) {
         return Action::admit;
     }
-    if (admission == LoadShedder::Admission::deferred) {
+    if (!shedder_.is_part_of_relayed_flood(candidate, load_.budget())) {
         return query.over_udp() ? Action::truncate : Action::admit;
     }
     if (query.over_udp() && context.clients.is_check_due(client, query.now, random)) {
@@ -237,7 +239,7 @@ Timing OverloadGuard::stop(const Context &context, const Response *response,
     const Timing timing{elapsed, weight_,
                         current_.refused ? current_.name != NameUse::in_use
                                          : response != nullptr && response->flow.is_made_up()};
-    if (truncated && now < shedding_until_) {
+    if (truncated && !context.dry_run && now < shedding_until_) {
         context.clients.note_truncation({context.secret, query.client}, query.now);
     }
     if (--entered_ != 0) {

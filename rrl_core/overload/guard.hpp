@@ -55,6 +55,7 @@ public:
         const HashSecret &secret;
         const KnownClients &clients;
         Shared &shared;
+        bool dry_run;
     };
 
     enum class Action : std::uint8_t {

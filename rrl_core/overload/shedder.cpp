@@ -35,8 +35,8 @@ double LoadShedder::demand_between(unsigned first, unsigned end) const noexcept
            std::max(busy_time_, 1.0F);
 }
 
-LoadShedder::Admission LoadShedder::admit(const Candidate &candidate, std::uint64_t random,
-                                          double budget, Nanos now) noexcept
+bool LoadShedder::admits(const Candidate &candidate, std::uint64_t random, double budget,
+                         Nanos now) noexcept
 {
     const unsigned priority = priority_of(candidate);
     asked_[priority] += static_cast<float>(candidate.cost);
@@ -53,14 +53,16 @@ LoadShedder::Admission LoadShedder::admit(const Candidate &candidate, std::uint6
                                                               : few / 2;
     // A slower answer counts as this long, so that a slow backend's answers do not come in runs.
     constexpr double longest_unit = 250 * one_microsecond;
-    if (backlog_ <= answers * std::min(typical_cost_, longest_unit)) {
-        return Admission::admitted;
-    }
-    has_refused_ = true;
+    const bool has_room = backlog_ <= answers * std::min(typical_cost_, longest_unit);
+    has_refused_ |= !has_room;
+    return has_room;
+}
+
+bool LoadShedder::is_part_of_relayed_flood(const Candidate &candidate, double budget) const noexcept
+{
+    const unsigned priority = priority_of(candidate);
     return candidate.really_asking && is_relayed_ &&
-                   demand_between(priority, priority + 1) > small_part * budget
-               ? Admission::rejected
-               : Admission::deferred;
+           demand_between(priority, priority + 1) > small_part * budget;
 }
 
 void LoadShedder::charge(Nanos duration, bool spared, double budget, Nanos now) noexcept

@@ -24,17 +24,13 @@ public:
         unsigned quietness = 0;
         Nanos cost = 0;
     };
-    enum class Admission : std::uint8_t {
-        admitted,
-        // There is no time for it now, but so few are like it that TCP can take them.
-        deferred,
-        // There is no time for it, and it is part of a flood that would move to TCP.
-        rejected,
-    };
 
     // `budget` is the share of the clock that costly answers may take. `random` is uniform.
-    [[nodiscard]] Admission admit(const Candidate &candidate, std::uint64_t random, double budget,
-                                  Nanos now) noexcept;
+    [[nodiscard]] bool admits(const Candidate &candidate, std::uint64_t random, double budget,
+                              Nanos now) noexcept;
+    // Tells whether there are so many like it that they would move the flood to TCP.
+    [[nodiscard]] bool is_part_of_relayed_flood(const Candidate &candidate,
+                                                double budget) const noexcept;
     // For each costly answer. `spared` is true if it did not have to be admitted.
     void charge(Nanos duration, bool spared, double budget, Nanos now) noexcept;
     // Moves the cutoff, at the end of a period that took `elapsed`.
