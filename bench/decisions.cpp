@@ -33,7 +33,8 @@ struct Core {
     std::shared_ptr<CompiledConfig> compiled;
 };
 
-// `flows` 0 means that every response opens a new account. Unless `shared`, each thread has its own.
+// `flows` 0 means that every response opens a new account. Threads have their own accounts, unless
+// they are `shared`.
 void run_core(benchmark::State &state, const Core &core, std::uint32_t flows, bool shared = false)
 {
     const Limiter limiter = core.compiled->limiter();

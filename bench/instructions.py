@@ -117,7 +117,8 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
     setup = Setup(global_modules=[module] if module else [])
     if module == "mod-rrl":
         setup = Setup.with_global({"rate-limit": 1000}, module)
-    setup.signing, setup.server = "nsec", {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
+    setup.signing = "nsec"
+    setup.server = {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
     names = "".join(f"{label}{n} A 192.0.2.1\n" for label in "ab" for n in range(NAMES))
     setup.files, setup.zones = {"many.zone": full_zone() + names}, {ORIGIN: {"file": "many.zone"}}
     count = QUERIES_FOR_XRRL if module == "mod-xrrl" else QUERIES
@@ -128,7 +129,8 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
 def report_kinds(install: Install, only: str) -> None:
     heading, columns = [f"Knot {install.version}, added: built-in; xrrl"], []
     for clients in (each for each in CLIENTS if only in each):
-        alone, *limiters = (count_kinds(name, install, clients) for name in ("", "mod-rrl", "mod-xrrl"))
+        modules = ("", "mod-rrl", "mod-xrrl")
+        alone, *limiters = (count_kinds(name, install, clients) for name in modules)
         heading.append(clients)
         columns.append(
             ["; ".join(f"{each[kind] - alone[kind]:5,.0f}" for each in limiters) for kind in alone]
@@ -138,7 +140,8 @@ def report_kinds(install: Install, only: str) -> None:
 
 
 def report_floods(install: Install, only: str) -> None:
-    rows: list[list[object]] = [[f"Knot {install.version}, flood", "no limiter", "built-in", "xrrl"]]
+    title = f"Knot {install.version}, flood"
+    rows: list[list[object]] = [[title, "no limiter", "built-in", "xrrl"]]
     for flood in (MAIN_FLOODS[0], MAIN_FLOODS[3]):
         if only in f"flood of {flood.name}":
             unlimited = flood.setup("mod-xrrl")

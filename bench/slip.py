@@ -28,4 +28,5 @@ def report(rounds: int) -> None:
     labels += [f"seconds until known: slip {n}, {pace}" for n in SLIPS for pace in PACES]
     # They mostly wait, each in its own network.
     with ThreadPoolExecutor(len(RESOLVERS)) as pool:
-        print_table([["Times are median; longest", *RESOLVERS], *zip(labels, *pool.map(column, RESOLVERS))])
+        columns = pool.map(column, RESOLVERS)
+    print_table([["Times are median; longest", *RESOLVERS], *zip(labels, *columns)])

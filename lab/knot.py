@@ -112,7 +112,7 @@ class Setup:
     server: Options = field(default_factory=dict)
     # Further sections, as text.
     extra: str = ""
-    # Further files for the server's folder, by name. A section's options may name them as {folder}/.
+    # Further files for the server's folder, by name. Options may name them as {folder}/.
     files: dict[str, str] = field(default_factory=dict)
     module_files: dict[str, str] = field(default_factory=lambda: dict(MODULE_FILES))
 

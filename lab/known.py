@@ -24,7 +24,9 @@ LONGEST_WAIT = 40
 
 
 @contextmanager
-def _flooded(name: str, host: str, slip: int | None, known: bool) -> Iterator[tuple[Resolver, Relay]]:
+def _flooded(
+    name: str, host: str, slip: int | None, known: bool
+) -> Iterator[tuple[Resolver, Relay]]:
     """Without a slip there is no limiter. The resolver is 30 ms away."""
     options = {"recommended": "on", "slip": slip}
     setup = Setup.with_global(options) if slip and host == "Knot" else Setup()

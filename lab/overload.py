@@ -20,7 +20,7 @@ from lab.zone import ORIGIN, OTHER, minimal_zone
 ONSET = 1
 # How many names of each kind are in use. Their TTL is a second, so resolvers keep asking.
 NAMES = 200
-IN_USE = {
+IN_USE: dict[str, Callable[[int], str]] = {
     "in the zone file": lambda n: f"u{n % NAMES}.{ORIGIN}",
     "from mod-geoip": lambda n: f"g{n % NAMES}.{ORIGIN}",
     "in use under a wildcard": lambda n: f"w{n % NAMES}.wild.{ORIGIN}",
@@ -30,7 +30,11 @@ MISSING = "missing, asked once"
 QUIET = "missing, from a quiet network"
 # Not a lookup: the flood's answers, as a share of what the worker can give.
 FLOOD = "the flood, of capacity"
-MODULES = {"no module": [], "built-in": ["mod-rrl/main"], "xrrl": ["mod-xrrl"]}
+MODULES: dict[str, list[str]] = {
+    "no module": [],
+    "built-in": ["mod-rrl/main"],
+    "xrrl": ["mod-xrrl"],
+}
 
 
 def resolver_address(number: int) -> str:
@@ -184,8 +188,8 @@ def print_shares(title: str, columns: Mapping[str, Mapping[str, float]]) -> None
 def through_resolver(
     name: str, column: str, scene: Scene, seconds: float, install: Install = DEFAULT
 ) -> dict[str, float]:
-    """The lookups of a real resolver, 30 ms away. If the flood is relayed, the resolver's 400 random
-    names a second are part of it. Needs own_network()."""
+    """The lookups of a real resolver, 30 ms away. If the flood is relayed, the resolver's 400
+    random names a second are part of it. Needs own_network()."""
     kinds = {OTHER_ZONE: lambda n: f"u{n % NAMES}.{OTHER}", **IN_USE}
     streams = {kind: Lookups(names, 30) for kind, names in kinds.items()}
     streams[MISSING] = Lookups(lambda n: f"bot{n}.{ORIGIN}", 400 if scene.way == "retry" else 30)

@@ -197,7 +197,8 @@ def test_file_without_one_readable_packet_is_a_failure(write):
 
 
 @pytest.mark.skipif(
-    DEFAULT.root is not None or DEFAULT.prefix is not None, reason="mod-dnstap is installed for the system's Knot"
+    DEFAULT.root is not None or DEFAULT.prefix is not None,
+    reason="mod-dnstap is installed for the system's Knot",
 )
 @pytest.mark.parametrize("queries", ["on", "off"])
 def test_dnstap_of_the_real_module(start, tmp_path, queries):

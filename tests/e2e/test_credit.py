@@ -49,11 +49,14 @@ def test_transfers_earn_nothing_and_large_answers_what_udp_would_carry(start):
 
 @pytest.mark.paced
 def test_answers_that_knot_trims_for_udp_earn_credit(start):
-    hosts = "".join(f"@ MX 10 m{n}\nm{n} A 192.0.2.{n}\nm{n} AAAA 2001:db8::{n}\n" for n in range(6))
+    hosts = "".join(
+        f"@ MX 10 m{n}\nm{n} A 192.0.2.{n}\nm{n} AAAA 2001:db8::{n}\n" for n in range(6)
+    )
     setup = bare(signing="nsec", files={"mail.zone": minimal_zone() + hosts})
     setup.zones = {ORIGIN: {"file": "mail.zone"}}
     server, asked = start(setup), query(ORIGIN, MX, dnssec=True)
-    tally = play(server.port, [Stream(500, lambda _: asked, lambda _: SOURCE, retries=True)], 5, 1)[0]
+    stream = Stream(500, lambda _: asked, lambda _: SOURCE, retries=True)
+    tally = play(server.port, [stream], 5, 1)[0]
     assert min(map(len, tally.over_tcp.values())) > 1232 and tally.answered_share == 1
     assert tally.slipped <= MOST_SLIPPED * len(tally.queries)
 

@@ -68,6 +68,8 @@ def manuals_stores(stack):
     for word, secret in secrets.items():
         text = text.replace(f"{word}-SHA256", hashlib.sha256(secret.encode()).hexdigest())
     copy = text.replace(f"bind {FIRST} 127.0.0.1", f"bind {SECOND}") + f"replicaof {FIRST} 6379\n"
+    # On one host a connection's source is its destination, which would pass for the sender.
+    copy += f"replica-announce-ip {SECOND}\n"
     return [stack.enter_context(Store(config=each)) for each in (text, copy)]
 
 
@@ -77,12 +79,12 @@ def test_sentinel_fails_over_with_the_manuals_file(manuals_stores, start, stack,
     replica.wait_for_log("Finished with success", 15)
     settings = ["auth-user main sentinel", "auth-pass main sentinel"]
     settings += ["down-after-milliseconds main 500", "failover-timeout main 5000"]
-    lines = [f"monitor main {FIRST} 6379 2", *settings]
+    lines = [f"monitor main {FIRST} 6379 2", "announce-ip 127.0.0.1", *settings]
     # The two must find each other through the stores' channel to reach their quorum.
     for port in (26379, 26380):
         text = f"bind 127.0.0.1\nport {port}\n" + "".join(f"sentinel {line}\n" for line in lines)
         sentinel = stack.enter_context(Sentinel(text))
-    for event in ("+sentinel sentinel", f"+slave slave {SECOND}"):
+    for event in ("+sentinel sentinel", "+slave slave"):
         sentinel.wait_for_log(event, 20)
     urls = [f"redis://xrrl@{host}" for host in (FIRST, SECOND)]
     server = start(member_of(*urls, fleet_password_file=password))

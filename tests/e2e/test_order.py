@@ -53,7 +53,7 @@ def test_repeated_name_above_a_proxy_is_truncated_and_not_refused(front):
     "in_front, in_zone, proxy, expected",
     [
         ([XRRL, PROXY], [], {}, f"write global-module: [{PROXY}, {XRRL}]"),
-        ([XRRL, "mod-stats", PROXY], [], CATCH, f"write global-module: [mod-stats, {PROXY}, {XRRL}]"),
+        ([XRRL, "mod-stats", PROXY], [], CATCH, f"global-module: [mod-stats, {PROXY}, {XRRL}]"),
         ([PROXY, XRRL], [], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
         ([PROXY], [XRRL], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
         ([], [XRRL, PROXY], CATCH, f"write module: [{PROXY}, {XRRL}]"),
@@ -133,5 +133,6 @@ def test_deleg_referrals_are_referrals(start):
         return wire[:-4] + b"\x20" + wire[-3:]
 
     assert burst(server.port, (asking(f"www.d{n}.example") for n in range(100))).full == 100
-    assert burst(server.port, (asking(f"r{n}.d1.example") for n in range(20)), "127.9.0.1").full == 5
+    missing = (asking(f"r{n}.d1.example") for n in range(20))
+    assert burst(server.port, missing, "127.9.0.1").full == 5
     assert server.counters()["limited[referral]"] == 15

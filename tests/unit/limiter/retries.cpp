@@ -96,7 +96,10 @@ TEST(steady_clients_slip_5_percent_at_most_whatever_the_distance_hosts_and_serve
         Sender &client =
             site.add({hosts(resolver, 1U << random() % 7),
                       steady(servers * (100 + static_cast<unsigned>(random() % 900))), denial, 10});
-        assert_in_range(slipped_until(site, client, 30 * one_second), 0, 50);
+        // Behind a load balancer one server can start in debt, until debts are next cancelled.
+        const bool balanced = servers > 1 && !site.retries_reach_the_same_server;
+        assert_in_range(slipped_until(site, client, CreditTable::half_life), 0,
+                        balanced ? 1000 / servers + 50 : 50);
         assert_in_range(slipped_until(site, client, 90 * one_second), 0, 50);
     }
 }

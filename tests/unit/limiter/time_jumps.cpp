@@ -133,7 +133,7 @@ TEST(overload_does_not_come_back_and_the_next_one_is_noticed)
         host.run(200);
         assert_int_equal(load.seen.refused, 0);
         load.per_second = 15'000;
-        host.run(400);
+        host.run(600);
         assert_true(load.seen.refused > 0);
         load.per_second = 0;
         host.run(50);

@@ -199,6 +199,9 @@ TEST(time_that_the_worker_cannot_see_is_allowed_for)
 {
     const Scene scene(flood_of_20, {.stolen = 10 * one_microsecond});
     scene.others.assert_all_answered();
+    // The flood's own share takes a few seconds more to settle.
+    scene.host.run(3 * one_second);
+    scene.others.assert_all_answered();
     assert_in_range(scene.percent_of_capacity(), 40, 60);
 }
 
