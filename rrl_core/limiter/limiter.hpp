@@ -15,7 +15,7 @@
 namespace xrrl {
 
 // What begin() hands to finish().
-struct Pending {
+struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every query.
     // If this limits the query, the lookup can be skipped.
     Decision early;
     bool whitelisted = false;

@@ -90,7 +90,7 @@ void LoadShedder::review(Nanos elapsed, double budget) noexcept
         std::accumulate(asked.begin(), asked.end(), 0.0) <= budget * static_cast<double>(elapsed)) {
         return;
     }
-    constexpr float fades_within = 200 * one_millisecond;
+    constexpr float fades_within = 200.0F * float{one_millisecond};
     const float kept = std::exp(-static_cast<float>(elapsed) / fades_within);
     busy_time_ = busy_time_ * kept + static_cast<float>(elapsed);
     for (std::size_t priority = 0; priority < demand_.size(); ++priority) {

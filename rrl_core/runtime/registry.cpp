@@ -138,7 +138,11 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
         return make_tables(policy.table_size, workers, host);
     });
     const std::span<Bucket> buckets = resources.accounts->buckets;
-    back_with_memory(buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
+    // The first use of a huge page can stall a worker for long enough to lose queries.
+    const bool is_small = std::cmp_less_equal(buckets.size(), spec_of(Option::table_size).fallback);
+    back_with_memory(
+        is_small ? buckets
+                 : buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status = find_or_make(status_files_, {path, workers}, [&] {
             return std::make_shared<StatusFile>(path, workers);

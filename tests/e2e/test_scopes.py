@@ -164,5 +164,10 @@ def test_table_and_thread_go_once_nothing_uses_them(start):
     wait_until(lambda: own_threads(server) == 1, 10, "the thread to start again")
 
 
-def test_table_is_backed_only_on_use_unless_asked(start):
+def test_default_table_is_backed_before_the_first_query(start):
+    small = start(FIVE | {"table-size": 1000}).status("RssAnon")
+    assert start(FIVE).status("RssAnon") > small + 11_000
+
+
+def test_large_table_is_backed_only_on_use_unless_asked(start):
     assert start(FIVE | {"table-size": 8_000_000}).status("VmRSS") < 100_000
