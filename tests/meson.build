@@ -39,6 +39,7 @@ topics = [
   'limiter/time_jumps',
   'limiter/total',
   'limiter/whitelist',
+  'overload/bounds',
   'overload/name_history',
   'overload/no_harm',
   'overload/overload',

@@ -198,10 +198,15 @@ bool OverloadGuard::account_for(const Context &context, const Response *response
         examine(context, question);
     }
     const bool is_answer = response != nullptr && response->flow.kind != ResponseClass::error;
-    // What the host has authorised is free. A proxy forwards it unchecked, and then it counts.
-    const bool authorised =
-        context.query.verified_tsig || (!question.is_ordinary && is_answer && !response->forwarded);
-    const bool costly = duration >= load_.costly_from() && !authorised;
+    // What the host itself has authorised or denied is free, so that denials do not get the real
+    // ones refused. It counts if a proxy has forwarded it unchecked, or has waited for a backend.
+    constexpr Nanos backend_timeout = 10 * one_millisecond;
+    const bool forwarded = response != nullptr && response->forwarded;
+    const bool is_free =
+        context.query.verified_tsig ||
+        (!forwarded && (is_answer ? !question.is_ordinary
+                                  : current_.kind.privileged && duration < backend_timeout));
+    const bool costly = duration >= load_.costly_from() && !is_free;
     CostlyZones::Zone *zone = zones_.find(current_.zone_key);
     if (costly) {
         zone = zone != nullptr ? zone : &zones_.open(current_.zone_key, now);
@@ -213,7 +218,7 @@ bool OverloadGuard::account_for(const Context &context, const Response *response
     }
     // An error may be quicker than an answer of its kind.
     if (zone != nullptr && (costly || is_answer)) {
-        zone->note_cost(current_.kind, authorised ? 0 : duration);
+        zone->note_cost(current_.kind, is_free ? 0 : duration);
     }
     learn_name(context, question, response);
     return costly;

@@ -139,7 +139,8 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     });
     const std::span<Bucket> buckets = resources.accounts->buckets;
     // The first use of a huge page can stall a worker for long enough to lose queries.
-    const bool is_small = std::cmp_less_equal(buckets.size(), spec_of(Option::table_size).fallback);
+    const bool is_small =
+        std::cmp_less_equal(policy.table_size, spec_of(Option::table_size).fallback);
     back_with_memory(
         is_small ? buckets
                  : buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));

@@ -53,7 +53,8 @@ def test_repeated_name_above_a_proxy_is_truncated_and_not_refused(front):
     "in_front, in_zone, proxy, expected",
     [
         ([XRRL, PROXY], [], {}, f"write global-module: [{PROXY}, {XRRL}]"),
-        ([XRRL, "mod-stats", PROXY], [], CATCH, f"global-module: [mod-stats, {PROXY}, {XRRL}]"),
+        ([XRRL, "mod-stats", PROXY], [], CATCH,
+         f"write global-module: [mod-stats, {PROXY}, {XRRL}]"),
         ([PROXY, XRRL], [], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
         ([PROXY], [XRRL], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
         ([], [XRRL, PROXY], CATCH, f"write module: [{PROXY}, {XRRL}]"),

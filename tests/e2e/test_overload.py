@@ -140,11 +140,13 @@ def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
     excused = [
         flood(rate=10, source="127.20.0.2"),
         flood(signed, 10),
-        flood(lambda n: (notify.to_wire(), update)[n % 2], 10),
+        # The denial of these is logged, which makes it as slow as a costly answer.
+        flood(lambda n: (notify.to_wire(), update)[n % 2], 100),
     ]
     server = proxying(ALONE | {"whitelist": "127.20.0.2"})
     bots, *others = play(server.port, [flood(), *excused], 4, 2)
-    assert refusals(bots) and all(tally.received and not refusals(tally) for tally in others)
+    assert refusals(bots) and all(tally.received for tally in others)
+    assert [refusals(tally) for tally in others] == [[], [], []]
 
 
 @pytest.mark.parametrize(

@@ -109,6 +109,31 @@ TEST(sum_from_out_of_turn_can_only_raise_what_the_others_draw)
     assert_int_equal(others_after(8, 1), 0);
 }
 
+TEST(sum_is_forgotten_after_a_round_even_if_its_turn_was_missed)
+{
+    auto &schedule = make<PublishSchedule>(25U);
+    const std::uint64_t turn = 8 - digest_of("a") % 8;
+    assert_int_equal(schedule.learn({{"a", {1}, {51}}}, {turn, 8}).size(), 1);
+    assert_int_equal(schedule.learn({}, {turn + 7, 8}).size(), 1);
+    assert_int_equal(schedule.learn({}, {turn + 9, 8}).size(), 0);
+}
+
+TEST(bytes_that_an_advance_covers_are_told_to_the_fleet)
+{
+    auto &config = make<Config>();
+    config.set_number(Option::recommended, 1);
+    Member &only = make<Member>(config, 1U, Name{});
+    assert_int_not_equal(only.compiled.rules.advance, 0);
+    for (int index = 0; index < 40; ++index) {
+        assert_true(only.sends(victim, one_second));
+    }
+    double bytes = 0;
+    for (const DemandSampler::Sample &sample : only.member.sampler.drain(1)) {
+        bytes += sample.bytes;
+    }
+    assert_in_range(static_cast<std::uint64_t>(bytes), 30 * cost, 50 * cost);
+}
+
 TEST(store_that_loses_figures_is_noticed)
 {
     ModelFleet &fleet = make<ModelFleet>(2U);

@@ -129,3 +129,19 @@ TEST(each_class_has_its_own_allowance_and_counter)
         assert_int_equal(rig.reason({.kind = kind}), XRRL_REASON_RESPONSE + kind);
     }
 }
+
+TEST(each_scope_has_its_own_bytes_on_every_rung)
+{
+    const Rig &rig = Rig::with("bytes-per-second=10000 burst=1");
+    const auto sent_to_a_16 = [&rig](std::uint64_t scope) {
+        unsigned sent = 0;
+        for (int network = 0; network < 256; ++network) {
+            sent += rig.sent(
+                20, {.client = text("10.0.%d.1", network), .scope = scope, .response_size = 1040});
+        }
+        return sent;
+    };
+    const unsigned first = sent_to_a_16(0);
+    assert_in_range(first, 100, 200);
+    assert_int_equal(sent_to_a_16(1), first);
+}
