@@ -47,6 +47,7 @@ topics = [
   'runtime/files',
   'table/accounts',
   'table/credit',
+  'table/known_clients',
   'table/table',
   'table/threads',
 ]

@@ -72,8 +72,14 @@ std::string mebibytes(std::uint64_t bytes)
 std::string system_message(int code)
 {
     // The host's own language may have letters that are not ASCII.
+#if __GLIBC__ * 100 + __GLIBC_MINOR__ >= 232
+    // This takes no lock. The locale's lock can hang the host's exit under AddressSanitizer.
+    const char *message = strerrordesc_np(code);
+#else
     static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
-    return plain != nullptr ? strerror_l(code, plain) : "error " + std::to_string(code);
+    const char *message = plain != nullptr ? strerror_l(code, plain) : nullptr;
+#endif
+    return message != nullptr ? message : "error " + std::to_string(code);
 }
 
 } // namespace xrrl
