@@ -113,18 +113,18 @@ def test_overload_refuses_the_costly_zone_only(start):
     setup = Setup.with_global({"overload-protection": "on", "rate-limit": 0})
     setup.zones = {"example.": {"module": "mod-onlinesign"}, "other.": {}}
     server = start(setup)
-    rcodes = Counter()
+    truncated = Counter()
     with client("198.18.1.2") as asker:
         # Each round is sent before the last is read, so that the worker is never idle.
         for number in range(300):
             for index in range(40):
                 asker.send(query(f"r{number}x{index}.example", TXT, dnssec=True))
             for reply in replies_at(asker, 40) if number != 0 else []:
-                rcodes[reply[3] & 15] += 1
-            if rcodes[2] > 100:
+                truncated[is_truncated(reply)] += 1
+            if truncated[True] > 100:
                 break
-    assert rcodes[2] > 100 and set(rcodes) == {0, 2}
-    assert server.counters()["limited[overload-protection]"] >= rcodes[2]
+    assert truncated[True] > 100 and truncated[False] > 0
+    assert server.counters()["limited[overload-protection]"] >= truncated[True]
     assert list(by_protocol(server)) == ["udp4-xdp"]
     server.wait_for_log("for zone example.")
     assert all(reply[7] == 1 for reply in ask([query("ns.other")] * 20, "198.18.2.2"))
