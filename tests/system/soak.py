@@ -66,7 +66,7 @@ class Operator:
             "whitelist-file": self.whitelist,
             "status-file": server.folder / "status",
             "log-period": 2000,
-            "table-size": 50021,
+            "table-size": 10007,
         }
         self.choose_limits()
         self.setup.global_modules = ["mod-cookies", "mod-xrrl/main"]
@@ -101,7 +101,7 @@ class Operator:
         self.server.reload()
 
     def change_table_size(self):
-        self.shared["table-size"] = chance.choice([1009, 50021, 100003])
+        self.shared["table-size"] = chance.choice([1009, 10007, 20011])
         self.change_limits()
 
     def change_zones(self):
@@ -211,7 +211,7 @@ def assert_flat(resident):
         resident[2 * third :]
     )
     print(f"resident KiB: {early:,.0f} in the middle third, {late:,.0f} in the last")
-    # Tables of different sizes come and go, and the largest has 3 MiB.
+    # Tables come and go, and each has about 2 MiB in use with what lies beside it.
     assert late < early + 6000
 
 

@@ -13,7 +13,7 @@ std::vector<Millis> jumps()
 {
     std::vector<Millis> all;
     for (const Millis unit : {1U, 500U, 1000U}) {
-        for (Millis jump = unit; jump < 70 * 365 * 24 * hour; jump *= 2) {
+        for (Millis jump = unit; jump < hour * 24 * 365 * 70; jump *= 2) {
             if (jump > 7 * hour) {
                 all.push_back(jump);
             }
