@@ -24,10 +24,12 @@ std::vector<Millis> jumps()
 
 const char *random_options(std::mt19937 &random)
 {
-    return text(
-        "recommended=on table-size=101 slip=10 rate-limit=%lu window=%lu bytes-per-second=%lu "
-        "address-rate-limit=%lu log-period=1000",
-        1 + random() % 5, random() % 2 * 3000, 500 + random() % 2000, random() % 2 * 30);
+    // In a tiny table, the rungs of an address could crowd its flow out of their group by chance.
+    const char *table =
+        random() % 2 == 0 ? "table-size=101" : "table-size=20011 address-rate-limit=30";
+    return text("recommended=on %s slip=10 rate-limit=%lu window=%lu bytes-per-second=%lu "
+                "log-period=1000",
+                table, 1 + random() % 5, random() % 2 * 3000, 500 + random() % 2000);
 }
 
 // It leaves credit, known clients, debts, holds and a full table behind.
