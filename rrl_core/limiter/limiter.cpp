@@ -213,7 +213,9 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
 {
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
     pending.whitelisted = whitelist.contains(query.client);
-    pending.advance = AccountKeys::of(*this, query).advance();
+    if (rules.advance != 0) {
+        pending.advance = AccountKeys::of(*this, query).advance();
+    }
     if (query.transport == Transport::stream) [[unlikely]] {
         tables.clients.note_stream({tables.secret, query.client}, query.now);
     }

@@ -22,7 +22,8 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     // It is the cached response that `early` limits, and the host is to pass that to finish().
     bool is_cached = false;
     CachedResponse cached;
-    // It is located before the lookup, so that its cache miss overlaps that.
+    // It is set only if the rules have advances, and before the lookup, so that its cache miss
+    // overlaps that.
     ByteAdvances::Ref advance;
 };
 
