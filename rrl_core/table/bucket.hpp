@@ -92,6 +92,10 @@ public:
             if (!holder.has_key(key)) [[unlikely]] {
                 return Charge::untracked;
             }
+            // This goes before a first balance, or another thread could take that for dormant.
+            if (!seen.belongs_to(holder)) [[unlikely]] {
+                charged_second_.store(now.second(), relaxed);
+            }
             const Refilled before = refilled(seen, holder, allowance, now);
             if (before.used + demand.needs <= allowance.capacity) [[likely]] {
                 if (spend(seen, before, demand.cost, allowance, now)) [[likely]] {

@@ -79,8 +79,10 @@ Bucket *Table::open(BucketRef ref, const Allowance &allowance, Instant now) cons
     constexpr int attempts = 8;
     for (int attempt = 0; attempt < attempts && !group.empty(); ++attempt) {
         const auto [bucket, holder] = choose_victim(group, Owner{key}.rank(), now);
-        if (bucket == nullptr) {
-            break;
+        // The search comes second. A choice that avoided another thread's new bucket for this
+        // account then finds that bucket, and makes no twin of it.
+        if (Bucket *found = find(ref); found != nullptr || bucket == nullptr) {
+            return found;
         }
         const Owner mine = now.successor(holder, key);
         if (!holder.has_key(key) && bucket->take_over(holder, mine)) {
@@ -93,9 +95,6 @@ Bucket *Table::open(BucketRef ref, const Allowance &allowance, Instant now) cons
             }
             // Two buckets for one account would be two allowances.
             bucket->take_over(mine, now.successor(mine, 0));
-        }
-        if (Bucket *opened_by_another = find(ref)) {
-            return opened_by_another;
         }
     }
     return find(ref);

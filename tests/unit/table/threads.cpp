@@ -42,7 +42,9 @@ TEST(threads_together_get_exactly_the_allowance)
 TEST(threads_that_open_an_account_at_once_open_only_one)
 {
     constexpr unsigned accounts = 20000;
-    const Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0 table-size=10000000");
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0 table-size=10000000");
+    // After 100 days, a bucket that was never used looks dormant.
+    rig.now += 100ULL * 86400 * 1000;
     const auto open_all = [&rig](unsigned) {
         unsigned sent = 0;
         for (unsigned scope = 0; scope < accounts; ++scope) {
