@@ -56,7 +56,7 @@ public:
     }
     void note_refusal(Address network, Millis now) noexcept
     {
-        marks_[mark_of(network)].until = (now + lifetime) & (~Millis{0} >> 1);
+        marks_[mark_of(network)].until = now + lifetime;
     }
 
     // The result is null if nothing is cached. It is valid until the next remember().
@@ -69,10 +69,10 @@ private:
     static constexpr std::size_t sets = 1024;
 
     struct Mark {
-        Millis until : 63;
+        Millis until;
         // The network's last query was found by its group, so that is searched first. For random
         // names the search for the exact question would be a cache miss in vain.
-        bool varies : 1;
+        bool varies;
     };
     struct Entry {
         [[nodiscard]] bool answers(const Question &question) const noexcept;
@@ -99,6 +99,6 @@ private:
     std::array<Set, sets> sets_;
 };
 
-static_assert(sizeof(ResponseCache) == 136 << 10, "the manual states it");
+static_assert(sizeof(ResponseCache) == 144 << 10, "the manual states it");
 
 } // namespace xrrl
