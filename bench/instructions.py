@@ -1,11 +1,11 @@
 """The instructions that a query takes, counted by callgrind."""
 
 import itertools
+import random
 import re
 import select
 import subprocess
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -18,10 +18,9 @@ from lab.table import print_table
 from lab.traffic import Client
 from lab.zone import ORIGIN, full_zone
 
-# The pace decides how often an account is due for a refill.
-PER_SECOND = 3000
-# xrrl's counts repeat every four seconds, as its advances lapse. The others' are steady.
-QUERIES, QUERIES_FOR_XRRL = 1800, 4 * PER_SECOND
+# Each of 2,000 networks asks nine times, so the count takes in the advances that they draw.
+QUERIES = 18_000
+FLOOD_QUERIES = 3600
 NAMES = 500
 # As in decisions.cpp.
 LIBRARY_CALLS = 100_000
@@ -70,10 +69,9 @@ def total_in(output: Path) -> int:
 
 def ask_in_lock_step(server: Knot, traffic: Traffic) -> int:
     """Each query waits for the reply to the last, so that none is lost. Returns their number."""
-    client, start, count = Client(server.port), time.monotonic(), 0
+    client, count = Client(server.port), 0
     try:
         for count, (wire, source) in enumerate(traffic, 1):
-            time.sleep(max(0, start + count / PER_SECOND - time.monotonic()))
             client.send(wire, count, source)
             if not select.select([client], [], [], 10)[0] or len(list(client.receive())) != 1:
                 raise TimeoutError("a query was not answered")
@@ -88,14 +86,15 @@ def count_in_knot(
     """The instructions of the whole process for each query, without the kernel's."""
     server, counts = Knot(setup, install), {}
     output = server.folder / "counts"
-    server.wrapper, server.patience = callgrind(output, "--instr-atstart=no"), 120
+    preload = ["env", f"LD_PRELOAD={BUILD}/bench/steady_clock.so"]
+    server.wrapper, server.patience = preload + callgrind(output, "--instr-atstart=no"), 120
 
     def control(*command: str) -> None:
         subprocess.run(["vgdb", f"--pid={server.pid}", *command], check=True, capture_output=True)
 
     with server:
-        control("instrumentation", "on")
         ask_in_lock_step(server, warm_up)
+        control("instrumentation", "on")
         control("dump")
         for dump, (name, traffic) in enumerate(cases.items(), 2):
             queries = ask_in_lock_step(server, traffic)
@@ -106,11 +105,12 @@ def count_in_knot(
 
 def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]:
     address, networks = CLIENTS[clients]
-    sources = itertools.cycle(range(networks))
+    chance = random.Random(1)
     asked: Counter[tuple[str, int]] = Counter()
 
     def asking(kinds: list[str], count: int) -> Iterator[tuple[bytes, str]]:
-        for kind, network in zip(itertools.islice(itertools.cycle(kinds), count), sources):
+        for kind in itertools.islice(itertools.cycle(kinds), count):
+            network = chance.randrange(networks)
             asked[kind, network] += 1
             yield KINDS[kind](asked[kind, network]), address(network)
 
@@ -121,9 +121,8 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
     setup.server = {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
     names = "".join(f"{label}{n} A 192.0.2.1\n" for label in "ab" for n in range(NAMES))
     setup.files, setup.zones = {"many.zone": full_zone() + names}, {ORIGIN: {"file": "many.zone"}}
-    count = QUERIES_FOR_XRRL if module == "mod-xrrl" else QUERIES
-    cases = {kind: asking([kind], count) for kind in KINDS} | {MIX: asking([*KINDS], count)}
-    return count_in_knot(setup, install, asking([*KINDS], 2000), cases)
+    cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
+    return count_in_knot(setup, install, asking([*KINDS], 2 * QUERIES), cases)
 
 
 def report_kinds(install: Install, only: str) -> None:
@@ -146,8 +145,8 @@ def report_floods(install: Install, only: str) -> None:
         if only in f"flood of {flood.name}":
             unlimited = flood.setup("mod-xrrl")
             unlimited.global_modules = []
-            traffic = [(flood.make_query(n), flood.source(n)) for n in range(4 * QUERIES)]
-            warm_up, counted = traffic[: 2 * QUERIES], {"": traffic[2 * QUERIES :]}
+            traffic = [(flood.make_query(n), flood.source(n)) for n in range(2 * FLOOD_QUERIES)]
+            warm_up, counted = traffic[:FLOOD_QUERIES], {"": traffic[FLOOD_QUERIES:]}
             alone, *limiters = (
                 count_in_knot(setup, install, warm_up, counted)[""]
                 for setup in (unlimited, flood.setup("mod-rrl"), flood.setup("mod-xrrl"))

@@ -9,6 +9,8 @@ if knotd_dep.found()
   shared_module('stopwatch', 'stopwatch.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
 endif
 
+shared_module('steady_clock', 'steady_clock.cpp', name_prefix: '')
+
 benchmark_dep = dependency('benchmark', required: wanted['benchmarks'])
 if benchmark_dep.found()
   executable('decisions', 'decisions.cpp', dependencies: [core_dep, store_dep, xrrl_dep, benchmark_dep])
