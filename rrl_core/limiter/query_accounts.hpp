@@ -253,7 +253,7 @@ private:
                                       now()) == Charge::granted;
             };
             if (charge_rungs(amount, pay, [] { return true; })) {
-                advance.grant(amount - cost, second_of(query_.now));
+                advance.grant(amount - cost, second_of(query_.now) + family_.advance_seconds);
                 return true;
             }
             advance.deny(second_of(query_.now));

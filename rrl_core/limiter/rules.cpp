@@ -1,7 +1,5 @@
 #include "rrl_core/limiter/rules.hpp"
 
-#include "rrl_core/table/byte_advances.hpp"
-
 namespace xrrl {
 namespace {
 
@@ -45,17 +43,23 @@ std::uint64_t advance_for(const Policy &policy) noexcept
 }
 
 // Advances are spent later than they are charged. So that the promise holds all the same, each rung
-// gives up as much of its reserve as its networks can hold in advances.
-void make_room_for_advances(Rung &rung, unsigned client_length, std::uint64_t advance) noexcept
+// gives up as much of its reserve as its networks can hold in advances. It returns the seconds for
+// which an advance may be kept.
+std::uint32_t make_room_for_advances(Rung &rung, unsigned client_length,
+                                     std::uint64_t advance) noexcept
 {
+    constexpr std::uint32_t briefly = 3;
     const std::uint64_t rate = rung.allowance.rate;
     const std::uint64_t one_each = advance << std::min(client_length - rung.prefix.length, 32U);
-    // Where there are too many networks for one advance each, they get an eighth of the rate.
-    const std::uint64_t most_a_second = one_each <= rate / 2 ? rate : rate / 8;
-    const std::uint64_t held = std::min(one_each, most_a_second * (ByteAdvances::seconds_kept + 2));
+    // Where there are too many networks for one advance each, they get an eighth of the rate, and
+    // their advances lapse soon.
+    const bool all_fit = one_each <= rate / 2;
+    const std::uint64_t most_a_second = all_fit ? rate : rate / 8;
+    const std::uint64_t held = std::min(one_each, most_a_second * (briefly + 2));
     rung.allowance = Allowance::of(rate, rung.allowance.capacity - held);
     rung.reserve -= std::min(held, rung.reserve);
     rung.advance_needs = rung.allowance.capacity - most_a_second + advance;
+    return all_fit ? ByteAdvances::most_seconds : briefly;
 }
 
 FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
@@ -81,7 +85,9 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
     if (limits.bytes != 0) {
         const auto add_rung = [&](Prefix network, std::uint64_t multiple) {
             Rung rung = byte_rung(network, limits.bytes * multiple, limits.burst);
-            make_room_for_advances(rung, family.client.length, advance);
+            family.advance_seconds =
+                std::min(family.advance_seconds,
+                         make_room_for_advances(rung, family.client.length, advance));
             family.bytes.push_back(rung);
         };
         add_rung(family.client, 1);

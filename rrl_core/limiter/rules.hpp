@@ -4,6 +4,7 @@
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/dns/address.hpp"
 #include "rrl_core/table/bucket.hpp"
+#include "rrl_core/table/byte_advances.hpp"
 
 #include <array>
 
@@ -52,6 +53,8 @@ struct FamilyRules {
     Prefix client;
     // What earns credit: an IPv4 address, or an IPv6 /64.
     Prefix host;
+    // An advance is kept for so many seconds after the one in which it was drawn.
+    std::uint32_t advance_seconds = ByteAdvances::most_seconds;
     Ladder bytes;
     Ladder address;
     Ladder time;

@@ -13,8 +13,7 @@ namespace xrrl {
 class ByteAdvances {
 public:
     static constexpr std::uint32_t most_bytes = 4095;
-    // An advance lapses at the end of so many seconds after the one in which it was drawn.
-    static constexpr std::uint32_t seconds_kept = 3;
+    static constexpr std::uint32_t most_seconds = 60;
 
     // Relaxed: each word stands alone. A lost exchange sends the response to the accounts.
     using Word = std::atomic<std::uint64_t>;
@@ -32,12 +31,13 @@ public:
             const std::uint64_t ahead = seen - empty(second);
             // The low half of the difference is the bytes that are left, if the key is the same.
             const auto left = static_cast<std::uint32_t>(ahead);
-            return ahead >> second_shift <= seconds_kept && left <= most_bytes && left >= cost &&
+            return ahead >> second_shift <= most_seconds && left <= most_bytes && left >= cost &&
                    (!spend || word_->compare_exchange_strong(seen, seen - cost, relaxed));
         }
-        void grant(std::uint64_t bytes, std::uint32_t second) const noexcept
+        // The advance lapses at the end of `last_second`, which is at most most_seconds away.
+        void grant(std::uint64_t bytes, std::uint32_t last_second) const noexcept
         {
-            word_->store(empty(second + seconds_kept) | bytes, relaxed);
+            word_->store(empty(last_second) | bytes, relaxed);
         }
 
         // A network that was denied an advance does not ask again within the same second.

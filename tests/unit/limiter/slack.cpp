@@ -41,7 +41,7 @@ TEST(advance_is_spent_once_by_its_own_network_and_lapses)
     const ByteAdvances advances(words);
     const ByteAdvances::Ref own = advances.locate(1 << 20);
     const ByteAdvances::Ref other = advances.locate(2 << 20);
-    own.grant(100, 50);
+    own.grant(100, 53);
     assert_false(other.covers(1, 50, true) || own.covers(101, 50, true) || own.covers(1, 54, true));
     assert_true(own.covers(100, 53, false) && own.covers(60, 53, true) && own.covers(40, 50, true));
     assert_false(own.covers(1, 50, true));
@@ -71,7 +71,7 @@ TEST(advances_of_many_networks_break_no_rungs_promise)
             }
             return drawn;
         };
-        for (int second = 0; second < 3; ++second, rig.now += 1000) {
+        for (int second = 0; second < 50; ++second, rig.now += 1000) {
             round(1, 1);
         }
         const std::uint64_t capacity = std::uint64_t{multiple} * 6 * 200'000;
