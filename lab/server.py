@@ -88,6 +88,10 @@ class Server:
         lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
 
+    def page_faults(self) -> int:
+        """The minor ones of all its threads so far."""
+        return int(Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[7])
+
     def cpu_seconds(self) -> float:
         """Of all its threads so far, in the kernel too."""
         tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")

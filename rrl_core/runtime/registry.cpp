@@ -42,16 +42,6 @@ std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers
     throw std::bad_alloc();
 }
 
-// This is safe while the buckets are in use.
-void back_with_memory(std::span<Bucket> buckets) noexcept
-{
-    constexpr std::size_t smallest_page = 4096;
-    for (std::size_t at = 0; at < buckets.size(); at += smallest_page / sizeof(Bucket)) {
-        // A write that changes nothing. Where it fails, the page is in use and so backed already.
-        buckets[at].take_over({0}, {0});
-    }
-}
-
 void check_ca_file(const std::string &path)
 {
     try {
@@ -137,13 +127,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     resources.accounts = find_or_make(tables_, {policy.table_size, workers}, [&] {
         return make_tables(policy.table_size, workers, host);
     });
-    const std::span<Bucket> buckets = resources.accounts->buckets;
-    // The first use of a huge page can stall a worker for long enough to lose queries.
-    const bool is_small =
-        std::cmp_less_equal(policy.table_size, spec_of(Option::table_size).fallback);
-    back_with_memory(
-        is_small ? buckets
-                 : buckets.first(std::min<std::size_t>(policy.min_table_size, buckets.size())));
+    resources.accounts->back_with_memory(policy);
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status = find_or_make(status_files_, {path, workers}, [&] {
             return std::make_shared<StatusFile>(path, workers);

@@ -64,6 +64,14 @@ std::uint64_t memory_limit_bytes()
     return container != 0 ? std::min(physical, container) : physical;
 }
 
+void touch_pages(std::span<std::byte> memory) noexcept
+{
+    for (std::size_t at = 0; at < memory.size(); at += page_size()) {
+        // The write changes nothing. Where it fails, the page is in use and so backed already.
+        __sync_val_compare_and_swap(reinterpret_cast<volatile std::uint32_t *>(&memory[at]), 0, 0);
+    }
+}
+
 Mapping::Mapping(std::size_t size, Pages pages)
 {
     // Room to start on a huge page. The slack is never touched, so it takes no memory.

@@ -51,6 +51,9 @@ std::thread start_without_signals(std::function<void()> work);
 // The machine's memory, or its container's limit if that is less.
 std::uint64_t memory_limit_bytes();
 
+// Has the kernel back this memory now. Other threads may be changing it with atomic operations.
+void touch_pages(std::span<std::byte> memory) noexcept;
+
 // Zeroed memory whose pages are backed on first use.
 class Mapping {
 public:

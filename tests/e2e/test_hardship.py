@@ -10,6 +10,7 @@ import pytest
 from helpers import FIVE, WWW
 
 from lab.knot import DEFAULT, Knot, Setup
+from lab.query import query
 from lab.server import wait_until
 from lab.traffic import burst
 
@@ -37,6 +38,15 @@ def assert_all_works(server):
     (server.folder / "whitelist").write_text("127.1.0.1\n")
     wait_until(lambda: burst(server.port, [WWW] * 9).full == 9, 10, "the new whitelist")
     wait_until((server.folder / "status").exists, 10, "the status file")
+
+
+def test_first_queries_wait_for_no_memory_of_the_tables(start):
+    server = start(Setup(global_modules=["mod-xrrl"]))
+    before = server.page_faults()
+    asked = (query(f"r{number}.example") for number in range(1000))
+    assert burst(server.port, asked, [f"127.{number}.0.1" for number in range(1, 200)]).full == 1000
+    print(server.page_faults() - before)
+    assert server.page_faults() - before < 60
 
 
 def test_as_a_daemon():
