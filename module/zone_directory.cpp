@@ -55,7 +55,7 @@ std::optional<ModuleTraits> ZoneDirectory::find(Name zone, Millis now) noexcept
 
 void ZoneDirectory::sample(Name zone, Millis now) noexcept
 {
-    constexpr Millis between_samples = 100;
+    constexpr Millis between_samples = 250;
     if (now >= next_sample_.load(std::memory_order_relaxed) && !zone.empty()) {
         next_sample_.store(now + between_samples, std::memory_order_relaxed);
         (void)find(zone, now);

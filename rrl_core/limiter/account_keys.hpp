@@ -45,6 +45,14 @@ struct AccountKeys {
     {
         return key(limit, limit, prefix);
     }
+    // The result finds the account of each rung of a ladder.
+    template <class Kind>
+    [[nodiscard]] auto of_rungs(Reason limit, Kind kind) const noexcept
+    {
+        return [*this, limit, kind](const Rung &rung) {
+            return limiter.tables.table.locate(key(limit, kind, rung.prefix));
+        };
+    }
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow(const Flow &flow,
                                                             unsigned lane = 0) const noexcept
     {

@@ -104,15 +104,17 @@ template <Mode mode>
         judge<Mode::trial>(limiter, pending, query, cached->in_place_of(bare), pending.early);
         pending.is_cached = pending.early.limited();
         pending.cached = *cached;
+        if (pending.is_cached) {
+            cache.note_refusal(network, query.now);
+        }
     }
 }
 
 // A network's first refusal only marks it, so that refusals here and there cost no more than that.
-[[gnu::noinline]] void cache_refusal(const Limiter &limiter, const Pending &pending,
-                                     const Query &query, const Response &response,
-                                     const Lookup *lookup) noexcept
+[[gnu::noinline]] void cache_refusal(const Limiter &limiter, const Query &query,
+                                     const Response &response, const Lookup &lookup) noexcept
 {
-    if (limiter.rules.dry_run || response.forwarded || (lookup == nullptr && !pending.is_cached)) {
+    if (limiter.rules.dry_run || response.forwarded) {
         return;
     }
     // This is written once a second, so that all workers can keep it in their caches.
@@ -122,8 +124,8 @@ template <Mode mode>
     }
     ResponseCache &cache = limiter.tables.refusals[query.worker];
     const Address network = limiter.rules.network_of(query.client);
-    if (lookup != nullptr && cache.was_refused(network, query.now)) {
-        cache.remember({limiter.tables.secret, *lookup, lookup->question(), network, query.now},
+    if (cache.was_refused(network, query.now)) {
+        cache.remember({limiter.tables.secret, lookup, lookup.question(), network, query.now},
                        response.flow);
     }
     cache.note_refusal(network, query.now);
@@ -243,9 +245,9 @@ Finished Limiter::finish(const Pending &pending, const Query &query, const Respo
         decision = exempt;
     } else {
         judge<Mode::charge>(*this, pending, query, *response, decision);
-        if (decision.limited()) {
-            cache_refusal(*this, pending, query, *response, lookup);
-        } else if (pending.is_cached) [[unlikely]] {
+        if (decision.limited() && lookup != nullptr) {
+            cache_refusal(*this, query, *response, *lookup);
+        } else if (!decision.limited() && pending.is_cached) [[unlikely]] {
             // Another thread has refunded tokens since the trial, but there is no answer to send.
             decision = pending.early;
         }

@@ -83,12 +83,12 @@ public:
     [[gnu::always_inline]] bool charge_address() noexcept
     {
         constexpr Reason limit = Reason::address_rate_limit;
-        return family_.address.empty() || charge_ladder(limit, limit, family_.address, {});
+        return family_.address.empty() || charge_evenly(limit, limit, family_.address, {});
     }
     void refund_address() noexcept
     {
         constexpr Reason limit = Reason::address_rate_limit;
-        refund_ladder(limit, limit, family_.address, 1);
+        refund_ladder(family_.address, keys().of_rungs(limit, limit), 1);
     }
 
     [[gnu::always_inline]] bool charge_bytes(std::uint32_t size,
@@ -153,8 +153,8 @@ public:
     {
         constexpr Reason limit = Reason::time_rate_limit;
         return query_.transport == Transport::stream
-                   ? charge_ladder(limit, limit, family_.time, demand)
-                   : charge_ladder(limit, SideAccount::quic_time, family_.time, demand);
+                   ? charge_evenly(limit, limit, family_.time, demand)
+                   : charge_evenly(limit, SideAccount::quic_time, family_.time, demand);
     }
 
     // qps-scale spares a network that has used a stream within the window.
@@ -227,44 +227,31 @@ private:
     // cut the resolver off.
     [[gnu::noinline]] bool draw_bytes(std::uint64_t cost, const ByteAdvances::Ref &advance) noexcept
     {
+        constexpr Reason limit = Reason::bytes_per_second;
         const Ladder &ladder = family_.bytes;
-        std::array<BucketRef, FamilyRules::most_byte_rungs> accounts; // NOLINT(*-member-init)
-        for (std::size_t rung = 0; rung < ladder.size(); ++rung) {
-            Table::prefetch(accounts[rung] = keys().bytes(rung));
-        }
-        const auto charge_rungs = [&](std::uint64_t amount, const auto &pay, const auto &then) {
-            std::size_t paid = 0;
-            while (paid < ladder.size() && pay(accounts[paid], ladder[paid])) {
-                ++paid;
-            }
-            if (paid == ladder.size() && then()) {
-                return true;
-            }
-            for (std::size_t rung = 0; mode == Mode::charge && rung < paid; ++rung) {
-                table().refund(accounts[rung].key, ladder[rung].allowance, amount, now());
-            }
-            return false;
+        const auto account_of = [&](const Rung &rung) {
+            return keys().bytes(static_cast<std::size_t>(&rung - ladder.begin()));
         };
-
         if (const std::uint64_t amount = rules().advance;
             mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {
-            const auto pay = [&](BucketRef account, const Rung &rung) {
-                return table().charge(account, rung.allowance, {amount, rung.advance_needs, true},
-                                      now()) == Charge::granted;
-            };
-            if (charge_rungs(amount, pay, [] { return true; })) {
+            if (charge_ladder(limit, ladder, account_of, [amount](const Rung &rung) {
+                    return Demand{.cost = amount, .needs = rung.advance_needs, .is_optional = true};
+                })) {
                 advance.grant(amount - cost, second_of(query_.now) + family_.advance_seconds);
                 return true;
             }
             advance.deny(second_of(query_.now));
         }
         const bool large = cost > query_.size;
-        const auto pay = [&](BucketRef account, const Rung &rung) {
-            return charge(account, Reason::bytes_per_second, rung.prefix, rung.allowance,
-                          rung.demand(cost, large));
-        };
-        return charge_rungs(cost, pay,
-                            [&] { return !limiter_.portions || charge_total(cost, large); });
+        if (!charge_ladder(limit, ladder, account_of,
+                           [=](const Rung &rung) { return rung.demand(cost, large); })) {
+            return false;
+        }
+        const bool total_allows = !limiter_.portions || charge_total(cost, large);
+        if (!total_allows) {
+            refund_ladder(ladder, account_of, cost);
+        }
+        return total_allows;
     }
 
     bool charge_total(std::uint64_t cost, bool large) noexcept
@@ -298,28 +285,35 @@ private:
         return !decision_.by_zone;
     }
 
-    // It charges all rungs or none.
     template <class Kind>
-    bool charge_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+    bool charge_evenly(Reason limit, Kind kind, std::span<const Rung> ladder,
                        Demand demand) noexcept
     {
+        return charge_ladder(limit, ladder, keys().of_rungs(limit, kind),
+                             [demand](const Rung &) { return demand; });
+    }
+
+    // It charges all rungs or none.
+    [[gnu::always_inline]] bool charge_ladder(Reason limit, std::span<const Rung> ladder,
+                                              const auto &account_of,
+                                              const auto &demand_of) noexcept
+    {
         for (const Rung &rung : ladder) {
-            if (!charge(keys().key(limit, kind, rung.prefix), limit, rung.prefix, rung.allowance,
-                        demand)) {
-                refund_ladder(limit, kind, {ladder.data(), &rung}, demand.cost);
+            const Demand demand = demand_of(rung);
+            if (!charge(account_of(rung), limit, rung.prefix, rung.allowance, demand)) {
+                refund_ladder({ladder.data(), &rung}, account_of, demand.cost);
                 return false;
             }
         }
         return true;
     }
 
-    template <class Kind>
-    void refund_ladder(Reason limit, Kind kind, std::span<const Rung> ladder,
+    void refund_ladder(std::span<const Rung> ladder, const auto &account_of,
                        std::uint64_t cost) noexcept
     {
         if constexpr (mode == Mode::charge) {
             for (const Rung &rung : ladder) {
-                table().refund(keys().key(limit, kind, rung.prefix), rung.allowance, cost, now());
+                table().refund(account_of(rung).key, rung.allowance, cost, now());
             }
         }
     }
@@ -336,6 +330,9 @@ private:
                                                    : table().charge(ref, allowance, demand, now());
         if (outcome == Charge::granted) [[likely]] {
             return true;
+        }
+        if (demand.is_optional) {
+            return false;
         }
         if (outcome == Charge::untracked) {
             decision_.waiver = Waiver::untracked;

@@ -50,12 +50,6 @@ public:
         return locate(key, is_kept(key));
     }
 
-    // This must be inlined, or GCC takes it for a pure function and deletes its calls.
-    [[gnu::always_inline]] static void prefetch(BucketRef ref) noexcept
-    {
-        __builtin_prefetch(ref.first, 1);
-    }
-
     [[gnu::always_inline]] [[nodiscard]] static Bucket *find(BucketRef ref) noexcept
     {
         const auto in_line = [key = ref.key](Bucket *line) {
