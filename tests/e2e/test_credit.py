@@ -11,7 +11,7 @@ from lab.busy import BUSY_ROWS, IPV6_FARM, MOST_SLIPPED, BusyRow, large_name, re
 from lab.comparison import flood
 from lab.knot import Setup
 from lab.namespace import own_network
-from lab.query import MX, PTR, TXT, query
+from lab.query import MX, NS, PTR, TXT, query
 from lab.traffic import Stream, burst, play
 from lab.zone import ORIGIN, minimal_zone
 
@@ -47,18 +47,34 @@ def test_transfers_earn_nothing_and_large_answers_what_udp_would_carry(start):
     assert earned // 2 <= burst(server.port, [WWW] * 500, SOURCE).full <= earned
 
 
+def hosts(owner, kind, prefix, count):
+    """Records that point to hosts with both kinds of address."""
+    return "".join(
+        f"{owner} {kind} {prefix}{n}\n{prefix}{n} A 192.0.2.{n}\n{prefix}{n} AAAA 2001:db8::{n}\n"
+        for n in range(count)
+    )
+
+
 @pytest.mark.paced
 def test_answers_that_knot_trims_for_udp_earn_credit(start):
-    hosts = "".join(
-        f"@ MX 10 m{n}\nm{n} A 192.0.2.{n}\nm{n} AAAA 2001:db8::{n}\n" for n in range(6)
-    )
-    setup = bare(signing="nsec", files={"mail.zone": minimal_zone() + hosts})
-    setup.zones = {ORIGIN: {"file": "mail.zone"}}
-    server, asked = start(setup), query(ORIGIN, MX, dnssec=True)
-    stream = Stream(500, lambda _: asked, lambda _: SOURCE, retries=True)
-    tally = play(server.port, [stream], 5, 1)[0]
-    assert min(map(len, tally.over_tcp.values())) > 1232 and tally.answered_share == 1
-    assert tally.slipped <= MOST_SLIPPED * len(tally.queries)
+    zone = minimal_zone() + hosts("@", "MX 10", "m", 6) + hosts("@", "NS", "n", 6)
+    # As in a registry's zone, the children's servers lie in it, with signed addresses.
+    zone += "".join(hosts(f"child{child}", "NS", "s", 6) for child in range(100))
+    setup = bare(signing="nsec", files={"trimmed.zone": zone})
+    setup.zones = {ORIGIN: {"file": "trimmed.zone"}}
+    kinds = [
+        lambda _: query(ORIGIN, MX, dnssec=True),
+        lambda _: query(ORIGIN, NS, dnssec=True),
+        lambda n: query(f"www.child{n % 100}.{ORIGIN}", dnssec=True),
+    ]
+    streams = [
+        Stream(500, asked, lambda _, own=own: f"127.{own}.0.1", retries=True)
+        for own, asked in enumerate(kinds, 1)
+    ]
+    for tally in play(start(setup).port, streams, 6, 2):
+        print(f"{tally.slipped / len(tally.queries):.1%} slipped")
+        assert min(map(len, tally.over_tcp.values())) > 1232 and tally.answered_share == 1
+        assert 0 < tally.slipped <= MOST_SLIPPED * len(tally.queries)
 
 
 def test_slip_10_gives_a_victim_a_tenth_and_a_known_address_all(start):
