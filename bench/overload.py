@@ -40,11 +40,13 @@ def report_scenes(scenes: Mapping[str, Scene], install: Install, seconds: float)
 def report_resolvers(install: Install, seconds: float) -> None:
     with own_network():
         rows = {
-            f"{name}, {flood}": [
-                through_resolver(name, column, scene, seconds, install) for column in COMPARED
+            f"{name}, {flood}, {load} times": [
+                through_resolver(name, column, replace(scene, load=load), seconds, install)
+                for column in COMPARED
             ]
             for flood, scene in RESOLVERS_FLOODS.items()
             for name in RESOLVERS
+            for load in LOADS
         }
     print_pairs(f"Knot {install.version}", rows)
 
