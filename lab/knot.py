@@ -236,7 +236,8 @@ class Knot(Server):
         """Summed over the module's instances in that scope."""
         output = self.control(*(["zone-stats", of_zone] if of_zone else ["stats"]))
         counters: Counter[str] = Counter()
-        for name, value in re.findall(rf"{module}\.(\S+) = (\d+)", output):
+        # Knot 3.6 prints a colon for the equals sign.
+        for name, value in re.findall(rf"{module}\.(\S+)(?: =|:) (\d+)", output):
             counters[name] += int(value)
         return counters
 

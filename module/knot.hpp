@@ -1,4 +1,4 @@
-// Knot's module API for C++, and every difference between Knot 3.2 and 3.5.
+// Knot's module API for C++, and every difference between Knot 3.2 and 3.6.
 #pragma once
 
 extern "C" {
@@ -11,7 +11,7 @@ extern "C" {
 
 #include "rrl_core/dns/lookup.hpp"
 
-// 400 is Knot 3.2, 500 is 3.3, 600 is 3.4 and 3.5.
+// 400 is Knot 3.2, 500 is 3.3, 600 is 3.4 to 3.6.
 #if KNOTD_MOD_ABI_VERSION < 400
 #error "xrrl needs Knot DNS 3.2 or later"
 #endif

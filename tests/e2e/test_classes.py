@@ -79,7 +79,7 @@ def test_asking_for_signatures_opens_no_second_account(server):
 @pytest.mark.parametrize("parent", ["wildempty", "wildbranch"])
 @pytest.mark.parametrize("dnssec", [False, True])
 def test_wildcard_nodata_is_capped_where_it_cannot_be_told(server, parent, dnssec):
-    can_tell = DEFAULT.is_newer or (dnssec and server.setup.signing != "unsigned")
+    can_tell = DEFAULT.can_search or (dnssec and server.setup.signing != "unsigned")
     tally = ask(server, [(f"r{n}.{parent}", q.MX) for n in range(60)], dnssec=dnssec)
     assert tally.full == (5 if can_tell else 40)
 
@@ -101,7 +101,7 @@ def test_different_answers_keep_their_own_accounts(server):
 
 def test_proven_nodata_has_no_ceiling(server):
     tally = ask(server, [(f"s{n}", q.MX) for n in range(60)])
-    assert tally.full == (60 if DEFAULT.is_newer or server.setup.signing != "unsigned" else 40)
+    assert tally.full == (60 if DEFAULT.can_search or server.setup.signing != "unsigned" else 40)
 
 
 def test_longest_name_with_high_bytes(server):

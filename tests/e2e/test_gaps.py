@@ -46,7 +46,7 @@ def test_answers_that_the_host_truncates_are_limited(start):
     assert answered(server, rotating("r{}.widechild", q.A, edns=False)) == 5
     # Nothing is left in these to show the wildcard, and nothing to amplify.
     empty = burst(server.port, rotating("r{}.tight", q.TXT, edns=False), fresh_source())
-    assert empty.slipped == (5 if DEFAULT.is_newer else 40) and empty.bytes_out < empty.bytes_in
+    assert empty.slipped == (5 if DEFAULT.can_search else 40) and empty.bytes_out < empty.bytes_in
 
 
 @pytest.mark.parametrize("payload", [512, 560, 700, 760])
@@ -67,7 +67,7 @@ def test_synthesized_records_share_an_account(start):
     )
     server = start(SILENT, extra=synth, zones={"example.": {"module": "mod-synthrecord/made"}})
     assert answered(server, rotating("ip-198-18-0-{}", q.A)) == 5
-    assert answered(server, rotating("ip-198-18-0-{}", q.MX)) == (5 if DEFAULT.is_newer else 40)
+    assert answered(server, rotating("ip-198-18-0-{}", q.MX)) == (5 if DEFAULT.can_search else 40)
     assert answered(server, rotating("s{}", q.A)) == 60
 
 

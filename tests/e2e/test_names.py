@@ -107,9 +107,8 @@ def test_options(tmp_path):
 
 
 def test_counters_of_the_module_and_the_library(start):
-    assert set(re.findall(r"mod-xrrl\.(\S+) =", start(FIVE).control("-f", "stats"))) >= set(
-        COUNTERS
-    )
+    listed = re.findall(r"mod-xrrl\.([^\s:]+)", start(FIVE).control("-f", "stats"))
+    assert set(listed) >= set(COUNTERS)
     name_at = ctypes.CDLL(str(BUILD / "rrl_core/libxrrl.so")).xrrl_counter_name
     name_at.restype, name_at.argtypes = ctypes.c_char_p, [ctypes.c_size_t]
     assert {name.decode() for name in itertools.takewhile(bool, map(name_at, range(99)))} >= set(

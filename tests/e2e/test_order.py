@@ -126,7 +126,8 @@ def test_aliases_are_names_of_their_own(start):
 def test_deleg_referrals_are_referrals(start):
     setup = Setup.with_global(FIVE)
     records = "".join(f"d{number} DELEG server-ipv4=192.0.2.1\n" for number in range(100))
-    setup.files, setup.zones = {"d.zone": minimal_zone() + records}, {ORIGIN: {"file": "d.zone"}}
+    setup.files = {"d.zone": minimal_zone() + records}
+    setup.zones = {ORIGIN: {"file": "d.zone", "deleg-aware": "on"}}
     server = start(setup)
 
     def asking(name):
