@@ -157,7 +157,8 @@ void StoreSession::add_figures(std::vector<Command> &commands, unsigned wanted_r
     }
     // With a score of 0 it is in nobody's list of the heaviest.
     if (wanted_round > 1) {
-        commands.push_back({"ZINCRBY", key, "0", round_marks.at(std::bit_width(wanted_round) - 2)});
+        const auto doublings = static_cast<std::size_t>(std::countr_zero(wanted_round));
+        commands.push_back({"ZINCRBY", key, "0", round_marks.at(doublings - 1)});
     }
     if (!published_.empty()) {
         commands.push_back({"PEXPIRE", key, key_lifetime_ms});

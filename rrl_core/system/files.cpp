@@ -49,8 +49,8 @@ std::string to_utf8(std::string_view bytes, std::endian order, std::string_view 
             // A path is the standard library's one converter that is not deprecated.
             return std::filesystem::path(units).string();
         }
-    } catch (const std::filesystem::filesystem_error &) {
-        // Half a surrogate pair: as bad as half a unit.
+    } catch (const std::runtime_error &) {
+        // Half a surrogate pair is as bad as half a unit. libc++ throws no filesystem_error for it.
     }
     throw file_error(path, "looks like UTF-16 but cannot be read as that; save it as UTF-8");
 }

@@ -22,7 +22,7 @@ std::vector<Millis> jumps()
     return all;
 }
 
-const char *random_options(std::mt19937 &random)
+const char *random_options(std::mt19937_64 &random)
 {
     // In a tiny table, the rungs of an address could crowd its flow out of their group by chance.
     const char *table =
@@ -61,7 +61,7 @@ auto burst(Rig &rig)
 
 TEST(after_any_long_time_a_limiter_is_as_new)
 {
-    std::mt19937 random(1);
+    std::mt19937_64 random(1);
     for (const Millis jump : jumps()) {
         for (const Millis offset : {Millis{0}, 1 + random() % 3000}) {
             const char *options = random_options(random);
