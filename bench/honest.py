@@ -34,14 +34,14 @@ def contenders(installs: Sequence[Install]) -> dict[str, Callable[[], Server]]:
 
     def knot(install: Install, module: str, **options: int) -> Callable[[], Server]:
         section = {name.replace("_", "-"): value for name, value in options.items()}
-        return lambda: Knot(
-            Setup({f"{module}/main": section}, [f"{module}/main"], signing="nsec3"), install
-        )
+        setup = Setup({f"{module}/main": section}, [f"{module}/main"], signing="nsec3")
+        setup.zones["."] = {"file": "root.zone"}
+        return lambda: Knot(setup, install)
 
     return {
         **{f"Knot {each.version}": knot(each, "mod-rrl", rate_limit=LIMIT) for each in installs},
-        "BIND": lambda: Named({"responses-per-second": LIMIT}, zone),
-        "NSD": lambda: Nsd({"rrl-ratelimit": LIMIT}, zone),
+        "BIND": lambda: Named({"responses-per-second": LIMIT}, zone, with_root=True),
+        "NSD": lambda: Nsd({"rrl-ratelimit": LIMIT}, zone, with_root=True),
         "xrrl": knot(SYSTEM, "mod-xrrl"),
         "xrrl, slip 2": knot(SYSTEM, "mod-xrrl", slip=2),
     }

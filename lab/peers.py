@@ -26,18 +26,25 @@ def write_named_conf(server: Server, options: str, zones: str) -> None:
     )
 
 
+def write_zones(server: Server, zone_text: str, with_root: bool) -> dict[str, str]:
+    """Returns each zone's file. Real resolvers need the root zone."""
+    (server.folder / "zone").write_text(zone_text)
+    (server.folder / "root").write_text(zone.root_zone())
+    return {zone.ORIGIN: "zone"} | ({".": "root"} if with_root else {})
+
+
 class Named(Server):
-    def __init__(self, rate_limit: Options, zone_text: str) -> None:
+    def __init__(self, rate_limit: Options, zone_text: str, with_root: bool = False) -> None:
         super().__init__()
         limits = " ".join(f"{option} {value};" for option, value in rate_limit.items())
-        (self.folder / "zone").write_text(zone_text)
+        files = write_zones(self, zone_text, with_root).items()
         write_named_conf(
             self,
             f"""listen-on-v6 port {self.port} {{ ::1; }};
                 check-names primary ignore;
                 recursion no;
                 rate-limit {{ {limits} }};""",
-            f'zone "{zone.ORIGIN}" {{ type primary; file "zone"; }};',
+            "".join(f'zone "{name}" {{ type primary; file "{file}"; }};' for name, file in files),
         )
 
     def command(self) -> Sequence[str]:
@@ -49,7 +56,7 @@ class Named(Server):
 
 
 class Nsd(Server):
-    def __init__(self, options: Options, zone_text: str) -> None:
+    def __init__(self, options: Options, zone_text: str, with_root: bool = False) -> None:
         super().__init__()
         settings: dict[str, object] = {
             "ip-address": f"127.0.0.1@{self.port}",
@@ -64,12 +71,12 @@ class Nsd(Server):
             "xfrdfile": self.folder / "xfrd",
             **options,
         }
-        (self.folder / "zone").write_text(zone_text)
+        files = write_zones(self, zone_text, with_root).items()
         (self.folder / "nsd.conf").write_text(
             f"server:\n  ip-address: ::1@{self.port}\n"
             + "".join(f"  {name}: {value}\n" for name, value in settings.items())
             + "remote-control:\n  control-enable: no\n"
-            + f"zone:\n  name: {zone.ORIGIN}\n  zonefile: zone\n"
+            + "".join(f"zone:\n  name: {name}\n  zonefile: {file}\n" for name, file in files)
         )
 
     def command(self) -> Sequence[str]:
