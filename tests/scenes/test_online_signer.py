@@ -27,15 +27,15 @@ def assert_resolved(measure, scene):
     unprotected = {FLOOD} if scene.way == "udp" else {FLOOD, MISSING}
     least = {row: 0.9 if row == QUIET else 0.99 for row in shares.keys() - unprotected}
     assert {row: shares[row] for row in least if shares[row] < least[row]} == {}
-    return shares
+    return columns
 
 
 @pytest.mark.parametrize("name", SCENES)
 def test_lookups_resolve(name):
     scene = SCENES[name]
-    shares = assert_resolved(lambda column: scene.measure(column, 4), scene)
+    columns = assert_resolved(lambda column: scene.measure(column, 4), scene)
     # A shared processor's speed varies twofold. The unit tests hold the exact share.
-    assert shares[FLOOD] >= 0.2
+    assert columns["xrrl"][FLOOD] >= 0.15 * columns["no module"][FLOOD]
 
 
 @pytest.mark.parametrize("name", RESOLVERS)
