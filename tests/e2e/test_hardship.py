@@ -45,7 +45,6 @@ def test_first_queries_wait_for_no_memory_of_the_tables(start):
     before = server.page_faults()
     asked = (query(f"r{number}.example") for number in range(1000))
     assert burst(server.port, asked, [f"127.{number}.0.1" for number in range(1, 200)]).full == 1000
-    print(server.page_faults() - before)
     assert server.page_faults() - before < 60
 
 
