@@ -80,6 +80,9 @@ float CostlyZones::mark_flooded(float budget, Nanos now, Nanos until) noexcept
     for (std::size_t at = 0; at < count; ++at) {
         if (demands[at] > part) {
             zones_[owners[at]].flooded_until_ = until;
+        } else if (demands[at] < part / 2) {
+            // The budget dips as a flood begins, and a bystander may have been marked then.
+            zones_[owners[at]].flooded_until_ = 0;
         }
     }
     return total;

@@ -10,7 +10,7 @@
 
 namespace xrrl {
 
-// Keys are hashes, and counts halve twice a second. Any number of threads may call at once, and all
+// Keys are hashes, and counts halve every 2 s. Any number of threads may call at once, and all
 // zeroes is empty.
 class CountMinSketch {
 public:
@@ -18,10 +18,9 @@ public:
     std::uint32_t count(std::uint64_t key, Millis now) noexcept
     {
         fade(now);
-        Count &first = counts_[key % width];
-        Count &second = counts_[width + (key >> 32) % width];
-        const std::uint32_t own = std::min(first.load(relaxed), second.load(relaxed)) + 1;
-        for (Count *count : {&first, &second, &highest_}) {
+        const std::uint32_t own = count_of(key) + 1;
+        for (Count *count :
+             {&counts_[in_first_row(key)], &counts_[in_second_row(key)], &highest_}) {
             if (count->load(relaxed) < own) {
                 count->store(own, relaxed);
             }
@@ -29,11 +28,16 @@ public:
         return own;
     }
 
-    // The same, but it returns about how often the count would have to double to be the highest.
-    unsigned count_quietness(std::uint64_t key, Millis now) noexcept
+    [[nodiscard]] std::uint32_t count_of(std::uint64_t key) const noexcept
     {
-        const std::uint32_t own = count(key, now);
-        return static_cast<unsigned>(std::bit_width(highest_.load(relaxed) / own / 2));
+        return std::min(counts_[in_first_row(key)].load(relaxed),
+                        counts_[in_second_row(key)].load(relaxed));
+    }
+
+    // Returns about how often a count of at least 1 would have to double to be the highest.
+    [[nodiscard]] unsigned quietness_of(std::uint32_t count) const noexcept
+    {
+        return static_cast<unsigned>(std::bit_width(highest_.load(relaxed) / count / 2));
     }
 
 private:
@@ -42,7 +46,14 @@ private:
     using Count = std::atomic<std::uint32_t>;
 
     static constexpr std::size_t width = 4096;
-    static constexpr Millis half_life = 500;
+    // Queries that waited for a TCP connection come at once, and must not make their network loud.
+    static constexpr Millis half_life = 2000;
+
+    static std::size_t in_first_row(std::uint64_t key) noexcept { return key % width; }
+    static std::size_t in_second_row(std::uint64_t key) noexcept
+    {
+        return width + (key >> 32) % width;
+    }
 
     void fade(Millis now) noexcept
     {

@@ -41,6 +41,23 @@ std::uint64_t zone_key_of(const OverloadGuard::Context &context, const Question 
     return key;
 }
 
+// Tells whether queries pile up in a UDP socket. That holds for TCP's workers too, since they take
+// their time from the same processors.
+bool is_behind(const OverloadGuard::Context &context) noexcept
+{
+    constexpr Millis lasts = 100;
+    std::atomic<Millis> &until = context.shared.udp_is_behind_until;
+    const Millis now = context.query.now;
+    if (!context.query.over_udp()) {
+        return now < until.load(std::memory_order_relaxed);
+    }
+    const bool is_backlogged = context.lookup->is_backlogged();
+    if (is_backlogged) {
+        until.store(now + lasts, std::memory_order_relaxed);
+    }
+    return is_backlogged;
+}
+
 } // namespace
 
 void OverloadGuard::start(const Context &context) noexcept
@@ -112,6 +129,22 @@ OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address networ
     return {action, before == 0 || now - before >= silence};
 }
 
+unsigned OverloadGuard::count_quietness(const Context &context) const noexcept
+{
+    const Query &query = context.query;
+    CountMinSketch &networks = context.shared.networks;
+    CountMinSketch &names = context.shared.names_in_use;
+    const bool in_use = current_.name == NameUse::in_use;
+    // A network's names in use count apart, so that the flood it relays does not weigh on them.
+    const std::uint64_t network = in_use ? scramble(current_.network_key) : current_.network_key;
+    // So do UDP and streams, or each truncated query would count again when it is retried.
+    const std::uint64_t own_transport = query.over_udp() ? network : ~network;
+    const std::uint32_t asked =
+        std::max(networks.count(own_transport, query.now), networks.count_of(~own_transport));
+    return std::max(networks.quietness_of(asked),
+                    in_use ? names.quietness_of(names.count(current_.name_key, query.now)) : 0);
+}
+
 OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) noexcept
 {
     const Query &query = context.query;
@@ -126,11 +159,6 @@ OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) no
     const bool really_asking =
         status == Status::retrying ||
         (status != Status::unknown && shared.tcp_is_full.contains(current_.zone_key, query.now));
-    // A network's names in use count apart, so that the flood it relays does not weigh on them.
-    const std::uint64_t network = in_use ? scramble(current_.network_key) : current_.network_key;
-    const unsigned quietness =
-        std::max(shared.networks.count_quietness(network, query.now),
-                 in_use ? shared.names_in_use.count_quietness(current_.name_key, query.now) : 0);
     // Forged queries could make any name come back, so they are not remembered.
     if (really_asking && !current_.in_zone_file) {
         shared.names.note(current_.name_key, current_.network_key, NameHistory::Evidence::asked,
@@ -139,13 +167,15 @@ OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) no
 
     current_.contested = true;
     const std::uint64_t random = scramble(++draws_ + context.secret.reduce[0]);
-    const LoadShedder::Candidate candidate{current_.name, really_asking, quietness, cost};
+    const LoadShedder::Candidate candidate{current_.name, really_asking, count_quietness(context),
+                                           cost};
     // The budget follows a loss of processor time only after some periods, and the socket's buffer
     // does not last that long. A dry run's buffer is always full.
-    if (shedder_.admits(candidate, random, load_.budget(), current_.started) &&
-        ((really_asking && in_use) || context.dry_run || !context.lookup->is_backlogged())) {
+    if (shedder_.has_room_for(candidate, random, load_.budget(), current_.started) &&
+        (context.dry_run || !shedder_.yields_to_full_buffer(candidate) || !is_behind(context))) {
         return Action::admit;
     }
+    shedder_.note_refusal();
     if (!shedder_.is_part_of_relayed_flood(candidate, load_.budget())) {
         return query.over_udp() ? Action::truncate : Action::admit;
     }

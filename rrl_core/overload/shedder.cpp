@@ -13,19 +13,20 @@ namespace {
 constexpr double lottery_part = 2.0 / 3;
 // The lottery has at least this part of the budget.
 constexpr double least_lottery_part = 1.0 / 64;
-// A priority that asks for less than this part of the budget may move to TCP.
+// A priority that asks for less than this part of the budget may move to TCP. The quietest
+// unproven addresses have as much over UDP.
 constexpr double small_part = 1.0 / 16;
 
 } // namespace
 
 unsigned LoadShedder::priority_of(const Candidate &candidate) noexcept
 {
+    const unsigned step = std::min(candidate.quietness, most_quietness);
     if (!candidate.really_asking) {
-        return candidate.name == NameUse::in_use ? unproven_in_use : unproven;
+        return candidate.name == NameUse::in_use ? unproven_in_use : unproven + step;
     }
     constexpr std::array by_name = {unknown_name, probable_name, name_in_use};
-    return by_name[static_cast<std::size_t>(candidate.name)] +
-           std::min(candidate.quietness, most_quietness);
+    return by_name[static_cast<std::size_t>(candidate.name)] + step;
 }
 
 // As a share of the clock.
@@ -35,8 +36,15 @@ double LoadShedder::demand_between(unsigned first, unsigned end) const noexcept
            std::max(busy_time_, 1.0F);
 }
 
-bool LoadShedder::admits(const Candidate &candidate, std::uint64_t random, double budget,
-                         Nanos now) noexcept
+// These need not prove themselves. When hundreds of resolvers begin to relay a flood, their first
+// retries overflow Knot's listen queue, and a new connection can take seconds.
+bool LoadShedder::is_among_quietest(unsigned priority) const noexcept
+{
+    return priority >= quietest_from_ && priority < unknown_name;
+}
+
+bool LoadShedder::has_room_for(const Candidate &candidate, std::uint64_t random, double budget,
+                               Nanos now) noexcept
 {
     const unsigned priority = priority_of(candidate);
     asked_[priority] += static_cast<float>(candidate.cost);
@@ -48,14 +56,19 @@ bool LoadShedder::admits(const Candidate &candidate, std::uint64_t random, doubl
     // Wins come at nearly even intervals, since a run of slow answers would fill that buffer too.
     const bool wins_lottery = (to_next_win_ -= lottery_odds_) < 0;
     to_next_win_ += wins_lottery ? 0.5 + static_cast<double>(random >> 11) * 0x1p-53 : 0;
-    const double answers = wins_lottery || priority > cutoff_ ? few + above_cutoff
-                           : priority == cutoff_              ? few
-                                                              : few / 2;
+    const bool is_favoured = wins_lottery || priority > cutoff_ || is_among_quietest(priority);
+    const double answers = is_favoured ? few + above_cutoff : priority == cutoff_ ? few : few / 2;
     // A slower answer counts as this long, so that a slow backend's answers do not come in runs.
     constexpr double longest_unit = 250 * one_microsecond;
-    const bool has_room = backlog_ <= answers * std::min(typical_cost_, longest_unit);
-    has_refused_ |= !has_room;
-    return has_room;
+    return backlog_ <= answers * std::min(typical_cost_, longest_unit);
+}
+
+bool LoadShedder::yields_to_full_buffer(const Candidate &candidate) const noexcept
+{
+    const unsigned priority = priority_of(candidate);
+    // Refusing the highest eighth would save little beside refusing the rest.
+    return priority < name_in_use && !is_among_quietest(priority) &&
+           8 * demand_between(priority, not_flooded) >= demand_between(unproven, not_flooded);
 }
 
 bool LoadShedder::is_part_of_relayed_flood(const Candidate &candidate, double budget) const noexcept
@@ -106,14 +119,21 @@ void LoadShedder::review(Nanos elapsed, double budget) noexcept
     share_that_fits_ = fitting(budget, not_in_use + in_use + spared);
     lottery_odds_ = std::max(lottery_part * fitting(budget - spared - in_use, not_in_use),
                              least_lottery_part * share_that_fits_);
-    is_relayed_ =
-        demand_between(unknown_name, unproven_in_use) + demand_between(name_in_use, not_flooded) >
-        budget / 2;
+    const double really_asked =
+        demand_between(unknown_name, unproven_in_use) + demand_between(name_in_use, not_flooded);
+    // The budget can dip below what honest resolvers ask for. So to count as a flood, they must
+    // also be an eighth of the demand, or ask for a quarter of a processor.
+    is_relayed_ = really_asked > std::max(budget / 2, std::min((not_in_use + in_use) / 8, 0.25));
 
     const double room = budget - spared - lottery_odds_ * (not_in_use + in_use);
     cutoff_ = not_flooded - 1;
     while (cutoff_ > 0 && (1 - lottery_odds_) * demand_between(cutoff_, not_flooded) < room) {
         --cutoff_;
+    }
+    quietest_from_ = unknown_name;
+    while (quietest_from_ > unproven + 1 &&
+           demand_between(quietest_from_ - 1, unknown_name) < small_part * budget) {
+        --quietest_from_;
     }
 }
 

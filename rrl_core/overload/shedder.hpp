@@ -26,8 +26,11 @@ public:
     };
 
     // `budget` is the share of the clock that costly answers may take. `random` is uniform.
-    [[nodiscard]] bool admits(const Candidate &candidate, std::uint64_t random, double budget,
-                              Nanos now) noexcept;
+    [[nodiscard]] bool has_room_for(const Candidate &candidate, std::uint64_t random, double budget,
+                                    Nanos now) noexcept;
+    // Tells whether it is worth refusing, though there is room, while a socket's buffer fills up.
+    [[nodiscard]] bool yields_to_full_buffer(const Candidate &candidate) const noexcept;
+    void note_refusal() noexcept { has_refused_ = true; }
     // Tells whether there are so many like it that they would move the flood to TCP.
     [[nodiscard]] bool is_part_of_relayed_flood(const Candidate &candidate,
                                                 double budget) const noexcept;
@@ -37,10 +40,9 @@ public:
     void review(Nanos elapsed, double budget) noexcept;
 
 private:
-    // The priorities, lowest first. Those for addresses that are really asking have a step for each
-    // degree of quietness.
+    // The priorities, lowest first. Most have a step for each degree of quietness.
     static constexpr unsigned unproven = 0;
-    static constexpr unsigned unknown_name = 1;
+    static constexpr unsigned unknown_name = unproven + most_quietness + 1;
     static constexpr unsigned probable_name = unknown_name + most_quietness + 1;
     static constexpr unsigned unproven_in_use = probable_name + most_quietness + 1;
     static constexpr unsigned name_in_use = unproven_in_use + 1;
@@ -50,6 +52,7 @@ private:
 
     static unsigned priority_of(const Candidate &candidate) noexcept;
     [[nodiscard]] double demand_between(unsigned first, unsigned end) const noexcept;
+    [[nodiscard]] bool is_among_quietest(unsigned priority) const noexcept;
     void drain(double budget, Nanos now) noexcept;
 
     double backlog_{};
@@ -68,6 +71,7 @@ private:
 
     // These follow from the demand.
     unsigned cutoff_ = not_flooded;
+    unsigned quietest_from_ = unknown_name;
     double lottery_odds_{};
     double share_that_fits_{};
     bool is_relayed_{};

@@ -23,8 +23,8 @@ TEST(backlog_is_gone_soon_however_much_could_not_be_refused)
         shedder.charge(one_millisecond, true, budget, now);
     }
     const LoadShedder::Candidate candidate{.cost = one_millisecond};
-    assert_false(shedder.admits(candidate, 0, budget, end));
-    assert_true(shedder.admits(candidate, 0, budget, end + 700 * one_millisecond));
+    assert_false(shedder.has_room_for(candidate, 0, budget, end));
+    assert_true(shedder.has_room_for(candidate, 0, budget, end + 700 * one_millisecond));
 }
 
 TEST(on_a_very_slow_machine_the_quickest_own_time_sets_what_is_costly)

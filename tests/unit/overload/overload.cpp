@@ -84,6 +84,37 @@ TEST(relayed_flood_does_not_move_to_tcp)
     assert_in_range(scene.flood.seen.over_tcp * 1000 / scene.flood.seen.asked, 5, 25);
 }
 
+TEST(quiet_network_needs_no_tcp)
+{
+    for (const bool forged : {false, true}) {
+        const Scene scene({.per_second = 30'000, .networks = 200, .forged = forged});
+        const Load &newcomer =
+            scene.host.add({.per_second = 20, .first_network = elsewhere + 1, .forged = true});
+        scene.host.run(3 * one_second);
+        assert_in_range(newcomer.per_mille(), 990, 1000);
+    }
+}
+
+TEST(retries_that_come_at_once_do_not_make_a_network_loud)
+{
+    const Scene scene({.per_second = 30'000, .networks = 200});
+    const Load &bunched =
+        scene.host.add({.per_second = 10, .first_network = elsewhere + 1, .bunch = 40});
+    scene.host.run(60 * one_second);
+    assert_in_range(bunched.per_mille(), 990, 1000);
+}
+
+TEST(forged_flood_fails_nobody_while_workers_share_a_processor)
+{
+    for (unsigned seed = 1; seed <= 10; ++seed) {
+        const Scene scene({.per_second = 19'000, .networks = 200, .bunch = 16, .forged = true},
+                          {.udp_workers = 8, .seed = seed});
+        const Load &typos = scene.host.add({100, 100, Names::missing, 0, 1, 0, 5});
+        scene.host.run(4 * one_second);
+        assert_int_equal(typos.seen.failed, 0);
+    }
+}
+
 TEST(mild_flood_after_a_hard_one_keeps_half_of_the_worker)
 {
     for (const unsigned bunch : {1U, 32U}) {
@@ -100,9 +131,11 @@ TEST(mild_flood_after_a_hard_one_keeps_half_of_the_worker)
 
 TEST(flood_over_many_zones_spares_the_others)
 {
-    const Scene scene({.per_second = 30'000, .zones = 100, .networks = 200});
-    scene.others.assert_all_answered();
-    assert_in_range(scene.percent_of_capacity(), 50, 95);
+    for (unsigned seed = 1; seed <= 30; ++seed) {
+        const Scene scene({.per_second = 30'000, .zones = 100, .networks = 200}, {.seed = seed});
+        scene.others.assert_all_answered();
+        assert_in_range(scene.percent_of_capacity(), 50, 95);
+    }
 }
 
 // There a costly zone's equal part is less than the bystander asks for.
