@@ -124,10 +124,7 @@ class Scene:
             OTHER_ZONE: asking(lambda n: f"u{n % NAMES}.{OTHER}", rate=100),
             **{kind: asking(name) for kind, name in IN_USE.items()},
             MISSING: asking(lambda n: f"once{n}.{ORIGIN}"),
-            # To be quiet, it has to ask for less than an equal part of what the server can sign.
-            QUIET: asking(
-                lambda n: f"typo{n}.{ORIGIN}", lambda _: "127.231.0.1", self.cpu_percent // 5
-            ),
+            QUIET: asking(lambda n: f"typo{n}.{ORIGIN}", lambda _: "127.231.0.1", 20),
         }
 
     @contextmanager
