@@ -49,6 +49,11 @@ bool LoadShedder::has_room_for(const Candidate &candidate, std::uint64_t random,
     const unsigned priority = priority_of(candidate);
     asked_[priority] += static_cast<float>(candidate.cost);
     drain(budget, now);
+    // When the budget dips, the flood's own winners fill the backlog, and these must not pay for
+    // it.
+    if (priority >= name_in_use && priority > cutoff_) {
+        return true;
+    }
 
     // The harder the flood, the sooner a run of answers lets the socket's buffer overflow.
     const double few = std::max(16 * share_that_fits_, 4.0);

@@ -3,7 +3,8 @@
 // The backlog is the time by which costly answers are ahead of their budget. A query is admitted
 // while the backlog is only a few answers long, so what is let through is evenly spread. The cutoff
 // is the priority at which the budget runs out. Queries above it tolerate a longer backlog than
-// those at it, and queries below it a shorter one.
+// those at it, and queries below it a shorter one. Names in use that are above it always pass, if
+// they are really asked for.
 #pragma once
 
 #include "rrl_core/base/worker_clock.hpp"

@@ -95,6 +95,15 @@ TEST(quiet_network_needs_no_tcp)
     }
 }
 
+TEST(first_retries_of_many_resolvers_overflow_no_udp_socket)
+{
+    ModelHost host;
+    const Load &flood = host.add({.per_second = 70'000, .networks = 2000});
+    host.run(500);
+    host.run(2 * one_second);
+    assert_int_equal(flood.seen.overflowed, 0);
+}
+
 TEST(retries_that_come_at_once_do_not_make_a_network_loud)
 {
     const Scene scene({.per_second = 30'000, .networks = 200});
