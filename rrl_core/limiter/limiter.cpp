@@ -161,14 +161,14 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
     if (action == Action::admit) {
         return;
     }
-    // A network that is being limited gets no more truncated replies than `slip` allows.
-    const bool truncates =
-        action == Action::truncate &&
-        (!limiter.tables.refusals[query.worker].was_refused(network, query.now) ||
-         QueryAccounts<Mode::charge>(limiter, query, pending.early).may_slip());
-    pending.early = {.verdict = truncates                ? Verdict::slip_truncated
+    // Over UDP, a network that is being limited gets no more replies than `slip` allows.
+    const bool replies = action != Action::drop &&
+                         (!query.over_udp() ||
+                          !limiter.tables.refusals[query.worker].was_refused(network, query.now) ||
+                          QueryAccounts<Mode::charge>(limiter, query, pending.early).may_slip());
+    pending.early = {.verdict = !replies                 ? Verdict::drop
                                 : action == Action::fail ? Verdict::slip_stripped
-                                                         : Verdict::drop,
+                                                         : Verdict::slip_truncated,
                      .reason = Reason::overload_protection,
                      .newly_limited = is_news,
                      .prefix_length = limiter.rules.family_of(query.client).client.length};

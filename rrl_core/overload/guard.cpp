@@ -41,21 +41,12 @@ std::uint64_t zone_key_of(const OverloadGuard::Context &context, const Question 
     return key;
 }
 
-// Tells whether queries pile up in a UDP socket. That holds for TCP's workers too, since they take
-// their time from the same processors.
-bool is_behind(const OverloadGuard::Context &context) noexcept
+// TCP's workers take their time from the same processors as UDP's, so they give way while a relayed
+// flood piles up in a UDP socket.
+bool gives_way_to_udp(const OverloadGuard::Context &context) noexcept
 {
-    constexpr Millis lasts = 100;
-    std::atomic<Millis> &until = context.shared.udp_is_behind_until;
-    const Millis now = context.query.now;
-    if (!context.query.over_udp()) {
-        return now < until.load(std::memory_order_relaxed);
-    }
-    const bool is_backlogged = context.lookup->is_backlogged();
-    if (is_backlogged) {
-        until.store(now + lasts, std::memory_order_relaxed);
-    }
-    return is_backlogged;
+    return !context.query.over_udp() &&
+           context.query.now < context.shared.tcp_gives_way_until.load(std::memory_order_relaxed);
 }
 
 } // namespace
@@ -106,6 +97,8 @@ OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address networ
         context.lookup->is_backlogged()) {
         load_.note_stall();
     }
+    const bool gives_way = gives_way_to_udp(context);
+    shedding_until_ = gives_way ? now + hold : shedding_until_;
     if (now >= shedding_until_) {
         return {};
     }
@@ -113,7 +106,9 @@ OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address networ
     const Question question = context.lookup->question();
     current_.zone_key = zone_key_of(context, question);
     CostlyZones::Zone *zone = zones_.find(current_.zone_key);
-    if (zone == nullptr || !zone->is_flooded(now)) {
+    if (zone == nullptr ||
+        !(gives_way ? context.shared.flooded.contains(current_.zone_key, context.query.now)
+                    : zone->is_flooded(now))) {
         return {};
     }
     examine(context, question);
@@ -127,6 +122,19 @@ OverloadGuard::Ruling OverloadGuard::rule(const Context &context, Address networ
     context.shared.flooded.add(current_.zone_key, context.query.now);
     const Nanos before = std::exchange(zone->refused_at, now);
     return {action, before == 0 || now - before >= silence};
+}
+
+bool OverloadGuard::is_behind(const Context &context) const noexcept
+{
+    if (!context.lookup->is_backlogged()) {
+        return gives_way_to_udp(context);
+    }
+    if (shedder_.is_relayed()) {
+        constexpr Millis lasts = 100;
+        context.shared.tcp_gives_way_until.store(context.query.now + lasts,
+                                                 std::memory_order_relaxed);
+    }
+    return true;
 }
 
 unsigned OverloadGuard::count_quietness(const Context &context) const noexcept
@@ -176,7 +184,10 @@ OverloadGuard::Action OverloadGuard::shed(const Context &context, Nanos cost) no
         return Action::admit;
     }
     shedder_.note_refusal();
-    if (!shedder_.is_part_of_relayed_flood(candidate, load_.budget())) {
+    // An address that would be failed once it had proven itself is spared the detour. The first
+    // retries of hundreds of resolvers would take the processor from UDP for seconds.
+    const bool may_be_relaying = really_asking || (!in_use && status != Status::doubted);
+    if (!may_be_relaying || !shedder_.is_part_of_relayed_flood(candidate, load_.budget())) {
         return query.over_udp() ? Action::truncate : Action::admit;
     }
     if (query.over_udp() && context.clients.is_check_due(client, query.now, random)) {

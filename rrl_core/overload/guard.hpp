@@ -39,7 +39,7 @@ public:
         // flood's names either.
         ZoneMarks flooded;
         ZoneMarks tcp_is_full;
-        std::atomic<Millis> udp_is_behind_until;
+        std::atomic<Millis> tcp_gives_way_until;
         // These two count the queries for flooded zones.
         CountMinSketch networks;
         CountMinSketch names_in_use;
@@ -117,6 +117,7 @@ private:
     };
 
     void examine(const Context &context, const Question &question) noexcept;
+    [[nodiscard]] bool is_behind(const Context &context) const noexcept;
     [[nodiscard]] unsigned count_quietness(const Context &context) const noexcept;
     [[nodiscard]] Action shed(const Context &context, Nanos cost) noexcept;
     void learn_name(const Context &context, const Question &question,

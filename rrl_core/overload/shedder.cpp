@@ -76,11 +76,11 @@ bool LoadShedder::yields_to_full_buffer(const Candidate &candidate) const noexce
            8 * demand_between(priority, not_flooded) >= demand_between(unproven, not_flooded);
 }
 
-bool LoadShedder::is_part_of_relayed_flood(const Candidate &candidate, double budget) const noexcept
+bool LoadShedder::is_part_of_relayed_flood(Candidate candidate, double budget) const noexcept
 {
+    candidate.really_asking = true;
     const unsigned priority = priority_of(candidate);
-    return candidate.really_asking && is_relayed_ &&
-           demand_between(priority, priority + 1) > small_part * budget;
+    return is_relayed_ && demand_between(priority, priority + 1) > small_part * budget;
 }
 
 void LoadShedder::charge(Nanos duration, bool spared, double budget, Nanos now) noexcept

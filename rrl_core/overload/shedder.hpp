@@ -32,9 +32,10 @@ public:
     // Tells whether it is worth refusing, though there is room, while a socket's buffer fills up.
     [[nodiscard]] bool yields_to_full_buffer(const Candidate &candidate) const noexcept;
     void note_refusal() noexcept { has_refused_ = true; }
-    // Tells whether there are so many like it that they would move the flood to TCP.
-    [[nodiscard]] bool is_part_of_relayed_flood(const Candidate &candidate,
-                                                double budget) const noexcept;
+    // Tells whether there are so many like it, and really asking, that they would move the flood to
+    // TCP.
+    [[nodiscard]] bool is_part_of_relayed_flood(Candidate candidate, double budget) const noexcept;
+    [[nodiscard]] bool is_relayed() const noexcept { return is_relayed_; }
     // For each costly answer. `spared` is true if it did not have to be admitted.
     void charge(Nanos duration, bool spared, double budget, Nanos now) noexcept;
     // Moves the cutoff, at the end of a period that took `elapsed`.

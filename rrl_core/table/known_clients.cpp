@@ -90,15 +90,16 @@ KnownClients::Status KnownClients::status_of(Key key, Millis now) const noexcept
 
 bool KnownClients::is_check_due(Key key, Millis now, std::uint64_t random) const noexcept
 {
-    // An address that has yet to prove itself is checked more often. Checks thin out while retries
-    // are awaited, or a loud resolver's would cast doubt on it before the first could arrive.
+    // An address that is proving itself is checked more often. Checks thin out while retries are
+    // awaited, or a loud resolver's would cast doubt on it before the first could arrive.
     constexpr std::uint64_t least_gap = 8;
-    const std::atomic<std::uint64_t> *word = random % least_gap == 0 ? find(key, now) : nullptr;
-    if (word == nullptr) {
+    if (random % least_gap != 0) {
         return false;
     }
-    const Entry entry = Entry::in(*word);
-    const std::uint64_t gap = entry.proofs == proofs_needed ? 8 * least_gap : least_gap;
+    const std::atomic<std::uint64_t> *word = find(key, now);
+    const Entry entry = word != nullptr ? Entry::in(*word) : Entry{};
+    const bool is_proving = word != nullptr && entry.proofs != proofs_needed;
+    const std::uint64_t gap = is_proving ? least_gap : 8 * least_gap;
     return random % (gap << std::min(entry.awaited / 4, 3)) == 0;
 }
 

@@ -46,7 +46,7 @@ public:
     explicit KnownClients(std::span<Set> sets) noexcept : sets_(sets) {}
 
     [[nodiscard]] Status status_of(Key key, Millis now) const noexcept;
-    // A few refusals of an address that retries are truncated, to check that it still does.
+    // A few refusals that would be final are truncated, to check whether the address retries.
     [[nodiscard]] bool is_check_due(Key key, Millis now, std::uint64_t random) const noexcept;
     void note_stream(Key key, Millis now) const noexcept;
     void note_truncation(Key key, Millis now) const noexcept;
