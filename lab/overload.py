@@ -135,7 +135,11 @@ class Scene:
         with server_to_itself(setup, install) as server:
             names = [name(number) for name in IN_USE.values() for number in range(NAMES)]
             sources = [f"127.232.{number}.1" for number in range(50)]
-            burst(server.port, map(signed_query, names), sources, self.workers == 1)
+            # All at once they would be an overload, in which no wildcard's name is learnt.
+            for first in range(0, len(names), len(sources)):
+                portion = map(signed_query, names[first : first + len(sources)])
+                burst(server.port, portion, sources, self.workers == 1)
+                time.sleep(0.02)
             if self.cpu_percent < 100:
                 limit_worker(server, self.cpu_percent)
             yield server

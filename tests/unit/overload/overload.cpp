@@ -102,6 +102,17 @@ TEST(first_retries_of_many_resolvers_overflow_no_udp_socket)
     host.run(500);
     host.run(2 * one_second);
     assert_int_equal(flood.seen.overflowed, 0);
+    assert_in_range(flood.seen.over_tcp * 1000 / flood.seen.asked, 5, 50);
+}
+
+TEST(slip_bounds_the_failures_that_a_limited_victim_gets)
+{
+    const Scene scene({.per_second = 30'000, .networks = 5}, {.options = "rate-limit=20 slip=4"});
+    const Load &reflected =
+        scene.host.add({.per_second = 6000, .first_network = 300, .forged = true});
+    scene.host.run(3 * one_second);
+    scene.host.run(3 * one_second);
+    assert_in_range(reflected.seen.failed * 100 / reflected.seen.asked, 10, 26);
 }
 
 TEST(retries_that_come_at_once_do_not_make_a_network_loud)
