@@ -127,10 +127,13 @@ TEST(retries_that_come_at_once_do_not_make_a_network_loud)
 TEST(forged_flood_fails_nobody_while_workers_share_a_processor)
 {
     for (unsigned seed = 1; seed <= 10; ++seed) {
-        const Scene scene({.per_second = 19'000, .networks = 200, .bunch = 16, .forged = true},
-                          {.udp_workers = 8, .seed = seed});
-        const Load &typos = scene.host.add({100, 100, Names::missing, 0, 1, 0, 5});
-        scene.host.run(4 * one_second);
+        ModelHost host({.udp_workers = 8, .seed = seed});
+        host.add({300, 100, Names::zone_file, 0, 1, 0, 5});
+        const Load &typos = host.add({100, 100, Names::missing, 0, 1, 0, 5});
+        host.run(2 * one_second);
+        host.add({.per_second = 19'200, .networks = 200, .bunch = 16, .forged = true});
+        host.run(one_second);
+        host.run(4 * one_second);
         assert_int_equal(typos.seen.failed, 0);
     }
 }
