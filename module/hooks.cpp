@@ -37,7 +37,7 @@ bool awaits_lookup(knotd_state_t state) noexcept
         return skip_lookup(pending.cached, packet, qdata);
     }
     worker.overloaded = pending.early.reason == Reason::overload_protection;
-    return worker.overloaded ? fail_for_overload(pending.early.verdict, qdata) : KNOTD_STATE_NOOP;
+    return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
 }
 
 knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,

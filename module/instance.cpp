@@ -56,4 +56,10 @@ std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
     return list;
 }
 
+bool Instance::may_forward(Name zone) const noexcept
+{
+    return neighbours.forwards ||
+           (global && !zone.empty() && Housekeeper::get().zones.forwards(zone, monotonic_now()));
+}
+
 } // namespace xrrl

@@ -20,6 +20,8 @@ struct Instance {
 
     // The modules that see a query for `zone` after or before this one. Empty if not yet known.
     [[nodiscard]] std::optional<ModuleTraits> modules_of(Name zone) const noexcept;
+    // One of those is known to be mod-dnsproxy.
+    [[nodiscard]] bool may_forward(Name zone) const noexcept;
 
     knotd_mod_t *const mod;
     const std::shared_ptr<CompiledConfig> compiled;

@@ -40,6 +40,7 @@ glue = static_library(
   'packet_view.cpp',
   'reply.cpp',
   'schema.cpp',
+  'socket_queue.cpp',
   'zone_directory.cpp',
   'zone_lookup.cpp',
   dependencies: module_deps,

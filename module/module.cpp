@@ -3,6 +3,7 @@
 #include "module/housekeeper.hpp"
 #include "module/module_order.hpp"
 #include "module/schema.hpp"
+#include "module/socket_queue.hpp"
 
 namespace xrrl {
 namespace {
@@ -24,6 +25,12 @@ void announce(knotd_mod_t *mod, const Instance &instance, bool is_bare)
         knotd_mod_log(mod, LOG_ERR,
                       "time-rate-limit works only in a global-module and is ignored for zones; "
                       "the other limits apply");
+    }
+    if (static std::atomic_flag probed;
+        policy.overload_protection && !probed.test_and_set() && !can_see_udp_queues()) {
+        knotd_mod_log(mod, LOG_WARNING,
+                      "overload-protection does nothing here, since the kernel does not tell how "
+                      "full a socket is (SO_MEMINFO); the other limits apply");
     }
     // Elsewhere in knot.conf, `default` is what applies where no id is given.
     if (is_bare && has_default_section(mod, module_name)) {

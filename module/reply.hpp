@@ -9,13 +9,13 @@ namespace xrrl {
 knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
                           knotd_qdata_t &qdata) noexcept;
 
-// Before the lookup: refuses the query for overload, with TC or else with SERVFAIL. Unlike any
-// other state, FAIL skips the remaining BEGIN hooks, of which mod-dnsproxy's would forward the
-// query.
-inline knotd_state_t fail_for_overload(Verdict verdict, knotd_qdata_t &qdata) noexcept
+// Before the lookup: refuses the query for overload, with a truncated reply that may yet be
+// dropped. Unlike any other state, FAIL skips the remaining BEGIN hooks, of which mod-dnsproxy's
+// would forward the query.
+inline knotd_state_t fail_for_overload(knotd_qdata_t &qdata) noexcept
 {
-    qdata.err_truncated = verdict == Verdict::slip_truncated;
-    qdata.rcode = qdata.err_truncated ? KNOT_RCODE_NOERROR : KNOT_RCODE_SERVFAIL;
+    qdata.err_truncated = true;
+    qdata.rcode = KNOT_RCODE_NOERROR;
     return KNOTD_STATE_FAIL;
 }
 // After it: makes that reply no longer than its query.

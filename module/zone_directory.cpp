@@ -53,6 +53,14 @@ std::optional<ModuleTraits> ZoneDirectory::find(Name zone, Millis now) noexcept
                         (answer & catalog_bit) != 0};
 }
 
+bool ZoneDirectory::forwards(Name zone, Millis now) noexcept
+{
+    const std::uint64_t hash = hash_of(zone);
+    const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
+    return (answer ^ hash) >> hash_shift == 0 && (answer & forwards_bit) != 0 &&
+           find(zone, now).value_or(ModuleTraits{.forwards = true}).forwards;
+}
+
 void ZoneDirectory::sample(Name zone, Millis now) noexcept
 {
     constexpr Millis between_samples = 250;

@@ -27,6 +27,9 @@ public:
     // For workers. Never waits. Empty until the answer has come.
     [[nodiscard]] std::optional<ModuleTraits> find(Name zone, Millis now) noexcept;
 
+    // The same for one trait. It asks only about a zone that has had it, so it suits any query.
+    [[nodiscard]] bool forwards(Name zone, Millis now) noexcept;
+
     // For workers, with a sample of their queries. A few zones a second are thus inspected, so that
     // a wrong order of modules is logged before any flood.
     void sample(Name zone, Millis now) noexcept;

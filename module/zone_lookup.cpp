@@ -1,8 +1,5 @@
 #include "module/zone_lookup.hpp"
 
-#include <linux/sock_diag.h>
-#include <sys/socket.h>
-
 namespace xrrl {
 namespace {
 
@@ -95,17 +92,6 @@ bool ZoneLookup::may_know_key(Name key) const noexcept
     id.single.data = lower;
     id.single.data_len = key.size();
     return knotd_conf(instance_.mod, "\003key", "\002id", &id).count != 0;
-}
-
-// TCP loses nothing while it waits, and XDP's rings cannot be seen from here.
-bool ZoneLookup::is_backlogged() const noexcept
-{
-    const knotd_qdata_params_t &params = *qdata_.params;
-    std::array<std::uint32_t, SK_MEMINFO_VARS> memory{};
-    socklen_t size = sizeof memory;
-    return params.proto == KNOTD_QUERY_PROTO_UDP && params.xdp_msg == nullptr &&
-           getsockopt(params.socket, SOL_SOCKET, SO_MEMINFO, memory.data(), &size) == 0 &&
-           memory[SK_MEMINFO_RMEM_ALLOC] > memory[SK_MEMINFO_RCVBUF] / 2;
 }
 
 } // namespace xrrl

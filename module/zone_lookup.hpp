@@ -2,6 +2,7 @@
 #pragma once
 
 #include "module/instance.hpp"
+#include "module/socket_queue.hpp"
 
 namespace xrrl {
 
@@ -19,7 +20,15 @@ public:
         return knot::find_in_zone(&qdata_, name.data(), type);
     }
     [[nodiscard]] bool may_know_key(Name key) const noexcept override;
-    [[nodiscard]] bool is_backlogged() const noexcept override;
+    [[nodiscard]] bool may_forward() const noexcept override
+    {
+        return instance_.may_forward(zone_name(qdata_));
+    }
+    [[nodiscard]] int socket() const noexcept override { return qdata_.params->socket; }
+    [[nodiscard]] QueueState queue() const noexcept override
+    {
+        return qdata_.params->xdp_msg != nullptr ? xdp_queue(socket()) : udp_queue(socket());
+    }
 
 private:
     const Instance &instance_;

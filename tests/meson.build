@@ -39,10 +39,12 @@ topics = [
   'limiter/time_jumps',
   'limiter/total',
   'limiter/whitelist',
-  'overload/bounds',
+  'overload/estimates',
   'overload/name_history',
-  'overload/no_harm',
-  'overload/overload',
+  'overload/refusals',
+  'overload/sensing',
+  'overload/sharing',
+  'overload/sweep',
   'report/reports',
   'runtime/files',
   'table/accounts',
@@ -52,7 +54,7 @@ topics = [
   'table/threads',
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
-large = ['crowd', 'fleet_scenes', 'no_harm', 'overload', 'retries']
+large = ['crowd', 'fleet_scenes', 'retries', 'sensing', 'sharing', 'sweep']
 foreach topic : topics
   name = topic.split('/')[1]
   test(name,

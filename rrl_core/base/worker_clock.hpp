@@ -14,13 +14,8 @@ class WorkerClock {
 public:
     // This clock is monotonic.
     [[nodiscard]] virtual Nanos wall() const noexcept = 0;
-    // What the calling thread has used since it began.
-    struct ThreadUsage {
-        Nanos cpu;
-        // How often it has had to wait, as it does for the next query.
-        std::uint64_t sleeps;
-    };
-    [[nodiscard]] virtual ThreadUsage usage() const noexcept = 0;
+    // The processor time that the calling thread has used.
+    [[nodiscard]] virtual Nanos cpu() const noexcept = 0;
 
 protected:
     ~WorkerClock() = default;

@@ -40,6 +40,15 @@ struct LookupResult {
     std::uint8_t longest_sibling = max_name_size;
 };
 
+// The queries that wait at a socket. It is all zeroes if the host cannot tell.
+struct QueueState {
+    std::uint32_t length = 0;
+    // If this is 0, the length shows only whether any query waits.
+    std::uint32_t capacity = 0;
+    // How many the kernel has dropped so far. It may wrap round.
+    std::uint32_t lost = 0;
+};
+
 // The host's view of one query. It is consulted only for a network that is being limited, and for
 // a zone whose answers are costly.
 class Lookup {
@@ -52,8 +61,12 @@ public:
     [[nodiscard]] virtual Existence find(Name name, std::uint16_t type) const noexcept = 0;
     // This is false only if the host is sure to have no such TSIG key.
     [[nodiscard]] virtual bool may_know_key(Name key) const noexcept = 0;
-    // Queries are piling up behind this one, and would soon be lost.
-    [[nodiscard]] virtual bool is_backlogged() const noexcept = 0;
+    // The zone's missing names may go to another server.
+    [[nodiscard]] virtual bool may_forward() const noexcept = 0;
+
+    // These two are for UDP. The first is any number that tells the worker's sockets apart.
+    [[nodiscard]] virtual int socket() const noexcept = 0;
+    [[nodiscard]] virtual QueueState queue() const noexcept = 0;
 
 protected:
     ~Lookup() = default;

@@ -135,51 +135,49 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
                                      const Lookup *lookup) noexcept
 {
     const SharedTables &tables = limiter.tables;
-    return {query,
-            lookup,
-            *limiter.clock,
-            tables.secret,
-            tables.clients,
-            tables.overload[limiter.rules.dry_run ? 1 : 0],
-            limiter.rules.dry_run};
+    return {query,          lookup,           *limiter.clock,       tables.secret,
+            tables.clients, *tables.overload, limiter.rules.dry_run};
 }
 
 // Neither credit nor a cookie excuses a client here: the resolvers that relay a flood have both.
 [[gnu::noinline]] void start_timing(const Limiter &limiter, Pending &pending, const Query &query,
                                     const Lookup *lookup) noexcept
 {
-    using Action = OverloadGuard::Action;
+    using Action = LoadShedder::Action;
     OverloadGuard &guard = limiter.guards[query.worker];
     const OverloadGuard::Context context = guard_context(limiter, query, lookup);
-    guard.start(context);
+    pending.ticket = guard.start(context);
     if (!limiter.rules.overload_protection || lookup == nullptr || pending.early.limited() ||
         pending.whitelisted) {
         return;
     }
+    // A network that is being limited gets no more truncated replies than `slip` allows.
+    QueryAccounts<Mode::charge> accounts(limiter, query, pending.early);
     const Address network = limiter.rules.network_of(query.client);
-    const auto [action, is_news] = guard.rule(context, network);
-    if (action == Action::admit) {
+    const bool may_truncate =
+        !limiter.tables.refusals[query.worker].is_limited(network, query.now) ||
+        accounts.may_slip();
+    guard.rule(pending.ticket, context, network, may_truncate);
+    const LoadShedder::Ruling &ruling = pending.ticket.ruling;
+    if (ruling.action == Action::admit) {
         return;
     }
-    // Over UDP, a network that is being limited gets no more replies than `slip` allows.
-    const bool replies = action != Action::drop &&
-                         (!query.over_udp() ||
-                          !limiter.tables.refusals[query.worker].was_refused(network, query.now) ||
-                          QueryAccounts<Mode::charge>(limiter, query, pending.early).may_slip());
-    pending.early = {.verdict = !replies                 ? Verdict::drop
-                                : action == Action::fail ? Verdict::slip_stripped
-                                                         : Verdict::slip_truncated,
+    if (ruling.action == Action::truncate) {
+        accounts.await_retry();
+    }
+    pending.early = {.verdict = ruling.action == Action::truncate ? Verdict::slip_truncated
+                                                                  : Verdict::drop,
                      .reason = Reason::overload_protection,
-                     .newly_limited = is_news,
+                     .newly_limited = ruling.is_news,
                      .prefix_length = limiter.rules.family_of(query.client).client.length};
 }
 
-[[gnu::noinline]] void stop_timing(const Limiter &limiter, Finished &finished, const Query &query,
-                                   const Response *response, const Lookup *lookup) noexcept
+[[gnu::noinline]] Timing stop_timing(const Limiter &limiter, const Pending &pending,
+                                     const Query &query, const Response *response,
+                                     const Lookup *lookup) noexcept
 {
-    const bool truncated = finished.decision.verdict == Verdict::slip_truncated;
-    finished.timing = limiter.guards[query.worker].stop(guard_context(limiter, query, lookup),
-                                                        response, truncated);
+    return limiter.guards[query.worker].stop(pending.ticket, guard_context(limiter, query, lookup),
+                                             response);
 }
 
 bool is_exempt_from_time(const Limiter &limiter, const Query &query) noexcept
@@ -253,7 +251,7 @@ Finished Limiter::finish(const Pending &pending, const Query &query, const Respo
         }
     }
     if (guards != nullptr && !guards[query.worker].leave_untimed()) [[unlikely]] {
-        stop_timing(*this, finished, query, response, lookup);
+        finished.timing = stop_timing(*this, pending, query, response, lookup);
     }
     return finished;
 }

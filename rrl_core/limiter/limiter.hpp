@@ -25,6 +25,8 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     // It is set only if the rules have advances, and before the lookup, so that its cache miss
     // overlaps that.
     ByteAdvances::Ref advance;
+    // It is set only if the query is timed.
+    OverloadGuard::Ticket ticket;
 };
 
 struct Finished {

@@ -111,14 +111,15 @@ public:
     void earn_credit(const Response &response) const noexcept
     {
         if (mode == Mode::charge && has_credit_accounts() && query_.udp_size != 0) {
-            CreditTable::Claim earned =
-                claim(std::min<std::uint32_t>(response.size, query_.udp_size));
-            // Under overload a forged flood has all its victim's queries truncated, and their
-            // retries must not be a windfall for it.
-            if (client_status() == KnownClients::Status::doubted) {
-                earned.full_multiple = std::min<std::uint64_t>(earned.full_multiple, 2);
-            }
-            credits().earn(earned);
+            credits().earn(claim(std::min<std::uint32_t>(response.size, query_.udp_size)));
+        }
+    }
+    // Under overload a forged flood has all its victim's queries truncated, whatever their credit.
+    // The retries must not be a windfall for it.
+    void await_retry() const noexcept
+    {
+        if (has_credit_accounts()) {
+            credits().await_retry(claim(0));
         }
     }
     [[nodiscard]] bool has_credit(std::uint32_t size) const noexcept
@@ -182,8 +183,7 @@ public:
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check() ||
-               (rules().slip > 1 && rules().recommended &&
-                client_status() != KnownClients::Status::unknown) ||
+               (rules().slip > 1 && rules().recommended && is_known()) ||
                limiter_.tables.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
@@ -205,10 +205,10 @@ private:
         return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
     }
 
-    [[nodiscard]] KnownClients::Status client_status() const noexcept
+    [[nodiscard]] bool is_known() const noexcept
     {
         const SharedTables &tables = limiter_.tables;
-        return tables.clients.status_of({tables.secret, query_.client}, query_.now);
+        return tables.clients.contains({tables.secret, query_.client}, query_.now);
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.

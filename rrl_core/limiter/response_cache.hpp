@@ -35,7 +35,7 @@ struct CachedResponse {
 };
 
 // It holds facts about zones and no verdicts, so all instances share it. All zeroes is empty.
-class ResponseCache {
+class ResponseCache { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
     // For so long after a zone has changed, a response from before may be recalled.
     static constexpr Millis lifetime = one_second;
@@ -54,9 +54,16 @@ public:
     {
         return marks_[mark_of(network)].until > now;
     }
+    // This is never true of another network, so it may decide a verdict.
+    [[nodiscard]] bool is_limited(Address network, Millis now) const noexcept
+    {
+        return was_refused(network, now) && marks_[mark_of(network)].network == network;
+    }
     void note_refusal(Address network, Millis now) noexcept
     {
-        marks_[mark_of(network)].until = now + lifetime;
+        Mark &mark = marks_[mark_of(network)];
+        mark.until = now + lifetime;
+        mark.network = network;
     }
 
     // The result is null if nothing is cached. It is valid until the next remember().
@@ -69,10 +76,12 @@ private:
     static constexpr std::size_t sets = 1024;
 
     struct Mark {
-        Millis until;
+        Millis until = 0;
+        // It is the last that was refused.
+        Address network;
         // The network's last query was found by its group, so that is searched first. For random
         // names the search for the exact question would be a cache miss in vain.
-        bool varies;
+        bool varies = false;
     };
     struct Entry {
         [[nodiscard]] bool answers(const Question &question) const noexcept;
@@ -99,6 +108,6 @@ private:
     std::array<Set, sets> sets_;
 };
 
-static_assert(sizeof(ResponseCache) == 144 << 10, "the manual states it");
+static_assert(sizeof(ResponseCache) == 160 << 10, "the manual states it");
 
 } // namespace xrrl

@@ -25,8 +25,7 @@ struct SharedTables {
     std::span<ResponseCache> refusals;
     // This is indexed by worker, first for those that enforce and then for dry runs.
     std::span<OverloadGuard> guards;
-    // One for those that enforce, and one for dry runs.
-    std::span<OverloadGuard::Shared> overload;
+    OverloadGuard::Shared *overload;
     HashSecret secret{};
 };
 

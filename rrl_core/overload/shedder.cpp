@@ -1,145 +1,183 @@
 #include "rrl_core/overload/shedder.hpp"
 
-#include <algorithm>
+#include "rrl_core/dns/hash.hpp"
+
 #include <cmath>
-#include <numeric>
-#include <utility>
 
 namespace xrrl {
 namespace {
 
-// Of the time that names in use leave, this part goes by lot, whatever a query's priority. So the
-// loudest network keeps a share, and the cost of every kind of query keeps being measured.
-constexpr double lottery_part = 2.0 / 3;
-// The lottery has at least this part of the budget.
-constexpr double least_lottery_part = 1.0 / 64;
-// A priority that asks for less than this part of the budget may move to TCP. The quietest
-// unproven addresses have as much over UDP.
-constexpr double small_part = 1.0 / 16;
+// Demand is averaged over 16 epochs, which is 0.2 s of work.
+constexpr float epoch_length = 12.5F * one_millisecond;
+constexpr float kept_each_epoch = 15.0F / 16;
+
+// Returns the share of the time that goes by lot. This is the promise, with a margin: four fifths
+// at any load, and nearly all up to 1.2 times capacity, where 45% of the queries win if clients try
+// three times.
+float lot_share_for(float winning) noexcept
+{
+    return std::clamp(0.77F + 0.5F * winning, 0.83F, 0.96F);
+}
+
+// Below this fill, the worker would run out of queries.
+constexpr float calm_fill = 0.125F;
+// However full the queue, the lowest ranks get this part of the time that the lot leaves.
+constexpr float reserve = 0.4F;
 
 } // namespace
 
-unsigned LoadShedder::priority_of(const Candidate &candidate) noexcept
+void LoadShedder::advance(const Congestion &congestion) noexcept
 {
-    const unsigned step = std::min(candidate.quietness, most_quietness);
-    if (!candidate.really_asking) {
-        return candidate.name == NameUse::in_use ? unproven_in_use : unproven + step;
+    // The bound keeps the loop below short, however long a backend has taken.
+    const float work = std::min(congestion.work, 80 * epoch_length);
+    const float lot_share = lot_share_for(wins_ / arrivals_);
+    // A winner also pays for receiving and sending.
+    lot_debt_ += (last_has_won_ ? congestion.overhead : 0) - lot_share * work;
+    // Beyond these bounds the odds are 1 or nearly 0, and would only be slow to come back.
+    lot_debt_ = std::clamp(lot_debt_, -40 * mean_cost_ - epoch_length, 40 * mean_cost_);
+    reserve_debt_ = std::max(reserve_debt_ - reserve * (1 - lot_share) * work, 0.0F);
+    // The wins never reach 0, since subnormal numbers are very slow to compute with.
+    constexpr float kept_each_query = 255.0F / 256;
+    wins_ = wins_ * kept_each_query + (last_has_won_ ? 1 : 0.001F);
+    arrivals_ = arrivals_ * kept_each_query + 1 + congestion.lost;
+
+    for (Clients &clients : clients_) {
+        clients.truncation.refill(work);
+        if (congestion.ends_interval) {
+            clients.truncation.review();
+        }
     }
-    constexpr std::array by_name = {unknown_name, probable_name, name_in_use};
-    return by_name[static_cast<std::size_t>(candidate.name)] + step;
+    work_ += work;
+    work_in_epoch_ += work;
+    while (work_in_epoch_ >= epoch_length) {
+        work_in_epoch_ -= epoch_length;
+        ++epoch_;
+        work_ *= kept_each_epoch;
+        loudness_.scale(kept_each_epoch);
+        for (Clients &clients : clients_) {
+            for (Histogram &demands : clients.demands) {
+                demands.scale(kept_each_epoch);
+            }
+        }
+    }
 }
 
-// As a share of the clock.
-double LoadShedder::demand_between(unsigned first, unsigned end) const noexcept
+// A newcomer replaces the one of its set that was asked for longest ago.
+LoadShedder::Demand &LoadShedder::demand_of(const Request &request) noexcept
 {
-    return std::accumulate(demand_.begin() + first, demand_.begin() + end, 0.0) /
-           std::max(busy_time_, 1.0F);
+    constexpr std::size_t ways = 8;
+    const std::uint64_t key = scramble(request.zone_key + static_cast<unsigned>(request.kind) +
+                                       (request.is_known ? name_kinds : 0));
+    const auto tag = static_cast<std::uint32_t>(key >> 32);
+    const auto set = std::span(demands_).subspan(key % (demands_.size() / ways) * ways, ways);
+    auto own = std::ranges::find(set, tag, &Demand::tag);
+    if (own == set.end()) {
+        own = std::ranges::min_element(set, {}, &Demand::faded_at);
+        *own = {.tag = tag};
+    }
+    Demand &demand = *own;
+    if (const std::uint32_t age = epoch_ - std::exchange(demand.faded_at, epoch_); age != 0) {
+        demand.work *= std::pow(kept_each_epoch, static_cast<float>(age));
+    }
+    return demand;
 }
 
-// These need not prove themselves. When hundreds of resolvers begin to relay a flood, their first
-// retries overflow Knot's listen queue, and a new connection can take seconds.
-bool LoadShedder::is_among_quietest(unsigned priority) const noexcept
+// Returns the share of its like that is to be served before a query. That goes by lot, but the few
+// networks that are far quieter than the rest come first.
+float LoadShedder::place_in_kind(std::uint64_t network_key, float lot) noexcept
 {
-    return priority >= quietest_from_ && priority < unknown_name;
+    const auto count = static_cast<float>(networks_.count(network_key));
+    loudness_.add(count, 1);
+    const bool is_quiet = loudness_.weight_below(2 * count) < loudness_.total() / 32;
+    return is_quiet ? loudness_.weight_below(count) / loudness_.total() : lot;
 }
 
-bool LoadShedder::has_room_for(const Candidate &candidate, std::uint64_t random, double budget,
-                               Nanos now) noexcept
+// Returns how many workers it would take for max-min fairness to serve this query.
+float LoadShedder::rank(const Request &request, Demand &demand, float place) noexcept
 {
-    const unsigned priority = priority_of(candidate);
-    asked_[priority] += static_cast<float>(candidate.cost);
-    drain(budget, now);
-    // When the budget dips, the flood's own winners fill the backlog, and these must not pay for
-    // it.
-    if (priority >= name_in_use && priority > cutoff_) {
+    Histogram &zones =
+        clients_[request.is_known ? 1 : 0].demands[static_cast<std::size_t>(request.kind)];
+    demand.work += demand.cost;
+    const float in_zone = place * demand.work / work_;
+    zones.add(in_zone, demand.cost);
+
+    // A stranger that is truncated loses only a round trip, and is known from then on.
+    const std::array weights = {clients_[0].truncation.is_ample() ? 0.125F : 1, 1.0F};
+    const float level = zones.weight_below(in_zone) / weights[request.is_known ? 1 : 0];
+    float served_before = 0;
+    for (std::size_t group = 0; group < clients_.size(); ++group) {
+        for (const Histogram &kind : clients_[group].demands) {
+            served_before += std::min(kind.total(), level * weights[group]);
+        }
+    }
+    return served_before / work_;
+}
+
+bool LoadShedder::is_within_share(float rank, float fill, float cost) noexcept
+{
+    // This is one worker where the queue is three eighths full, so that is about where it stays.
+    if (rank <= std::exp2(3 - 8 * fill)) {
         return true;
     }
-
-    // The harder the flood, the sooner a run of answers lets the socket's buffer overflow.
-    const double few = std::max(16 * share_that_fits_, 4.0);
-    constexpr double above_cutoff = 48;
-    // Wins come at nearly even intervals, since a run of slow answers would fill that buffer too.
-    const bool wins_lottery = (to_next_win_ -= lottery_odds_) < 0;
-    to_next_win_ += wins_lottery ? 0.5 + static_cast<double>(random >> 11) * 0x1p-53 : 0;
-    const bool is_favoured = wins_lottery || priority > cutoff_ || is_among_quietest(priority);
-    const double answers = is_favoured ? few + above_cutoff : priority == cutoff_ ? few : few / 2;
-    // A slower answer counts as this long, so that a slow backend's answers do not come in runs.
-    constexpr double longest_unit = 250 * one_microsecond;
-    return backlog_ <= answers * std::min(typical_cost_, longest_unit);
+    const bool is_in_reserve = rank <= std::exp2(-1 - reserve_debt_ / epoch_length);
+    reserve_debt_ += is_in_reserve && !last_has_won_ ? cost : 0;
+    return is_in_reserve;
 }
 
-bool LoadShedder::yields_to_full_buffer(const Candidate &candidate) const noexcept
+LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &congestion,
+                                      std::uint64_t random) noexcept
 {
-    const unsigned priority = priority_of(candidate);
-    // Refusing the highest eighth would save little beside refusing the rest.
-    return priority < name_in_use && !is_among_quietest(priority) &&
-           8 * demand_between(priority, not_flooded) >= demand_between(unproven, not_flooded);
+    advance(congestion);
+    Demand &demand = demand_of(request);
+    const float lot = static_cast<float>(random >> 40) * 0x1p-24F;
+    const bool is_calm = congestion.fill < calm_fill;
+    // Each win lowers the odds, so wins are evenly spread. A burst is read quickly, and the wins
+    // that it puts off come afterwards.
+    last_has_won_ = is_calm || lot < std::exp(-lot_debt_ / (4 * mean_cost_) - 8 * congestion.fill);
+    Ruling ruling{.action = Action::admit,
+                  .has_won = last_has_won_,
+                  .demand_index = static_cast<std::uint16_t>(&demand - demands_.data())};
+    if (demand.cost < costly_from) {
+        return ruling;
+    }
+    const float own_rank = rank(request, demand, place_in_kind(request.network_key, lot));
+    if (is_calm || is_within_share(own_rank, congestion.fill, demand.cost)) {
+        return ruling;
+    }
+    if (TruncationRate &truncation = clients_[request.is_known ? 1 : 0].truncation;
+        request.may_truncate && truncation.take(demand.cost)) {
+        ruling.action = Action::truncate;
+        // To a real client this is as good as a win. Only a forged flood's are too many to count.
+        lot_debt_ += ruling.has_won || !truncation.is_ample() ? demand.cost : 0;
+    } else if (ruling.has_won) {
+        return ruling;
+    } else {
+        ruling.action = Action::drop;
+    }
+    constexpr std::uint32_t epochs_of_silence = 400;
+    ruling.is_news = epoch_ - std::exchange(demand.refused_at, epoch_) >= epochs_of_silence;
+    return ruling;
 }
 
-bool LoadShedder::is_part_of_relayed_flood(Candidate candidate, double budget) const noexcept
+void LoadShedder::settle(Ruling ruling, Nanos duration, bool is_free) noexcept
 {
-    candidate.really_asking = true;
-    const unsigned priority = priority_of(candidate);
-    return is_relayed_ && demand_between(priority, priority + 1) > small_part * budget;
-}
-
-void LoadShedder::charge(Nanos duration, bool spared, double budget, Nanos now) noexcept
-{
-    const auto cost = static_cast<double>(duration);
-    asked_[not_flooded] += spared ? static_cast<float>(duration) : 0;
-    typical_cost_ += (cost - typical_cost_) / 16;
-    backlog_ += cost;
-    drain(budget, now);
-    // The backlog is bounded, so that it is gone soon after a flood whatever could not be refused.
-    constexpr double most_backlog = 300 * one_millisecond;
-    backlog_ = std::min(backlog_, most_backlog);
-}
-
-void LoadShedder::drain(double budget, Nanos now) noexcept
-{
-    const Nanos elapsed = now - std::min(now, std::exchange(drained_at_, now));
-    backlog_ = std::max(backlog_ - static_cast<double>(elapsed) * budget, 0.0);
-}
-
-void LoadShedder::review(Nanos elapsed, double budget) noexcept
-{
-    const ByPriority asked = std::exchange(asked_, {});
-    if (!std::exchange(has_refused_, false) &&
-        std::accumulate(asked.begin(), asked.end(), 0.0) <= budget * static_cast<double>(elapsed)) {
+    const auto taken = static_cast<float>(duration);
+    // With no module, the answer would not have spent this in xrrl's own hooks.
+    constexpr Nanos own_time = 3 * one_microsecond;
+    lot_debt_ += ruling.has_won ? static_cast<float>(duration - std::min(duration, own_time)) : 0;
+    if (ruling.action != Action::admit) {
         return;
     }
-    constexpr float fades_within = 200.0F * float{one_millisecond};
-    const float kept = std::exp(-static_cast<float>(elapsed) / fades_within);
-    busy_time_ = busy_time_ * kept + static_cast<float>(elapsed);
-    for (std::size_t priority = 0; priority < demand_.size(); ++priority) {
-        demand_[priority] = demand_[priority] * kept + asked[priority];
-    }
+    // One slow answer must not make cheap ones look costly.
+    float &cost = demands_[ruling.demand_index].cost;
+    const float most = std::max(8 * cost, 2.0F * costly_from);
+    cost += (std::min(is_free ? 0 : taken, most) - cost) / 4;
+    mean_cost_ += duration >= costly_from ? (taken - mean_cost_) / 16 : 0;
+}
 
-    const double not_in_use = demand_between(unproven, unproven_in_use);
-    const double in_use = demand_between(unproven_in_use, not_flooded);
-    const double spared = demand_between(not_flooded, not_flooded + 1);
-    const auto fitting = [](double room, double demand) {
-        return room < demand ? std::max(room, 0.0) / std::max(demand, 1e-9) : 1;
-    };
-    share_that_fits_ = fitting(budget, not_in_use + in_use + spared);
-    lottery_odds_ = std::max(lottery_part * fitting(budget - spared - in_use, not_in_use),
-                             least_lottery_part * share_that_fits_);
-    const double really_asked =
-        demand_between(unknown_name, unproven_in_use) + demand_between(name_in_use, not_flooded);
-    // The budget can dip below what honest resolvers ask for. So to count as a flood, they must
-    // also be an eighth of the demand, or ask for a quarter of a processor.
-    is_relayed_ = really_asked > std::max(budget / 2, std::min((not_in_use + in_use) / 8, 0.25));
-
-    const double room = budget - spared - lottery_odds_ * (not_in_use + in_use);
-    cutoff_ = not_flooded - 1;
-    while (cutoff_ > 0 && (1 - lottery_odds_) * demand_between(cutoff_, not_flooded) < room) {
-        --cutoff_;
-    }
-    quietest_from_ = unknown_name;
-    while (quietest_from_ > unproven + 1 &&
-           demand_between(quietest_from_ - 1, unknown_name) < small_part * budget) {
-        --quietest_from_;
-    }
+void LoadShedder::note_retries(bool is_known, unsigned count) noexcept
+{
+    clients_[is_known ? 1 : 0].truncation.note_retries(count);
 }
 
 } // namespace xrrl

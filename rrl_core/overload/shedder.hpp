@@ -1,82 +1,113 @@
-// Shares one worker's time for costly answers among the queries of flooded zones, by priority.
+// Chooses which queries an overloaded worker loses. It reads no clock and knows no host: its time
+// is the work that it is told of.
 //
-// The backlog is the time by which costly answers are ahead of their budget. A query is admitted
-// while the backlog is only a few answers long, so what is let through is evenly spread. The cutoff
-// is the priority at which the budget runs out. Queries above it tolerate a longer backlog than
-// those at it, and queries below it a shorter one. Names in use that are above it always pass, if
-// they are really asked for.
+// Max-min fairness ranks each query, first among the zones for its kind of name and then among the
+// kinds. The fuller the queue, the lower a rank has to be.
+//
+// The ranking rests on guesses. So most of the time goes by a lot that is blind to them, as all of
+// it does in a full queue. A query that wins is never dropped.
 #pragma once
 
 #include "rrl_core/base/worker_clock.hpp"
+#include "rrl_core/overload/count_min_sketch.hpp"
+#include "rrl_core/overload/histogram.hpp"
 #include "rrl_core/overload/name_history.hpp"
+#include "rrl_core/overload/truncation_rate.hpp"
 
 namespace xrrl {
 
-// It is for one thread, and is made anew for each flood.
+// What a query finds as its turn comes.
+struct Congestion {
+    // It is the overload's first query.
+    bool is_new = false;
+    // This is true about ten times a second.
+    bool ends_interval = false;
+    // How full its queue is, from 0 to 1.
+    float fill = 0;
+    // The nanoseconds that the worker could use since the last query began.
+    float work = 0;
+    // What that query cost outside its own duration, if it was answered.
+    float overhead = 0;
+    // The queries that a full queue has lost since then.
+    float lost = 0;
+};
+
+// It is for one thread, and is made anew for each overload.
 class LoadShedder {
 public:
-    static constexpr unsigned most_quietness = 8;
+    // Refusing a quicker answer saves too little. One that was signed ahead takes under 5 us.
+    static constexpr Nanos costly_from = 15 * one_microsecond;
 
-    struct Candidate {
-        NameUse name = NameUse::unknown;
-        // It came over a stream, or from an address that retries.
-        bool really_asking = false;
-        // How often its network's or its name's count would have to double to be the highest.
-        unsigned quietness = 0;
-        Nanos cost = 0;
+    // Keys are hashes.
+    struct Request {
+        // It is equal for the queries of one zone that cost about the same.
+        std::uint64_t zone_key;
+        std::uint64_t network_key;
+        NameKind kind;
+        // Known clients and strangers are apart, since floods are seldom forged in a resolver's
+        // name.
+        bool is_known;
+        bool may_truncate;
+    };
+    enum class Action : std::uint8_t { admit, truncate, drop };
+    struct Ruling {
+        Action action;
+        // It is the first refusal of its like for some seconds.
+        bool is_news;
+        bool has_won;
+        std::uint16_t demand_index;
     };
 
-    // `budget` is the share of the clock that costly answers may take. `random` is uniform.
-    [[nodiscard]] bool has_room_for(const Candidate &candidate, std::uint64_t random, double budget,
-                                    Nanos now) noexcept;
-    // Tells whether it is worth refusing, though there is room, while a socket's buffer fills up.
-    [[nodiscard]] bool yields_to_full_buffer(const Candidate &candidate) const noexcept;
-    void note_refusal() noexcept { has_refused_ = true; }
-    // Tells whether there are so many like it, and really asking, that they would move the flood to
-    // TCP.
-    [[nodiscard]] bool is_part_of_relayed_flood(Candidate candidate, double budget) const noexcept;
-    [[nodiscard]] bool is_relayed() const noexcept { return is_relayed_; }
-    // For each costly answer. `spared` is true if it did not have to be admitted.
-    void charge(Nanos duration, bool spared, double budget, Nanos now) noexcept;
-    // Moves the cutoff, at the end of a period that took `elapsed`.
-    void review(Nanos elapsed, double budget) noexcept;
+    // `random` is uniform.
+    [[nodiscard]] Ruling rule(const Request &request, const Congestion &congestion,
+                              std::uint64_t random) noexcept;
+    // The query has taken `duration`. A refusal would have saved nothing if it `is_free`.
+    void settle(Ruling ruling, Nanos duration, bool is_free) noexcept;
+    // So many truncated queries have come back over a stream.
+    void note_retries(bool is_known, unsigned count) noexcept;
 
 private:
-    // The priorities, lowest first. Most have a step for each degree of quietness.
-    static constexpr unsigned unproven = 0;
-    static constexpr unsigned unknown_name = unproven + most_quietness + 1;
-    static constexpr unsigned probable_name = unknown_name + most_quietness + 1;
-    static constexpr unsigned unproven_in_use = probable_name + most_quietness + 1;
-    static constexpr unsigned name_in_use = unproven_in_use + 1;
-    static constexpr unsigned not_flooded = name_in_use + most_quietness + 1;
+    // What one zone's names of one kind ask for.
+    struct Demand {
+        std::uint32_t tag;
+        // These two are epochs.
+        std::uint32_t faded_at;
+        std::uint32_t refused_at;
+        float work;
+        // That of one answer.
+        float cost;
+    };
+    struct Clients {
+        std::array<Histogram, name_kinds> demands;
+        TruncationRate truncation;
+    };
 
-    using ByPriority = std::array<float, not_flooded + 1>;
+    void advance(const Congestion &congestion) noexcept;
+    [[nodiscard]] Demand &demand_of(const Request &request) noexcept;
+    [[nodiscard]] float place_in_kind(std::uint64_t network_key, float lot) noexcept;
+    [[nodiscard]] bool is_within_share(float rank, float fill, float cost) noexcept;
+    [[nodiscard]] float rank(const Request &request, Demand &demand, float place) noexcept;
 
-    static unsigned priority_of(const Candidate &candidate) noexcept;
-    [[nodiscard]] double demand_between(unsigned first, unsigned end) const noexcept;
-    [[nodiscard]] bool is_among_quietest(unsigned priority) const noexcept;
-    void drain(double budget, Nanos now) noexcept;
+    // All sums of work fade by the epoch, and `work_` is that of the worker.
+    std::uint32_t epoch_ = 1000;
+    float work_ = 1;
+    float work_in_epoch_ = 0;
+    float mean_cost_ = costly_from;
 
-    double backlog_{};
-    Nanos drained_at_{};
-    // The mean of the recent costly answers, in nanoseconds.
-    double typical_cost_{};
-    double to_next_win_{};
+    // How far the winners' time is ahead of their share.
+    float lot_debt_ = 0;
+    // The same for the queries that only the reserve has admitted.
+    float reserve_debt_ = 0;
+    // These count the last few hundred queries, and the second also those lost among them.
+    float wins_ = 1;
+    float arrivals_ = 1;
+    bool last_has_won_ = false;
 
-    // The time that was asked for in this period.
-    ByPriority asked_{};
-    bool has_refused_{};
-    // The same over the recent periods that were over the budget, and the length of those periods.
-    // Pauses do not count, so that a flood in pulses is held from the start of each.
-    ByPriority demand_{};
-    float busy_time_{};
-
-    // These follow from the demand.
-    unsigned cutoff_ = not_flooded;
-    unsigned quietest_from_ = unknown_name;
-    double lottery_odds_{};
-    double share_that_fits_{};
-    bool is_relayed_{};
+    // Strangers come first.
+    std::array<Clients, 2> clients_;
+    Histogram loudness_;
+    CountMinSketch networks_{};
+    std::array<Demand, 4096> demands_{};
 };
 
 } // namespace xrrl

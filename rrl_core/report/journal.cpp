@@ -9,19 +9,20 @@ std::vector<std::string> Journal::take_endings(Millis now)
         topic.episodes.log_ended(
             now, [&] { return topic.budget.take_spare_line(now); },
             [&](const EndedEpisode &ended) {
-                lines.push_back(words_for(ended, ", after " + std::to_string(ended.seconds) +
-                                                     " s, " + std::to_string(ended.slipped)));
+                lines.push_back(
+                    words_for(ended, ", after " + std::to_string(ended.seconds) + " s, "));
             });
     };
     take(networks_, [this](const EndedEpisode &ended, const std::string &extent) {
         return (policy_.dry_run ? "would no longer limit " : "no longer limits ") +
-               (NetworkText(ended.network).chars + extent) + " slipped and " +
-               std::to_string(ended.dropped) + " dropped";
+               (NetworkText(ended.network).chars + extent) + std::to_string(ended.slipped) +
+               " slipped and " + std::to_string(ended.dropped) + " dropped";
     });
     take(zones_, [this](const EndedEpisode &ended, const std::string &extent) {
         const Name zone = ended.zone.view();
-        return "overload is over" + extent + (policy_.dry_run ? " would have been" : "") +
-               " refused for " + zone_words(zone) + NameText(zone).chars;
+        return "overload is over" + extent + std::to_string(ended.slipped + ended.dropped) +
+               (policy_.dry_run ? " would have been" : "") + " refused for " + zone_words(zone) +
+               NameText(zone).chars;
     });
     return lines;
 }

@@ -42,7 +42,7 @@ public:
                  SlipCounter(zeroed<SlipCounter::Counts>(workers + 1)),
                  zeroed<ResponseCache>(workers),
                  zeroed<OverloadGuard>(std::size_t{2} * workers),
-                 zeroed<OverloadGuard::Shared>(2),
+                 zeroed<OverloadGuard::Shared>(1, Mapping::Pages::huge).data(),
                  secret}
     {
     }
@@ -60,7 +60,7 @@ public:
             std::ranges::for_each(side_tables_, touch_pages);
         }
         if (policy.overload_protection) {
-            touch_pages(std::as_writable_bytes(tables.overload.subspan(policy.dry_run ? 1 : 0, 1)));
+            touch_pages(std::as_writable_bytes(std::span(tables.overload, 1)));
         }
     }
 

@@ -6,7 +6,6 @@
 #include <memory>
 #include <sys/mman.h>
 #include <sys/random.h>
-#include <sys/resource.h>
 #include <system_error>
 #include <unistd.h>
 
@@ -21,14 +20,6 @@ std::size_t page_size() noexcept
 }
 
 } // namespace
-
-WorkerClock::ThreadUsage SystemClock::usage() const noexcept
-{
-    rusage counts{};
-    getrusage(RUSAGE_THREAD, &counts);
-    return {clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID),
-            static_cast<std::uint64_t>(counts.ru_nvcsw)};
-}
 
 HashSecret random_secret()
 {

@@ -38,7 +38,10 @@ public:
     {
         return clock_nanoseconds(CLOCK_MONOTONIC);
     }
-    [[nodiscard]] ThreadUsage usage() const noexcept override;
+    [[nodiscard]] Nanos cpu() const noexcept override
+    {
+        return clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
+    }
 };
 inline constexpr SystemClock system_clock;
 

@@ -211,4 +211,12 @@ bool CreditTable::note_slip(const Claim &claim) const noexcept
     return became_short;
 }
 
+void CreditTable::await_retry(const Claim &claim) const noexcept
+{
+    update(find(claim), claim, [](State &state) {
+        ++state.awaited;
+        return true;
+    });
+}
+
 } // namespace xrrl

@@ -61,6 +61,8 @@ public:
     [[nodiscard]] SpendResult spend(const Claim &claim, bool may_check) const noexcept;
     // Does nothing if the claim is covered. Returns whether the address has just become short.
     [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
+    // For a reply that is truncated whether or not credit covers it.
+    void await_retry(const Claim &claim) const noexcept;
 
 private:
     [[nodiscard]] Group &group_of(std::uint64_t key) const noexcept

@@ -1,4 +1,4 @@
-// The addresses that have shown themselves over a stream, and whether they retry what is truncated.
+// The addresses that have shown themselves over a stream.
 #pragma once
 
 #include "rrl_core/dns/hash.hpp"
@@ -15,15 +15,6 @@ public:
     // In seconds. An address is known for so long after its last query over a stream.
     static constexpr std::int32_t lifetime = 2 * 3600;
 
-    enum class Status : std::uint8_t {
-        unknown,
-        known,
-        // It is known, but many truncated replies are not retried, as when its address is forged.
-        doubted,
-        // It is known, and has just retried nearly all that was truncated. It is really asking.
-        retrying,
-    };
-
     // A client is an IPv4 address or an IPv6 /64.
     struct Key {
         Key(const HashSecret &secret, Address client) noexcept;
@@ -32,7 +23,7 @@ public:
         std::uint64_t provider;
     };
 
-    // All zeroes is empty. Relaxed: each word stands alone, and a race loses one count.
+    // All zeroes is empty. Relaxed: each word stands alone, and a race loses one sighting.
     struct alignas(cache_line) Set {
         std::array<std::atomic<std::uint64_t>, 8> entries;
     };
@@ -45,11 +36,11 @@ public:
     // It borrows zeroed memory.
     explicit KnownClients(std::span<Set> sets) noexcept : sets_(sets) {}
 
-    [[nodiscard]] Status status_of(Key key, Millis now) const noexcept;
-    // A few refusals that would be final are truncated, to check whether the address retries.
-    [[nodiscard]] bool is_check_due(Key key, Millis now, std::uint64_t random) const noexcept;
+    [[nodiscard]] bool contains(Key key, Millis now) const noexcept
+    {
+        return find(key, now) != nullptr;
+    }
     void note_stream(Key key, Millis now) const noexcept;
-    void note_truncation(Key key, Millis now) const noexcept;
 
 private:
     [[nodiscard]] Set &set_of(Key key) const noexcept;

@@ -1,6 +1,7 @@
 """overload-protection in knotd. A slow backend uses up a worker without using the machine."""
 
 import re
+import subprocess
 
 import dns.message
 import dns.opcode
@@ -13,7 +14,7 @@ from tool import succeed
 
 from lab import query as q
 from lab.backend import slow_backend
-from lab.knot import Setup, section
+from lab.knot import DEFAULT, Knot, Setup, section
 from lab.query import edns_option, query
 from lab.server import wait_until
 from lab.traffic import Stream, play
@@ -34,30 +35,40 @@ PLACES = {
 }
 
 
+HIDE_QUEUES = """#include <errno.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int getsockopt(int fd, int level, int name, void *value, socklen_t *size)
+{
+    if (level != SOL_SOCKET || name != SO_MEMINFO)
+        return syscall(SYS_getsockopt, fd, level, name, value, size);
+    errno = ENOPROTOOPT;
+    return -1;
+}
+"""
+
+
+def proxy_setup(stack, options, place="missing names", before=()):
+    in_front, in_zone, proxy, _ = PLACES[place]
+    extra = stack.enter_context(slow_backend(0.005)) + KEY_AND_ACL
+    extra += section("mod-dnsproxy", {"remote": "slow"} | proxy, key="slow")
+    zones = {ORIGIN: {"module": in_zone, "acl": "signed"}, OTHER: {}}
+    return Setup({XRRL: options}, [*before, *in_front], zones, extra=extra)
+
+
 @pytest.fixture
 def proxying(start, stack):
-    def started(options, place="missing names", before=()):
-        in_front, in_zone, proxy, _ = PLACES[place]
-        extra = stack.enter_context(slow_backend(0.005)) + KEY_AND_ACL
-        extra += section("mod-dnsproxy", {"remote": "slow"} | proxy, key="slow")
-        zones = {ORIGIN: {"module": in_zone, "acl": "signed"}, OTHER: {}}
-        sections = {XRRL: options}
-        return start(Setup(sections, [*before, *in_front], zones, extra=extra))
-
-    return started
+    return lambda *arguments, **named: start(proxy_setup(stack, *arguments, **named))
 
 
 def flood(make_query=lambda n: query(f"r{n}.example"), rate=600, source=BOTS, retries=False):
     return Stream(rate, make_query, lambda _: source, retries=retries)
 
 
-def is_refusal(reply):
-    return q.is_truncated(reply) or reply[3] & 15 == 2
-
-
-def refusals(tally):
+def truncated(tally):
     pairs = zip(tally.queries, tally.replies)
-    return [(asked, reply) for asked, reply in pairs if reply and is_refusal(reply)]
+    return [(asked, reply) for asked, reply in pairs if reply and q.is_truncated(reply)]
 
 
 @pytest.mark.paced
@@ -67,7 +78,7 @@ def test_slow_backend_takes_down_no_other_zone(proxying, place):
     streams = [flood(lambda n: query(f"r{n}.{name}")), flood(lambda _: query("ns.other"), 20)]
     bots, others = play(server.port, streams, 4, 2)
     assert others.answered_share >= 0.9
-    assert 0.05 < bots.answered_share < 0.4 and len(refusals(bots)) > len(bots.queries) / 2
+    assert 0.05 < bots.answered_share < 0.4 and bots.slipped > len(bots.queries) / 2
     subject = "zone example." if name == ORIGIN else "names outside all zones"
     assert server.log().count(f"option overload-protection, for {subject}\n") == 1
 
@@ -90,7 +101,7 @@ def test_forwarded_query_is_not_excused_by_what_nobody_checks(proxying, dress):
 
     streams = [flood(dressed), flood(lambda _: query("ns.other"), 20)]
     bots, others = play(proxying(ALONE, "all zones").port, streams, 4, 2)
-    assert others.answered_share >= 0.9 and len(refusals(bots)) > len(bots.queries) / 2
+    assert others.answered_share >= 0.9 and bots.slipped > len(bots.queries) / 2
 
 
 @pytest.mark.paced
@@ -103,7 +114,7 @@ def test_real_names_of_the_flooded_zone_are_answered(proxying, relayed):
 
 
 @pytest.mark.parametrize("relayed", [False, pytest.param(True, marks=pytest.mark.paced)])
-def test_refusal_is_tc_or_for_a_relayed_flood_servfail_and_no_longer_than_its_query(
+def test_refusal_is_tc_or_for_a_relayed_flood_a_drop_and_no_longer_than_its_query(
     proxying, relayed
 ):
     server = proxying({}, before=["mod-cookies"])
@@ -117,13 +128,14 @@ def test_refusal_is_tc_or_for_a_relayed_flood_servfail_and_no_longer_than_its_qu
         lambda name: q.with_made_up_tsig(query(name)),
     ]
     asking = flood(lambda n: dresses[n % 4](f"r{n:05}.example"), retries=relayed)
-    refused = refusals(play(server.port, [asking], 5, 3)[0])
-    assert len({len(asked) for asked, _ in refused}) == len(dresses)
+    tally = play(server.port, [asking], 6, 3)[0]
+    refused = truncated(tally)
+    assert relayed or len({len(asked) for asked, _ in refused}) == len(dresses)
     for asked, reply in refused:
         message = dns.message.from_wire(reply)
         assert len(reply) <= len(asked) and message.question
-    truncated = sum(q.is_truncated(reply) for _, reply in refused) / len(refused)
-    assert truncated < 0.2 if relayed else truncated == 1
+    assert all(reply[3] & 15 != dns.rcode.SERVFAIL for reply in tally.received)
+    assert tally.dropped > 4 * tally.slipped if relayed else tally.slipped > 4 * tally.dropped
     # No other instance takes the refusals for a flood of errors.
     assert server.counters(of_zone=ORIGIN)["limited[error]"] == 0
 
@@ -145,8 +157,8 @@ def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
     ]
     server = proxying(ALONE | {"whitelist": "127.20.0.2"})
     bots, *others = play(server.port, [flood(), *excused], 4, 2)
-    assert refusals(bots) and all(tally.received for tally in others)
-    assert [refusals(tally) for tally in others] == [[], [], []]
+    assert bots.slipped and [tally.slipped for tally in others] == [0, 0, 0]
+    assert all(tally.dropped <= len(tally.queries) / 10 for tally in others)
 
 
 @pytest.mark.parametrize(
@@ -160,8 +172,22 @@ def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
 )
 def test_nothing_is_refused(proxying, options, counts):
     server = proxying(options)
-    assert refusals(play(server.port, [flood()], 2)[0]) == []
+    assert play(server.port, [flood()], 2)[0].slipped == 0
     assert (server.counters()[OVERLOAD] > 0) == counts == ("would refuse" in server.log())
+
+
+@pytest.mark.skipif(DEFAULT.sanitized, reason="the sanitizer has LD_PRELOAD to itself")
+def test_kernel_that_hides_its_queues_is_said_once_and_nothing_is_refused(stack, tmp_path):
+    """gVisor has no SO_MEMINFO."""
+    source, library = tmp_path / "hide.c", tmp_path / "hide.so"
+    source.write_text(HIDE_QUEUES)
+    subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, source], check=True)
+    server = Knot(proxy_setup(stack, ALONE))
+    server.wrapper = ["env", f"LD_PRELOAD={library}"]
+    stack.enter_context(server).reload()
+    bots = play(server.port, [flood()], 2)[0]
+    assert bots.dropped > 0 == server.counters()[OVERLOAD]
+    assert server.log().count("overload-protection does nothing here") == 1
 
 
 def test_end_is_logged_and_top_shows_the_zone(proxying, tmp_path):

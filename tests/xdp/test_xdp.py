@@ -115,14 +115,17 @@ def test_overload_refuses_the_costly_zone_only(start):
     server = start(setup)
     truncated = Counter()
     with client("198.18.1.2") as asker:
-        # Each round is sent before the last is read, so that the worker is never idle.
-        for number in range(300):
-            for index in range(40):
-                asker.send(query(f"r{number}x{index}.example", TXT, dnssec=True))
-            for reply in replies_at(asker, 40) if number != 0 else []:
-                truncated[is_truncated(reply)] += 1
+        asker.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        wire = query("r000000.example", TXT, dnssec=True)
+        # Nothing is refused until the ring of 2,048 has overflowed.
+        for number in range(100_000):
+            asker.send(wire.replace(b"000000", b"%06d" % number))
+            while number % 64 == 0 and select.select([asker], [], [], 0)[0]:
+                truncated[is_truncated(asker.recv(2000))] += 1
             if truncated[True] > 100:
                 break
+        while select.select([asker], [], [], 2)[0]:
+            asker.recv(2000)
     assert truncated[True] > 100 and truncated[False] > 0
     assert server.counters()["limited[overload-protection]"] >= truncated[True]
     assert list(by_protocol(server)) == ["udp4-xdp"]

@@ -114,15 +114,13 @@ TEST(cached_response_does_not_come_back)
     }
 }
 
-TEST(names_and_flooded_zones_do_not_come_back)
+TEST(names_do_not_come_back)
 {
-    auto &shared = make<OverloadGuard::Shared>();
-    shared.names.establish(scramble(1), hour);
-    shared.flooded.add(1, hour);
-    assert_true(shared.names.use_of(scramble(1), 1, hour - 5000) == NameUse::in_use);
+    auto &names = make<NameHistory>();
+    names.note(scramble(1), NameKind::own_records, 1, hour);
+    assert_true(names.kind_of(scramble(1), hour - 5000) == NameKind::own_records);
     for (const Millis jump : jumps()) {
-        assert_true(shared.names.use_of(scramble(1), 1, hour + jump) == NameUse::unknown);
-        assert_false(shared.flooded.contains(1, hour + jump));
+        assert_true(names.kind_of(scramble(1), hour + jump) == NameKind::never_seen);
     }
 }
 

@@ -1,70 +1,80 @@
-// Which names count as in use.
+// What is remembered of names, and what cannot wash it out.
 #include "rrl_core/overload/name_history.hpp"
 #include "rrl_core/dns/hash.hpp"
-#include "rrl_core/overload/zone_marks.hpp"
 #include "tests/unit/support/harness.hpp"
 
 using namespace xrrl;
 
 namespace {
 
-using Evidence = NameHistory::Evidence;
 constexpr Millis start = 1'000'000;
 constexpr Millis hour = 3600 * one_second;
 constexpr std::uint64_t name = scramble(1);
+constexpr std::uint64_t zone = 1;
 
-} // namespace
+struct Flood {
+    // The first source is the zone of the real names.
+    std::uint64_t first_source = zone + 1;
+    std::uint64_t sources = 1;
+    bool returns = false;
+};
 
-TEST(answered_name_is_in_use_for_six_hours_from_its_last_query)
+// Per mille of the real names that are left after three million of the flood's.
+std::uint64_t kept_through(const Flood &flood, std::uint64_t real, bool real_ones_return)
 {
     auto &names = make<NameHistory>();
-    assert_true(names.use_of(name, 1, start) == NameUse::unknown);
-    assert_false(names.note(name, 1, Evidence::answered, start));
-    assert_true(names.note(name, 1, Evidence::asked, start + hour));
-    assert_false(names.note(name, 1, Evidence::asked, start + 2 * hour));
-    assert_true(names.use_of(name, 1, start + 8 * hour - one_second) == NameUse::in_use);
-    assert_true(names.use_of(name, 1, start + 8 * hour) == NameUse::unknown);
-}
-
-TEST(resolvers_that_repeat_a_refused_name_do_not_put_it_in)
-{
-    auto &names = make<NameHistory>();
-    for (std::uint64_t network = 1; network <= 5; ++network) {
-        names.note(name, network, Evidence::asked, start + 100 * network);
-    }
-    assert_true(names.use_of(name, 6, start + 1999) == NameUse::unknown);
-    assert_true(names.use_of(name, 1, start + 59 * one_second) == NameUse::unknown);
-    assert_true(names.use_of(name, 6, start + 2000) == NameUse::probable);
-    assert_true(names.use_of(name, 1, start + 60 * one_second) == NameUse::probable);
-    for (Millis minute = 1; minute < 10; ++minute) {
-        names.note(name, minute, Evidence::denied, start + minute * 60 * one_second);
-    }
-    assert_true(names.use_of(name, 1, start + hour) == NameUse::probable);
-}
-
-TEST(flood_of_any_kind_pushes_out_none_of_100000_names)
-{
-    constexpr std::uint64_t real = 100'000;
-    auto &names = make<NameHistory>();
+    const auto ask = [&names](std::uint64_t number, std::uint64_t source, bool returns,
+                              Millis now) {
+        names.note(scramble(number), NameKind::synthesized, source, now);
+        names.note(scramble(number), NameKind::synthesized, source, now + (returns ? 3000 : 100));
+    };
     for (std::uint64_t number = 1; number <= real; ++number) {
-        names.note(scramble(number), 1, Evidence::answered, start);
-        names.note(scramble(number), 2, Evidence::answered, start);
+        ask(number, zone, real_ones_return, start);
     }
     for (std::uint64_t number = real + 1; number < 3'000'000; ++number) {
-        names.note(scramble(number), 1, static_cast<Evidence>(number % 3), start + number);
+        ask(number, flood.first_source + number % flood.sources, flood.returns, start + number);
     }
     std::uint64_t kept = 0;
     for (std::uint64_t number = 1; number <= real; ++number) {
-        kept += names.use_of(scramble(number), 1, start + 5 * hour) == NameUse::in_use ? 1U : 0U;
+        kept += names.kind_of(scramble(number), start + hour) == NameKind::synthesized ? 1U : 0U;
     }
-    // A set that eight of them fill by chance gives up one place.
-    assert_in_range(kept, real - 40, real);
+    return kept * 1000 / real;
 }
 
-TEST(zone_stays_marked_until_the_end_of_the_next_second)
+} // namespace
+
+TEST(name_is_remembered_for_six_hours_from_its_last_answer)
 {
-    auto &marks = make<ZoneMarks>();
-    marks.add(1, start);
-    assert_true(marks.contains(1, start + 1999) && marks.contains(1, start - 1));
-    assert_false(marks.contains(1, start + 2000) || marks.contains(2, start));
+    auto &names = make<NameHistory>();
+    assert_true(names.kind_of(name, start) == NameKind::never_seen);
+    names.note(name, NameKind::denied, zone, start);
+    names.note(name, NameKind::denied, zone, start + 2 * hour);
+    assert_true(names.kind_of(name, start + 8 * hour - one_second) == NameKind::denied);
+    assert_true(names.kind_of(name, start + 8 * hour) == NameKind::never_seen);
+}
+
+TEST(name_that_gets_records_is_real_at_once_and_stays_so_whatever_type_it_lacks)
+{
+    auto &names = make<NameHistory>();
+    names.note(name, NameKind::denied, zone, start);
+    names.note(name, NameKind::own_records, zone, start);
+    assert_true(names.kind_of(name, start) == NameKind::own_records);
+    names.note(name, NameKind::denied, zone, start + hour);
+    assert_true(names.kind_of(name, start + hour) == NameKind::own_records);
+    names.note(name, NameKind::denied, zone, start + 8 * hour);
+    assert_true(names.kind_of(name, start + 8 * hour) == NameKind::denied);
+}
+
+TEST(no_zone_or_wildcard_washes_out_anothers_names_however_often_its_own_are_asked)
+{
+    assert_in_range(kept_through({.returns = true}, 1000, false), 995, 1000);
+    assert_in_range(kept_through({.returns = false}, 100'000, false), 900, 1000);
+    assert_in_range(kept_through({.returns = true}, 100'000, true), 900, 1000);
+}
+
+TEST(names_that_return_outlast_those_that_do_not_whatever_their_source)
+{
+    assert_in_range(kept_through({.first_source = zone}, 100'000, true), 995, 1000);
+    assert_in_range(kept_through({.sources = 500}, 10'000, true), 990, 1000);
+    assert_in_range(kept_through({.first_source = zone}, 1000, false), 0, 10);
 }

@@ -2,15 +2,22 @@
 
 #include "tests/unit/support/compile.hpp"
 
+#include <cmath>
+
 using namespace xrrl;
 
 namespace {
 
-// Linux's default buffer holds about so many queries.
-constexpr std::size_t buffer_size = 270;
-// What a query costs outside the hooks.
-constexpr Nanos udp_overhead = 4 * one_microsecond;
-constexpr Nanos tcp_overhead = 12 * one_microsecond;
+// What a query costs outside its answer. Beside an answer of 200 us, a drop costs about what it
+// does beside one that knotd signs online.
+constexpr Nanos to_wake_up = 5 * one_microsecond;
+constexpr Nanos to_receive = 2 * one_microsecond;
+constexpr Nanos to_refuse = one_microsecond;
+constexpr Nanos to_send = 4 * one_microsecond;
+constexpr Nanos to_use_tcp = 20 * one_microsecond;
+// A client takes no later reply.
+constexpr Nanos patience = 2000 * one_millisecond;
+constexpr std::size_t batch_size = 10;
 constexpr Nanos time_slice = 2 * one_millisecond;
 constexpr Nanos quota_period = 100 * one_millisecond;
 constexpr Nanos tcp_retry_after = 60 * one_millisecond;
@@ -29,18 +36,39 @@ void write_label(std::uint8_t *label, std::uint64_t number)
     }
 }
 
+// The result is below `count`, and about n + 1 times less likely to be n than 0.
+std::uint64_t by_zipf(unsigned count, std::mt19937_64 &random)
+{
+    const double exponent = static_cast<double>(random() >> 11) * 0x1p-53;
+    return static_cast<std::uint64_t>(std::pow(count + 1.0, exponent)) - 1;
+}
+
+std::uint64_t pick_name(const Load &load, std::mt19937_64 &random)
+{
+    if (load.picking == Picking::unique) {
+        return random();
+    }
+    const std::uint64_t index = load.picking == Picking::by_zipf ? by_zipf(load.name_count, random)
+                                                                 : random() % load.name_count;
+    return (load.first_name + index) * 4 + static_cast<std::uint64_t>(load.names);
+}
+
 } // namespace
 
-ModelHost::ModelHost(const Machine &machine)
-    : machine_(machine),
+ModelHost::ModelHost(const Machine &given)
+    : machine(given),
       compiled_(
           compile(text("rate-limit=0 overload-protection=on table-size=40001 %s", machine.options),
                   machine.udp_workers + 1, machine.seed)),
-      workers_(machine.udp_workers + 1), processors_(machine.processors), random_(machine.seed)
+      dry_rules_(compiled_.rules),
+      workers_(machine.udp_workers + 1, {.sockets = std::vector<Socket>(machine.addresses)}),
+      processors_(machine.processors), random_(machine.seed), arrivals_(~machine.seed)
 {
-    for (unsigned index = 0; index < machine.instances; ++index) {
-        limiters_.emplace_back(compiled_.rules, compiled_.whitelist, compiled_.tables, Scopes{},
-                               nullptr, static_cast<WorkerClock *>(this));
+    dry_rules_.dry_run = true;
+    for (unsigned index = machine.has_dry_run ? 0 : 1; index <= machine.instances; ++index) {
+        limiters_.emplace_back(index == 0 ? dry_rules_ : compiled_.rules, compiled_.whitelist,
+                               compiled_.tables, Scopes{}, nullptr,
+                               static_cast<WorkerClock *>(this));
     }
     for (unsigned index = 0; index < machine.processors; ++index) {
         processors_[index] = {.now = run_ends_, .running = index};
@@ -85,11 +113,26 @@ void ModelHost::run(Millis duration)
     }
 }
 
+void ModelHost::run_to_the_end(Millis duration)
+{
+    counted_from_ = run_ends_;
+    counted_until_ = run_ends_ + duration * one_millisecond;
+    run(duration + patience / one_millisecond);
+    counted_from_ = 0;
+    counted_until_ = UINT64_MAX;
+}
+
+Load::Counts &ModelHost::counts_of(const Packet &packet)
+{
+    const bool counts = packet.began >= counted_from_ && packet.began < counted_until_;
+    return counts ? packet.load->seen : uncounted_;
+}
+
 void ModelHost::schedule_bunch(Load &load, Nanos after)
 {
     if (load.per_second != 0) {
         std::exponential_distribution<double> gap(load.per_second / 1e9 / load.bunch);
-        if (const Nanos at = after + static_cast<Nanos>(gap(random_)); at < run_ends_) {
+        if (const Nanos at = after + static_cast<Nanos>(gap(arrivals_)); at < run_ends_) {
             on_the_way_.push({.arrives = at, .load = &load, .is_next_bunch = true});
         }
     }
@@ -101,26 +144,31 @@ void ModelHost::deliver(const Packet &packet)
     if (packet.is_next_bunch) {
         schedule_bunch(load, packet.arrives);
         for (unsigned count = 0; count < load.bunch; ++count) {
-            const auto kind = static_cast<std::uint64_t>(load.names);
+            ++counts_of({.load = &load, .began = packet.arrives}).begun;
+            const std::uint64_t network =
+                load.networks_by_zipf ? by_zipf(load.networks, random_) : random_() % load.networks;
             deliver({.arrives = packet.arrives,
                      .load = &load,
-                     .tries_left = load.tries,
+                     .over_tcp = load.over_tcp,
+                     .began = packet.arrives,
+                     .tries_left = load.forged ? 1 : load.tries,
                      .zone = static_cast<std::uint32_t>(load.first_zone + random_() % load.zones),
-                     .network =
-                         static_cast<std::uint32_t>(load.first_network + random_() % load.networks),
-                     .name = load.names < Names::zone_file
-                                 ? random_()
-                                 : random_() % load.name_count * 8 + kind});
+                     .network = static_cast<std::uint32_t>(load.first_network + network),
+                     .name = pick_name(load, random_)});
         }
         return;
     }
-    // TCP loses nothing, but its clients give up on a queue that takes seconds.
-    auto &buffer =
-        workers_[packet.over_tcp ? machine_.udp_workers : random_() % machine_.udp_workers].buffer;
-    if (buffer.size() < (packet.over_tcp ? 20 * buffer_size : buffer_size)) {
-        buffer.push_back(packet);
+    Worker &own = workers_[packet.over_tcp ? machine.udp_workers : random_() % machine.udp_workers];
+    Socket &socket =
+        own.sockets[packet.over_tcp || load.to_first_address ? 0 : random_() % machine.addresses];
+    const unsigned room = packet.over_tcp                 ? 100'000
+                          : machine.queues == Queues::xdp ? 2048
+                                                          : machine.buffer_size;
+    if (socket.buffer.size() + socket.unfreed < room) {
+        socket.buffer.push_back(packet);
     } else {
-        ++load.seen.overflowed;
+        ++socket.lost;
+        ++counts_of(packet).overflowed;
         lose(packet, packet.arrives);
     }
 }
@@ -128,25 +176,32 @@ void ModelHost::deliver(const Packet &packet)
 void ModelHost::lose(Packet packet, Nanos now)
 {
     if (--packet.tries_left == 0) {
-        ++packet.load->seen.asked;
+        ++counts_of(packet).asked;
         return;
     }
-    packet.arrives = now + (100 + random_() % 200) * one_millisecond;
-    packet.over_tcp = false;
+    packet.arrives = now + (300 + random_() % 200) * one_millisecond;
+    packet.over_tcp = packet.load->over_tcp;
     on_the_way_.push(packet);
+}
+
+bool ModelHost::Worker::has_work() const
+{
+    return !batch.empty() ||
+           std::ranges::any_of(sockets, [](const Socket &own) { return !own.buffer.empty(); });
 }
 
 // The workers that have queries take turns. Returns whether there is one.
 bool ModelHost::pick_worker(unsigned processor)
 {
     Processor &own = *processor_;
-    if (!worker().buffer.empty() && own.now < own.turn_ends) {
+    workers_[own.running].is_asleep = !worker().has_work();
+    if (worker().has_work() && own.now < own.turn_ends) {
         return true;
     }
     for (std::size_t tried = 0; tried < workers_.size(); ++tried) {
-        own.running += machine_.processors;
+        own.running += machine.processors;
         own.running = own.running < workers_.size() ? own.running : processor;
-        if (!worker().buffer.empty()) {
+        if (worker().has_work()) {
             own.turn_ends = own.now + time_slice;
             return true;
         }
@@ -157,45 +212,77 @@ bool ModelHost::pick_worker(unsigned processor)
 void ModelHost::compute(Nanos duration)
 {
     Processor &own = *processor_;
-    workers_[own.running].usage.cpu += duration;
+    workers_[own.running].cpu += duration;
     own.now += duration;
     if (std::exchange(own.quota_period, own.now / quota_period) != own.now / quota_period) {
         own.quota_used = 0;
     }
     own.quota_used += duration;
-    if (machine_.cpu_percent < 100 && own.quota_used >= machine_.cpu_percent * one_millisecond) {
+    if (machine.cpu_percent < 100 && own.quota_used >= machine.cpu_percent * one_millisecond) {
         own.now = (own.quota_period + 1) * quota_period;
     }
+    own.now = std::max(own.now, own.now / quota_period * quota_period +
+                                    machine.stolen_percent * one_millisecond);
+}
+
+void ModelHost::read_batch(Worker &own)
+{
+    do {
+        own.batch_socket = (own.batch_socket + 1) % own.sockets.size();
+    } while (own.sockets[own.batch_socket].buffer.empty());
+    Socket &socket = own.sockets[own.batch_socket];
+    for (; own.batch.size() < batch_size && !socket.buffer.empty(); socket.buffer.pop_front()) {
+        own.batch.push_back(socket.buffer.front());
+        socket.taken_aside =
+            (socket.taken_aside != 0 ? socket.taken_aside : socket.buffer.size()) - 1;
+        if (++socket.unfreed >= machine.buffer_size / 4 || socket.taken_aside == 0) {
+            socket.unfreed = 0;
+        }
+    }
+    compute(own.batch.size() * to_receive + (std::exchange(own.is_asleep, false) ? to_wake_up : 0));
 }
 
 void ModelHost::serve()
 {
     Worker &own = workers_[processor_->running];
-    packet_ = own.buffer.front();
-    own.buffer.pop_front();
-    Load &load = *packet_.load;
+    if (own.batch.empty()) {
+        read_batch(own);
+    }
+    packet_ = own.batch.front();
+    own.batch.pop_front();
+    const Load &load = *packet_.load;
     write_label(name_.data(), packet_.name);
     write_label(&name_[9], packet_.zone);
-    Query query{.client = Address::ipv4(0x0a00'0001 + (packet_.network << 8)),
-                .now = wall() / one_millisecond,
-                .zone_id = (load.zoneless ? 0 : 64 * (packet_.zone + std::uint64_t{1})) +
-                           (load.dnssec ? 1 : 0),
-                .size = 50,
-                .worker = processor_->running,
-                .transport = packet_.over_tcp ? Transport::stream : Transport::udp,
-                .cookie = load.cookie};
+    const Verdict verdict = pass_through_hooks(
+        {.client = Address::ipv4(0x0a00'0001 + (packet_.network << 8)),
+         .now = wall() / one_millisecond,
+         .zone_id =
+             (load.zoneless ? 0 : 64 * (packet_.zone + std::uint64_t{1})) + (load.dnssec ? 1 : 0),
+         .size = 50,
+         .worker = processor_->running,
+         .transport = packet_.over_tcp ? Transport::stream : Transport::udp,
+         .cookie = load.cookie});
+    own.unsent += packet_.over_tcp ? to_use_tcp : verdict == Verdict::drop ? 0 : to_send;
+    if (own.batch.empty()) {
+        compute(std::exchange(own.unsent, 0));
+    }
+    reply(verdict);
+}
 
-    std::array<Pending, 2> pending{};
+Verdict ModelHost::pass_through_hooks(Query query)
+{
+    const Load &load = *packet_.load;
+    Load::Counts &seen = counts_of(packet_);
+    std::array<Pending, 3> pending; // NOLINT(*-member-init)
     std::size_t begun = 0;
     bool skipped = false;
     for (; begun < limiters_.size() && !skipped; ++begun) {
         pending.at(begun) = limiters_[begun].begin(query, this);
-        skipped = pending[begun].early.limited() && !compiled_.rules.dry_run;
+        skipped = pending[begun].early.limited() && !limiters_[begun].rules.dry_run;
     }
-    const Nanos taken = skipped ? 300 : load.microseconds * (800 + random_() % 400);
+    const Nanos taken = skipped ? to_refuse : load.microseconds * (800 + random_() % 400);
     if (load.forwarded && !skipped) {
         processor_->now += taken;
-        ++own.usage.sleeps;
     } else {
         compute(taken);
     }
@@ -207,29 +294,29 @@ void ModelHost::serve()
     for (std::size_t at = 0; at < begun; ++at) {
         const auto [decision, timing] =
             limiters_[at].finish(pending[at], query, skipped ? nullptr : &built, this);
-        load.seen.refused += decision.reason == Reason::overload_protection ? 1U : 0U;
-        load.seen.estimated += timing.weight;
+        if (at == 0 && machine.has_dry_run) {
+            continue;
+        }
+        seen.refused += decision.reason == Reason::overload_protection ? 1U : 0U;
+        seen.credited += decision.waiver == Waiver::credited ? 1U : 0U;
+        seen.estimated += timing.weight;
         compiled_.report(decision, query, &zone,
                          [this](const char *line) { log.emplace_back(line); });
         verdict = decision.limited() && !compiled_.rules.dry_run ? decision.verdict : verdict;
     }
-    compute(packet_.over_tcp ? tcp_overhead : udp_overhead);
-    processor_->now += machine_.stolen;
-    const bool is_due = !on_the_way_.empty() && on_the_way_.top().arrives <= wall();
-    own.usage.sleeps += own.buffer.empty() && (!is_due || packet_.over_tcp) ? 1U : 0U;
-    reply(verdict);
+    return verdict;
 }
 
 Response ModelHost::response() const
 {
     const Load &load = *packet_.load;
-    const bool wildcard = load.names == Names::wildcard || load.names == Names::random_wildcard;
+    const bool wildcard = load.names == Names::wildcard;
     const bool missing = load.names == Names::missing;
     // An unsigned answer from a backend does not show its wildcard.
     return {.flow = {.kind = missing ? ResponseClass::nxdomain : ResponseClass::response,
                      .wildcard = wildcard && !load.forwarded,
                      .name = Name(name_).last(missing || wildcard ? zone_size : name_.size())},
-            .size = 50,
+            .size = load.response_size,
             .bare_size = 50,
             .query_name = name_,
             .forwarded = load.forwarded};
@@ -237,9 +324,10 @@ Response ModelHost::response() const
 
 void ModelHost::reply(Verdict verdict)
 {
-    Load::Counts &seen = packet_.load->seen;
+    Load::Counts &seen = counts_of(packet_);
     seen.over_tcp += packet_.over_tcp ? 1U : 0U;
-    if (verdict == Verdict::drop) {
+    seen.truncated += verdict == Verdict::slip_truncated ? 1U : 0U;
+    if (verdict == Verdict::drop || wall() > packet_.arrives + patience) {
         lose(packet_, wall());
     } else if (verdict == Verdict::slip_truncated && !packet_.load->forged) {
         packet_.arrives = wall() + tcp_retry_after;
@@ -248,7 +336,6 @@ void ModelHost::reply(Verdict verdict)
     } else {
         ++seen.asked;
         seen.answered += verdict == Verdict::send ? 1U : 0U;
-        seen.failed += verdict == Verdict::slip_stripped ? 1U : 0U;
     }
 }
 
@@ -265,7 +352,7 @@ Question ModelHost::question() const noexcept
 
 Existence ModelHost::find(Name /*name*/, std::uint16_t /*type*/) const noexcept
 {
-    return !machine_.can_search                      ? Existence::unknown
+    return !machine.can_search                       ? Existence::unknown
            : packet_.load->names == Names::zone_file ? Existence::type_exists
                                                      : Existence::no_name;
 }
@@ -275,7 +362,26 @@ bool ModelHost::may_know_key(Name key) const noexcept
     return std::ranges::equal(key, as_name("known"));
 }
 
-bool ModelHost::is_backlogged() const noexcept
+bool ModelHost::may_forward() const noexcept
 {
-    return !packet_.over_tcp && worker().buffer.size() > buffer_size / 2;
+    return machine.has_proxy && packet_.zone == 0;
+}
+
+int ModelHost::socket() const noexcept
+{
+    return static_cast<int>(worker().batch_socket) + 3;
+}
+
+QueueState ModelHost::queue() const noexcept
+{
+    const Socket &socket = worker().sockets[worker().batch_socket];
+    const auto length = static_cast<std::uint32_t>(socket.buffer.size());
+    switch (machine.queues) {
+    case Queues::sockets:
+        return {length + socket.unfreed, machine.buffer_size, socket.lost};
+    case Queues::xdp:
+        return {.length = std::min(length, 1U), .lost = socket.lost};
+    default:
+        return {};
+    }
 }

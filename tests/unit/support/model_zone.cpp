@@ -60,7 +60,9 @@ public:
     {
         return zone_.keys.contains(dotted(key));
     }
-    [[nodiscard]] bool is_backlogged() const noexcept override { return false; }
+    [[nodiscard]] bool may_forward() const noexcept override { return false; }
+    [[nodiscard]] int socket() const noexcept override { return 0; }
+    [[nodiscard]] QueueState queue() const noexcept override { return {}; }
 
     Response run()
     {

@@ -1,27 +1,28 @@
-// What an address has to do to count as really asking.
+// Which addresses are known, and for how long.
 #include "rrl_core/table/known_clients.hpp"
 #include "tests/unit/support/rig.hpp"
 
 using namespace xrrl;
 
-TEST(address_that_was_doubted_has_to_prove_itself_again)
+TEST(address_is_known_for_two_hours_from_its_last_stream)
 {
-    using Status = KnownClients::Status;
+    constexpr Millis hour = 3600 * one_second;
     const KnownClients clients(make<std::vector<KnownClients::Set>>(KnownClients::sets_for(0)));
     const KnownClients::Key key(HashSecret::from_seed(1), Address::ipv4(0xc000'0201));
-    const auto status_after = [&](int truncations, int streams) {
-        for (; truncations != 0; --truncations) {
-            clients.note_truncation(key, one_second);
-        }
-        for (; streams != 0; --streams) {
-            clients.note_stream(key, one_second);
-        }
-        return clients.status_of(key, one_second);
-    };
-    assert_true(status_after(5, 0) == Status::unknown);
-    assert_true(status_after(0, 5) == Status::known);
-    assert_true(status_after(1, 3) == Status::retrying);
-    assert_true(status_after(16, 0) == Status::doubted);
-    assert_true(status_after(0, 4) == Status::known);
-    assert_true(status_after(0, 6) == Status::retrying);
+    assert_false(clients.contains(key, 0));
+    clients.note_stream(key, 0);
+    clients.note_stream(key, hour);
+    assert_true(clients.contains(key, 3 * hour - 1));
+    assert_false(clients.contains(key, 3 * hour));
+    assert_false(clients.contains({HashSecret::from_seed(1), Address::ipv4(0xc000'0202)}, hour));
+}
+
+TEST(unvalidated_quic_makes_nobody_known)
+{
+    const Rig &rig = Rig::with("recommended=on rate-limit=1 burst=1 slip=100 retry-credit=0");
+    rig.verdict({.transport = XRRL_QUIC, .query_flags = XRRL_QUERY_UNVALIDATED});
+    rig.sent(3);
+    assert_string_equal(rig.pattern(3), "DDD");
+    rig.verdict({.transport = XRRL_QUIC});
+    assert_string_equal(rig.pattern(3), "TTT");
 }

@@ -1,0 +1,81 @@
+// Keeps a worker from using up a CPU quota early in each period.
+//
+// The kernel would stop it for the rest of the period, and the socket would lose queries of every
+// zone meanwhile. So the worker gets a virtual queue, which drains as fast as the quota allows.
+#pragma once
+
+#include "rrl_core/base/worker_clock.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace xrrl {
+
+class CpuPacer {
+public:
+    [[nodiscard]] bool is_pacing() const noexcept { return pace_ < 1; }
+    // How full the virtual queue is, from 0 to 1.
+    [[nodiscard]] float fill() const noexcept { return fill_; }
+
+    // Returns the nanoseconds that the worker could use of those that have `passed`, idle or not.
+    // A stall's are handed out slowly, since using them at once would bring on the next.
+    float work_in(Nanos passed, bool has_stalled) noexcept
+    {
+        constexpr float repaid_within = 200.0F * one_millisecond;
+        const auto time = static_cast<float>(passed);
+        if (has_stalled) {
+            owed_ += time;
+            return 0;
+        }
+        const float repaid = owed_ > 1 ? owed_ * std::min(time / repaid_within, 1.0F) : 0;
+        owed_ -= repaid;
+        return (time + repaid) * std::max(limit_, usual_);
+    }
+
+    void note_cpu(Nanos cpu, Nanos now) noexcept
+    {
+        constexpr float length = 5 * one_millisecond;
+        const float used = static_cast<float>(cpu - std::exchange(cpu_, cpu)) / pace_;
+        const auto elapsed = static_cast<float>(now - std::exchange(read_at_, now));
+        fill_ = std::clamp(fill_ + (used - elapsed) / length, 0.0F, 1.0F);
+    }
+
+    // The worker got the share `got` of a processor in the last interval. It `stalled` if queries
+    // were lost while it was not running.
+    void review(float got, bool stalled) noexcept
+    {
+        // An interval may cut a quota's period anywhere, so one alone says little.
+        usual_ = is_pacing() ? usual_ + (got - usual_) / 4 : got;
+        if (usual_ < 0.95F * limit_) {
+            // Pacing must cost nothing, so these stalls are no quota's, or the quota has changed.
+            *this = {};
+            stalls_to_wait_for_ = 10;
+        } else if (stalled && --stalls_to_wait_for_ <= 0) {
+            limit_ = is_pacing() ? limit_ : got;
+            pace_ = std::clamp(std::max(got, limit_), first_step, 1.0F);
+            step_ = first_step;
+        } else if (is_pacing() || !stalled) {
+            pace_ *= 1 + std::exchange(step_, 2 * step_);
+            *this = is_pacing() ? *this : CpuPacer{};
+        }
+    }
+
+private:
+    // Without stalls the pace rises in steps that double, since the limit may have been lifted.
+    static constexpr float first_step = 0.01F;
+
+    // The share of a processor that the worker is held to.
+    float pace_ = 1;
+    float step_ = 0;
+    // What the worker got before it was paced, and what it has got of late.
+    float limit_ = 0;
+    float usual_ = 0;
+    // One stall may be a hiccup of the machine.
+    int stalls_to_wait_for_ = 2;
+    float owed_ = 0;
+    float fill_ = 0;
+    Nanos cpu_ = 0;
+    Nanos read_at_ = 0;
+};
+
+} // namespace xrrl

@@ -1,0 +1,144 @@
+#include "rrl_core/overload/queue_sensor.hpp"
+
+namespace xrrl {
+namespace {
+
+// This is CoDel's interval, and also the usual period of a CPU quota.
+constexpr Nanos interval = 100 * one_millisecond;
+// An overload ends so long after its last refusals, so that a flood in pulses is held from the
+// start of each.
+constexpr Nanos hold = 1500 * one_millisecond;
+// However large its buffer, a queue is long if it takes a second, since resolvers stop waiting.
+// During an overload it is full at half of that, when they would begin to repeat their queries.
+constexpr float longest_wait = 1000.0F * one_millisecond;
+constexpr Nanos shortest_stall = 5 * one_millisecond;
+
+// A time that is far longer than those before it includes some for which the thread did not run.
+Nanos without_outlier(Nanos time, Nanos &recent_peak) noexcept
+{
+    const Nanos most = 4 * std::max(recent_peak, 25 * one_microsecond);
+    const Nanos usual = time <= most ? time : recent_peak;
+    recent_peak = std::max(std::min(time, most), recent_peak - recent_peak / 8);
+    return usual;
+}
+
+} // namespace
+
+QueueSensor::Socket &QueueSensor::socket_of(int id) noexcept
+{
+    if (auto *own = std::ranges::find(sockets_, id, &Socket::id); own != sockets_.end()) {
+        return *own;
+    }
+    return *std::ranges::min_element(sockets_, {}, &Socket::read_at) = {.id = id};
+}
+
+std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now) noexcept
+{
+    const QueueState queue = lookup.queue();
+    if (now - socket.read_at > hold) {
+        socket = {.id = socket.id, .lost = queue.lost};
+    }
+    const std::uint32_t lost = queue.lost - std::exchange(socket.lost, queue.lost);
+    bool is_long = false;
+    if (queue.capacity != 0) {
+        const auto length = static_cast<float>(queue.length);
+        const float used = length / static_cast<float>(queue.capacity);
+        const float wait = length * time_per_query_ / longest_wait;
+        socket.fill = std::min(std::max(used, 2 * wait), 1.0F);
+        is_long = used >= 0.5F || wait >= 1;
+    } else {
+        // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
+        // sinks, so that nothing is refused that the ring has room for.
+        const float per_second = lost != 0 ? 30.0F : queue.length == 0 ? -100 : -3;
+        const auto seconds =
+            static_cast<float>(std::min(now - socket.read_at, one_millisecond)) / 1e9F;
+        socket.fill = std::clamp(socket.fill + per_second * seconds, 0.0F, 1.0F);
+        is_long = lost != 0 || (queue.length != 0 && socket.long_since != 0);
+    }
+    socket.long_since = !is_long ? 0 : socket.long_since != 0 ? socket.long_since : now;
+    if (is_long && now - socket.long_since >= interval) {
+        overloaded_until_ = now + hold;
+    }
+    socket.is_empty = queue.length == 0;
+    socket.read_at = now;
+    return lost;
+}
+
+void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
+{
+    const Interval last = std::exchange(interval_, {.began = now, .cpu_before = cpu});
+    const auto queries = static_cast<float>(std::max({last.queries, last.observed, 1U}));
+    time_per_query_ = static_cast<float>(now - last.began) / queries;
+    observed_share_ = static_cast<float>(last.observed) / queries;
+    // Bursts alone would get a few refused for ever.
+    if (last.refused > last.observed / 4 && now < overloaded_until_) {
+        overloaded_until_ = now + hold;
+    }
+    if (now < overloaded_until_ && (last.refused != 0 || last.stalled)) {
+        pacer_.review(static_cast<float>(cpu - last.cpu_before) /
+                          static_cast<float>(now - last.began),
+                      last.stalled);
+    }
+}
+
+std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const WorkerClock &clock,
+                                               Nanos now) noexcept
+{
+    const bool was_overloaded = now < overloaded_until_;
+    const bool ends_interval = now - interval_.began >= interval;
+    if (ends_interval) {
+        close_interval(clock.cpu(), now);
+    }
+    const Nanos since_last = now - std::exchange(last_began_, now);
+    const Nanos gap = since_last - std::min(since_last, last_duration_);
+    // In a longer gap the worker was idle.
+    const auto overhead =
+        static_cast<float>(without_outlier(std::min(gap, one_millisecond), longest_gap_));
+    mean_overhead_ += (overhead - mean_overhead_) / 128;
+    ++interval_.observed;
+
+    // A reading is a system call, which costs about a quarter of a refusal.
+    Socket &socket = socket_of(lookup.socket());
+    const bool reads = now - socket.read_at >= one_millisecond / (was_overloaded ? 4 : 1);
+    const std::uint32_t lost = reads ? read(socket, lookup, now) : 0;
+    const bool has_stalled = gap >= shortest_stall && lost != 0;
+    interval_.stalled |= has_stalled;
+    if (now >= overloaded_until_) {
+        answer_overhead_ = socket.long_since != 0 ? mean_overhead_ : answer_overhead_;
+        return std::nullopt;
+    }
+    if (!was_overloaded) {
+        pacer_ = {};
+    }
+
+    Congestion congestion{.is_new = !was_overloaded,
+                          .ends_interval = ends_interval,
+                          .fill = socket.is_empty ? 0 : socket.fill,
+                          .lost = static_cast<float>(lost) * observed_share_};
+    if (pacer_.is_pacing()) {
+        if (reads) {
+            pacer_.note_cpu(clock.cpu(), now);
+        }
+        congestion.fill = std::max(congestion.fill, pacer_.fill());
+        congestion.work =
+            pacer_.work_in(std::min(since_last, last_duration_ + interval), has_stalled);
+    } else {
+        const auto duration = static_cast<float>(last_duration_);
+        congestion.work = duration + overhead;
+        // Replies are sent in batches, so the gaps after refusals hide what one costs to send.
+        congestion.overhead =
+            overhead + std::clamp(answer_overhead_ - mean_overhead_, 0.0F, duration / 16);
+    }
+    return congestion;
+}
+
+Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept
+{
+    last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited
+                         ? elapsed
+                         : without_outlier(elapsed, longest_duration_);
+    interval_.refused += refused ? 1 : 0;
+    return last_duration_;
+}
+
+} // namespace xrrl

@@ -1,0 +1,70 @@
+// Tells whether queries really pile up in front of one worker, and how far.
+//
+// As in CoDel (RFC 8289), a burst is no overload. Only
+// a queue that has stayed long for a whole interval is.
+#pragma once
+
+#include "rrl_core/dns/lookup.hpp"
+#include "rrl_core/overload/cpu_pacer.hpp"
+#include "rrl_core/overload/shedder.hpp"
+
+#include <optional>
+
+namespace xrrl {
+
+// It is for one thread. All zeroes is a worker that has done nothing yet.
+class QueueSensor { // NOLINT(*-member-init): it lives in zeroed memory.
+public:
+    // For each query that could be refused, before its lookup. It is empty unless the worker is
+    // overloaded.
+    std::optional<Congestion> observe(const Lookup &lookup, const WorkerClock &clock,
+                                      Nanos now) noexcept;
+    // After such a query. Returns its duration, less any time for which the thread was held up.
+    // That cannot be told if it may have waited for a backend.
+    Nanos note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept;
+    // For all queries, observed or not.
+    void count(unsigned queries) noexcept { interval_.queries += queries; }
+
+private:
+    struct Socket {
+        int id;
+        std::uint32_t lost;
+        float fill;
+        bool is_empty;
+        Nanos read_at;
+        // It is 0 while the queue is short.
+        Nanos long_since;
+    };
+    struct Interval {
+        Nanos began;
+        Nanos cpu_before;
+        unsigned queries;
+        unsigned observed;
+        unsigned refused;
+        bool stalled;
+    };
+
+    Socket &socket_of(int id) noexcept;
+    // Returns how many queries the kernel has dropped since the last reading.
+    std::uint32_t read(Socket &socket, const Lookup &lookup, Nanos now) noexcept;
+    void close_interval(Nanos cpu, Nanos now) noexcept;
+
+    // A worker has a socket for each address, and only the flooded ones lose queries.
+    std::array<Socket, 16> sockets_;
+    Interval interval_;
+    // These two are of the last interval.
+    float time_per_query_;
+    float observed_share_;
+    // The mean gap between two queries: of late, and when the queue was long but all were answered.
+    float mean_overhead_;
+    float answer_overhead_;
+    Nanos last_began_;
+    Nanos last_duration_;
+    Nanos longest_duration_;
+    Nanos longest_gap_;
+    Nanos overloaded_until_;
+    // It is made anew for each overload.
+    CpuPacer pacer_;
+};
+
+} // namespace xrrl

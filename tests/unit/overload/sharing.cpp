@@ -1,0 +1,177 @@
+// How an overloaded worker's time is shared among zones, kinds of name and networks.
+#include "tests/unit/overload/scene.hpp"
+
+using namespace xrrl;
+
+namespace {
+
+constexpr Load names_in_use(Names names)
+{
+    return {.per_second = 40, .names = names, .picking = Picking::from_list, .networks = 5};
+}
+
+constexpr Load through_a_proxy(Load load, Nanos microseconds)
+{
+    load.microseconds = microseconds;
+    load.forwarded = true;
+    return load;
+}
+
+} // namespace
+
+TEST(without_it_a_flood_takes_everything_down)
+{
+    const Scene scene(relayed_flood, {.options = "overload-protection=off"});
+    assert_in_range(scene.others.cheap_zone.per_mille(), 250, 400);
+    assert_int_equal(scene.flood.seen.refused, 0);
+}
+
+TEST(flood_takes_down_nothing_else_and_keeps_four_fifths_of_the_worker)
+{
+    for (const unsigned rate : {capacity * 13 / 10, 3 * capacity}) {
+        for (const unsigned networks : {1U, 20U, 2000U}) {
+            const Scene scene({.per_second = rate, .networks = networks, .bunch = networks % 7},
+                              {.can_search = networks != 20});
+            scene.others.assert_all_answered();
+            assert_in_range(scene.percent_of_capacity(), 80, 99);
+        }
+    }
+}
+
+TEST(where_refusals_would_take_more_than_a_fifth_the_others_pay_and_not_the_floods_kind)
+{
+    const Scene scene({.per_second = 10 * capacity, .networks = 20});
+    // With no module the flood's lookups and all others would get a tenth.
+    assert_in_range(scene.flood.per_mille(), 80, 86);
+    assert_in_range(scene.others.cheap_zone.per_mille(), 600, 900);
+}
+
+TEST(flood_of_known_wildcard_names_leaves_the_other_kinds_alone)
+{
+    const Scene scene({.per_second = 1000,
+                       .names = Names::wildcard,
+                       .picking = Picking::from_list,
+                       .name_count = 2000,
+                       .networks = 20},
+                      {.can_search = false});
+    const Load &denial = scene.host.add(names_in_use(Names::missing));
+    const Load &fresh = scene.host.add(typos);
+    scene.go_on();
+    scene.flood.per_second = 3 * capacity;
+    scene.go_on();
+    scene.others.assert_all_answered();
+    assert_in_range(denial.per_mille(), 990, 1000);
+    assert_in_range(fresh.per_mille(), 990, 1000);
+}
+
+TEST(popular_name_is_not_demoted)
+{
+    const Scene scene({.per_second = 2 * capacity,
+                       .names = Names::zone_file,
+                       .picking = Picking::by_zipf,
+                       .name_count = 100'000,
+                       .networks = 20});
+    Load popular = names_in_use(Names::zone_file);
+    popular.per_second = 1000;
+    popular.name_count = 1;
+    popular.networks = 20;
+    const Load &www = scene.host.add(popular);
+    scene.go_on();
+    assert_in_range(www.per_mille() * 100 / scene.flood.per_mille(), 93, 107);
+}
+
+TEST(quiet_network_is_served_whole_and_the_loudest_nearly_like_the_rest)
+{
+    const Scene scene({.per_second = 2 * capacity, .networks = 100});
+    const Load &quiet = scene.host.add({.per_second = 15, .first_network = elsewhere});
+    const Load &loudest = scene.host.add({.per_second = 2000, .first_network = 300});
+    scene.go_on();
+    assert_in_range(quiet.per_mille(), 990, 1000);
+    assert_in_range(loudest.per_mille() * 100 / scene.flood.per_mille(), 85, 110);
+}
+
+TEST(flood_over_many_zones_spares_cheap_zones_and_real_names)
+{
+    for (const unsigned zones : {100U, 1000U}) {
+        const Scene scene({.per_second = 2 * capacity, .zones = zones, .networks = 200});
+        scene.go_on();
+        assert_in_range(scene.others.cheap_zone.per_mille(), 990, 1000);
+        assert_in_range(scene.others.real_names.per_mille(), 990, 1000);
+        assert_in_range(scene.percent_of_capacity(), 80, 99);
+    }
+}
+
+TEST(name_first_seen_in_a_flood_is_in_use_from_its_first_answer)
+{
+    for (const Names names : {Names::from_module, Names::wildcard, Names::missing}) {
+        const Scene scene(relayed_flood);
+        const Load &fresh = scene.host.add(names_in_use(names));
+        scene.host.run(10 * one_second);
+        scene.go_on();
+        assert_in_range(fresh.per_mille(), 990, 1000);
+    }
+}
+
+TEST(cheap_names_in_front_of_a_proxy_are_learnt_before_any_flood)
+{
+    auto &host = make<ModelHost>(Machine{.can_search = false, .has_proxy = true});
+    Load &real = host.add({.per_second = 5000,
+                           .microseconds = 2,
+                           .names = Names::zone_file,
+                           .picking = Picking::from_list,
+                           .name_count = 5000,
+                           .networks = 5});
+    host.run(20 * one_second);
+    real.per_second = 200;
+    const Load &flood = host.add(through_a_proxy(relayed_flood, 200));
+    host.run(3 * one_second);
+    assert_true(real.seen.refused == 0 && flood.seen.refused > 0);
+}
+
+TEST(cheap_kind_of_query_recovers_from_a_few_slow_answers)
+{
+    for (const Nanos slow : {Nanos{20}, Nanos{300}}) {
+        const Scene scene(relayed_flood);
+        Load &cheap = scene.host.add({.per_second = 200, .networks = 20, .dnssec = false});
+        cheap.microseconds = slow;
+        scene.host.run(200);
+        cheap.microseconds = 2;
+        scene.go_on();
+        assert_int_equal(cheap.seen.refused, 0);
+    }
+}
+
+TEST(slow_backend_gets_four_fifths_of_the_worker_and_takes_down_no_other_zone)
+{
+    for (const Nanos microseconds : {Nanos{1000}, Nanos{20'000}}) {
+        const Scene scene(through_a_proxy({.per_second = 1000, .networks = 20}, microseconds * 3),
+                          {.processors = 2});
+        scene.go_on();
+        scene.others.assert_other_zones_answered();
+        assert_in_range(scene.flood.seen.answered * 3 * microseconds / Scene::seconds / 10'000, 80,
+                        130);
+    }
+}
+
+TEST(zones_behind_a_proxy_are_told_apart)
+{
+    Load flood = through_a_proxy({.per_second = 3000, .networks = 20}, 1000);
+    flood.zoneless = true;
+    for (const unsigned zones : {1U, 500U}) {
+        const Scene scene(flood, {.processors = 2});
+        Load &others = scene.host.add(flood);
+        others.per_second = 40;
+        others.first_zone = 1;
+        others.zones = zones;
+        scene.go_on();
+        assert_in_range(others.per_mille(), 990, 1000);
+    }
+}
+
+TEST(workers_that_share_a_processor_spare_everybody)
+{
+    const Scene scene(relayed_flood, {.udp_workers = 8});
+    scene.go_on();
+    scene.others.assert_all_answered();
+    assert_in_range(scene.percent_of_capacity(), 80, 99);
+}
