@@ -16,7 +16,7 @@ MEASUREMENTS = {
     "busy": "busy clients that retry, against the same; needs root",
     "resolvers": "four real resolvers, alone and during floods, against the same; needs root",
     "slip": "the same resolvers with a slip above 1; needs root",
-    "overload": "what else random names to an online signer take down; needs root",
+    "overload": "what honest clients resolve while costly answers use up a worker; needs root",
     "fleet": "10, 100 and 1,000 members with one Redis",
     "dnsdist": "a query's cost in dnsdist, beside its MaxQPSIPRule",
     "replay": "the speed and memory of xrrl replay",

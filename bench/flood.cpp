@@ -2,10 +2,11 @@
 // Usage: flood PORT MILLISECONDS [PER_SECOND [PULSE_MS PAUSE_MS]] <PLAN. Without a rate it goes as
 // fast as the server answers. The plan has lines of "source ADDRESS" and "query HEX", which are
 // combined at random. Each ? at the start of a name becomes a random letter. With a rate, "way
-// retry" repeats over TCP what comes back truncated, and "way tcp" asks only over TCP. Prints how
-// many queries were sent, how many replies came, and how many of those had records, which is known
-// only with a rate.
+// retry" acts as a resolver: it repeats over TCP what comes back truncated, and tries three times
+// for a reply. "way tcp" asks only over TCP. Prints how many lookups were begun, how many replies
+// came, and how many of those were whole answers, which is known only with a rate.
 #include "bench/connections.hpp"
+#include "bench/unanswered.hpp"
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/dns/protocol.hpp"
 #include "rrl_core/system/system.hpp"
@@ -63,6 +64,11 @@ struct Counts {
     std::uint64_t full = 0;
 };
 
+std::uint64_t microseconds() noexcept
+{
+    return xrrl::clock_nanoseconds(CLOCK_MONOTONIC) / 1000;
+}
+
 class Flood {
 public:
     Flood(std::uint16_t port, Plan plan)
@@ -77,28 +83,28 @@ public:
 
     unsigned send_batch()
     {
-        for (unsigned slot = 0; slot < batch_size; ++slot) {
-            std::string &query = queries_[slot] = plan_.queries[random_() % plan_.queries.size()];
+        for (Lookup &lookup : batch_) {
+            std::string &query = lookup.query = plan_.queries[random_() % plan_.queries.size()];
             for (std::size_t at = xrrl::header_size + 1; at < query.size() && query[at] == '?';
                  ++at) {
                 query[at] = static_cast<char>('a' + random_() % 26);
             }
-            const in_pktinfo source{.ipi_spec_dst =
-                                        plan_.sources[random_() % plan_.sources.size()]};
+            lookup.source = plan_.sources[random_() % plan_.sources.size()];
+            lookup.tries = 0;
             if (plan_.over_tcp) {
-                connections_.ask(source.ipi_spec_dst, query);
+                connections_.ask(lookup.source, query);
             }
-            vectors_[slot] = {query.data(), query.size()};
-            msghdr &header = messages_[slot].msg_hdr;
-            header = {&target_, sizeof target_,   &vectors_[slot],
-                      1,        &controls_[slot], sizeof(Control)};
-            cmsghdr *control = CMSG_FIRSTHDR(&header);
-            *control = {CMSG_LEN(sizeof source), IPPROTO_IP, IP_PKTINFO};
-            std::memcpy(CMSG_DATA(control), &source, sizeof source);
         }
-        return plan_.over_tcp ? batch_size
-                              : count_of(sendmmsg(socket_, messages_.data(), batch_size, 0));
+        return plan_.over_tcp ? batch_size : send(batch_size);
     }
+
+    // Returns whether there were any.
+    bool repeat_lost()
+    {
+        const unsigned count = unanswered_.take_lost(batch_, microseconds());
+        return count != 0 && send(count) != 0;
+    }
+    [[nodiscard]] bool awaits_replies() const { return !unanswered_.empty(); }
 
     // The content is of no interest, so none is copied.
     unsigned receive_batch()
@@ -113,7 +119,9 @@ public:
         const std::uint64_t before = counts.answered;
         const auto take = [&counts](std::string_view reply) {
             ++counts.answered;
-            counts.full += reply[7] != 0 || reply[9] != 0 ? 1U : 0U;
+            const bool is_answer =
+                (reply[3] & 15) == xrrl::rcode::noerror || (reply[3] & 15) == xrrl::rcode::nxdomain;
+            counts.full += is_answer && (reply[2] & 2) == 0 ? 1U : 0U;
         };
         for (unsigned slot = 0; slot < batch_size; ++slot) {
             vectors_[slot] = {replies_[slot].data(), replies_[slot].size()};
@@ -124,6 +132,9 @@ public:
             count_of(recvmmsg(socket_, messages_.data(), batch_size, MSG_DONTWAIT, nullptr));
         for (unsigned slot = 0; slot < count; ++slot) {
             auto &reply = replies_[slot];
+            if (plan_.retries && !unanswered_.settle(reply.data())) {
+                continue;
+            }
             take({reply.data(), reply.size()});
             // A slipped reply is its query but for the flags.
             if (plan_.retries && (reply[2] & 2) != 0) {
@@ -143,22 +154,37 @@ private:
     };
     static unsigned count_of(int result) { return result < 0 ? 0 : static_cast<unsigned>(result); }
 
+    unsigned send(unsigned count)
+    {
+        for (unsigned slot = 0; slot < count; ++slot) {
+            Lookup &lookup = batch_[slot];
+            if (plan_.retries) {
+                unanswered_.add(lookup, microseconds());
+            }
+            vectors_[slot] = {lookup.query.data(), lookup.query.size()};
+            msghdr &header = messages_[slot].msg_hdr;
+            header = {&target_, sizeof target_,   &vectors_[slot],
+                      1,        &controls_[slot], sizeof(Control)};
+            const in_pktinfo source{.ipi_spec_dst = lookup.source};
+            cmsghdr *control = CMSG_FIRSTHDR(&header);
+            *control = {CMSG_LEN(sizeof source), IPPROTO_IP, IP_PKTINFO};
+            std::memcpy(CMSG_DATA(control), &source, sizeof source);
+        }
+        return count_of(sendmmsg(socket_, messages_.data(), count, 0));
+    }
+
     int socket_ = socket(AF_INET, SOCK_DGRAM, 0);
     sockaddr_in target_;
     Plan plan_;
     Connections connections_{target_};
-    std::array<std::string, batch_size> queries_;
+    Unanswered unanswered_;
+    std::array<Lookup, batch_size> batch_;
     std::array<std::array<char, 512>, batch_size> replies_{};
     std::mt19937 random_{std::random_device{}()};
     std::array<mmsghdr, batch_size> messages_{};
     std::array<iovec, batch_size> vectors_{};
     std::array<Control, batch_size> controls_{};
 };
-
-std::uint64_t microseconds() noexcept
-{
-    return xrrl::clock_nanoseconds(CLOCK_MONOTONIC) / 1000;
-}
 
 Counts run_flat_out(Flood &flood, std::uint64_t end)
 {
@@ -197,10 +223,13 @@ Counts run_paced(Flood &flood, std::uint64_t end, std::span<const unsigned> pace
     };
     Counts counts;
     const std::uint64_t start = microseconds();
-    for (std::uint64_t now = start; now < end && counts.sent < max_queries; now = microseconds()) {
-        const bool is_due = counts.sent * 1'000'000 <= flood_time(now - start) * per_second;
+    for (std::uint64_t now = start;
+         (now < end || flood.awaits_replies()) && counts.sent < max_queries; now = microseconds()) {
+        const bool is_due =
+            now < end && counts.sent * 1'000'000 <= flood_time(now - start) * per_second;
         counts.sent += is_due ? flood.send_batch() : 0;
-        if (flood.read_replies(counts) < batch_size && !is_due) {
+        const bool has_repeated = flood.repeat_lost();
+        if (flood.read_replies(counts) < batch_size && !is_due && !has_repeated) {
             std::this_thread::sleep_for(std::chrono::microseconds(100));
         }
     }

@@ -6,7 +6,9 @@ if wanted['benchmarks'].disabled()
 endif
 
 if knotd_dep.found()
-  shared_module('stopwatch', 'stopwatch.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
+  foreach name : ['stopwatch', 'steady_signer']
+    shared_module(name, name + '.cpp', name_prefix: '', dependencies: [core_dep, libknot_dep])
+  endforeach
 endif
 
 shared_module('steady_clock', 'steady_clock.cpp', name_prefix: '')

@@ -5,23 +5,27 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench.plots import Plot
+from lab.costly_hosts import SIGNER
 from lab.knot import Install
 from lab.namespace import own_network
-from lab.overload import FLOOD, FLOODS, MODULES, VARIED_SCENES, Scene, print_shares
-from lab.overload import through_resolver
+from lab.overload import BUSY_SCENES, FLOOD_SCENES, FORGED, MODULES, RELAYED, VARIED_SCENES, Scene
+from lab.overload import print_shares, through_resolver
+from lab.powerdns import through_dnsdist
 from lab.resolvers import RESOLVERS
 from lab.table import print_table
 
 COMPARED = ("no module", "xrrl")
-LOADS = (1.3, 5)
-# The resolver is the loudest network of the relayed flood.
-RESOLVERS_FLOODS = {"forged": FLOODS["random names, forged"], "relayed": Scene(networks=200)}
+RESOLVERS_FLOODS = {
+    "forged, 3 times": FORGED,
+    **{f"relayed, {load} times": replace(RELAYED, load=load) for load in (1.3, 3, 5)},
+}
+SCENES = {"busy": BUSY_SCENES, "floods": FLOOD_SCENES, "varied": VARIED_SCENES}
 
 
 def print_pairs(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -> None:
     kinds = next(iter(rows.values()))[0]
     print_table(
-        [[f"{title}: {'; '.join(COMPARED)}", *kinds]]
+        [[f"{title}: without; with", *kinds]]
         + [
             [name, *("; ".join(f"{100 * each[kind]:.1f}" for each in pair) for kind in kinds)]
             for name, pair in rows.items()
@@ -40,35 +44,36 @@ def report_scenes(scenes: Mapping[str, Scene], install: Install, seconds: float)
 def report_resolvers(install: Install, seconds: float) -> None:
     with own_network():
         rows = {
-            f"{name}, {flood}, {load} times": [
-                through_resolver(name, column, replace(scene, load=load), seconds, install)
-                for column in COMPARED
+            f"{name}, {flood}": [
+                through_resolver(name, column, scene, seconds, install) for column in COMPARED
             ]
             for flood, scene in RESOLVERS_FLOODS.items()
             for name in RESOLVERS
-            for load in LOADS
         }
     print_pairs(f"Knot {install.version}", rows)
 
 
+def report_dnsdist(seconds: float) -> None:
+    with own_network():
+        rows = {
+            name: [through_dnsdist(name, blocks, seconds) for blocks in (False, True)]
+            for name in RESOLVERS
+        }
+    print_pairs("dnsdist's dynamic block", rows)
+
+
 def report(installs: Sequence[Install], seconds: float, plots: Path | None, only: str) -> None:
     for install in installs:
-        if only in "floods":
-            scenes = {
-                f"{name}, {load} times": replace(scene, load=load)
-                for name, scene in FLOODS.items()
-                for load in LOADS
-            }
-            report_scenes(scenes, install, seconds)
-        if only in "varied":
-            report_scenes(VARIED_SCENES, install, seconds)
+        for part, scenes in SCENES.items():
+            if only in part:
+                report_scenes(scenes, install, seconds)
         if only in "resolvers":
             report_resolvers(install, seconds)
+    if only in "dnsdist":
+        report_dnsdist(seconds)
     if only in "plot":
-        scene, install = VARIED_SCENES["200 resolvers"], installs[0]
+        scene, install = Scene(host=SIGNER), installs[0]
         columns = {column: scene.measure(column, seconds, install) for column in MODULES}
         title = f"Lookups resolved during a flood of random names, on Knot {install.version}"
         print_shares(title, columns)
-        for shares in columns.values():
-            del shares[FLOOD]
         Plot("overload", title, "{:.1%}").draw(plots, columns)

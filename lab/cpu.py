@@ -13,6 +13,8 @@ from lab.knot import DEFAULT, Install, Knot, Setup
 from lab.query import query
 from lab.traffic import burst
 
+FIRST_PROCESSOR = min(os.sched_getaffinity(0))
+
 
 def _threads(server: Knot) -> dict[int, int]:
     """The nanoseconds that each has run."""
@@ -25,14 +27,14 @@ def server_to_itself(setup: Setup, install: Install = DEFAULT) -> Iterator[Knot]
     """It gets the first processor, and all else that is started meanwhile the others."""
     allowed = os.sched_getaffinity(0)
     server = Knot(setup, install)
-    server.wrapper = ["taskset", "-c", str(min(allowed))]
+    server.wrapper = ["taskset", "-c", str(FIRST_PROCESSOR)]
     try:
-        os.sched_setaffinity(0, allowed - {min(allowed)} or allowed)
+        os.sched_setaffinity(0, allowed - {FIRST_PROCESSOR} or allowed)
         with server:
             # Knot pins its workers to processors of its own choice.
             burst(server.port, [query("marker.invalid")], ordered=False)
             for thread in _threads(server):
-                os.sched_setaffinity(thread, {min(allowed)})
+                os.sched_setaffinity(thread, {FIRST_PROCESSOR})
             yield server
     finally:
         os.sched_setaffinity(0, allowed)

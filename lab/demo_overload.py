@@ -1,22 +1,27 @@
-"""Floods an online signer with random names, with no module, Knot's own limiter and xrrl."""
+"""Overloads an online signer, with no module, Knot's own limiter and xrrl."""
 
 import subprocess
+from dataclasses import replace
 
-from lab.knot import BUILD
-from lab.overload import FLOODS, MODULES, VARIED_SCENES, capacity, print_shares
+from lab.costly_hosts import SIGNER
+from lab.knot import BUILD, DEFAULT
+from lab.overload import FORGED, MODULES, RELAYED, UNIQUE, capacity, print_shares
 from lab.server import end_on_signals
 
 SECONDS = 4
 SCENES = {
-    "Relayed by 200 resolvers": VARIED_SCENES["200 resolvers"],
-    "Forged from 50,000 networks": FLOODS["random names, forged"],
+    "No flood, but busy: 0.9 times": replace(UNIQUE, host=SIGNER, load=0.9),
+    "No flood, but too busy: 1.2 times": replace(UNIQUE, host=SIGNER, load=1.2),
+    "A flood through 200 resolvers: 3 times": replace(RELAYED, host=SIGNER),
+    "A flood forged from 50,000 networks: 3 times": replace(FORGED, host=SIGNER),
 }
 
 
 def main() -> None:
-    print(f"One worker can sign {capacity():,} answers a second with mod-onlinesign.")
-    print("It gets three times as many random names. Five honest resolvers try each of their")
-    print("lookups three times, and this is how many they resolve:\n", flush=True)
+    print(f"With mod-onlinesign, one worker signs {capacity(DEFAULT, SIGNER):,} answers a second.")
+    print("The bulk of its load is a multiple of that, in names that are asked once. Resolvers try")
+    print("each lookup three times, and this is how many they resolve. On a shared machine, the")
+    print("signer's speed can change between two columns.\n", flush=True)
     for title, scene in SCENES.items():
         print_shares(title, {column: scene.measure(column, SECONDS) for column in MODULES})
 

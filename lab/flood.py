@@ -11,19 +11,21 @@ from lab.query import TXT, query
 
 
 class Counts(NamedTuple):
+    # Lookups, however often each was tried.
     sent: int
     answered: int
-    # The replies with records. Known only for a flood with a rate.
+    # The whole answers. Known only for a flood with a rate.
     full: int
 
 
 class Flood:
     """Each packet is any of the queries, from any of the sources in 127/8. Each ? at the start
     of a name becomes a random letter. With a rate, `way` may be "retry", which repeats over TCP
-    what slips, or "tcp"."""
+    what slips and tries three times for a reply, or "tcp"."""
 
     def __init__(self, queries: Iterable[bytes], sources: Iterable[str], way: str = "udp") -> None:
         lines = [f"query {wire.hex()}" for wire in queries] + [f"source {at}" for at in sources]
+        self.way = way
         self.plan = "\n".join([*lines, f"way {way}"]).encode()
 
     def run(

@@ -18,6 +18,7 @@ CACHE = Path(os.environ.get("XRRL_CACHE", "/var/cache/xrrl"))
 MODULE_FILES = {
     "mod-xrrl": "module/xrrl.so",
     "mod-xrrl-stopwatch": "bench/stopwatch.so",
+    "mod-steady-signer": "bench/steady_signer.so",
 }
 
 Options = Mapping[str, object]

@@ -1,6 +1,6 @@
 """The way from a resolver to a server, with a delay. The server still sees the resolver's address.
 
-It listens on port 53 of 127.0.0.1, so it belongs in a network namespace."""
+It listens on port 53 of the zones' addresses, so it belongs in a network namespace."""
 
 import argparse
 import asyncio
@@ -13,6 +13,7 @@ from typing import Any
 
 from lab.knot import SOURCE
 from lab.server import Server, end_on_signals
+from lab.zone import ADDRESSES
 
 PORT = 53
 
@@ -43,11 +44,12 @@ class _Way:
         self.server = ("127.0.0.1", server_port)
         self.one_way = round_trip / 2
         self.loop = asyncio.get_running_loop()
-        self.near = self._socket(("127.0.0.1", PORT))
-        self.loop.add_reader(self.near, self._pass_queries)
+        for address in ADDRESSES:
+            near = self._socket((address, PORT))
+            self.loop.add_reader(near, self._pass_queries, near)
         self.far: dict[str, socket.socket] = {}
-        # By the id that the relay gave the query: who asked, and with what id.
-        self.askers: dict[int, tuple[Any, bytes]] = {}
+        # By the id that the relay gave the query: where it came in, who asked, and with what id.
+        self.askers: dict[int, tuple[socket.socket, Any, bytes]] = {}
         self.over_udp = self.over_tcp = 0
 
     @staticmethod
@@ -58,16 +60,16 @@ class _Way:
         made.setblocking(False)
         return made
 
-    def _pass_queries(self) -> None:
+    def _pass_queries(self, near: socket.socket) -> None:
         with suppress(BlockingIOError):
             for _ in range(64):
-                wire, asker = self.near.recvfrom(4096)
+                wire, asker = near.recvfrom(4096)
                 if (far := self.far.get(asker[0])) is None:
                     far = self.far[asker[0]] = self._socket((asker[0], 0))
                     self.loop.add_reader(far, self._pass_replies, far)
                 self.over_udp += 1
                 number = self.over_udp & 0xFFFF
-                self.askers[number] = asker, wire[:2]
+                self.askers[number] = near, asker, wire[:2]
                 wire = struct.pack("!H", number) + wire[2:]
                 self.loop.call_later(self.one_way, far.sendto, wire, self.server)
 
@@ -75,8 +77,8 @@ class _Way:
         with suppress(BlockingIOError):
             for _ in range(64):
                 reply = far.recv(4096)
-                asker, own_id = self.askers[int.from_bytes(reply[:2])]
-                self.loop.call_later(self.one_way, self.near.sendto, own_id + reply[2:], asker)
+                near, asker, own_id = self.askers[int.from_bytes(reply[:2])]
+                self.loop.call_later(self.one_way, near.sendto, own_id + reply[2:], asker)
 
     async def _pipe(
         self, source: asyncio.StreamReader, target: asyncio.StreamWriter, opens_at: float | None
@@ -104,7 +106,7 @@ class _Way:
 
 async def _relay(server_port: int, round_trip: float) -> None:
     way = _Way(server_port, round_trip)
-    await asyncio.start_server(way.serve_stream, "127.0.0.1", PORT, backlog=4096)
+    await asyncio.start_server(way.serve_stream, ADDRESSES, PORT, backlog=4096)
     # Ten minutes at most.
     for _ in range(6000):
         print("relaying", way.over_udp, way.over_tcp, flush=True)

@@ -15,8 +15,8 @@ from lab.retries import IP_FREEBIND, Retrier
 IP_PKTINFO = 8
 # Kept free of other traffic.
 MARKER_NETWORK = "127.255"
-# In seconds. A lost query is sent again after so long.
-TIMEOUT = 0.4
+# In seconds. A lost query is sent again after so long, which is out of step with a CPU quota.
+TIMEOUT = 0.37
 _marker_numbers = itertools.count()
 
 

@@ -4,6 +4,9 @@ ORIGIN = "example."
 OTHER = "other."
 LARGE_NAMES = 500
 SMALL_NAMES = 100
+# Real zones have two at least, and some resolvers do not retry a loss at a zone's only address.
+ADDRESSES = ("127.0.0.1", "127.0.0.2")
+SECOND_ADDRESS = f"ns A {ADDRESSES[1]}\n"
 
 
 def text_record(size: int) -> str:
@@ -16,8 +19,9 @@ def minimal_zone() -> str:
 
 
 def root_zone() -> str:
-    return minimal_zone() + "".join(
-        f"{name} NS ns.{name}\nns.{name} A 127.0.0.1\n" for name in (ORIGIN, OTHER)
+    return minimal_zone() + SECOND_ADDRESS + "".join(
+        f"{name} NS ns.{name}\n" + "".join(f"ns.{name} A {address}\n" for address in ADDRESSES)
+        for name in (ORIGIN, OTHER)
     )
 
 

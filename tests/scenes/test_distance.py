@@ -16,6 +16,8 @@ from lab.store import Store
 from lab.traffic import Tally, play
 from lab.zone import ORIGIN, OTHER
 
+pytestmark = pytest.mark.long
+
 
 def signed(**options):
     setup = Setup.with_global(options)

@@ -8,8 +8,9 @@ from contextlib import ExitStack
 
 from lab.busy import missing_names
 from lab.comparison import flood
+from lab.costly_hosts import online_signer
 from lab.knot import SOURCE, Knot, Setup
-from lab.overload import online_signer, random_names
+from lab.overload import random_names
 from lab.prometheus import NodeExporter, Prometheus
 from lab.server import wait_until
 from lab.store import Store

@@ -12,6 +12,8 @@ from lab.knot import SOURCE, SYSTEM, Install, Knot, Setup
 from lab.store import Store
 from lab.traffic import play
 
+pytestmark = pytest.mark.long
+
 # The releases with fleets: 0.2.0 and 0.3.0.
 RELEASES = ["94ffafb", "168f739"]
 

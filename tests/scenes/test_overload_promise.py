@@ -1,0 +1,119 @@
+"""The promise of overload protection in knotd, each scene beside the same with no module.
+
+These runs are short, so the bounds leave room for chance. The unit tests' sweep is exact."""
+
+import pytest
+
+from lab import overload
+from lab.costly_hosts import PROXY, SIGNER, STEADY, online_signer
+from lab.cpu import server_to_itself
+from lab.knot import DEFAULT
+from lab.namespace import own_network
+from lab.overload import BULK, BUSY_SCENES, FLOOD_SCENES, MISSING, OTHER_ZONE, VARIED_SCENES
+from lab.overload import WILDCARD, Scene, capacity, print_shares
+from lab.powerdns import through_dnsdist
+from lab.resolvers import RESOLVERS
+
+OVERLOAD = "limited[overload-protection]"
+COLUMNS = "no module", "xrrl"
+
+
+def measured(measure):
+    columns = {column: measure(column) for column in COLUMNS}
+    print_shares("Resolved", columns)
+    return columns.values()
+
+
+def assert_spared(shares, but=(), least=0.96):
+    assert {row: share for row, share in shares.items() if share < least and row not in but} == {}
+
+
+@pytest.mark.parametrize("name", BUSY_SCENES)
+def test_busy_server_resolves_about_as_much_as_with_no_module(name):
+    scene = BUSY_SCENES[name]
+    alone, shares = measured(lambda column: scene.measure(column, 4))
+    assert shares[BULK] >= alone[BULK] - (0.01 if scene.load < 1 else 0.1)
+    assert shares[OTHER_ZONE] >= max(0.92, alone[OTHER_ZONE] - 0.05)
+
+
+@pytest.mark.parametrize("name", [name for name in FLOOD_SCENES if "forged" in name])
+def test_all_honest_lookups_resolve_in_a_forged_flood(name):
+    scene = FLOOD_SCENES[name]
+    _, shares = measured(lambda column: scene.measure(column, 4))
+    assert_spared(shares, but=[BULK])
+
+
+@pytest.mark.parametrize("load", [1.3, 3, 5])
+def test_relayed_flood_keeps_most_of_its_share_and_the_rest_gains(load):
+    alone, shares = measured(lambda column: Scene(load).measure(column, 4))
+    assert shares[BULK] >= 0.76 * alone[BULK]
+    # From 3 times, the refusals can take more than their fifth of the worker.
+    least = {1.3: 0.92, 3: 0.8, 5: 0.45}[load]
+    assert_spared(shares, [BULK, MISSING, overload.QUIET], least)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", VARIED_SCENES)
+def test_varied_floods_do_no_harm(name):
+    scene = VARIED_SCENES[name]
+    alone, shares = measured(lambda column: scene.measure(column, 4))
+    # A fast backend's speed is that of the machine just then, and so are its refusals' cost.
+    if scene.host == PROXY:
+        assert shares[BULK] >= 0.4 * alone[BULK] and shares[OTHER_ZONE] >= 0.5
+        return
+    assert shares[BULK] >= 0.76 * alone[BULK]
+    unspared = shares.keys() - {OTHER_ZONE} if scene.is_cold else {BULK, MISSING, overload.QUIET}
+    assert_spared(shares, unspared | ({WILDCARD} if "words" in scene.names else set()), 0.8)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", RESOLVERS)
+@pytest.mark.parametrize(
+    "scene, seconds", [(overload.RELAYED, 30), (overload.FORGED, 5)], ids=["relayed", "forged"]
+)
+def test_real_resolver_resolves_names_in_use(name, scene, seconds):
+    with own_network():
+        alone, shares = measured(lambda at: overload.through_resolver(name, at, scene, seconds))
+    assert shares[MISSING] >= (0.76 * alone[MISSING] if scene.way == "retry" else 0.96)
+    # Knot Resolver gives a server up for a moment after a few losses in a row. PowerDNS Recursor
+    # tries only twice, and then avoids the name for a minute.
+    least = {"Knot Resolver": 0.8, "PowerDNS Recursor": 0.6} if scene.way == "retry" else {}
+    assert_spared(shares, [MISSING], least.get(name, 0.96))
+
+
+@pytest.mark.parametrize("way", ["udp", "retry"])
+def test_dnsdists_recipe_keeps_other_zones_up_and_in_a_forged_flood_the_flooded_one(way):
+    with own_network():
+        shares = through_dnsdist("unbound", True, 4, way)
+    print_shares("Resolved", {"with the block": shares})
+    assert_spared(shares if way == "udp" else {OTHER_ZONE: shares[OTHER_ZONE]})
+
+
+def test_nothing_is_refused_at_half_load_before_a_flood_or_2_seconds_after():
+    most, asking = capacity(DEFAULT, STEADY), overload.random_names(1, way="udp")
+    with server_to_itself(online_signer(host=STEADY)) as server:
+        asking.run(server.port, 2, most // 2)
+        assert server.counters()[OVERLOAD] == 0
+        asking.run(server.port, 1, 3 * most)
+        asking.run(server.port, 2, most // 2)
+        refused = server.counters()[OVERLOAD]
+        asking.run(server.port, 2, most // 2)
+        assert server.counters()[OVERLOAD] == refused > 0
+
+
+@pytest.mark.parametrize("host", [SIGNER, PROXY])
+def test_it_begins_for_a_real_signer_and_behind_a_fast_backend_on_the_same_processor(host):
+    scene = Scene(5, way="udp", networks=50000, host=host)
+    with scene.server(["mod-xrrl"]) as server:
+        shares = scene.play(server, 3)
+        assert server.counters()[OVERLOAD] > 10000
+    assert shares[OTHER_ZONE] >= (0.9 if host == SIGNER else 0.4)
+
+
+def test_zone_that_is_signed_ahead_is_not_touched():
+    setup = online_signer()
+    setup.signing, setup.zones["example."] = "nsec3", {}
+    with server_to_itself(setup) as server:
+        overload.random_names(50000, way="udp").run(server.port, 3)
+        counters = server.counters()
+    assert counters["passed"] > 30000 and counters[OVERLOAD] == 0
