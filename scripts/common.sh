@@ -62,6 +62,13 @@ configure() {
     }
 }
 
+# Arguments are further packages to install.
+configure_everything() {
+    need_all_build_packages "$@"
+    configure "$XRRL_BUILD" -Dmodule=enabled -Dtool=enabled -Dtests=enabled -Dbenchmarks=enabled \
+        -Dfleet=enabled -Dwerror=true
+}
+
 # Arguments go to pytest.
 end_to_end_tests() {
     cd "$source_dir" || return
