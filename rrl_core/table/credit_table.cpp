@@ -219,4 +219,14 @@ void CreditTable::await_retry(const Claim &claim) const noexcept
     });
 }
 
+CreditTable::Standing CreditTable::standing(const Claim &claim) const noexcept
+{
+    const Entry *account = find(claim);
+    if (account == nullptr) {
+        return {};
+    }
+    const State state(account->state.load(relaxed), claim.key, claim.now);
+    return {.has_account = true, .bytes = state.bytes, .awaited = state.awaited};
+}
+
 } // namespace xrrl

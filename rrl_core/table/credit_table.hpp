@@ -35,6 +35,13 @@ public:
         Millis now;
     };
     enum class SpendResult : std::uint8_t { refused, granted, checked };
+    struct Standing {
+        bool has_account;
+        // The balance is negative in debt.
+        std::int64_t bytes;
+        // The slips whose retries have not come.
+        std::uint64_t awaited;
+    };
 
     // All zeroes is empty.
     struct alignas(cache_line) Group {
@@ -63,6 +70,8 @@ public:
     [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
     // For a reply that is truncated whether or not credit covers it.
     void await_retry(const Claim &claim) const noexcept;
+    // Changes nothing, and reads only the claim's key and time.
+    [[nodiscard]] Standing standing(const Claim &claim) const noexcept;
 
 private:
     [[nodiscard]] Group &group_of(std::uint64_t key) const noexcept

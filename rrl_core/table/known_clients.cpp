@@ -77,4 +77,13 @@ void KnownClients::note_stream(Key key, Millis now) const noexcept
     Entry{.last_stream = second_of(now), .tag = tag_of(key)}.store_in(*word);
 }
 
+std::optional<std::uint32_t> KnownClients::seconds_since_stream(Key key, Millis now) const noexcept
+{
+    const std::atomic<std::uint64_t> *word = find(key, now);
+    if (word == nullptr) {
+        return std::nullopt;
+    }
+    return static_cast<std::uint32_t>(std::max(Entry::in(*word).age(now), 0));
+}
+
 } // namespace xrrl

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <optional>
 
 namespace xrrl {
 
@@ -41,6 +42,9 @@ public:
         return find(key, now) != nullptr;
     }
     void note_stream(Key key, Millis now) const noexcept;
+    // Changes nothing. The result is empty if the client is not known.
+    [[nodiscard]] std::optional<std::uint32_t> seconds_since_stream(Key key,
+                                                                    Millis now) const noexcept;
 
 private:
     [[nodiscard]] Set &set_of(Key key) const noexcept;
