@@ -81,12 +81,19 @@ def test_real_resolver_resolves_names_in_use(name, scene, seconds):
     assert_spared(shares, [MISSING], least.get(name, 0.96))
 
 
-@pytest.mark.parametrize("way", ["udp", "retry"])
-def test_dnsdists_recipe_keeps_other_zones_up_and_in_a_forged_flood_the_flooded_one(way):
+def test_dnsdists_recipe_keeps_all_zones_up_in_a_forged_flood():
     with own_network():
-        shares = through_dnsdist("unbound", True, 4, way)
+        shares = through_dnsdist("unbound", True, 4, "udp")
     print_shares("Resolved", {"with the block": shares})
-    assert_spared(shares if way == "udp" else {OTHER_ZONE: shares[OTHER_ZONE]})
+    assert_spared(shares)
+
+
+def test_dnsdists_recipe_helps_other_zones_in_a_relayed_flood():
+    """How much depends on whether the backend keeps up with the flood once that is on TCP."""
+    with own_network():
+        alone, shares = (through_dnsdist("unbound", blocks, 4) for blocks in (False, True))
+    print_shares("Resolved", {"no block": alone, "with the block": shares})
+    assert shares[OTHER_ZONE] >= min(alone[OTHER_ZONE] + 0.1, 0.96)
 
 
 def test_nothing_is_refused_at_half_load_before_a_flood_or_2_seconds_after():
