@@ -1,7 +1,7 @@
 -- Response rate limiting for dnsdist, through libxrrl. At the end of dnsdist.conf:
 --
 --   xrrl = require("xrrl")
---   xrrl.limit({["status-file"] = "/run/dnsdist/xrrl.prom"})
+--   xrrl.limit({socket = "/run/dnsdist/xrrl.sock"})
 --
 -- luacheck: globals maintenance, read globals DNSResponseAction LuaFFIPerThreadResponseAction
 -- luacheck: read globals AllRule NotRule SetTagResponseAction addCacheInsertedResponseAction
@@ -33,6 +33,8 @@ void xrrl_log_to_stderr(void *context, int priority, const char *line);
 int xrrl_limiter_new(void *config, void **limiter);
 int xrrl_limiter_configure(void *limiter, void *config);
 int xrrl_limiter_maintain(void *limiter);
+int xrrl_why(void *limiter, const char *address, const char *name, uint32_t flags, char *text,
+             size_t size);
 int xrrl_decide_wire(void *limiter, const xrrl_query_t *query, const void *wire, size_t size,
                      const void *hint, int *reason);
 size_t xrrl_slip(void *wire, size_t size, int verdict);
@@ -42,6 +44,7 @@ int xrrl_counter(void *limiter, const char *name, uint64_t *value);
 local OK, SEND, UDP, TCP, REFILLS_CACHE = 0, 0, 0, 1, 4
 -- dnsdist offers no larger UDP response to its cache.
 local LARGEST_CACHED = 4096
+local WHY_SIZE, LOG_WARNING = 65536, 4
 local RECENT_QUESTIONS = 1024
 local INSERTED_TAG, VERDICT_TAG = "xrrl-inserted", "xrrl-verdict"
 
@@ -162,12 +165,25 @@ local function check(status, config)
     end
 end
 
+local WITHOUT_EFFECT = {
+    { name = "requests-per-second", cause = "xrrl sees only responses here; use MaxQPSIPRule" },
+    { name = "time-rate-limit", cause = "it works only inside Knot" },
+    { name = "time-instant-limit", cause = "it works only inside Knot", limit = "time-rate-limit" },
+}
+
 local function config_from(options)
     local config = ffi.gc(library.xrrl_config_new(), library.xrrl_config_free)
     library.xrrl_config_set_log(config, library.xrrl_log_to_stderr, nil)
     for name, given in pairs(options) do
         for _, value in ipairs(type(given) == "table" and given or { given }) do
             check(library.xrrl_config_set(config, tostring(name), tostring(value)), config)
+        end
+    end
+    for _, option in ipairs(WITHOUT_EFFECT) do
+        if options[option.name] ~= nil and tostring(options[option.name]) ~= "0" then
+            library.xrrl_log_to_stderr(nil, LOG_WARNING, option.name .. " is left out: " .. option.cause)
+            -- A 0 still names a limit, so the section keeps its meaning.
+            check(library.xrrl_config_set(config, option.limit or option.name, "0"), config)
         end
     end
     return config
@@ -313,6 +329,16 @@ function xrrl.stats()
         lines[#lines + 1] = string.format("%s = %.0f\n", name, value)
     end)
     return table.concat(lines)
+end
+
+-- For the console: what `xrrl why` prints. The name may be left out.
+function xrrl.why(address, name)
+    if not limiter then
+        return "xrrl: xrrl.limit() has not been called, so nothing is limited\n"
+    end
+    local text = ffi.new("char[?]", WHY_SIZE)
+    local status = library.xrrl_why(limiter, tostring(address), name and tostring(name), 0, text, WHY_SIZE)
+    return status == OK and ffi.string(text) or "xrrl: " .. ffi.string(text) .. "\n"
 end
 
 return xrrl

@@ -113,6 +113,8 @@ class Setup:
     server: Options = field(default_factory=dict)
     # Further sections, as text.
     extra: str = ""
+    # Further options of the default template.
+    template: Options = field(default_factory=dict)
     # Further files for the server's folder, by name. Options may name them as {folder}/.
     files: dict[str, str] = field(default_factory=dict)
     module_files: dict[str, str] = field(default_factory=lambda: dict(MODULE_FILES))
@@ -129,6 +131,7 @@ class Knot(Server):
         self.install = install
         self.workers = setup.workers
         self.config = self.folder / "knot.conf"
+        self.socket = self.folder / "xrrl.sock"
         self.programs = {name: install.path(name) for name in ("knotd", "knotc")}
         # Goes before knotd, as valgrind would.
         self.wrapper: list[str] = []
@@ -157,6 +160,7 @@ class Knot(Server):
                 *setup.sections,
                 *setup.global_modules,
                 setup.extra,
+                str(setup.template),
                 *(str(options.get("module")) for options in setup.zones.values()),
             ]
         )
@@ -181,6 +185,7 @@ class Knot(Server):
                 "zonefile-sync": -1,
                 "journal-content": "none",
                 "global-module": list(setup.global_modules),
+                **setup.template,
             },
             key="default",
         )

@@ -1,5 +1,6 @@
 """A fleet's store on loopback, and a relay that stands for the way to it."""
 
+import os
 import queue
 import socket
 import threading
@@ -14,26 +15,30 @@ from lab.server import Server, find_program, reserve_port
 
 
 class Store(Server):
-    """Redis, or Valkey where the Knot under test comes with one. It saves nothing."""
+    """The program in $XRRL_STORE, or else Valkey where the Knot under test comes with one, or else
+    Redis. It saves nothing."""
 
     def __init__(self, *options: object, config: str | None = None) -> None:
         """With a `config`, the text of its file, it belongs in a network namespace."""
         super().__init__()
-        self.config = config
+        # It is written once, so that a restart reads what the store has rewritten.
+        self.config_file = self.folder / "store.conf"
+        if config is not None:
+            self.config_file.write_text(config)
         self.options = [str(option) for option in options]
         self.url = f"redis://127.0.0.1:{self.port}"
         self.socket = self.folder / "socket"
 
     def command(self) -> Sequence[str]:
         valkey = DEFAULT.root and DEFAULT.root / "usr/bin/valkey-server"
-        program = (
-            [*DEFAULT.loader(), str(valkey)]
-            if valkey and valkey.exists()
-            else [find_program("redis-server")]
-        )
-        if self.config is not None:
-            (self.folder / "store.conf").write_text(self.config)
-            return [*program, str(self.folder / "store.conf"), *self.options]
+        if chosen := os.environ.get("XRRL_STORE"):
+            program = [chosen]
+        elif valkey and valkey.exists():
+            program = [*DEFAULT.loader(), str(valkey)]
+        else:
+            program = [find_program("redis-server")]
+        if self.config_file.exists():
+            return [*program, str(self.config_file), *self.options]
         return [
             *program,
             *("--bind", "127.0.0.1", "--port", str(self.port), "--save", ""),

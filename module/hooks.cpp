@@ -1,6 +1,7 @@
 #include "module/hooks.hpp"
 
 #include "module/housekeeper.hpp"
+#include "module/overriding_zones.hpp"
 #include "module/query_view.hpp"
 #include "module/reply.hpp"
 #include "module/worker_state.hpp"
@@ -9,18 +10,6 @@
 
 namespace xrrl {
 namespace {
-
-// `flow` is null where there is no response.
-[[gnu::always_inline]] inline void record(Instance &instance, const Decision &decision,
-                                          const Query &query, const Flow *flow) noexcept
-{
-    count(decision, query, [&](Counter counter, unsigned part, unsigned amount) {
-        instance.counters.add(query.worker, counter, part, amount);
-    });
-    instance.compiled->report(decision, query, flow, [&instance](const char *line) {
-        knotd_mod_log(instance.mod, LOG_NOTICE, "%s", line);
-    });
-}
 
 // Otherwise an earlier module has answered or dropped the query.
 bool awaits_lookup(knotd_state_t state) noexcept
@@ -40,42 +29,81 @@ bool awaits_lookup(knotd_state_t state) noexcept
     return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
 }
 
+// The commons with which the instance begins a query, or null if it leaves the query to another.
+[[gnu::always_inline]] inline const Commons *commons_for(const Instance &instance,
+                                                         WorkerState &worker,
+                                                         WorkerState::Slot &slot,
+                                                         knotd_qdata_t &qdata) noexcept
+{
+    const Limiter &limiter = instance.limiter;
+    Handover &handover = worker.handover;
+    if (instance.global) {
+        if (instance.group->is_first(limiter)) {
+            handover = OverridingZones::forecast(*instance.group, knotd_qdata_zone_name(&qdata));
+        }
+        return handover.replaces(limiter) ? nullptr : &limiter.own_commons;
+    }
+    if (!instance.overrides || handover.globals == nullptr) {
+        return &limiter.own_commons;
+    }
+    if (!handover.enforces) {
+        return nullptr;
+    }
+    handover.is_taken |= !limiter.rules.dry_run;
+    slot.commons = limiter.under(handover.globals->lender(limiter.rules.dry_run));
+    return &slot.commons;
+}
+
 knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                             knotd_mod_t *mod) noexcept
 {
     const Instance &instance = Instance::of(mod);
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     WorkerState::Slot *slot = worker.slot_of(nullptr);
-    if (state == KNOTD_STATE_NOOP || slot == nullptr || !read_query(*qdata, slot->query))
-        [[unlikely]] {
+    if (state == KNOTD_STATE_NOOP || slot == nullptr) [[unlikely]] {
+        return state;
+    }
+    const Commons *commons = OverridingZones::are_in_use()
+                                 ? commons_for(instance, worker, *slot, *qdata)
+                                 : &instance.limiter.own_commons;
+    if (commons == nullptr || !read_query(*qdata, slot->query)) {
         return state;
     }
     slot->owner = &instance.limiter;
     const ZoneLookup lookup(instance, *packet, *qdata);
     // It is made in place, since a copy would stall on the stores that have just made it.
     const Pending &pending = *new (&slot->pending) Pending(
-        instance.limiter.begin(slot->query, awaits_lookup(state) ? &lookup : nullptr));
+        instance.limiter.begin(slot->query, awaits_lookup(state) ? &lookup : nullptr, *commons));
     if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
         return refuse_early(pending, worker, *packet, *qdata);
     }
     return state;
 }
 
-[[gnu::noinline]] void note_zone(const Instance &instance, const Query &query,
-                                 const Finished &finished, knotd_qdata_t &qdata,
-                                 std::size_t sent) noexcept
+Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
 {
     const Name zone = zone_name(qdata);
+    return {.zone = zone,
+            .query_name = question_name(*qdata.query),
+            .is_unhosted = zone.empty() && packet.parsed == 0 &&
+                           knot_pkt_qclass(qdata.query) == KNOT_CLASS_IN};
+}
+
+[[gnu::noinline]] void note_zone(const Instance &instance, const Query &query,
+                                 const Finished &finished, const knot_pkt_t &packet,
+                                 knotd_qdata_t &qdata, bool is_sent) noexcept
+{
+    const Destination destination = destination_of(packet, qdata);
     if (instance.global) {
-        Housekeeper::get().zones.sample(zone, query.now);
+        Housekeeper::get().zones.sample(destination.zone, query.now);
     }
-    if (const auto &status = instance.compiled->resources.status) {
-        const auto &[decision, timing] = finished;
-        const bool refused = decision.reason == Reason::overload_protection;
-        status->board.record(query.worker, {zone, instance.limiter.rules.dry_run,
-                                            ZoneCounts::of(timing.weight, timing.made_up, refused,
-                                                           sent, timing.nanoseconds)});
-    }
+    const auto &[decision, timing] = finished;
+    const bool refused = decision.reason == Reason::overload_protection;
+    const CompiledConfig &compiled = *instance.compiled;
+    compiled.resources.recorder->note_zone(compiled.policy, query, destination,
+                                           ZoneCounts::of(timing.weight, timing.made_up, refused,
+                                                          is_sent ? packet.size : 0,
+                                                          timing.nanoseconds));
 }
 
 // One instance's END hook for one query.
@@ -141,8 +169,7 @@ struct EndHook {
             instance.limiter.finish(slot.pending, slot.query, response, lookup);
         const knotd_state_t next = act_on(finished.decision, response);
         if (finished.timing.weight != 0) [[unlikely]] {
-            note_zone(instance, slot.query, finished, qdata,
-                      next != KNOTD_STATE_NOOP ? packet.size : 0);
+            note_zone(instance, slot.query, finished, packet, qdata, next != KNOTD_STATE_NOOP);
         }
         return next;
     }
@@ -157,7 +184,7 @@ struct EndHook {
         if (response == nullptr) {
             return pass_on(decision);
         }
-        record(instance, decision, slot.query, &response->flow);
+        record(decision, &response->flow);
         if (!decision.limited() || instance.limiter.rules.dry_run) {
             return state;
         }
@@ -170,7 +197,7 @@ struct EndHook {
     {
         const bool for_overload = decision.reason == Reason::overload_protection;
         const Flow zone{.name = zone_name(qdata)};
-        record(instance, decision, slot.query, for_overload ? &zone : nullptr);
+        record(decision, for_overload ? &zone : nullptr);
         if (instance.limiter.rules.dry_run) {
             return state;
         }
@@ -186,13 +213,20 @@ struct EndHook {
     {
         const Query &query = slot.query;
         if (state != KNOTD_STATE_NOOP) {
-            record(instance, decision, query, nullptr);
+            record(decision, nullptr);
             if (!instance.limiter.rules.dry_run && query.over_udp() && !slot.pending.whitelisted &&
                 !query.has_proven_itself()) {
                 keep_short(packet, qdata, query.size);
             }
         }
         return state;
+    }
+
+    // `flow` is null where there is no response.
+    [[gnu::always_inline]] void record(const Decision &decision, const Flow *flow) const noexcept
+    {
+        instance.record(decision, slot.query, flow,
+                        [&asked = qdata, &reply = packet] { return destination_of(reply, asked); });
     }
 
     Instance &instance;
@@ -203,6 +237,75 @@ struct EndHook {
     knotd_state_t state;
 };
 
+// Makes both calls at once. BEGIN does not run after a parse error, or if an earlier module has
+// failed the query. The result is null where read_query() fails.
+[[gnu::noinline]] WorkerState::Slot *begin_late(const Limiter &limiter, const Commons &commons,
+                                                WorkerState &worker, const knot_pkt_t &packet,
+                                                knotd_qdata_t &qdata, knotd_state_t state) noexcept
+{
+    WorkerState::Slot &slot = worker.late;
+    if (!read_query(qdata, slot.query)) {
+        return nullptr;
+    }
+    // A query that another module has dropped or slipped does not count as a request.
+    slot.query.is_request &=
+        state != KNOTD_STATE_NOOP && !worker.overloaded && !was_slipped(packet, qdata);
+    slot.pending = limiter.begin(slot.query, nullptr, commons);
+    return &slot;
+}
+
+[[gnu::noinline]] knotd_state_t end_query(knotd_state_t state, knot_pkt_t &packet,
+                                          knotd_qdata_t &qdata, Instance &instance,
+                                          WorkerState &worker, WorkerState::Slot &slot) noexcept
+{
+    slot.owner = nullptr;
+    return EndHook{instance, worker, slot, packet, qdata, state}.run();
+}
+
+// The first global instance does the work of an override that has not taken its query. A dry run
+// never takes one, so that it sees the response before a global instance has cut it.
+[[gnu::noinline]] knotd_state_t stand_in(knotd_state_t state, knot_pkt_t &packet,
+                                         knotd_qdata_t &qdata, const GlobalGroup &globals,
+                                         WorkerState &worker) noexcept
+{
+    const OverridingZones::Loan loan(worker, knotd_qdata_zone_name(&qdata));
+    Instance *const zone = loan.instance();
+    worker.stood_in_for = zone;
+    worker.handover = {};
+    if (zone == nullptr) {
+        return state;
+    }
+    const bool dry_run = zone->limiter.rules.dry_run;
+    worker.handover = {.globals = &globals, .enforces = !dry_run};
+    const Commons commons = zone->limiter.under(globals.lender(dry_run));
+    WorkerState::Slot *slot = begin_late(zone->limiter, commons, worker, packet, qdata, state);
+    return slot != nullptr ? end_query(state, packet, qdata, *zone, worker, *slot) : state;
+}
+
+// Whether another instance has judged the query in this one's place, or will.
+[[gnu::always_inline]] inline bool is_replaced(knotd_state_t &state, knot_pkt_t &packet,
+                                               knotd_qdata_t &qdata, const Instance &instance,
+                                               WorkerState &worker, bool has_begun) noexcept
+{
+    if (!instance.global) {
+        const bool is_done = worker.stood_in_for == &instance;
+        worker.stood_in_for = is_done ? nullptr : worker.stood_in_for;
+        return is_done;
+    }
+    const GlobalGroup &globals = *instance.group;
+    if (globals.is_first(instance.limiter)) {
+        worker.stood_in_for = nullptr;
+        if (!worker.handover.is_taken && (worker.handover.globals != nullptr || !has_begun)) {
+            state = stand_in(state, packet, qdata, globals, worker);
+        }
+    }
+    const bool replaced = worker.handover.replaces(instance.limiter);
+    if (globals.is_last(instance.limiter)) {
+        worker.handover = {};
+    }
+    return replaced;
+}
+
 knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                            knotd_mod_t *mod) noexcept
 {
@@ -212,53 +315,15 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
     }
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     WorkerState::Slot *slot = worker.slot_of(&instance.limiter);
-    // BEGIN does not run after a parse error, or if an earlier module has failed the query.
+    if (OverridingZones::are_in_use() &&
+        is_replaced(state, *packet, *qdata, instance, worker, slot != nullptr) && slot == nullptr) {
+        return state;
+    }
     if (slot == nullptr) [[unlikely]] {
-        slot = &worker.late;
-        if (!read_query(*qdata, slot->query)) {
-            return state;
-        }
-        // A query that another module has dropped or slipped does not count as a request.
-        slot->query.is_request &=
-            state != KNOTD_STATE_NOOP && !worker.overloaded && !was_slipped(*packet, *qdata);
-        slot->pending = instance.limiter.begin(slot->query);
+        slot = begin_late(instance.limiter, instance.limiter.own_commons, worker, *packet, *qdata,
+                          state);
     }
-    slot->owner = nullptr;
-    return EndHook{instance, worker, *slot, *packet, *qdata, state}.run();
-}
-
-bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept
-{
-    Query query;
-    if (!read_client(params, query) || query.over_udp()) {
-        return true;
-    }
-    query.now = monotonic_now();
-    Instance &instance = Instance::of(mod);
-    const Decision decision = instance.limiter.admit_work(query);
-    if (decision.limited()) {
-        record(instance, decision, query, nullptr);
-    }
-    WorkerState &worker = WorkerState::of(query.worker);
-    worker.work_started_ns = clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
-    worker.work_started_at = query.now;
-    return !decision.limited() || instance.limiter.rules.dry_run;
-}
-
-void after_work(const knotd_qdata_params_t &params, knotd_mod_t *mod, bool authorized) noexcept
-{
-    Query query;
-    if (!read_client(params, query) || query.over_udp() || authorized) {
-        return;
-    }
-    query.now = monotonic_now();
-    const Instance &instance = Instance::of(mod);
-    const WorkerState &worker = WorkerState::of(query.worker);
-    // A reload between the two hooks brings an instance that has not seen the beginning.
-    if (worker.work_started_at >= instance.loaded_at) {
-        instance.limiter.charge_work(
-            query, (clock_nanoseconds(CLOCK_THREAD_CPUTIME_ID) - worker.work_started_ns) / 1000);
-    }
+    return slot != nullptr ? end_query(state, *packet, *qdata, instance, worker, *slot) : state;
 }
 
 } // namespace
@@ -270,7 +335,7 @@ int add_hooks(knotd_mod_t *mod, const Instance &instance) noexcept
         status = knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, before_lookup);
     }
     if (status == KNOT_EOK && instance.global && instance.limiter.rules.limits.time != 0) {
-        status = knot::add_protocol_hooks<before_work, after_work>(mod);
+        status = add_work_hooks(mod);
     }
     return status;
 }

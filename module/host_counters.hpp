@@ -2,36 +2,34 @@
 #pragma once
 
 #include "module/knot.hpp"
-#include "rrl_core/report/counters.hpp"
+#include "rrl_core/runtime/compiled_config.hpp"
 
 namespace xrrl {
 
 class HostCounters {
 public:
     // Throws std::bad_alloc.
-    explicit HostCounters(knotd_mod_t *mod);
+    HostCounters(knotd_mod_t *mod, CompiledConfig &compiled);
 
     // Only the worker itself may add under its number.
     void add(unsigned worker, Counter counter, unsigned part, unsigned amount) noexcept
     {
         const auto id = static_cast<std::uint32_t>(counter);
-        if (totals_.empty()) {
-            knotd_mod_stats_incr(mod_, worker, id, part, amount);
+        const std::uint64_t total = totals_->add(worker, slot_of(counter, part), amount);
+        if (has_own_totals_) {
+            knotd_mod_stats_store(mod_, worker, id, part, total);
         } else {
-            knotd_mod_stats_store(mod_, worker, id, part,
-                                  totals_[worker].slots[slot_of(counter, part)] += amount);
+            knotd_mod_stats_incr(mod_, worker, id, part, amount);
         }
     }
 
 private:
-    struct alignas(cache_line) Totals {
-        std::array<std::uint64_t, counter_slots> slots{};
-    };
-
     knotd_mod_t *mod_;
     // Knot increments with a locked instruction, and a limited response takes three. Storing our
-    // own totals avoids that, but is too much memory to spend on each zone.
-    std::vector<Totals> totals_;
+    // own totals avoids that, but is too much memory to spend on each zone. So all zones with the
+    // same settings share theirs, which serve only the reports.
+    bool has_own_totals_;
+    std::shared_ptr<CounterSet> totals_;
 };
 
 } // namespace xrrl

@@ -1,10 +1,11 @@
 #include "module/housekeeper.hpp"
 
 #include "module/module_order.hpp"
+#include "module/rcu.hpp"
+#include "module/routes.hpp"
 
 #include <poll.h>
 #include <sys/eventfd.h>
-#include <urcu/urcu-memb.h>
 
 namespace xrrl {
 namespace {
@@ -18,6 +19,14 @@ void log_through(knotd_mod_t *mod, Severity severity, const std::string &text) n
 {
     knotd_mod_log(mod, static_cast<int>(severity), "%s", text.c_str());
 }
+
+// Knot replaces its configuration under RCU.
+struct ReadingConfiguration {
+    ReadingConfiguration() noexcept { urcu_memb_read_lock(); }
+    ~ReadingConfiguration() { urcu_memb_read_unlock(); }
+    ReadingConfiguration(const ReadingConfiguration &) = delete;
+    ReadingConfiguration &operator=(const ReadingConfiguration &) = delete;
+};
 
 } // namespace
 
@@ -51,23 +60,25 @@ std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config, knotd
     const std::lock_guard lock(thread_mutex_);
     try {
         if (!running_) {
-            start_thread();
+            start_thread(mod);
         }
     } catch (const std::system_error &error) {
         static std::once_flag once;
         std::call_once(once, log_through, mod, Severity::error,
                        std::string("cannot start a thread (") + error.what() +
-                           "); limiting goes on, but until a reload whitelist-file is not watched "
-                           "and status-file is not written");
+                           "); limiting goes on, but until a reload whitelist-file is not watched, "
+                           "status-file is not written and there is no socket");
     }
     return compiled;
 }
 
-void Housekeeper::start_thread()
+void Housekeeper::start_thread(knotd_mod_t *mod)
 {
     if (thread_.joinable()) {
         thread_.join();
     }
+    const char *rundir = knotd_conf(mod, "\006server", "\006rundir", nullptr).single.string;
+    default_socket_ = rundir != nullptr ? rundir + std::string("/xrrl.sock") : "";
     thread_ = start_without_signals([this] { run(); });
     running_ = true;
 }
@@ -77,37 +88,70 @@ void Housekeeper::run() noexcept
     pthread_setname_np(pthread_self(), "xrrl");
     // Knot's log takes the read lock, as its workers do around every hook.
     urcu_memb_register_thread();
-    for (;;) {
-        answer_workers_for(interval);
-        if (const std::lock_guard lock(thread_mutex_);
-            stopping_.load(std::memory_order_relaxed) ||
-            !registry_.release_unused(monotonic_now(), linger)) {
-            running_ = false;
-            break;
-        }
+    for (bool is_needed = true; is_needed;) {
         try {
-            registry_.maintain(monotonic_now(), {std::bind_front(&Housekeeper::post, this),
-                                                 urcu_memb_synchronize_rcu});
+            const Host host{std::bind_front(&Housekeeper::post, this), urcu_memb_synchronize_rcu};
+            upkeep_.open_sockets(monotonic_now(), host, default_socket_);
+            answer_for(interval, host);
+            if (!stopping_.load(std::memory_order_relaxed)) {
+                registry_.release_unused(monotonic_now(), linger);
+                upkeep_.maintain(monotonic_now(), host);
+            }
         } catch (const std::exception &) {
             // Memory is short. Limiting needs none, and the next round tries again.
+            poll(nullptr, 0, interval);
         }
+        const std::lock_guard lock(thread_mutex_);
+        running_ = is_needed = !stopping_.load(std::memory_order_relaxed) &&
+                               registry_.release_unused(monotonic_now(), linger);
     }
+    upkeep_.sockets.close();
     urcu_memb_unregister_thread();
 }
 
-void Housekeeper::answer_workers_for(Millis duration) noexcept
+// Answers the workers and the socket's clients.
+void Housekeeper::answer_for(Millis duration, const Host &host)
 {
     for (Millis now = monotonic_now(), end = now + duration; now < end; now = monotonic_now()) {
-        if (pollfd wake{wake_.get(), POLLIN}; poll(&wake, 1, static_cast<int>(end - now)) > 0) {
+        std::vector<pollfd> watches{{wake_.get(), POLLIN, 0}};
+        upkeep_.sockets.add_watches(watches);
+        if (poll(watches.data(), watches.size(), static_cast<int>(end - now)) > 0 &&
+            watches[0].revents != 0) {
             eventfd_t ignored = 0;
-            eventfd_read(wake.fd, &ignored);
+            eventfd_read(wake_.get(), &ignored);
         }
         if (stopping_.load(std::memory_order_relaxed)) {
             return;
         }
+        upkeep_.serve(monotonic_now(), host, std::bind_front(&Housekeeper::route, this));
         const std::lock_guard lock(log_mutex_);
         zones.answer_request([this](Name zone) { return inspect(zone); }, monotonic_now());
     }
+}
+
+void Housekeeper::route(Name name, const std::function<void(const Route &)> &use)
+{
+    const Name configured = configured_zone(name);
+    const InstanceDirectory::View view(instances);
+    use(route_for(name, configured, view));
+}
+
+Name Housekeeper::configured_zone(Name name)
+{
+    const std::lock_guard lock(log_mutex_);
+    Name zone;
+    zones.if_workers_live([&] {
+        const ReadingConfiguration reading;
+        for (unsigned labels = 0; !name.empty() && !globals_.empty() && labels <= label_count(name);
+             ++labels) {
+            const Name candidate = ancestor(name, labels);
+            const knotd_conf_t id = id_of(candidate);
+            zone = knotd_conf(globals_.back().mod, "\004zone", "\006domain", &id).count != 0
+                       ? candidate
+                       : zone;
+        }
+    });
+    return zone;
 }
 
 // The caller holds log_mutex_.
@@ -116,10 +160,7 @@ try {
     if (globals_.empty()) {
         return std::nullopt;
     }
-    // Knot replaces its configuration under RCU.
-    urcu_memb_read_lock();
-    const std::unique_ptr<Housekeeper, void (*)(Housekeeper *)> reading(
-        this, [](Housekeeper *) { urcu_memb_read_unlock(); });
+    const ReadingConfiguration reading;
     const auto &[mod, name, dry_run] = globals_.back();
     const ModuleReader reader(mod, name);
     const ModuleList list = reader.of_zone(zone.data());

@@ -1,8 +1,9 @@
 // The module's thread for upkeep, and the state that all instances in the process share.
 #pragma once
 
+#include "module/instance_directory.hpp"
 #include "module/zone_directory.hpp"
-#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/runtime/upkeep.hpp"
 #include "rrl_core/system/descriptor.hpp"
 
 #include <list>
@@ -44,6 +45,7 @@ public:
     }
 
     ZoneDirectory zones;
+    InstanceDirectory instances;
 
 private:
     struct Message {
@@ -51,19 +53,24 @@ private:
         std::string text;
     };
 
-    void start_thread();
+    void start_thread(knotd_mod_t *mod);
     void run() noexcept;
-    void answer_workers_for(Millis duration) noexcept;
+    void answer_for(Millis duration, const Host &host);
+    void route(Name name, const std::function<void(const Route &)> &use);
+    [[nodiscard]] Name configured_zone(Name name);
     [[nodiscard]] std::optional<ModuleTraits> inspect(Name zone) noexcept;
     void post(Severity severity, const std::string &text);
     void flush_waiting_lines(knotd_mod_t *mod) noexcept;
 
     Registry registry_;
+    Upkeep upkeep_{registry_};
 
     std::mutex thread_mutex_;
     // Workers write to this eventfd, which takes no lock as a condition variable would.
     const Descriptor wake_;
     std::thread thread_;
+    // This is set before the thread starts.
+    std::string default_socket_;
     bool running_ = false;
     // Relaxed: the eventfd orders it.
     std::atomic<bool> stopping_{false};

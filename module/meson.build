@@ -19,7 +19,7 @@ if get_option('install_rrl').auto() and knotc.found()
                             check: false).returncode() == 0
 endif
 
-module_deps = [core_dep, libknot_dep, dependency('liburcu-memb')]
+module_deps = [core_dep, libknot_dep, dependency('liburcu', 'liburcu-memb')]
 
 # Without this, all QUIC counts as unvalidated.
 missing_headers = include_directories('missing')
@@ -31,16 +31,23 @@ endif
 
 glue = static_library(
   'glue',
+  'global_group.cpp',
   'hooks.cpp',
   'host_counters.cpp',
   'housekeeper.cpp',
   'instance.cpp',
+  'instance_directory.cpp',
+  'list_place.cpp',
+  'load_messages.cpp',
   'module_list.cpp',
   'module_order.cpp',
+  'overriding_zones.cpp',
   'packet_view.cpp',
   'reply.cpp',
+  'routes.cpp',
   'schema.cpp',
   'socket_queue.cpp',
+  'work_hooks.cpp',
   'zone_directory.cpp',
   'zone_lookup.cpp',
   dependencies: module_deps,

@@ -7,13 +7,18 @@ namespace xrrl {
 
 using Role = ModuleEntry::Role;
 
+knotd_conf_t id_of(std::span<const std::uint8_t> bytes) noexcept
+{
+    knotd_conf_t id{};
+    id.single.data = bytes.data();
+    id.single.data_len = bytes.size();
+    return id;
+}
+
 knotd_conf_t default_id() noexcept
 {
     static constexpr std::uint8_t text[] = "default";
-    knotd_conf_t id{};
-    id.single.data = text;
-    id.single.data_len = sizeof text;
-    return id;
+    return id_of(text);
 }
 
 Role ModuleReader::role_of(std::string_view name, const knotd_conf_t &id) const
@@ -74,6 +79,15 @@ ModuleList ModuleReader::of_default_template() const
 ModuleList ModuleReader::of_zone(const knot_dname_t *zone) const
 {
     return read(knotd_conf_zone(mod_, "\006module", zone));
+}
+
+bool ModuleReader::inherits_list(const knot_dname_t *zone) const noexcept
+{
+    const knotd_conf_t id = id_of({zone, knot_dname_size(zone)});
+    knotd_conf_t list = knotd_conf(mod_, "\004zone", "\006module", &id);
+    const bool is_own = list.count != 0;
+    knotd_conf_free(&list);
+    return !is_own;
 }
 
 bool ModuleReader::is_catalog(const knot_dname_t *zone) const noexcept

@@ -3,6 +3,7 @@
 
 #include "module/knot.hpp"
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -40,6 +41,8 @@ public:
     [[nodiscard]] ModuleList global() const;
     [[nodiscard]] ModuleList of_default_template() const;
     [[nodiscard]] ModuleList of_zone(const knot_dname_t *zone) const;
+    // Whether the zone's list comes from a template.
+    [[nodiscard]] bool inherits_list(const knot_dname_t *zone) const noexcept;
     // Such a zone answers only those whom its ACL allows a transfer.
     [[nodiscard]] bool is_catalog(const knot_dname_t *zone) const noexcept;
 
@@ -62,7 +65,9 @@ struct ModuleTraits {
     bool is_catalog = false;
 };
 
-// The id that Knot gives to the template of all zones, for knotd_conf().
+// An id for knotd_conf(). It borrows the bytes.
+knotd_conf_t id_of(std::span<const std::uint8_t> bytes) noexcept;
+// The id that Knot gives to the template of all zones.
 knotd_conf_t default_id() noexcept;
 
 } // namespace xrrl

@@ -1,8 +1,10 @@
 #include "module/schema.hpp"
 
 #include "module/module_list.hpp"
-#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/runtime/checks.hpp"
+#include "rrl_core/system/system.hpp"
 
+#include <algorithm>
 #include <cstdio>
 
 namespace xrrl {
@@ -111,7 +113,8 @@ Config read_items(const auto &get)
             break;
         case OptionType::path:
             // knotc checks the path too, and knotd -d moves to /.
-            if (item.single.string[0] != '/') {
+            if (item.single.string[0] != '/' &&
+                !(spec.id == Option::socket && means_off(item.single.string))) {
                 throw InputError(std::string(spec.name) + " must be an absolute path");
             }
             config.set_path(spec.id, item.single.string);
@@ -134,8 +137,15 @@ const std::array<yp_item_t, option_table.size() + 1> schema = []() noexcept {
 int check_section(knotd_conf_check_args_t *args) noexcept
 {
     try {
-        const Policy policy = check_config(read_items(
-            [args](const yp_name_t *name) { return knotd_conf_check_item(args, name); }));
+        const Config config =
+            read_items([args](const yp_name_t *name) { return knotd_conf_check_item(args, name); });
+        const Policy policy = check_config(config);
+        // knotd runs this callback too, at each start, reload and commit.
+        if (has_argument("conf-check")) {
+            check_whitelist_file(config, [](Severity, const std::string &line) {
+                (void)std::fprintf(stderr, "warning: %s\n", line.c_str());
+            });
+        }
         if (policy.limits.time != 0 && !knot::has_protocol_hooks) {
             throw InputError("time-rate-limit needs Knot DNS 3.4 or later; remove it and "
                              "time-instant-limit");

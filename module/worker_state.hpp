@@ -7,9 +7,27 @@
 
 namespace xrrl {
 
+class GlobalGroup;
+struct Instance;
+
+// A query for a zone that overrides, from the first global hook to the last.
+struct Handover {
+    // A dry run takes the place only of other dry runs.
+    [[nodiscard]] bool replaces(const Limiter &global) const noexcept
+    {
+        return globals != nullptr && (enforces || global.rules.dry_run);
+    }
+
+    // This is null for any other query.
+    const GlobalGroup *globals = nullptr;
+    bool enforces = false;
+    // The zone's BEGIN hook has run, so its END hook will.
+    bool is_taken = false;
+};
+
 // Knot runs every END hook whose BEGIN hook it has run, so nothing is left between two queries.
 // Its size is a power of two, which makes it quick to find.
-struct alignas(1024) WorkerState {
+struct alignas(2048) WorkerState {
     // Knot allows 256 workers of each of its three kinds.
     static constexpr unsigned max_workers = 1024;
 
@@ -18,6 +36,8 @@ struct alignas(1024) WorkerState {
         const Limiter *owner = nullptr;
         Query query;
         Pending pending;
+        // This is set only for an override.
+        Commons commons{};
     };
 
     // The states are static, or they would count once for each zone. Untouched ones take no memory.
@@ -41,6 +61,10 @@ struct alignas(1024) WorkerState {
     std::optional<CachedResponse> skipped;
     // This is set from a refusal for overload until the END hook of the instance that made it.
     bool overloaded = false;
+    Handover handover;
+    // A global END hook has done the work of this instance's own.
+    const Instance *stood_in_for = nullptr;
+    std::atomic<bool> is_borrowing{false};
     // When it began to serve a connection, and the thread's CPU time then.
     Millis work_started_at = 0;
     std::uint64_t work_started_ns = 0;

@@ -25,6 +25,8 @@ ZoneDirectory::ZoneDirectory(void (*wake)() noexcept) noexcept
     const auto withdraw_request = [](void *self) {
         auto &directory = *static_cast<ZoneDirectory *>(self);
         directory.answer_request([](Name) { return std::nullopt; }, 0);
+        const std::lock_guard lock(directory.answering_);
+        directory.has_worker_ended_ = true;
     };
     if (pthread_key_t key{}; pthread_key_create(&key, withdraw_request) == 0) {
         worker_exit_ = key;
@@ -88,6 +90,7 @@ void ZoneDirectory::answer_request(const Inspect &inspect, Millis now) noexcept
     if (request_.load(std::memory_order_acquire) != Request::waiting) {
         return;
     }
+    has_seen_worker_ = true;
     if (const std::optional<ModuleTraits> traits = inspect(requested_.view())) {
         const std::uint64_t hash = hash_of(requested_.view());
         answers_[hash % answers_.size()].store(
@@ -98,6 +101,14 @@ void ZoneDirectory::answer_request(const Inspect &inspect, Millis now) noexcept
             std::memory_order_relaxed);
     }
     request_.store(Request::none, std::memory_order_release);
+}
+
+void ZoneDirectory::if_workers_live(const std::function<void()> &step)
+{
+    const std::lock_guard lock(answering_);
+    if (has_seen_worker_ && !has_worker_ended_) {
+        step();
+    }
 }
 
 } // namespace xrrl

@@ -38,6 +38,10 @@ public:
     using Inspect = std::function<std::optional<ModuleTraits>(Name zone)>;
     void answer_request(const Inspect &inspect, Millis now) noexcept;
 
+    // Runs `step` unless Knot may be freeing its configuration, as it does once the workers have
+    // gone. That can be ruled out only after a worker has made a request.
+    void if_workers_live(const std::function<void()> &step);
+
 private:
     enum class Request : std::uint8_t { none, being_written, waiting };
 
@@ -59,6 +63,9 @@ private:
     // the catalog database, which the answer may need, once the workers have gone.
     std::mutex answering_;
     std::optional<pthread_key_t> worker_exit_;
+    // Both are guarded by that mutex.
+    bool has_seen_worker_ = false;
+    bool has_worker_ended_ = false;
 };
 
 } // namespace xrrl

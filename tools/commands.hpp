@@ -31,9 +31,21 @@ struct ConvertOptions {
 };
 void convert(const ConvertOptions &options);
 
+struct WhyOptions {
+    std::string address;
+    std::string name;
+    // Empty to find it.
+    std::string socket;
+    bool json = false;
+};
+void why(const WhyOptions &options);
+
 struct TopOptions {
+    // A status file. Without one, the socket is asked.
     std::string path;
+    std::string socket;
     bool once = false;
+    bool json = false;
 };
 void top(const TopOptions &options);
 

@@ -48,13 +48,35 @@ void add_capture_options(CLI::App &command, CaptureOptions &capture,
         ->allow_extra_args(false);
 }
 
+CLI::Option *add_socket_option(CLI::App &command, std::string &socket)
+{
+    return command.add_option("--socket", socket, "The server's socket, if it is not found")
+        ->type_name("PATH");
+}
+
+void add_why(CLI::App &app, WhyOptions &options)
+{
+    CLI::App &command = add_command(app, "why", "Explain whether and why a client is limited",
+                                    "  xrrl why 192.0.2.53\n"
+                                    "  xrrl why 2001:db8::53 www.example.com --json");
+    command.add_option("ADDRESS", options.address, "The client")->required();
+    command.add_option("NAME", options.name, "A name that it asks for");
+    add_socket_option(command, options.socket);
+    command.add_flag("--json", options.json, "Print JSON");
+    command.callback([&options] { why(options); });
+}
+
 void add_top(CLI::App &app, TopOptions &options)
 {
-    CLI::App &command = add_command(app, "top", "Show live who is being limited",
-                                    "  xrrl top /var/lib/prometheus/node-exporter/xrrl.prom\n"
-                                    "  xrrl top --once /run/knot/xrrl.prom");
-    command.add_option("FILE", options.path, "The module's status-file")->required();
-    command.add_flag("--once", options.once, "Print the totals and exit");
+    CLI::App &command =
+        add_command(app, "top", "Show live who is being limited",
+                    "  xrrl top\n"
+                    "  xrrl top --once /var/lib/prometheus/node-exporter/xrrl.prom");
+    auto *file =
+        command.add_option("FILE", options.path, "A status-file to read, in place of the socket");
+    add_socket_option(command, options.socket)->excludes(file);
+    command.add_flag("--once", options.once, "Print one screen and exit");
+    command.add_flag("--json", options.json, "Print that as JSON");
     command.callback([&options] { top(options); });
 }
 
@@ -129,16 +151,19 @@ int run(int argc, char **argv)
     app.set_version_flag("--version", "xrrl " XRRL_VERSION);
     app.require_subcommand(0, 1);
     app.footer("Examples:\n"
+               "  xrrl why 192.0.2.53\n"
+               "  xrrl top\n"
                "  xrrl suggest busy-hour.pcap\n"
                "  xrrl replay attack.pcap -c /etc/knot/knot.conf\n"
-               "  xrrl top /run/knot/xrrl.prom\n"
                "  xrrl convert /etc/bind/named.conf\n"
                "Each subcommand has its own --help.");
+    WhyOptions why_options;
     TopOptions top_options;
     ReplayOptions replay_options;
     SuggestOptions suggest_options;
     ConvertOptions convert_options;
     FleetOptions fleet_options;
+    add_why(app, why_options);
     add_top(app, top_options);
     add_replay(app, replay_options);
     add_suggest(app, suggest_options);

@@ -52,15 +52,6 @@ void show_progress(const std::string &text)
     }
 }
 
-std::string grouped(std::uint64_t number)
-{
-    std::string digits = std::to_string(number);
-    for (std::size_t at = digits.size(); at > 3; at -= 3) {
-        digits.insert(at - 3, ",");
-    }
-    return digits;
-}
-
 std::string decimal(double number)
 {
     const auto tenths = static_cast<std::uint64_t>(std::llround(std::max(number, 0.0) * 10));

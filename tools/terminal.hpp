@@ -1,7 +1,8 @@
 // Output for people: warnings, tables and progress. Colour only on a terminal.
 #pragma once
 
-#include <cstdint>
+#include "rrl_core/base/text.hpp"
+
 #include <string>
 #include <vector>
 
@@ -19,8 +20,6 @@ void report_error(std::string_view text);
 // Rewrites one line on standard error if that is a terminal. Empty text clears it.
 void show_progress(const std::string &text);
 
-// 1234567 as "1,234,567".
-std::string grouped(std::uint64_t number);
 // With one decimal.
 std::string decimal(double number);
 

@@ -40,7 +40,8 @@ XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Names and values as in knot.conf: "rate-limit", "20". A list grows with each call. */
 XRRL_API xrrl_status_t xrrl_config_set(xrrl_config_t *config, const char *name,
                                        const char *value) XRRL_NOEXCEPT;
-/* Whether a limiter could be made from it. Reads its files, but writes none and joins no fleet. */
+/* Whether a limiter could be made from it. Reads its files, but writes none and joins no fleet.
+ * It also reports a bad whitelist-file, which a limiter only logs. */
 XRRL_API xrrl_status_t xrrl_config_check(xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Why the last call that took `config` failed, or "". Valid until the next such call. */
 XRRL_API const char *xrrl_config_error(const xrrl_config_t *config) XRRL_NOEXCEPT;
@@ -63,9 +64,14 @@ XRRL_API xrrl_status_t xrrl_limiter_new(xrrl_config_t *config,
  * unless table-size changes. On failure nothing changes. Waits for decisions under way. */
 XRRL_API xrrl_status_t xrrl_limiter_configure(xrrl_limiter_t *limiter,
                                               xrrl_config_t *config) XRRL_NOEXCEPT;
-/* Call this about once a second, off the packet path, to follow whitelist-file, write status-file
- * and log what has come up. The library starts threads only for the fleet option. */
+/* Call this about once a second, off the packet path, to follow whitelist-file, write status-file,
+ * answer on the socket and log what has come up. The library starts threads only for a fleet. */
 XRRL_API xrrl_status_t xrrl_limiter_maintain(xrrl_limiter_t *limiter) XRRL_NOEXCEPT;
+/* Writes to `text` what `xrrl why ADDRESS [NAME]` prints, or the cause of a failure. `name` may be
+ * NULL, and XRRL_WHY_SIZE bytes are enough. It changes no account. Call it off the packet path. */
+enum { XRRL_WHY_JSON = 1, XRRL_WHY_SIZE = 65536 };
+XRRL_API xrrl_status_t xrrl_why(xrrl_limiter_t *limiter, const char *address, const char *name,
+                                uint32_t flags, char *text, size_t size) XRRL_NOEXCEPT;
 /* Accepts NULL. No other call on the limiter may be under way. */
 XRRL_API void xrrl_limiter_free(xrrl_limiter_t *limiter) XRRL_NOEXCEPT;
 

@@ -49,7 +49,7 @@ xrrl_status_t xrrl_counter(const xrrl_limiter_t *limiter, const char *name,
     }
     for (std::size_t slot = 0; slot < slot_names.size(); ++slot) {
         if (std::string_view(name) == slot_names[slot].data()) {
-            *value = limiter->counters.total(slot);
+            *value = limiter->counters->total(slot);
             return XRRL_OK;
         }
     }

@@ -37,11 +37,23 @@ constexpr const char *too_small<xrrl_hint_t> =
 
 // As first released. A field that was appended is read only where struct_size covers it.
 template <class Struct>
-constexpr std::size_t least_size = sizeof(Struct);
+constexpr std::size_t least_size = 0;
+template <>
+constexpr std::size_t least_size<xrrl_hint_t> = offsetof(xrrl_hint_t, wildcard_parent) +
+                                                sizeof(xrrl_name_t);
 template <>
 constexpr std::size_t least_size<xrrl_query_t> = offsetof(xrrl_query_t, address);
 template <>
 constexpr std::size_t least_size<xrrl_response_t> = offsetof(xrrl_response_t, query_name);
+
+template <class Struct, class Field>
+[[gnu::always_inline]] inline bool covers(const Struct &given, Field Struct::*field) noexcept
+{
+    static constexpr Struct any{};
+    const auto offset =
+        reinterpret_cast<const char *>(&(any.*field)) - reinterpret_cast<const char *>(&any);
+    return given.struct_size >= static_cast<std::size_t>(offset) + sizeof(Field);
+}
 
 // Null unless it is whole.
 template <class Struct>
@@ -88,8 +100,8 @@ xrrl_verdict_t verdict_of(Decision decision) noexcept
     if (given.client != nullptr) [[likely]] {
         return client.read_socket(given.client);
     }
-    if (given.struct_size < offsetof(xrrl_query_t, address_size) + sizeof given.address_size ||
-        given.address == nullptr || (given.address_size != 4 && given.address_size != 16)) {
+    if (!covers(given, &xrrl_query_t::address_size) || given.address == nullptr ||
+        (given.address_size != 4 && given.address_size != 16)) {
         return false;
     }
     client = given.address_size == 4 ? Address::from_ipv4_bytes(given.address)
@@ -106,19 +118,19 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                                        : Transport::stream;
 }
 
-// The busiest zones, as far as a response shows its zone. zone_of() is called only for a sample.
+// The busiest zones, as far as a response shows its zone.
 [[gnu::always_inline]] inline void note_zone(CompiledConfig &compiled, const Query &query,
                                              Decision decision, const Response &response,
-                                             const auto &zone_of) noexcept
+                                             const auto &destination_of) noexcept
 {
     constexpr std::uint64_t sampling = 16;
     static constinit thread_local std::uint64_t responses = 0;
-    if (compiled.resources.status && scramble(++responses) % sampling == 0) [[unlikely]] {
-        const bool dry_run = compiled.rules.dry_run;
-        const std::uint32_t sent = response.size - (dry_run ? 0 : decision.saved_bytes);
-        compiled.resources.status->board.record(
-            query.worker, {zone_of(), dry_run,
-                           ZoneCounts::of(sampling, response.flow.is_made_up(), false, sent, 0)});
+    if (compiled.has_readers && scramble(++responses) % sampling == 0) [[unlikely]] {
+        const std::uint32_t sent =
+            response.size - (compiled.rules.dry_run ? 0 : decision.saved_bytes);
+        compiled.resources.recorder->note_zone(
+            compiled.policy, query, destination_of(),
+            ZoneCounts::of(sampling, response.flow.is_made_up(), false, sent, 0));
     }
 }
 
@@ -160,12 +172,12 @@ Transport transport_of(const xrrl_query_t &given) noexcept
 // `flow` is null where there is no response.
 [[gnu::always_inline]] inline void record(xrrl_limiter_t &handle, const Generation &generation,
                                           const Decision &decision, const Query &query,
-                                          const Flow *flow) noexcept
+                                          const Flow *flow, const auto &destination_of) noexcept
 {
-    handle.counters.record(decision, query, query.worker != shared_worker);
-    generation.compiled->report(decision, query, flow, [&generation](const char *line) {
-        generation.callbacks.log(Severity::notice, line);
-    });
+    handle.counters->record(decision, query, query.worker != shared_worker);
+    generation.compiled->report(
+        decision, query, flow, destination_of,
+        [&generation](const char *line) { generation.callbacks.log(Severity::notice, line); });
 }
 
 // For the steps that come before a response. They are counted only if they refuse.
@@ -176,16 +188,16 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     return run(handle, given, reason, [&](const Generation &generation, const Query &query) {
         const Decision decision = step(generation.limiter, query);
         if (decision.limited()) {
-            record(*handle, generation, decision, query, nullptr);
+            record(*handle, generation, decision, query, nullptr, [] { return Destination{}; });
         }
         return decision;
     });
 }
 
-// zone_of() gives the response's zone, as far as it shows.
+// destination_of() is called only for a sample or a refusal.
 [[gnu::always_inline]] inline Decision decide(xrrl_limiter_t &handle, const Generation &generation,
                                               Query query, const Response &response,
-                                              bool is_transfer, const auto &zone_of) noexcept
+                                              bool is_transfer, const auto &destination_of) noexcept
 {
     // A query's size is never 0, so that stands for one that the caller does not know.
     if (query.size == 0) {
@@ -196,8 +208,8 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     // The caller has the request counted in a call of its own.
     query.is_request = false;
     const Decision decision = generation.limiter.decide(query, response);
-    note_zone(*generation.compiled, query, decision, response, zone_of);
-    record(handle, generation, decision, query, &response.flow);
+    note_zone(*generation.compiled, query, decision, response, destination_of);
+    record(handle, generation, decision, query, &response.flow, destination_of);
     return decision;
 }
 
@@ -255,17 +267,21 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
     static constexpr xrrl_response_t unknown{.response_class = XRRL_ERROR};
     const xrrl_response_t &given = if_whole(limiter, response) != nullptr ? *response : unknown;
     return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
-        Response described{
-            .flow = flow_from(given),
-            .size = given.size,
-            .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0,
-            .query_name = given.struct_size >= sizeof given ? name_from(given.query_name) : Name{}};
+        Response described{.flow = flow_from(given),
+                           .size = given.size,
+                           .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0,
+                           .query_name = covers(given, &xrrl_response_t::query_name)
+                                             ? name_from(given.query_name)
+                                             : Name{}};
         // A slipped reply is the size of its query.
         described.bare_size = asked.size != 0 ? asked.size : least_query_size(described);
         const Flow &flow = described.flow;
         return decide(*limiter, generation, asked, described,
-                      (given.flags & XRRL_RESPONSE_TRANSFER) != 0,
-                      [&] { return flow.kind == ResponseClass::nxdomain ? flow.name : flow.zone; });
+                      (given.flags & XRRL_RESPONSE_TRANSFER) != 0, [&] {
+                          return Destination{flow.kind == ResponseClass::nxdomain ? flow.name
+                                                                                  : flow.zone,
+                                             described.query_name};
+                      });
     });
 }
 
@@ -277,8 +293,10 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
     return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
         return decide(*limiter, generation, asked, message.response(),
-                      !asked.over_udp() && !message.answers_a_lookup(),
-                      [&] { return message.zone(); });
+                      !asked.over_udp() && !message.answers_a_lookup(), [&] {
+                          return Destination{message.zone(), message.query_name(),
+                                             message.rcode() == rcode::refused};
+                      });
     });
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/api/worker.hpp"
-#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/runtime/upkeep.hpp"
 #include "xrrl/xrrl.h"
 
 namespace xrrl {
@@ -45,12 +45,14 @@ struct xrrl_config {
 struct xrrl_limiter {
     // Release and acquire publish a generation; RCU says when the old one may go.
     std::atomic<const xrrl::Generation *> current{nullptr};
-    xrrl::CounterSet counters{xrrl::library_workers};
+    const std::shared_ptr<xrrl::CounterSet> counters =
+        std::make_shared<xrrl::CounterSet>(xrrl::library_workers);
     // Structs whose struct_size was too small. Relaxed: a sum only.
     std::atomic<std::uint64_t> invalid_structs{0};
 
     // Guards the rest. Decisions never take it.
-    std::mutex upkeep;
+    std::mutex mutex;
     xrrl::Registry registry;
+    xrrl::Upkeep upkeep{registry};
     std::unique_ptr<const xrrl::Generation> owned;
 };

@@ -2,6 +2,7 @@
 #include "rrl_core/api/handles.hpp"
 #include "rrl_core/api/rcu.hpp"
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/runtime/checks.hpp"
 
 #include <cstdio>
 
@@ -9,25 +10,31 @@ using namespace xrrl;
 
 namespace {
 
-// `config` receives the message, and may be null.
-xrrl_status_t to_status(xrrl_config_t *config, const auto &step) noexcept
+// `error` receives the message, and may be empty.
+xrrl_status_t run_step(std::span<char> error, const auto &step) noexcept
 {
-    const auto outcome = [config](xrrl_status_t status, const char *message) {
-        if (config != nullptr) {
-            (void)std::snprintf(config->error.data(), config->error.size(), "%s", message);
+    const auto outcome = [error](xrrl_status_t status, const char *message) {
+        if (!error.empty()) {
+            (void)std::snprintf(error.data(), error.size(), "%s", message);
         }
         return status;
     };
     try {
         step();
         return outcome(XRRL_OK, "");
-    } catch (const InputError &error) {
-        return outcome(XRRL_ERR_INVALID, error.what());
+    } catch (const InputError &invalid) {
+        return outcome(XRRL_ERR_INVALID, invalid.what());
     } catch (const std::bad_alloc &) {
         return outcome(XRRL_ERR_MEMORY, "not enough memory");
-    } catch (const std::exception &error) {
-        return outcome(XRRL_ERR_INTERNAL, error.what());
+    } catch (const std::exception &other) {
+        return outcome(XRRL_ERR_INTERNAL, other.what());
     }
+}
+
+// `config` receives the message, and may be null.
+xrrl_status_t to_status(xrrl_config_t *config, const auto &step) noexcept
+{
+    return run_step(config != nullptr ? config->error : std::span<char>{}, step);
 }
 
 template <class... Pointee>
@@ -49,6 +56,9 @@ Host host_for(const Callbacks &callbacks)
 Config checked_options(const xrrl_config_t &config)
 {
     Config options = config.options;
+    if (options.number_or_default(Option::override_global) != 0) {
+        throw InputError("override: works only in a zone's section of knot.conf; remove it");
+    }
     options.leave_out_overload_protection();
     check_config(options);
     if (options.fleet() && config.callbacks.clock != nullptr) {
@@ -62,13 +72,18 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     const Config options = checked_options(config);
     const Host host = host_for(config.callbacks);
 
-    const std::lock_guard lock(handle.upkeep);
+    const std::lock_guard lock(handle.mutex);
+    // The counters outlast a configuration, so what they hold now is the old one's.
+    if (handle.owned) {
+        handle.upkeep.collect(handle.owned->callbacks.now(), host);
+    }
     // The old configuration is still held, so the new one finds its table. The scope is the same
     // for all limits, so it finds the accounts too.
     const std::shared_ptr compiled = handle.registry.compile(options, library_workers, host);
     if (handle.owned && compiled->resources.whitelist_file) {
         compiled->resources.whitelist_file->refresh(host, true);
     }
+    compiled->counter_sources.add(handle.counters);
     host.log(Severity::info, "policy: " + compiled->policy.describe());
     std::unique_ptr<const Generation> other(
         new Generation{config.callbacks, compiled, compiled->limiter()});
@@ -83,7 +98,26 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
         wait_for_read_sections();
         other.reset();
     }
-    handle.registry.release_unused(0, 0);
+    // The new configuration is in force, and the next upkeep makes up for these.
+    try {
+        handle.upkeep.collect(config.callbacks.now(), host);
+        handle.registry.release_unused(0, 0);
+        handle.upkeep.open_sockets(config.callbacks.now(), host);
+    } catch (const std::bad_alloc &) {
+        handle.registry.release_unused(0, 0);
+    }
+}
+
+// The caller holds the handle's mutex.
+Router router_for(const Generation &generation)
+{
+    return [&generation](Name, const auto &use) {
+        use(Route{.sections = {{.name = "xrrl",
+                                .is_global = true,
+                                .compiled = *generation.compiled,
+                                .limiter = generation.limiter,
+                                .commons = generation.limiter.own_commons}}});
+    };
 }
 
 } // namespace
@@ -115,7 +149,7 @@ xrrl_status_t xrrl_config_check(xrrl_config_t *config) noexcept
 {
     return to_status(config, [&] {
         require(config);
-        checked_options(*config);
+        check_whitelist_file(checked_options(*config), host_for(config->callbacks).log);
     });
 }
 
@@ -169,10 +203,36 @@ xrrl_status_t xrrl_limiter_maintain(xrrl_limiter_t *limiter) noexcept
 {
     return to_status(nullptr, [&] {
         require(limiter);
-        const std::lock_guard lock(limiter->upkeep);
+        const std::lock_guard lock(limiter->mutex);
         const Callbacks &callbacks = limiter->owned->callbacks;
-        limiter->registry.maintain(callbacks.now(), host_for(callbacks));
+        const Host host = host_for(callbacks);
+        limiter->upkeep.maintain(callbacks.now(), host);
+        limiter->upkeep.open_sockets(callbacks.now(), host);
+        limiter->upkeep.serve(callbacks.now(), host, router_for(*limiter->owned));
     });
+}
+
+xrrl_status_t xrrl_why(xrrl_limiter_t *limiter, const char *address, const char *name,
+                       uint32_t flags, char *text, size_t size) noexcept
+{
+    const std::span room(text, text != nullptr ? size : 0);
+    std::string answer;
+    const xrrl_status_t status = run_step(room, [&] {
+        require(limiter, address, text);
+        const Request request =
+            Request::why(address, name != nullptr ? name : "", (flags & XRRL_WHY_JSON) != 0);
+        const std::lock_guard lock(limiter->mutex);
+        const Callbacks &callbacks = limiter->owned->callbacks;
+        answer = limiter->upkeep.answer(request, callbacks.now(), host_for(callbacks),
+                                        router_for(*limiter->owned));
+        if (answer.size() >= size) {
+            throw InputError("the answer needs " + std::to_string(answer.size() + 1) + " bytes");
+        }
+    });
+    if (status == XRRL_OK) {
+        std::copy_n(answer.c_str(), answer.size() + 1, text);
+    }
+    return status;
 }
 
 void xrrl_limiter_free(xrrl_limiter_t *limiter) noexcept

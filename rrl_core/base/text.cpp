@@ -1,8 +1,10 @@
 #include "rrl_core/base/text.hpp"
 
 #include <algorithm>
+#include <array>
 #include <clocale>
 #include <cstring>
+#include <ctime>
 
 namespace xrrl {
 
@@ -46,6 +48,15 @@ std::string printable(std::string_view text)
     return shown;
 }
 
+std::string escaped(std::string_view text)
+{
+    std::string result;
+    for (const char letter : text) {
+        result.append(letter == '\\' || letter == '"' ? 1 : 0, '\\') += letter;
+    }
+    return result;
+}
+
 std::string in_quotes(std::string_view text)
 {
     constexpr std::size_t longest = 90;
@@ -67,6 +78,31 @@ std::string place_prefix(std::string_view path, std::size_t line)
 std::string mebibytes(std::uint64_t bytes)
 {
     return std::to_string((bytes + (1 << 20) - 1) >> 20) + " MiB";
+}
+
+std::string grouped(std::uint64_t number)
+{
+    std::string digits = std::to_string(number);
+    for (std::size_t at = digits.size(); at > 3; at -= 3) {
+        digits.insert(at - 3, ",");
+    }
+    return digits;
+}
+
+std::string counted(std::uint64_t number, std::string_view noun)
+{
+    return std::to_string(number) + " " + std::string(noun) + (number == 1 ? "" : "s");
+}
+
+std::string local_time(std::uint64_t unix_millis)
+{
+    const auto seconds = static_cast<std::time_t>(unix_millis / 1000);
+    std::tm parts{};
+    std::array<char, 48> text{};
+    return localtime_r(&seconds, &parts) != nullptr &&
+                   std::strftime(text.data(), text.size(), "%Y-%m-%dT%H:%M:%S%z", &parts) != 0
+               ? text.data()
+               : "?";
 }
 
 std::string system_message(int code)

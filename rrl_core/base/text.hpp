@@ -19,6 +19,9 @@ std::string lower_case(std::string_view text);
 // Writes every byte outside printable ASCII as \xNN, so that it stays text in a log or terminal.
 std::string printable(std::string_view text);
 
+// Puts a backslash before each backslash and double quote, as JSON and Prometheus want.
+std::string escaped(std::string_view text);
+
 // Printable, in quotes, and cut short if long: for naming bad input in a message.
 std::string in_quotes(std::string_view text);
 
@@ -35,6 +38,15 @@ std::string place_prefix(std::string_view path, std::size_t line);
 
 // Rounded up, with the unit.
 std::string mebibytes(std::uint64_t bytes);
+
+// "1 network", "2 networks".
+std::string counted(std::uint64_t number, std::string_view noun);
+
+// 1234567 as "1,234,567".
+std::string grouped(std::uint64_t number);
+
+// A Unix time in milliseconds, as Knot's log writes it: 2026-03-01T04:05:06+0100.
+std::string local_time(std::uint64_t unix_millis);
 
 // What errno `code` means.
 std::string system_message(int code);

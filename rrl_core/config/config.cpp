@@ -3,6 +3,7 @@
 #include "rrl_core/base/text.hpp"
 
 #include <algorithm>
+#include <sys/un.h>
 
 namespace xrrl {
 namespace {
@@ -48,16 +49,18 @@ std::int64_t parse_quantity(const OptionSpec &spec, std::string_view text)
     return *count * std::max<std::int64_t>(unit, 1);
 }
 
-bool parse_switch(const OptionSpec &spec, std::string_view text)
+bool means_on(std::string_view text)
 {
     const std::string word = lower_case(text);
-    if (word == "on" || word == "true" || word == "yes") {
-        return true;
+    return word == "on" || word == "true" || word == "yes";
+}
+
+bool parse_switch(const OptionSpec &spec, std::string_view text)
+{
+    if (!means_on(text) && !means_off(text)) {
+        throw refusal(spec, in_quotes(text) + " is neither on nor off");
     }
-    if (word == "off" || word == "false" || word == "no") {
-        return false;
-    }
-    throw refusal(spec, in_quotes(text) + " is neither on nor off");
+    return means_on(text);
 }
 
 // "[a, b]", "a, b" or "a".
@@ -75,6 +78,12 @@ std::vector<std::string_view> entries_of(std::string_view list)
 }
 
 } // namespace
+
+bool means_off(std::string_view text)
+{
+    const std::string word = lower_case(text);
+    return word == "off" || word == "false" || word == "no";
+}
 
 bool Config::is_recommended() const
 {
@@ -181,7 +190,18 @@ void Config::set_path(Option option, std::string_view path)
     if (path.empty()) {
         throw refusal(spec_of(option), "the path is empty");
     }
+    if (constexpr std::size_t longest = sizeof sockaddr_un{}.sun_path - 1;
+        option == Option::socket && (means_on(path) || path.size() > longest)) {
+        throw refusal(spec_of(option), in_quotes(path) + " is neither off nor a path of up to " +
+                                           std::to_string(longest) + " bytes");
+    }
     texts_[option] = path;
+}
+
+std::optional<std::string> Config::socket() const
+{
+    const std::string named = path(Option::socket);
+    return named.empty() ? std::nullopt : std::optional(means_off(named) ? "" : named);
 }
 
 std::optional<std::int64_t> Config::number(Option option) const

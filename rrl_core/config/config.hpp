@@ -18,6 +18,9 @@ inline constexpr std::int64_t burst = 6;
 inline constexpr std::int64_t retry_credit = 64;
 } // namespace recommended
 
+// A value of the socket option that is no path.
+bool means_off(std::string_view text);
+
 // Setters throw InputError, naming the option, and then leave the configuration as it was.
 class Config {
 public:
@@ -36,6 +39,8 @@ public:
     [[nodiscard]] std::int64_t number_or_default(Option option) const;
     // Empty if not set.
     [[nodiscard]] std::string path(Option option) const;
+    // The result is empty if the option is not set, and an empty path if it is off.
+    [[nodiscard]] std::optional<std::string> socket() const;
     [[nodiscard]] const std::vector<AddressRange> &exempt() const noexcept { return exempt_; }
 
     // Empty without the option. Throws InputError for settings that do not fit together.

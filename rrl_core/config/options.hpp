@@ -26,6 +26,7 @@ enum class Option : std::uint8_t {
     // The limits end here.
     qps_scale,
     recommended,
+    override_global,
     retry_credit,
     overload_protection,
     burst,
@@ -44,6 +45,7 @@ enum class Option : std::uint8_t {
     report_only,
     log_period,
     status_file,
+    socket,
     // Those of the fleet come last.
     fleet,
     fleet_name,
@@ -96,6 +98,7 @@ inline constexpr auto option_table = std::to_array<OptionSpec>({
     {Option::time_instant_limit, "time-instant-limit", OptionType::integer, 1},
     {Option::qps_scale, "qps-scale"},
     {Option::recommended, "recommended", OptionType::boolean, 0, 1},
+    {Option::override_global, "override", OptionType::boolean, 0, 1},
     {Option::retry_credit, "retry-credit", OptionType::integer, 0, 1000},
     {Option::overload_protection, "overload-protection", OptionType::boolean, 0, 1},
     {Option::burst, "burst", OptionType::seconds, 1, 60, 4},
@@ -115,6 +118,7 @@ inline constexpr auto option_table = std::to_array<OptionSpec>({
     {Option::report_only, "report-only", OptionType::boolean, 0, 1, 0, Option::dry_run},
     {Option::log_period, "log-period", OptionType::integer, 0, INT32_MAX, 30000},
     {Option::status_file, "status-file", OptionType::path},
+    {Option::socket, "socket", OptionType::path},
     {Option::fleet, "fleet", OptionType::urls},
     {Option::fleet_name, "fleet-name", OptionType::text},
     {Option::fleet_password_file, "fleet-password-file", OptionType::path},

@@ -171,6 +171,22 @@ void warn_of_omissions(const Reader &options, std::vector<std::string> &warnings
     }
 }
 
+// The total and the fleet belong to the byte accounts, so all three are borrowed or none.
+void check_override(const Config &config, const Reader &options, std::vector<std::string> &warnings)
+{
+    if (options.has(Option::bytes_per_second)) {
+        warnings.emplace_back(
+            "a section with override names its own bytes-per-second, so its zones "
+            "are outside the server's promise; remove that to share the global "
+            "budget");
+    } else if (const bool has_total = options.has(Option::total_bytes_per_second);
+               has_total || config.fleet()) {
+        throw InputError(std::string(has_total ? "total-bytes-per-second" : "fleet") +
+                         ": with override, the global section's applies; remove this one, or name "
+                         "a bytes-per-second of the zone's own");
+    }
+}
+
 } // namespace
 
 Policy::Policy(const Config &config) : recommended(config.is_recommended())
@@ -207,7 +223,15 @@ Policy::Policy(const Config &config) : recommended(config.is_recommended())
                          "); lower it or raise table-size");
     }
     warn_of_small_budgets(limits, warnings);
-    warn_of_omissions(options, warnings);
+    overrides = options.get(Option::override_global) != 0;
+    own = {.bytes = options.has(Option::bytes_per_second),
+           .retry_credit = options.has(Option::retry_credit),
+           .overload_protection = options.has(Option::overload_protection)};
+    if (overrides) {
+        check_override(config, options, warnings);
+    } else {
+        warn_of_omissions(options, warnings);
+    }
 }
 
 std::vector<std::pair<Option, std::uint64_t>> Policy::figures() const
@@ -235,6 +259,14 @@ std::vector<std::pair<Option, std::uint64_t>> Policy::figures() const
                 {Option::ipv4_prefix_length, limits.ipv4_prefix_length},
                 {Option::ipv6_prefix_length, limits.ipv6_prefix_length},
                 {Option::table_size, table_size}});
+    if (overrides) {
+        std::erase_if(all, [this](const auto &figure) {
+            return (figure.first == Option::bytes_per_second && !own.bytes) ||
+                   (figure.first == Option::retry_credit && !own.retry_credit) ||
+                   (figure.first == Option::overload_protection && !own.overload_protection);
+        });
+        all.emplace_back(Option::override_global, 1);
+    }
     return all;
 }
 

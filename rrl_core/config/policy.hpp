@@ -51,6 +51,14 @@ struct ByteBudget {
     std::uint64_t for_any_size;
 };
 
+// Which of the server's common settings a section names for itself. A section with `override` takes
+// the others from the global section.
+struct OwnSettings {
+    bool bytes = false;
+    bool retry_credit = false;
+    bool overload_protection = false;
+};
+
 struct Policy {
     // Throws InputError for a configuration that makes no sense as a whole.
     explicit Policy(const Config &config);
@@ -68,6 +76,8 @@ struct Policy {
     // About what is allowed but hardly meant.
     std::vector<std::string> warnings;
     bool recommended = false;
+    bool overrides = false;
+    OwnSettings own;
     std::uint8_t slip = 0;
     bool overload_protection = false;
     bool dry_run = false;

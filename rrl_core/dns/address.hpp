@@ -94,6 +94,11 @@ struct AddressRange {
     static AddressRange parse(std::string_view text);
 
     [[nodiscard]] bool is_ipv4() const noexcept { return first.is_ipv4() && last.is_ipv4(); }
+    // The families are kept apart, so ::/0 holds no IPv4 address.
+    [[nodiscard]] bool contains(Address address) const noexcept
+    {
+        return is_ipv4() == address.is_ipv4() && first <= address && address <= last;
+    }
     auto operator<=>(const AddressRange &) const = default;
 };
 

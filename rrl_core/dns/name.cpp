@@ -1,5 +1,7 @@
 #include "rrl_core/dns/name.hpp"
 
+#include "rrl_core/base/text.hpp"
+
 #include <algorithm>
 
 namespace xrrl {
@@ -34,6 +36,21 @@ char *write_escaped(char *out, std::uint8_t byte) noexcept
         *out++ = static_cast<char>('0' + byte / place % 10);
     }
     return out;
+}
+
+// Takes one letter or escape off the front. The result is empty for a broken escape.
+std::optional<std::uint8_t> take_byte(std::string_view &text) noexcept
+{
+    const bool is_escape = text[0] == '\\';
+    const bool is_decimal = is_escape && text.size() > 1 && text[1] >= '0' && text[1] <= '9';
+    const std::size_t size = is_decimal ? 4 : is_escape ? 2 : 1;
+    if (text.size() < size) {
+        return std::nullopt;
+    }
+    const std::string_view taken = text.substr(0, size);
+    text.remove_prefix(size);
+    return is_decimal ? parse_number<std::uint8_t>(taken.substr(1))
+                      : static_cast<std::uint8_t>(taken.back());
 }
 
 } // namespace
@@ -76,6 +93,43 @@ bool same_name(Name a, Name b) noexcept
 bool is_below(Name name, Name parent) noexcept
 {
     return name.size() > parent.size() && same_name(ancestor(name, label_count(parent)), parent);
+}
+
+std::vector<std::uint8_t> lower_case(Name name)
+{
+    std::vector<std::uint8_t> lowered(name.size());
+    std::ranges::transform(name, lowered.begin(), lower);
+    return lowered;
+}
+
+std::vector<std::uint8_t> parse_name(std::string_view text)
+{
+    const auto refusal = [text](const char *cause) {
+        return InputError(in_quotes(text) + " is no domain name: " + cause);
+    };
+    std::vector<std::uint8_t> wire;
+    for (std::string_view rest = text == "." ? "" : text; !rest.empty();
+         rest.remove_prefix(rest.empty() ? 0 : 1)) {
+        const std::size_t label = wire.size();
+        wire.push_back(0);
+        while (!rest.empty() && rest[0] != '.') {
+            const std::optional<std::uint8_t> byte = take_byte(rest);
+            if (!byte) {
+                throw refusal("an escape is neither \\DDD up to 255 nor \\ and a letter");
+            }
+            wire.push_back(*byte);
+        }
+        const std::size_t size = wire.size() - label - 1;
+        if (size == 0 || size > max_label_size) {
+            throw refusal("a label takes 1 to 63 bytes");
+        }
+        wire[label] = static_cast<std::uint8_t>(size);
+    }
+    wire.push_back(0);
+    if (wire.size() > max_name_size) {
+        throw refusal("it is over 255 bytes long");
+    }
+    return wire;
 }
 
 NameCopy::NameCopy(Name name) noexcept

@@ -4,6 +4,8 @@
 #include "rrl_core/base/basics.hpp"
 
 #include <array>
+#include <string_view>
+#include <vector>
 
 namespace xrrl {
 
@@ -31,6 +33,11 @@ inline bool is_wildcard(Name name) noexcept
 {
     return name.size() > 2 && name[0] == 1 && name[1] == '*';
 }
+
+std::vector<std::uint8_t> lower_case(Name name);
+
+// From presentation format, with or without the last dot. Throws InputError.
+std::vector<std::uint8_t> parse_name(std::string_view text);
 
 // A name that owns its bytes.
 class NameCopy {

@@ -22,6 +22,7 @@ inline constexpr std::uint16_t nsec = 47;
 inline constexpr std::uint16_t nsec3 = 50;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
+inline constexpr std::uint16_t caa = 257;
 // This is the number that Knot 3.6 uses until one is assigned.
 inline constexpr std::uint16_t deleg = 61440;
 
@@ -35,7 +36,6 @@ constexpr bool is_common(std::uint16_t type) noexcept
 {
     constexpr std::uint16_t https = 65;
     constexpr std::uint16_t tkey = 249;
-    constexpr std::uint16_t caa = 257;
     return type <= https || (type >= tkey && type <= caa);
 }
 } // namespace rrtype
@@ -45,6 +45,7 @@ inline constexpr std::uint16_t noerror = 0;
 inline constexpr std::uint16_t formerr = 1;
 inline constexpr std::uint16_t servfail = 2;
 inline constexpr std::uint16_t nxdomain = 3;
+inline constexpr std::uint16_t refused = 5;
 inline constexpr std::uint16_t badcookie = 23;
 } // namespace rcode
 

@@ -26,8 +26,8 @@ struct Query {
     Millis now = 0;
     // Tells apart the zones of a caller who has one Limiter for them all.
     std::uint64_t scope = 0;
-    // Any number that is equal for the queries of one zone that have the same DO bit. It is needed
-    // only where queries are timed.
+    // Any number that is equal for the queries of one zone that have the same DO bit. It is 0 or 1
+    // where the zone is not known.
     std::uint64_t zone_id = 0;
     std::uint32_t size = 0;
     // Below the number of workers that the limiter was made for.

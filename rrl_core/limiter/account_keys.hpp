@@ -54,8 +54,12 @@ struct AccountKeys {
         };
     }
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow(const Flow &flow,
-                                                            unsigned lane = 0) const noexcept
+                                                            Name query_name) const noexcept
     {
+        // Without its name, a made-up response stays in the one pool.
+        const bool is_split = limiter.rules.splits[static_cast<std::size_t>(flow.kind)] &&
+                              flow.is_made_up() && !query_name.empty();
+        const unsigned lane = is_split ? 1 + lane_of(query_name) : 0;
         const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
         return key(limit_of(flow.kind), flow.kind, family.client, detail, flow.name);
     }
@@ -72,6 +76,12 @@ struct AccountKeys {
     [[gnu::always_inline]] [[nodiscard]] ByteAdvances::Ref advance() const noexcept
     {
         return limiter.tables.advances.locate(dry_run ? ~byte_hash(0) : byte_hash(0));
+    }
+    // One account for all clients and all of a caller's scopes.
+    [[nodiscard]] static std::uint64_t total(const Limiter &limiter) noexcept
+    {
+        constexpr Reason limit = Reason::total_bytes_per_second;
+        return of(limiter, {}).key(limit, limit, limiter.rules.total.prefix, 0, {}, Rank::kept);
     }
     // It yields: IPv6 clients can open connections from very many networks, and must not be able
     // to crowd real accounts out that way.

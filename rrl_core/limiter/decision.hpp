@@ -30,7 +30,7 @@ struct Decision {
     [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
 
     // Checks slip, but tell of a healthy resolver rather than of a victim.
-    [[nodiscard]] bool is_incident() const noexcept
+    [[nodiscard]] bool is_refusal() const noexcept
     {
         return limited() && reason != Reason::retry_credit;
     }

@@ -39,7 +39,7 @@ template <Mode mode>
                                          const Query &query, const Response &response,
                                          Decision &decision) noexcept
 {
-    QueryAccounts<mode> accounts(limiter, query, decision);
+    QueryAccounts<mode> accounts(limiter, *pending.commons, query, decision);
     const bool is_exempt = pending.whitelisted || query.has_proven_itself();
     // A query that might have proven itself was not counted before the lookup.
     if (query.may_prove_itself && !is_exempt && !accounts.charge_request()) [[unlikely]] {
@@ -75,7 +75,7 @@ template <Mode mode>
 [[gnu::noinline]] void admit_request(const Limiter &limiter, Pending &pending,
                                      const Query &query) noexcept
 {
-    QueryAccounts<Mode::charge> accounts(limiter, query, pending.early);
+    QueryAccounts<Mode::charge> accounts(limiter, *pending.commons, query, pending.early);
     if (pending.whitelisted || query.has_proven_itself()) {
         pending.early = exempt;
     } else if (!accounts.charge_request()) {
@@ -131,12 +131,17 @@ template <Mode mode>
     cache.note_refusal(network, query.now);
 }
 
-OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
+OverloadGuard::Context guard_context(const Commons &commons, const Query &query,
                                      const Lookup *lookup) noexcept
 {
-    const SharedTables &tables = limiter.tables;
-    return {query,          lookup,           *limiter.clock,       tables.secret,
-            tables.clients, *tables.overload, limiter.rules.dry_run};
+    const SharedTables &tables = commons.server->tables;
+    return {query,
+            lookup,
+            *commons.clock,
+            tables.secret,
+            tables.clients,
+            *tables.overload,
+            commons.server->rules.dry_run};
 }
 
 // Neither credit nor a cookie excuses a client here: the resolvers that relay a flood have both.
@@ -144,15 +149,16 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
                                     const Lookup *lookup) noexcept
 {
     using Action = LoadShedder::Action;
-    OverloadGuard &guard = limiter.guards[query.worker];
-    const OverloadGuard::Context context = guard_context(limiter, query, lookup);
+    const Commons &commons = *pending.commons;
+    OverloadGuard &guard = commons.guards[query.worker];
+    const OverloadGuard::Context context = guard_context(commons, query, lookup);
     pending.ticket = guard.start(context);
-    if (!limiter.rules.overload_protection || lookup == nullptr || pending.early.limited() ||
+    if (!commons.overload_protection || lookup == nullptr || pending.early.limited() ||
         pending.whitelisted) {
         return;
     }
     // A network that is being limited gets no more truncated replies than `slip` allows.
-    QueryAccounts<Mode::charge> accounts(limiter, query, pending.early);
+    QueryAccounts<Mode::charge> accounts(limiter, commons, query, pending.early);
     const Address network = limiter.rules.network_of(query.client);
     const bool may_truncate =
         !limiter.tables.refusals[query.worker].is_limited(network, query.now) ||
@@ -172,11 +178,11 @@ OverloadGuard::Context guard_context(const Limiter &limiter, const Query &query,
                      .prefix_length = limiter.rules.family_of(query.client).client.length};
 }
 
-[[gnu::noinline]] Timing stop_timing(const Limiter &limiter, const Pending &pending,
-                                     const Query &query, const Response *response,
-                                     const Lookup *lookup) noexcept
+[[gnu::noinline]] Timing stop_timing(const Pending &pending, const Query &query,
+                                     const Response *response, const Lookup *lookup) noexcept
 {
-    return limiter.guards[query.worker].stop(pending.ticket, guard_context(limiter, query, lookup),
+    const Commons &commons = *pending.commons;
+    return commons.guards[query.worker].stop(pending.ticket, guard_context(commons, query, lookup),
                                              response);
 }
 
@@ -191,9 +197,14 @@ bool is_exempt_from_time(const Limiter &limiter, const Query &query) noexcept
 Limiter::Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const SharedTables &shared,
                  const Scopes &own_scopes, DemandSampler *own_fleet, const WorkerClock *own_clock)
     : rules(own_rules), whitelist(own_whitelist), tables(shared), fleet(own_fleet),
-      clock(own_clock),
-      guards(clock != nullptr ? &tables.guards[rules.dry_run ? tables.slips.workers() : 0]
-                              : nullptr),
+      own_commons{.server = this,
+                  .budget = this,
+                  .clock = own_clock,
+                  .guards = own_clock != nullptr
+                                ? &tables.guards[rules.dry_run ? tables.slips.workers() : 0]
+                                : nullptr,
+                  .retry_credit = static_cast<std::uint32_t>(rules.limits.retry_credit),
+                  .overload_protection = rules.overload_protection},
       load(rules.limits.qps_scale != 0 ? std::make_unique<LoadMeter>(tables.slips.workers())
                                        : nullptr),
       portions(rules.limits.total_bytes != 0 ? std::make_unique<Portions>(tables.slips.workers())
@@ -209,15 +220,19 @@ Limiter::Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const S
     }
 }
 
-Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
+Pending Limiter::begin(const Query &query, const Lookup *lookup,
+                       const Commons &commons) const noexcept
 {
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
-    pending.whitelisted = whitelist.contains(query.client);
-    if (rules.advance != 0) {
-        pending.advance = AccountKeys::of(*this, query).advance();
+    const Limiter &server = *commons.server;
+    pending.commons = &commons;
+    pending.whitelisted = whitelist.contains(query.client) ||
+                          (&server != this && server.whitelist.contains(query.client));
+    if (commons.budget->rules.advance != 0) {
+        pending.advance = AccountKeys::of(*commons.budget, query).advance();
     }
     if (query.transport == Transport::stream) [[unlikely]] {
-        tables.clients.note_stream({tables.secret, query.client}, query.now);
+        server.tables.clients.note_stream({server.tables.secret, query.client}, query.now);
     }
     if (rules.limits.requests != 0 && !query.may_prove_itself) [[unlikely]] {
         admit_request(*this, pending, query);
@@ -226,7 +241,7 @@ Pending Limiter::begin(const Query &query, const Lookup *lookup) const noexcept
         [[unlikely]] {
         try_cached_response(*this, pending, query, *lookup);
     }
-    if (guards != nullptr && guards[query.worker].enter(query)) [[unlikely]] {
+    if (commons.guards != nullptr && commons.guards[query.worker].enter(query)) [[unlikely]] {
         start_timing(*this, pending, query, lookup);
     }
     return pending;
@@ -250,8 +265,9 @@ Finished Limiter::finish(const Pending &pending, const Query &query, const Respo
             decision = pending.early;
         }
     }
-    if (guards != nullptr && !guards[query.worker].leave_untimed()) [[unlikely]] {
-        finished.timing = stop_timing(*this, pending, query, response, lookup);
+    if (OverloadGuard *guards = pending.commons->guards;
+        guards != nullptr && !guards[query.worker].leave_untimed()) [[unlikely]] {
+        finished.timing = stop_timing(pending, query, response, lookup);
     }
     return finished;
 }
@@ -262,7 +278,7 @@ Decision Limiter::admit_work(const Query &query) const noexcept
         return exempt;
     }
     Decision decision;
-    QueryAccounts<Mode::charge> accounts(*this, query, decision);
+    QueryAccounts<Mode::charge> accounts(*this, own_commons, query, decision);
     if (!accounts.charge_time({.cost = 0, .needs = 1})) {
         accounts.refuse(Verdict::drop);
     }
@@ -273,7 +289,7 @@ void Limiter::charge_work(const Query &query, std::uint64_t cpu_microseconds) co
 {
     if (Decision ignored; !is_exempt_from_time(*this, query)) {
         // The time is spent already, so nothing needs to be left.
-        QueryAccounts<Mode::charge>(*this, query, ignored)
+        QueryAccounts<Mode::charge>(*this, own_commons, query, ignored)
             .charge_time({.cost = std::min(cpu_microseconds, Allowance::max_tokens), .needs = 0});
     }
 }

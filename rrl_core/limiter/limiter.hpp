@@ -14,10 +14,27 @@
 
 namespace xrrl {
 
+struct Limiter;
+
+// What a whole server has only once. A section that overrides the global one borrows these from it,
+// and any other section has its own.
+struct Commons {
+    // Its whitelist applies too, and it keeps the credit and the known clients.
+    const Limiter *server;
+    // Its byte accounts, total and fleet are charged.
+    const Limiter *budget;
+    // Both are null unless queries are timed. The guards are by worker.
+    const WorkerClock *clock;
+    OverloadGuard *guards;
+    std::uint32_t retry_credit;
+    bool overload_protection;
+};
+
 // What begin() hands to finish().
 struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every query.
     // If this limits the query, the lookup can be skipped.
     Decision early;
+    const Commons *commons;
     bool whitelisted = false;
     // It is the cached response that `early` limits, and the host is to pass that to finish().
     bool is_cached = false;
@@ -44,7 +61,31 @@ struct Limiter {
 
     // `lookup` is null if the host cannot skip the lookup. Where there is a clock, finish() must
     // follow on the same worker.
-    [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup = nullptr) const noexcept;
+    [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup = nullptr) const noexcept
+    {
+        return begin(query, lookup, own_commons);
+    }
+    // `commons` must last until finish().
+    [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup,
+                                const Commons &commons) const noexcept;
+
+    // The commons of this section where it overrides `global`. Both must be dry runs, or neither.
+    [[gnu::always_inline]] [[nodiscard]] Commons under(const Limiter &global) const noexcept
+    {
+        const Commons &lent = global.own_commons;
+        const Limits &limits = global.rules.limits;
+        const bool has_budget = (limits.bytes | limits.total_bytes) != 0;
+        const Commons &timing = lent.guards != nullptr ? lent : own_commons;
+        return {.server = &global,
+                .budget = rules.own.bytes || !has_budget ? this : &global,
+                .clock = timing.clock,
+                .guards = timing.guards,
+                .retry_credit =
+                    (rules.own.retry_credit || lent.retry_credit == 0 ? own_commons : lent)
+                        .retry_credit,
+                .overload_protection =
+                    (rules.own.overload_protection ? own_commons : lent).overload_protection};
+    }
 
     // The decision stands. The host may meanwhile have added a verified cookie or TSIG to `query`.
     // `response` is null if there is none to send, and `lookup` is null if it is the cached one.
@@ -67,9 +108,7 @@ struct Limiter {
     const SharedTables &tables;
     // This is null without a fleet.
     DemandSampler *const fleet;
-    // Both are null unless queries are timed. The guards are by worker.
-    const WorkerClock *const clock;
-    OverloadGuard *const guards;
+    const Commons own_commons;
     // This is null without qps-scale.
     const std::unique_ptr<LoadMeter> load;
     // This is null without total-bytes-per-second.

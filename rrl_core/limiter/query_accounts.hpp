@@ -12,9 +12,10 @@ enum class Mode : bool { trial, charge };
 template <Mode mode>
 class QueryAccounts {
 public:
-    QueryAccounts(const Limiter &limiter, const Query &query, Decision &decision) noexcept
-        : limiter_(limiter), query_(query), family_(limiter.rules.family_of(query.client)),
-          decision_(decision)
+    QueryAccounts(const Limiter &limiter, const Commons &commons, const Query &query,
+                  Decision &decision) noexcept
+        : limiter_(limiter), commons_(commons), query_(query),
+          family_(limiter.rules.family_of(query.client)), decision_(decision)
     {
     }
 
@@ -41,10 +42,7 @@ public:
         if (limits().flow[kind] == 0) {
             return true;
         }
-        // Without its name, a made-up response stays in the one pool.
-        const bool split =
-            rules().splits[kind] && flow.is_made_up() && !response.query_name.empty();
-        const std::uint64_t key = keys().flow(flow, split ? 1 + lane_of(response.query_name) : 0);
+        const std::uint64_t key = keys().flow(flow, response.query_name);
         // In the recommended policy a flow's first response opens no account. The second pays for
         // both.
         if (const SeenFilter &seen = limiter_.tables.seen_flows;
@@ -98,12 +96,13 @@ public:
             return true;
         }
         const std::uint64_t cost = size - query_.size;
-        if (mode == Mode::charge && limiter_.fleet != nullptr) {
-            limiter_.fleet->note(limiter_, query_, cost);
+        const Limiter &budget = *commons_.budget;
+        if (mode == Mode::charge && budget.fleet != nullptr) {
+            budget.fleet->note(budget, query_, cost);
         }
-        return (rules().advance != 0 &&
+        return (budget.rules.advance != 0 &&
                 advance.covers(cost, second_of(query_.now), mode == Mode::charge)) ||
-               draw_bytes(cost, advance);
+               draw_from_budget(cost, advance);
     }
 
     // A retry over a stream shows that the address is really asking, which no forger can. It earns
@@ -207,7 +206,7 @@ private:
 
     [[nodiscard]] bool is_known() const noexcept
     {
-        const SharedTables &tables = limiter_.tables;
+        const SharedTables &tables = commons_.server->tables;
         return tables.clients.contains({tables.secret, query_.client}, query_.now);
     }
 
@@ -216,16 +215,32 @@ private:
     {
         return decision_.reason == Reason::retry_credit;
     }
-    [[nodiscard]] bool has_credit_accounts() const noexcept { return limits().retry_credit != 0; }
-    [[nodiscard]] const CreditTable &credits() const noexcept { return limiter_.tables.credits; }
+    [[nodiscard]] bool has_credit_accounts() const noexcept { return commons_.retry_credit != 0; }
+    [[nodiscard]] const CreditTable &credits() const noexcept
+    {
+        return commons_.server->tables.credits;
+    }
     [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
     {
-        return {keys().credit(), limits().retry_credit, size, query_.now};
+        return {AccountKeys::of(*commons_.server, query_).credit(), commons_.retry_credit, size,
+                query_.now};
+    }
+
+    [[gnu::noinline]] bool draw_from_budget(std::uint64_t cost,
+                                            const ByteAdvances::Ref &advance) noexcept
+    {
+        QueryAccounts budget(*commons_.budget, commons_, query_, decision_);
+        if (budget.draw_bytes(cost, advance)) {
+            return true;
+        }
+        refused_key_ = budget.refused_key_;
+        return false;
     }
 
     // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
     // cut the resolver off.
-    [[gnu::noinline]] bool draw_bytes(std::uint64_t cost, const ByteAdvances::Ref &advance) noexcept
+    [[gnu::always_inline]] bool draw_bytes(std::uint64_t cost,
+                                           const ByteAdvances::Ref &advance) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
         const Ladder &ladder = family_.bytes;
@@ -263,11 +278,9 @@ private:
         constexpr Reason limit = Reason::total_bytes_per_second;
         const Rung &total = rules().total;
         const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
-        // One for all clients and all of a caller's scopes. Reports name the client's network.
-        const Query anyone;
-        if (!charge(AccountKeys::of(limiter_, anyone)
-                        .key(limit, limit, total.prefix, 0, {}, Rank::kept),
-                    limit, family_.client, total.allowance, total.demand(drawn, large))) {
+        // Reports name the client's network.
+        if (!charge(AccountKeys::total(limiter_), limit, family_.client, total.allowance,
+                    total.demand(drawn, large))) {
             return false;
         }
         if (mode == Mode::charge) {
@@ -347,6 +360,7 @@ private:
     }
 
     const Limiter &limiter_;
+    const Commons &commons_;
     const Query &query_;
     const FamilyRules &family_;
     Decision &decision_;

@@ -104,8 +104,8 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 
 Rules::Rules(const Policy &policy)
     : slip(policy.slip), recommended(policy.recommended), dry_run(policy.dry_run),
-      overload_protection(policy.overload_protection), advance(advance_for(policy)),
-      splits(policy.splits),
+      overload_protection(policy.overload_protection), own(policy.own),
+      advance(advance_for(policy)), splits(policy.splits),
       ipv4(compile_family(policy.limits, ipv4_steps, policy.limits.ipv4_prefix_length, advance)),
       ipv6(compile_family(policy.limits, ipv6_steps, policy.limits.ipv6_prefix_length, advance)),
       total(byte_rung({}, policy.limits.total_bytes, policy.limits.burst)), limits(policy.limits)

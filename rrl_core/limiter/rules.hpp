@@ -85,6 +85,7 @@ struct Rules {
     bool recommended;
     bool dry_run;
     bool overload_protection;
+    OwnSettings own;
     // The bytes that a network draws ahead of need, or 0 if it draws none.
     std::uint64_t advance;
     // This is indexed by ResponseClass.

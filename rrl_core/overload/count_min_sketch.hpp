@@ -25,6 +25,11 @@ public:
         return own;
     }
 
+    [[nodiscard]] unsigned peek(std::uint64_t key) const noexcept
+    {
+        return std::min(counts_[key % width], counts_[width + (key >> 32) % width]);
+    }
+
 private:
     static constexpr std::size_t width = 4096;
     // All counts halve after so many keys, so none can overflow.

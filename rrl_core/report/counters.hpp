@@ -4,6 +4,10 @@
 #include "rrl_core/limiter/decision.hpp"
 
 #include <atomic>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <utility>
 #include <vector>
 
 namespace xrrl {
@@ -32,6 +36,8 @@ constexpr std::size_t slot_of(Counter counter, unsigned part = 0) noexcept
            (counter > Counter::limited ? limit_count - 1 : 0);
 }
 inline constexpr std::size_t counter_slots = counter_names.size() + limit_count - 1;
+// This is indexed by slot.
+using Counts = std::array<std::uint64_t, counter_slots>;
 
 // Calls add(Counter, part, amount). Each UDP response is in exactly one of passed, exempt, slipped
 // and dropped; other transports show only where a limit hit them.
@@ -61,28 +67,46 @@ template <class Add>
     }
 }
 
-// Counters for those who have no host to keep them. Any number of threads may call at once.
+// Any number of threads may count and read at once.
 class CounterSet {
 public:
     explicit CounterSet(unsigned workers) : workers_(workers) {}
 
-    // A thread that has its worker number to itself needs no locked instruction.
+    // Only for a thread that has its worker number to itself, which needs no locked instruction.
+    // Returns the worker's new count.
+    [[gnu::always_inline]] std::uint64_t add(unsigned worker, std::size_t slot,
+                                             unsigned amount) noexcept
+    {
+        std::atomic<std::uint64_t> &count = workers_[worker].slots[slot];
+        const std::uint64_t sum = count.load(std::memory_order_relaxed) + amount;
+        count.store(sum, std::memory_order_relaxed);
+        return sum;
+    }
+
+    // `alone` says that add() will do.
     [[gnu::always_inline]] void record(Decision decision, const Query &query,
                                        bool alone = false) noexcept
     {
-        auto &slots = workers_[query.worker].slots;
-        const auto add = [&](Counter counter, unsigned part, unsigned amount)
+        const auto add_to = [&](Counter counter, unsigned part, unsigned amount)
             __attribute__((always_inline))
         {
-            auto &slot = slots[slot_of(counter, part)];
             if (alone) [[likely]] {
-                slot.store(slot.load(std::memory_order_relaxed) + amount,
-                           std::memory_order_relaxed);
+                add(query.worker, slot_of(counter, part), amount);
             } else {
-                slot.fetch_add(amount, std::memory_order_relaxed);
+                workers_[query.worker].slots[slot_of(counter, part)].fetch_add(
+                    amount, std::memory_order_relaxed);
             }
         };
-        count(decision, query, add);
+        count(decision, query, add_to);
+    }
+
+    // One thread at a time. Adds to `sum` what has been counted since the last call.
+    void take_new(Counts &sum) noexcept
+    {
+        for (std::size_t slot = 0; slot < counter_slots; ++slot) {
+            const std::uint64_t now = total(slot);
+            sum[slot] += now - std::exchange(taken_[slot], now);
+        }
     }
 
     [[nodiscard]] std::uint64_t total(std::size_t slot) const noexcept
@@ -100,6 +124,34 @@ private:
         std::array<std::atomic<std::uint64_t>, counter_slots> slots{};
     };
     std::vector<Worker> workers_;
+    Counts taken_{};
+};
+
+// The counter sets of all who use one configuration. Any thread may call.
+class CounterSources {
+public:
+    void add(std::shared_ptr<CounterSet> counters)
+    {
+        const std::lock_guard lock(mutex_);
+        sets_.insert(std::move(counters));
+    }
+
+    // What has been counted since the last call. A set that nobody else holds is read a last time.
+    Counts take_new() noexcept
+    {
+        const std::lock_guard lock(mutex_);
+        Counts sum{};
+        std::erase_if(sets_, [&sum](const std::shared_ptr<CounterSet> &counters) {
+            const bool is_abandoned = counters.use_count() == 1;
+            counters->take_new(sum);
+            return is_abandoned;
+        });
+        return sum;
+    }
+
+private:
+    std::mutex mutex_;
+    std::set<std::shared_ptr<CounterSet>> sets_;
 };
 
 } // namespace xrrl

@@ -5,8 +5,6 @@
 namespace xrrl {
 namespace {
 
-constexpr auto relaxed = std::memory_order_relaxed;
-
 // The second bit keeps it apart from the two that are nobody's.
 std::uint64_t tag_of(const Episodes::Subject &subject) noexcept
 {
@@ -23,7 +21,7 @@ std::size_t Episodes::find(std::uint64_t tag, std::uint64_t wanted) const noexce
 {
     const std::size_t first = (tag >> 32) % (slots / ways) * ways;
     for (std::size_t index = first; index < first + ways; ++index) {
-        if (tags_[index].load(relaxed) == wanted) {
+        if (tags_[index].load(std::memory_order_acquire) == wanted) {
             return index;
         }
     }
@@ -42,45 +40,34 @@ void Episodes::begin(const Subject &subject, Millis now) noexcept
     }
 }
 
-bool Episodes::count(const Subject &subject, unsigned worker, Verdict verdict) noexcept
+bool Episodes::contains(const Subject &subject) const noexcept
 {
     const std::uint64_t tag = tag_of(subject);
-    const std::size_t index = find(tag, tag);
-    if (index != slots) {
-        // This needs no locked instruction, since only a library's 128th thread shares a number.
-        auto &sum = workers_[worker].counts[index][verdict == Verdict::drop ? 1 : 0];
-        sum.store(sum.load(relaxed) + 1, relaxed);
-    }
-    return index != slots;
+    return find(tag, tag) != slots;
 }
 
-bool Episodes::has_ended(std::size_t index, Millis now) noexcept
+void Episodes::count(const Subject &subject, std::uint64_t slipped, std::uint64_t dropped,
+                     Millis last) noexcept
 {
-    if (tags_[index].load(std::memory_order_acquire) <= being_written) {
-        return false;
+    const std::uint64_t tag = tag_of(subject);
+    if (const std::size_t index = find(tag, tag); index != slots) {
+        Episode &episode = episodes_[index];
+        episode.slipped += slipped;
+        episode.dropped += dropped;
+        episode.last = std::max(episode.last, last);
     }
-    std::uint64_t counted = 0;
-    for (const Worker &worker : workers_) {
-        counted += worker.counts[index][0].load(relaxed) + worker.counts[index][1].load(relaxed);
-    }
-    Episode &episode = episodes_[index];
-    if (counted != episode.counted) {
-        episode.counted = counted;
-        episode.last_seen = std::max(now, episode.began);
-    }
-    return now >= episode.last_seen + silence;
 }
 
-EndedEpisode Episodes::close(std::size_t index) noexcept
+std::vector<Episode> Episodes::take_ended(Millis now)
 {
-    const Episode &episode = episodes_[index];
-    EndedEpisode ended{episode.network, episode.zone,
-                       (episode.last_seen - episode.began + one_second / 2) / one_second};
-    for (Worker &worker : workers_) {
-        ended.slipped += worker.counts[index][0].exchange(0, relaxed);
-        ended.dropped += worker.counts[index][1].exchange(0, relaxed);
+    std::vector<Episode> ended;
+    for (std::size_t index = 0; index < slots; ++index) {
+        if (tags_[index].load(std::memory_order_acquire) > being_written &&
+            now >= episodes_[index].last + silence) {
+            ended.push_back(episodes_[index]);
+            tags_[index].store(vacant, std::memory_order_release);
+        }
     }
-    tags_[index].store(vacant, std::memory_order_release);
     return ended;
 }
 

@@ -6,51 +6,42 @@
 
 namespace xrrl {
 
-// Any number of threads may call the two notes at once. They neither lock nor allocate.
 class Journal {
 public:
     // Borrows the policy.
-    Journal(const Policy &policy, unsigned workers)
-        : policy_(policy), networks_(policy.log_period, workers), zones_(policy.log_period, workers)
+    explicit Journal(const Policy &policy)
+        : policy_(policy), networks_(policy.log_period), zones_(policy.log_period)
     {
     }
 
-    // `flow` is null where there is no response.
+    // For a decision that is newly limited. `flow` is null where there is no response. Any number
+    // of threads may call at once, and the call neither locks nor allocates.
     template <class Log>
-    [[gnu::always_inline]] void note_limit(const Decision &decision, const Query &query,
-                                           const Flow *flow, Log log) noexcept
+    [[gnu::noinline]] void note_beginning(Decision decision, const Query &query, const Flow *flow,
+                                          Log log) noexcept
     {
-        const Episodes::Subject subject{Network::around(query.client, decision.prefix_length)};
-        const auto count = [&] {
-            return decision.limited() &&
-                   networks_.episodes.count(subject, query.worker, decision.verdict);
-        };
-        const bool known = count();
-        // The recommended policy splits a flood into many flows, which would each say the same.
-        if (decision.newly_limited && !(known && policy_.recommended) &&
-            networks_.budget.take_line(query.now)) {
-            log(LimitLine(Incident(decision, query, flow), policy_).chars);
-            networks_.episodes.begin(subject, query.now);
-            if (!known) {
-                count();
-            }
+        const Refusal refusal(decision, query, flow);
+        const bool is_overload = refusal.limit == Reason::overload_protection;
+        Topic &topic = topic_of(refusal);
+        // Each worker finds an overload for itself, and the recommended policy splits a flood into
+        // many flows. All would say the same.
+        if ((is_overload || policy_.recommended) && topic.episodes.contains(subject_of(refusal))) {
+            return;
+        }
+        if (topic.budget.take_line(query.now)) {
+            log((is_overload ? LimitLine(refusal.name, policy_) : LimitLine(refusal, policy_))
+                    .chars);
+            topic.episodes.begin(subject_of(refusal), query.now);
         }
     }
 
-    // Each worker finds an overload for itself, and only the first is logged.
-    template <class Log>
-    void note_overload(Decision decision, const Query &query, Name zone, Log log) noexcept
+    // The rest: one thread at a time.
+    void count(const Refusal &refusal, std::uint64_t slipped, std::uint64_t dropped,
+               Millis last) noexcept
     {
-        const Episodes::Subject subject{.zone = zone};
-        if (!zones_.episodes.count(subject, query.worker, decision.verdict) &&
-            decision.newly_limited && zones_.budget.take_line(query.now)) {
-            log(LimitLine(zone, policy_).chars);
-            zones_.episodes.begin(subject, query.now);
-            zones_.episodes.count(subject, query.worker, decision.verdict);
-        }
+        topic_of(refusal).episodes.count(subject_of(refusal), slipped, dropped, last);
     }
-
-    // These two: one thread at a time.
+    // An ending needs no room under log-period, since its beginning has had that.
     std::vector<std::string> take_endings(Millis now);
     struct LeftOut {
         std::uint64_t accounts = 0;
@@ -65,11 +56,22 @@ public:
 private:
     // Each has its own lines, or a flood's many networks would leave none for its zone.
     struct Topic {
-        Topic(Millis period, unsigned workers) : budget(period), episodes(workers) {}
+        explicit Topic(Millis period) : budget(period) {}
         // On its own line: workers write it.
         alignas(cache_line) LogBudget budget;
         Episodes episodes;
     };
+
+    Topic &topic_of(const Refusal &refusal) noexcept
+    {
+        return refusal.limit == Reason::overload_protection ? zones_ : networks_;
+    }
+    static Episodes::Subject subject_of(const Refusal &refusal) noexcept
+    {
+        return refusal.limit == Reason::overload_protection
+                   ? Episodes::Subject{.zone = refusal.name}
+                   : Episodes::Subject{refusal.network};
+    }
 
     const Policy &policy_;
     Topic networks_;

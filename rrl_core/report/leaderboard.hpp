@@ -4,62 +4,51 @@
 #include "rrl_core/base/basics.hpp"
 
 #include <algorithm>
-#include <array>
-#include <atomic>
 #include <cmath>
 #include <map>
-#include <thread>
 #include <utility>
 #include <vector>
 
 namespace xrrl {
 
-// An Item has key(), weight(), and `counts` and `recent`, which can be added up. The first run from
-// when the item came to notice and the second from the last collect(). Neither is ever too high.
+// It is for one thread. An Item has key(), hash(), is_same(), weight(), add() and close_period().
+// Its counts run from when it came to notice, and are never too high.
 template <class Item, std::size_t sets>
 class Leaderboard {
 public:
     static constexpr std::size_t shown = 20;
 
-    explicit Leaderboard(unsigned workers) : workers_(workers) {}
-
-    // Any number of threads at once. Never waits: what meets collect() goes uncounted. A Sample
-    // has hash(), is_of(item), weight(), counts(), and item() for one that is new.
-    template <class Sample>
-    void record(unsigned worker, const Sample &sample) noexcept
+    void record(const Item &item) noexcept
     {
-        Worker &own = workers_[worker];
-        if (own.busy.test_and_set(std::memory_order_acquire)) {
-            return;
-        }
-        const auto set = std::span(own.candidates).subspan(sample.hash() % sets * ways, ways);
-        const std::uint64_t weight = sample.weight();
+        const auto set = std::span(candidates_).subspan(item.hash() % sets * ways, ways);
+        const std::uint64_t weight = item.weight();
         auto found = std::ranges::find_if(set, [&](const Candidate &candidate) {
-            return candidate.votes != 0 && sample.is_of(candidate.item);
+            return candidate.votes != 0 && item.is_same(candidate.item);
         });
         if (found != set.end()) {
             found->votes += weight;
-            found->item.counts += sample.counts();
+            found->item.add(item);
         } else if (found = std::ranges::min_element(set, {}, &Candidate::votes);
                    found->votes > weight) {
             found->votes -= weight;
         } else {
-            *found = {weight, sample.item()};
+            *found = {weight, item};
         }
-        own.busy.clear(std::memory_order_release);
     }
 
-    // One thread at a time. The heaviest of late come first.
+    // Ends a period. The heaviest of late come first.
     std::vector<Item> collect(Millis now)
     {
         const auto elapsed = static_cast<double>(now - std::min(now, collected_at_));
         collected_at_ = now;
         for (auto &[key, entry] : ranked_) {
             entry.score *= std::exp2(-elapsed / half_life_ms);
-            entry.item.recent = {};
+            entry.item.close_period(nullptr, entry.is_shown);
         }
-        for (Worker &worker : workers_) {
-            drain(worker);
+        for (Candidate &candidate : candidates_) {
+            if (std::exchange(candidate.votes, 0) != 0) {
+                rank(candidate.item);
+            }
         }
 
         std::vector<typename decltype(ranked_)::iterator> order;
@@ -69,12 +58,12 @@ public:
         std::ranges::sort(order, std::greater{}, [](auto entry) { return entry->second.score; });
 
         std::vector<Item> top;
-        for (std::size_t rank = 0; rank < order.size(); ++rank) {
-            order[rank]->second.is_shown = rank < shown;
-            if (rank >= remembered || order[rank]->second.score < forgotten_below) {
-                ranked_.erase(order[rank]);
-            } else if (rank < shown) {
-                top.push_back(order[rank]->second.item);
+        for (std::size_t place = 0; place < order.size(); ++place) {
+            order[place]->second.is_shown = place < shown;
+            if (place >= remembered || order[place]->second.score < forgotten_below) {
+                ranked_.erase(order[place]);
+            } else if (place < shown) {
+                top.push_back(order[place]->second.item);
             }
         }
         return top;
@@ -92,46 +81,25 @@ private:
         std::uint64_t votes = 0;
         Item item;
     };
-    struct alignas(cache_line) Worker {
-        // Guards `candidates`, with acquire and release.
-        std::atomic_flag busy;
-        std::array<Candidate, sets * ways> candidates;
-    };
     struct Ranked {
+        Item item;
         // The weight, with the past fading away.
         double score = 0;
-        // While it is, its labels stay, since new ones would be a new series to Prometheus.
         bool is_shown = false;
-        Item item;
     };
 
-    void drain(Worker &worker)
+    void rank(const Item &period)
     {
-        // Reserved beforehand: nothing may throw, or take long, while the worker is kept out.
-        std::vector<Item> items;
-        items.reserve(worker.candidates.size());
-        while (worker.busy.test_and_set(std::memory_order_acquire)) {
-            std::this_thread::yield();
+        const auto [found, is_new] = ranked_.try_emplace(period.key(), Ranked{period});
+        Ranked &entry = found->second;
+        if (!is_new) {
+            entry.item.add(period);
         }
-        for (Candidate &candidate : worker.candidates) {
-            if (std::exchange(candidate.votes, 0) != 0) {
-                items.push_back(candidate.item);
-            }
-        }
-        worker.busy.clear(std::memory_order_release);
-
-        for (Item &item : items) {
-            Ranked &entry = ranked_[item.key()];
-            entry.score += static_cast<double>(item.weight());
-            item.recent = entry.item.recent += item.counts;
-            item.counts = entry.item.counts += item.counts;
-            if (!entry.is_shown) {
-                entry.item = item;
-            }
-        }
+        entry.score += static_cast<double>(period.weight());
+        entry.item.close_period(&period, entry.is_shown);
     }
 
-    std::vector<Worker> workers_;
+    std::vector<Candidate> candidates_{sets * ways};
     std::map<decltype(std::declval<Item>().key()), Ranked> ranked_;
     Millis collected_at_ = 0;
 };

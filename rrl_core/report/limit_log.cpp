@@ -5,6 +5,7 @@
 namespace xrrl {
 namespace {
 constexpr auto relaxed = std::memory_order_relaxed;
+} // namespace
 
 const char *mnemonic_of(std::uint16_t type) noexcept
 {
@@ -24,22 +25,26 @@ const char *mnemonic_of(std::uint16_t type) noexcept
     return nullptr;
 }
 
-} // namespace
+std::string type_text(std::uint16_t type)
+{
+    const char *mnemonic = mnemonic_of(type);
+    return mnemonic != nullptr ? mnemonic : "TYPE" + std::to_string(type);
+}
 
-LimitLine::LimitLine(const Incident &incident, const Policy &policy) noexcept
+LimitLine::LimitLine(const Refusal &refusal, const Policy &policy) noexcept
 {
     char type[sizeof ", type 65535 (NSEC3PARAM)"] = "";
-    if (const char *mnemonic = mnemonic_of(incident.type)) {
-        (void)std::snprintf(type, sizeof type, ", type %u (%s)", incident.type, mnemonic);
-    } else if (incident.type != 0) {
-        (void)std::snprintf(type, sizeof type, ", type %u", incident.type);
+    if (const char *mnemonic = mnemonic_of(refusal.type)) {
+        (void)std::snprintf(type, sizeof type, ", type %u (%s)", refusal.type, mnemonic);
+    } else if (refusal.type != 0) {
+        (void)std::snprintf(type, sizeof type, ", type %u", refusal.type);
     }
-    const Option option = policy.set_by[static_cast<std::size_t>(incident.limit)];
+    const Option option = policy.set_by[static_cast<std::size_t>(refusal.limit)];
     // The name comes last because hosts cut long lines.
-    const NameText name(incident.name, incident.wildcard);
+    const NameText name(refusal.name, refusal.wildcard);
     (void)std::snprintf(chars, sizeof chars, "%s %s, limit %s%s, option %s%s%s",
                         policy.dry_run ? "would limit" : "limiting",
-                        NetworkText(incident.network).chars, name_of(incident.limit), type,
+                        NetworkText(refusal.network).chars, name_of(refusal.limit), type,
                         spec_of(option).name.data(), name.chars[0] != '\0' ? ", name " : "",
                         name.chars);
 }
@@ -68,12 +73,6 @@ bool LogBudget::take_line(Millis now) noexcept
     }
     close_period_if_over(now, now + period_);
     return wanted_.fetch_add(1, relaxed) < lines_per_period;
-}
-
-bool LogBudget::take_spare_line(Millis now) noexcept
-{
-    return (now >= period_end_.load(relaxed) || wanted_.load(relaxed) < lines_per_period) &&
-           take_line(now);
 }
 
 std::uint64_t LogBudget::take_left_out(Millis now) noexcept

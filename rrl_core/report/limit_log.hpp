@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rrl_core/config/policy.hpp"
-#include "rrl_core/report/incident.hpp"
+#include "rrl_core/report/refusal.hpp"
 
 #include <atomic>
 
@@ -14,9 +14,14 @@ inline const char *zone_words(Name zone) noexcept
     return zone.empty() ? "names outside all zones" : "zone ";
 }
 
+// Such as TXT. The result is null for a type that is seldom seen.
+const char *mnemonic_of(std::uint16_t type) noexcept;
+// The mnemonic, or else as RFC 3597 writes a type.
+std::string type_text(std::uint16_t type);
+
 // One line for the log. Making it allocates nothing.
 struct LimitLine {
-    LimitLine(const Incident &incident, const Policy &policy) noexcept;
+    LimitLine(const Refusal &refusal, const Policy &policy) noexcept;
     LimitLine(Name overloading_zone, const Policy &policy) noexcept;
     char chars[sizeof(NameText) + 200]{};
 };
@@ -30,8 +35,6 @@ public:
     explicit LogBudget(Millis period) noexcept : period_(period) {}
 
     bool take_line(Millis now) noexcept;
-    // For a line that can wait, and so is not counted as left out.
-    bool take_spare_line(Millis now) noexcept;
 
     // How many lines were refused in periods that have ended. Each is reported once.
     std::uint64_t take_left_out(Millis now) noexcept;

@@ -1,53 +1,61 @@
-// Gathers what the status file shows, and words it in Prometheus's text format.
+// Gathers what the status file and `xrrl top` show, and words it in Prometheus's text format.
 #pragma once
 
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/fleet/status.hpp"
-#include "rrl_core/report/counters.hpp"
+#include "rrl_core/limiter/shared_tables.hpp"
+#include "rrl_core/report/incidents.hpp"
 #include "rrl_core/report/top_clients.hpp"
 #include "rrl_core/report/top_zones.hpp"
-#include "rrl_core/table/table.hpp"
 
 namespace xrrl {
 
-// Sums all instances that share it; only dry runs are kept apart. So its size does not depend on
-// the number of zones.
+// Both texts are printable.
+struct WhitelistStatus {
+    std::string path;
+    std::size_t entries = 0;
+    std::size_t errors = 0;
+    std::string first_error;
+};
+
+// It is for one thread. It sums all instances that share it; only dry runs are kept apart. So its
+// size does not depend on the number of zones.
 class StatusBoard {
 public:
-    explicit StatusBoard(unsigned workers)
-        : enforced_(workers), dry_(workers), clients_(workers), zones_(workers)
-    {
-    }
+    void add(const Counts &more, bool dry_run) noexcept;
 
-    // Any number of threads at once. `flow` may be null.
-    void record(Decision decision, const Query &query, const Flow *flow, bool dry_run) noexcept;
-    void record(unsigned worker, const ZoneSample &sample) noexcept
-    {
-        zones_.record(worker, sample);
-    }
+    // The lists rank by what has happened of late, so this must be called every few seconds.
+    void close_period(Millis now);
+    [[nodiscard]] Millis closed_at() const noexcept { return closed_at_; }
 
     // What the instances that share the board are using.
     struct Users {
-        std::vector<Table> tables;
+        std::vector<const SharedTables *> tables;
         std::vector<FleetStatus> fleets;
+        std::vector<WhitelistStatus> whitelists;
         std::vector<Policy> policies;
     };
     struct Context {
-        Millis monotonic;
-        Millis unix_time;
-        Users users;
+        Moment now;
+        const Users &users;
+        // The enforcing one, and then the dry run's.
+        std::span<const IncidentTracker, 2> incidents;
         // If not empty, a label on every series.
-        std::string file;
+        std::string_view file{};
     };
-    // One thread at a time.
-    std::string render(const Context &now);
+    // This closes a period too.
+    std::string render(const Context &context);
+
+    TopClients clients;
+    TopZones zones;
 
 private:
-    CounterSet enforced_;
-    CounterSet dry_;
-    TopClients clients_;
-    TopZones zones_;
-    Millis rendered_at_ = 0;
+    // What is enforced, and then the dry runs.
+    std::array<Counts, 2> counts_{};
+    std::vector<LimitedClient> top_clients_;
+    std::vector<BusyZone> top_zones_;
+    Millis closed_at_ = 0;
+    Millis period_ = 1;
 };
 
 } // namespace xrrl

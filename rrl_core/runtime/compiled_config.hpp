@@ -4,6 +4,7 @@
 #include "rrl_core/fleet/fleet.hpp"
 #include "rrl_core/limiter/limiter.hpp"
 #include "rrl_core/report/journal.hpp"
+#include "rrl_core/report/recorder.hpp"
 #include "rrl_core/runtime/owned_tables.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
@@ -17,6 +18,7 @@ struct Resources {
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
     std::shared_ptr<Fleet> fleet;
+    std::shared_ptr<Recorder> recorder;
 };
 
 struct CompiledConfig {
@@ -25,7 +27,8 @@ struct CompiledConfig {
           whitelist(config.exempt(),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
           tables(resources.accounts->tables), rules(resolved), policy(resolved),
-          journal(policy, tables.slips.workers())
+          whitelist_entries(config.exempt()), socket(config.socket()), journal(policy),
+          shared_counters(std::make_shared<CounterSet>(tables.slips.workers()))
     {
     }
 
@@ -45,14 +48,14 @@ struct CompiledConfig {
         return {resources.fleet ? &resources.fleet->member() : nullptr, own, zone};
     }
 
-    // Passes a decision on to the status file and, as far as log-period allows, to log(line).
-    // Any number of threads may call at once. `flow` is null where there is no response.
-    template <class Log>
+    // Passes a decision on to the reports and, as far as log-period allows, to log(line). Any
+    // number of threads may call at once. `flow` is null where there is no response.
     [[gnu::always_inline]] void report(const Decision &decision, const Query &query,
-                                       const Flow *flow, Log log) noexcept
+                                       const Flow *flow, const auto &destination_of,
+                                       const auto &log) noexcept
     {
-        if (resources.status || decision.limited() || decision.newly_limited) [[unlikely]] {
-            pass_on(decision, query, flow, log);
+        if (decision.limited() || decision.newly_limited) [[unlikely]] {
+            pass_on(decision, query, flow, destination_of, log);
         }
     }
 
@@ -61,22 +64,29 @@ struct CompiledConfig {
     const SharedTables tables;
     const Rules rules;
     const Policy policy;
+    const std::vector<AddressRange> whitelist_entries;
+    // This is empty unless the section names it, and holds an empty path if it is off.
+    const std::optional<std::string> socket;
+    // The section asks for a status file or a socket.
+    const bool has_readers = resources.status || !socket.value_or("").empty();
     Journal journal;
+    CounterSources counter_sources;
+    // For a host's instances that keep no totals of their own.
+    const std::shared_ptr<CounterSet> shared_counters;
     // For a host that speaks once for all the zones that use this.
     std::atomic_flag announced_for_zones;
+    // Overrides show in the status file of such a section.
+    std::atomic_flag has_been_global;
 
 private:
-    template <class Log>
-    [[gnu::noinline]] void pass_on(const Decision &decision, const Query &query, const Flow *flow,
-                                   Log log) noexcept
+    [[gnu::noinline]] void pass_on(Decision decision, const Query &query, const Flow *flow,
+                                   auto destination_of, auto log) noexcept
     {
-        if (resources.status) {
-            resources.status->board.record(decision, query, flow, rules.dry_run);
+        if (decision.newly_limited) [[unlikely]] {
+            journal.note_beginning(decision, query, flow, log);
         }
-        if (decision.reason == Reason::overload_protection) {
-            journal.note_overload(decision, query, flow != nullptr ? flow->name : Name{}, log);
-        } else if (decision.is_incident() || decision.newly_limited) {
-            journal.note_limit(decision, query, flow, log);
+        if (decision.is_refusal() && resources.recorder) {
+            resources.recorder->note_refusal(policy, rules, decision, query, flow, destination_of);
         }
     }
 };

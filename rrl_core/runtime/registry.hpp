@@ -1,16 +1,11 @@
-// Compiles configurations, so that equal settings share memory and a reload keeps the accounts;
-// and does their upkeep.
+// Compiles configurations, so that equal settings share memory and a reload keeps the accounts.
 #pragma once
 
-#include "rrl_core/runtime/compiled_config.hpp"
+#include "rrl_core/runtime/monitor.hpp"
 
 #include <mutex>
 
 namespace xrrl {
-
-// All that can be checked before loading: the options together, the table against the machine's
-// memory, and the files that it reads. Throws InputError.
-Policy check_config(const Config &config);
 
 class Registry {
 public:
@@ -18,9 +13,8 @@ public:
     std::shared_ptr<CompiledConfig> compile(const Config &config, unsigned workers,
                                             const Host &host);
 
-    // Rereads whitelist files, writes status files and logs what has come up. One thread at a
-    // time, at least once a second.
-    void maintain(Millis now, const Host &host);
+    // Any thread. The result must be gone before release_unused() is called.
+    std::vector<WatchedSection> sections();
 
     // Frees the configurations, and with them the tables, that nobody has held for `linger`.
     // Returns whether any are left.
@@ -39,7 +33,8 @@ private:
     std::mutex mutex_;
     Index<Config, Entry> compiled_;
     Index<std::uint32_t, std::weak_ptr<OwnedTables>> tables_;
-    Index<std::string, std::weak_ptr<StatusFile>> status_files_;
+    std::map<unsigned, std::weak_ptr<Recorder>> recorders_;
+    std::map<std::string, std::weak_ptr<StatusFile>> status_files_;
     std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
     Index<FleetSettings, std::weak_ptr<Fleet>> fleets_;
 };

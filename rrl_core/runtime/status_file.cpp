@@ -2,7 +2,6 @@
 
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/system/files.hpp"
-#include "rrl_core/system/system.hpp"
 
 #include <filesystem>
 #include <fstream>
@@ -33,19 +32,18 @@ bool has_sibling(const std::filesystem::path &own)
 
 } // namespace
 
-void StatusFile::write_if_due(StatusBoard::Users users, Millis now, const Host &host)
+void StatusFile::write(StatusBoard::Context context, const Host &host)
 {
     constexpr Millis interval = 2 * one_second;
-    if (now < due_) {
-        return;
-    }
+    const Millis now = context.now.monotonic;
     // From the last due time, so that late calls do not stretch the interval.
     due_ = (now < due_ + interval / 2 ? due_ : now) + interval;
     if (label_.empty() && has_sibling(path_)) {
         label_ = printable(std::filesystem::path(path_).filename().string());
     }
+    context.file = label_;
     try {
-        replace_file(path_, board.render({now, unix_now(), std::move(users), label_}));
+        replace_file(path_, board.render(context));
         if (std::exchange(failing_, false)) {
             host.log(Severity::info, "status-file " + printable(path_) + ": written again");
         }

@@ -8,10 +8,11 @@ namespace xrrl {
 
 class StatusFile {
 public:
-    StatusFile(std::string path, unsigned workers) : board(workers), path_(std::move(path)) {}
+    explicit StatusFile(std::string path) : path_(std::move(path)) {}
 
+    [[nodiscard]] bool is_due(Millis now) const noexcept { return now >= due_; }
     // One thread at a time. A failure is logged once, and again only after a success.
-    void write_if_due(StatusBoard::Users users, Millis now, const Host &host);
+    void write(StatusBoard::Context context, const Host &host);
 
     [[nodiscard]] const std::string &path() const noexcept { return path_; }
 

@@ -1,33 +1,30 @@
-// whitelist-file: reading it, and following its changes.
+// whitelist-file: keeps its list in force, and follows its changes.
 #pragma once
 
 #include "rrl_core/limiter/whitelist.hpp"
+#include "rrl_core/report/status_board.hpp"
+#include "rrl_core/runtime/whitelist_parser.hpp"
 #include "rrl_core/system/host.hpp"
 
 #include <memory>
 
 namespace xrrl {
 
-struct ParsedWhitelist {
-    std::vector<AddressRange> ranges;
-    // The first few, each with its file and line.
-    std::vector<std::string> warnings;
-};
-
-// One entry a line, which a label, further columns or a comment may follow. Both throw InputError
-// with the file and line.
-ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path);
-ParsedWhitelist read_whitelist(const std::string &path);
-
+// All but live() is for one thread at a time.
 class WhitelistFile {
 public:
-    // A file that cannot be read gives an empty list; the first refresh() says why.
-    explicit WhitelistFile(std::string path);
+    // A list of exemptions must never keep a server from starting. So this takes the good lines, or
+    // none if the file cannot be read, and logs the error.
+    WhitelistFile(std::string path, const Host &host);
 
     [[nodiscard]] const LiveAddressSet &live() const noexcept { return live_; }
 
-    // One thread at a time. A bad file leaves the list as it was and is logged once.
+    // A bad file is logged once, and leaves a whole list as it was.
     void refresh(const Host &host, bool at_once);
+
+    // The first entry in force that holds the client, with its file and line.
+    [[nodiscard]] std::optional<std::string> entry_for(Address client) const;
+    [[nodiscard]] WhitelistStatus status() const;
 
 private:
     using Fingerprint = std::array<std::int64_t, 5>;
@@ -35,12 +32,20 @@ private:
     void reread(const Host &host);
 
     std::string path_;
-    std::unique_ptr<const AddressSet> current_;
-    LiveAddressSet live_;
     std::optional<Fingerprint> settled_;
     bool waited_ = false;
-    std::string last_error_;
-    std::vector<std::string> last_warnings_;
+
+    // These are of the list in force.
+    std::unique_ptr<const AddressSet> current_;
+    LiveAddressSet live_;
+    std::vector<AddressRange> ranges_;
+    std::vector<std::uint32_t> lines_;
+    std::vector<std::string> warnings_;
+    bool is_whole_ = false;
+
+    // These are of the file as it was last read.
+    std::size_t errors_ = 0;
+    std::string first_error_;
 };
 
 } // namespace xrrl

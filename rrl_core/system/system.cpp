@@ -1,5 +1,7 @@
 #include "rrl_core/system/system.hpp"
 
+#include "rrl_core/base/text.hpp"
+
 #include <cerrno>
 #include <csignal>
 #include <fstream>
@@ -53,6 +55,25 @@ std::uint64_t memory_limit_bytes()
     std::uint64_t container = 0;
     std::ifstream("/sys/fs/cgroup/memory.max") >> container;
     return container != 0 ? std::min(physical, container) : physical;
+}
+
+bool has_argument(std::string_view word)
+{
+    std::ifstream arguments("/proc/self/cmdline");
+    std::string argument;
+    while (std::getline(arguments, argument, '\0') && argument != word) {
+    }
+    return argument == word;
+}
+
+bool is_started_by_systemd() noexcept
+{
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here changes the environment.
+    const char *own = std::getenv("SYSTEMD_EXEC_PID");
+    // That variable came with systemd 248.
+    return own != nullptr ? parse_number<pid_t>(own) == getpid()
+                          // NOLINTNEXTLINE(concurrency-mt-unsafe)
+                          : getppid() == 1 && std::getenv("INVOCATION_ID") != nullptr;
 }
 
 void touch_pages(std::span<std::byte> memory) noexcept

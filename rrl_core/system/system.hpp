@@ -54,6 +54,12 @@ std::thread start_without_signals(std::function<void()> work);
 // The machine's memory, or its container's limit if that is less.
 std::uint64_t memory_limit_bytes();
 
+// Whether this word is on the process's command line.
+bool has_argument(std::string_view word);
+
+// Whether systemd itself has started this process, as it does the check before a server's start.
+bool is_started_by_systemd() noexcept;
+
 // Has the kernel back this memory now. Other threads may be changing it with atomic operations.
 void touch_pages(std::span<std::byte> memory) noexcept;
 

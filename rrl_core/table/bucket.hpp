@@ -110,13 +110,13 @@ public:
         }
     }
 
-    [[nodiscard]] bool would_refuse(std::uint64_t key, const Allowance &allowance, Demand demand,
-                                    Instant now) const noexcept
+    // The result is 0 if the bucket has meanwhile gone to another account.
+    [[nodiscard]] std::uint64_t used(std::uint64_t key, const Allowance &allowance,
+                                     Instant now) const noexcept
     {
         const Balance seen = stored();
         const Owner holder = owner();
-        return holder.has_key(key) &&
-               refilled(seen, holder, allowance, now).used + demand.needs > allowance.capacity;
+        return holder.has_key(key) ? refilled(seen, holder, allowance, now).used : 0;
     }
 
     // Undoes a charge made at `now`. It is forfeited if a refill came between, so that a refund

@@ -4,6 +4,7 @@
 #include "rrl_core/table/overflow.hpp"
 
 #include <bit>
+#include <optional>
 
 namespace xrrl {
 
@@ -87,17 +88,24 @@ public:
         return charge(locate(key), allowance, demand, now);
     }
 
+    // The tokens that an account lacks, its debt included. The result is empty if it is not open.
+    [[nodiscard]] std::optional<std::uint64_t> used(BucketRef ref, const Allowance &allowance,
+                                                    Instant now) const noexcept
+    {
+        if (const Bucket *bucket = find(ref)) {
+            return bucket->used(ref.key, allowance, now);
+        }
+        return is_kept(ref.key) ? std::optional(overflow_.used(ref.key, allowance.rate, now))
+                                : std::nullopt;
+    }
+
     // Changes nothing. `refused` means that charge() would refuse; the reverse is only likely.
     [[nodiscard]] Charge try_out(BucketRef ref, const Allowance &allowance, Demand demand,
                                  Instant now) const noexcept
     {
-        const Bucket *bucket = find(ref);
-        const bool refused =
-            bucket != nullptr
-                ? bucket->would_refuse(ref.key, allowance, demand, now)
-                : is_kept(ref.key) && overflow_.used(ref.key, allowance.rate, now) + demand.needs >
-                                          allowance.capacity;
-        return refused ? Charge::refused : Charge::granted;
+        const std::optional<std::uint64_t> lacking = used(ref, allowance, now);
+        return lacking && *lacking + demand.needs > allowance.capacity ? Charge::refused
+                                                                       : Charge::granted;
     }
 
     // Undoes a charge made at `now`.

@@ -189,3 +189,24 @@ def test_comparison_rows_hold(front, honest):
     figures = play_rows(front(CACHE + limiting(XRRL_OPTIONS), signing="nsec3"), rows)
     assert {row.name: figures[row.name] for row in rows if not row.holds(figures[row.name])} == {}
     assert all(figures[row.name] >= 0.5 for row in rows if not row.honest), figures
+
+
+def test_why_answers_in_the_console_and_on_the_socket(front, tmp_path):
+    server = front(limiting(FIVE | {"socket": tmp_path / "xrrl.sock"}))
+    counts(server)
+    assert "limited now by rate-limit" in server.console('xrrl.why("127.1.0.1", "www.example")')
+    assert "is no IP address" in server.console("xrrl.why()")
+    assert "20 slipped" in succeed("why", "127.1.0.1", "--socket", tmp_path / "xrrl.sock").stdout
+
+
+def test_options_without_effect_are_warned_of_and_not_logged_as_in_force(front):
+    options = {"requests-per-second": 9, "time-instant-limit": 9, "overload-protection": "on"}
+    log = front(limiting(FIVE | options)).log()
+    assert sorted(re.findall(r"xrrl: (\S+) is left out", log)) == sorted(options)
+    assert not re.search("policy: .*(requests|time|overload)", log)
+
+
+def test_override_is_refused_by_name_and_a_bad_list_is_only_logged(front, tmp_path):
+    server = front(limiting(FIVE | {"whitelist-file": tmp_path / "missing"}))
+    assert "limiting goes on without the list" in server.log()
+    assert "override: works only" in server.console("xrrl.limit({override = true})")

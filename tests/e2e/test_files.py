@@ -6,9 +6,10 @@ import subprocess
 
 import pytest
 from helpers import FIVE, WWW, check_output
+from tool import ask
 
 from lab import query as q
-from lab.knot import Setup
+from lab.knot import Knot, Setup
 from lab.query import query
 from lab.server import wait_until
 from lab.traffic import Stream, burst, play
@@ -38,6 +39,31 @@ def test_bad_line_fails_the_check_with_file_and_line(tmp_path):
     assert f"{listing}:3: '192.0.2.0/33'" in check_output(
         Setup.with_global(FIVE | {"whitelist-file": listing})
     )
+
+
+@pytest.mark.parametrize("scope", ["global", "zone"])
+def test_bad_line_stops_neither_a_start_nor_a_commit(start, tmp_path, scope):
+    listing = tmp_path / "list"
+    listing.write_text("# ours\n127.1.0.1\n127.2.0.300\n127.3.0.1\n")
+    server = in_scope(start, scope, FIVE | {"whitelist-file": listing})
+    assert re.search(f"error: .*{listing}:3: '127.2.0.300'.*the 2 good lines", server.log())
+    assert [is_exempt(server, f"127.{own}.0.1") for own in (1, 2, 3)] == [True, False, True]
+    assert f"ERROR: whitelist-file {listing}:3:" in ask(server, "top", "--once")
+    server.reload()
+    server.control("conf-begin")
+    server.control("conf-set", "zone[added.]")
+    server.control("conf-set", "mod-xrrl[main].slip", "2")
+    server.control("conf-commit")
+    assert is_exempt(server, "127.3.0.1")
+
+
+def test_check_that_systemd_runs_before_a_start_only_warns(tmp_path):
+    server = Knot(Setup.with_global(FIVE | {"whitelist-file": tmp_path / "missing"}))
+    knotc = [*server.install.loader(), server.programs["knotc"], "-c", server.config, "conf-check"]
+    as_unit = ["sh", "-c", 'export SYSTEMD_EXEC_PID=$$; exec "$@"', "sh"]
+    result = subprocess.run(as_unit + knotc, capture_output=True, text=True)
+    assert result.returncode == 0 and "missing: No such file" in result.stderr
+    assert server.check_config().returncode != 0
 
 
 @pytest.mark.parametrize("scope", ["global", "zone"])
@@ -81,7 +107,7 @@ def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):
     server.control("-b", "zone-reload", "example.")
     burst(server.port, [query(HOSTILE + ".example")] * 25)
     wait_until(
-        lambda: status.exists() and "} 20\n" in status.read_text().split("client_lim")[-1],
+        lambda: status.exists() and 'example."} 20\n' in status.read_text(),
         10,
         "the status file",
     )

@@ -27,6 +27,7 @@ OPTIONS = {
     **dict.fromkeys(["whitelist", "exempt-clients"], "::1"),
     **dict.fromkeys(["dry-run", "log-only", "report-only", "overload-protection"], "on"),
     "recommended": "on",
+    **dict.fromkeys(["override", "socket"], "off"),
 }
 LIMITS = """response nodata nxdomain referral error all-per-second requests-per-second
     address-rate-limit bytes-per-second time-rate-limit total-bytes-per-second
@@ -67,7 +68,8 @@ JSON_KEYS = """responses sent slipped dropped exempt untracked packets queries b
     bytes amplification warnings cannot_show networks names timeline classes limited
     skipped""".split()
 FLAGS = {
-    "top": ["--once"],
+    "why": ["--json", "--socket"],
+    "top": ["--once", "--json", "--socket"],
     "convert": ["--from", "--whitelist-dir"],
     "replay": ["-c", "--config", "--id", "--json", "--port", "--server", "--set"],
     "suggest": ["--allow", "--headroom", "--port", "--server", "--set"],

@@ -8,11 +8,12 @@ import select
 import signal
 import subprocess
 import termios
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fleets import member_of
 from helpers import FIVE, WWW
-from tool import XRRL, refusal, succeed
+from tool import XRRL, ask, ask_json, refusal, succeed
 
 from lab.knot import SOURCE
 from lab.prometheus import NodeExporter
@@ -25,7 +26,7 @@ OLD_STATUS = (
 )
 
 
-def test_once_shows_the_totals(start, tmp_path):
+def test_once_shows_totals_and_rates(start, tmp_path):
     status = tmp_path / "status"
     server = start(FIVE | {"status-file": status})
     burst(server.port, [WWW] * 25)
@@ -33,8 +34,8 @@ def test_once_shows_the_totals(start, tmp_path):
         lambda: status.exists() and 'www.example."} 20' in status.read_text(), 10, "the file"
     )
     screen = succeed("top", "--once", status).stdout
-    assert re.search(r"127.1.0.0/24 +- +20 +response +response +www.example.", screen)
-    assert re.search(r"limited\[response\] +- +20", screen) and "STALE" not in screen
+    assert re.search(r"127.1.0.0/24 +0 +20 +\d+s +no +response +response +www.example.", screen)
+    assert re.search(r"limited\[response\] +0 +20", screen) and "STALE" not in screen
 
 
 @pytest.mark.paced
@@ -56,6 +57,17 @@ def test_live_view_shows_rates_and_gives_the_terminal_back(start, tmp_path):
     rates = [int(rate) for rate in re.findall(rb"127.1.0.0/24 +(\d+) ", shown)]
     assert any(160 <= rate <= 240 for rate in rates), rates
     assert top.returncode == 0 and shown.endswith(b"\x1b[?1049l") and b"\x1b[1m" in shown
+
+
+@pytest.mark.paced
+def test_once_and_json_show_rates_from_the_socket(start):
+    server = start(FIVE)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(play, server.port, [Stream(200, lambda _: WWW, lambda _: "127.1.0.1")], 3.5)
+        server.wait_for_log("limiting")
+        screen, top = ask(server, "top", "--once"), ask_json(server, "top")
+    assert 160 <= int(re.search(r"127.1.0.0/24 +(\d+) ", screen)[1]) <= 240
+    assert 160 <= top["networks"][0]["limited"]["per_second"] <= 240
 
 
 def test_old_file_is_called_stale_and_its_text_stays_text(tmp_path):
@@ -126,13 +138,14 @@ def test_other_files_are_refused(tmp_path):
 def test_alert_rules_pass_promtool_and_name_real_metrics(start, tmp_path):
     rules = SOURCE / "doc/examples/alerts.yml"
     subprocess.run(["promtool", "check", "rules", rules], check=True)
-    start(member_of(f"unix://{tmp_path}/none", status_file=tmp_path / "status"))
+    files = {"status_file": tmp_path / "status", "whitelist_file": tmp_path / "list"}
+    start(member_of(f"unix://{tmp_path}/none", **files))
     wait_until((tmp_path / "status").exists, 10, "the file")
     used = set(re.findall(r"xrrl_\w+", rules.read_text()))
     assert used and used <= set(re.findall(r"xrrl_\w+", (tmp_path / "status").read_text()))
 
 
-@pytest.mark.parametrize("command", ["top", "replay", "suggest", "convert", "fleet"])
+@pytest.mark.parametrize("command", ["why", "top", "replay", "suggest", "convert", "fleet"])
 def test_help_has_examples_and_the_man_page_every_flag(command):
     text = succeed(command, "--help").stdout
     assert f"Examples:\n  xrrl {command}" in text and command in succeed("--help").stdout

@@ -2,6 +2,7 @@ import json
 import subprocess
 
 from lab.knot import BUILD, Knot, Setup
+from lab.server import wait_until
 
 XRRL = BUILD / "tools/xrrl"
 
@@ -41,3 +42,12 @@ def assert_knot_accepts(sections):
     server.config.write_text(f"module:\n  - id: mod-xrrl\n    file: {module}\n{sections}")
     result = server.check_config()
     assert result.returncode == 0, result.stdout + sections[:2000]
+
+
+def ask(server, command, *arguments):
+    wait_until(server.socket.exists, 5, "the socket")
+    return succeed(command, "--socket", server.socket, *arguments).stdout
+
+
+def ask_json(server, command, *arguments):
+    return json.loads(ask(server, command, "--json", *arguments))

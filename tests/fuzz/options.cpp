@@ -1,8 +1,9 @@
 // Text decoding, whitelist files, and options set from text.
 #include "check.hpp"
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/dns/address_set.hpp"
 #include "rrl_core/limiter/rules.hpp"
-#include "rrl_core/runtime/whitelist_file.hpp"
+#include "rrl_core/runtime/whitelist_parser.hpp"
 #include "rrl_core/system/files.hpp"
 
 using namespace xrrl;
@@ -10,10 +11,11 @@ using namespace xrrl;
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size)
 {
     try {
-        const auto ranges =
-            parse_whitelist(decode_text(as_text(data, size), "list"), "list").ranges;
-        const AddressSet set(ranges);
-        for (const AddressRange &range : ranges) {
+        const ParsedWhitelist list =
+            parse_whitelist(decode_text(as_text(data, size), "list"), "list");
+        check_printable(list.first_error);
+        const AddressSet set(list.ranges);
+        for (const AddressRange &range : list.ranges) {
             check(AddressRange::parse(to_string(range)) == range);
             check(range.first.is_ipv4() != range.is_ipv4() || set.contains(range.first));
         }

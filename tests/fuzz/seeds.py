@@ -71,10 +71,14 @@ seeds = {
         "::1\n".encode("utf-16"),
         b"rate-limit 5\nwindow 2m\ndry-run on\nwhitelist [::1, 192.0.2.1]\ntable-size 9\n",
     ],
+    "request": [b"top", b"why 192.0.2.1", rb"why-json 2001:db8::1 W\065\.w.example."],
     "status": [
         b'xrrl_status_timestamp_seconds 999.5\nxrrl_passed_total{mode="enforce"} 4\n'
         b'xrrl_table_fill_ratio{buckets="2"} 0.5\n'
         b'xrrl_client_limited_total{mode="dry-run",network="::/56",name="\\\\034."} 2\n'
+        b'xrrl_zone_limited_total{mode="enforce",zone="a."} 2\n'
+        b'xrrl_recent_incident_start_timestamp_seconds{mode="enforce",rank="1"} 900\n'
+        b'xrrl_whitelist_file_errors{path="/list"} 1\n'
     ],
 }
 for target, contents in seeds.items():

@@ -1,7 +1,7 @@
 // The status file, as xrrl top reads and shows it.
 #include "check.hpp"
 #include "rrl_core/base/basics.hpp"
-#include "tools/monitor/snapshot.hpp"
+#include "tools/monitor/overview.hpp"
 
 using namespace xrrl;
 
@@ -12,7 +12,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         Snapshot earlier = later;
         earlier.written -= 2;
         // Standard output is no terminal here, so there is no colour either.
-        check_printable(render(later, &earlier, 1000, 80));
+        const Overview overview(later, &earlier, 1000);
+        check_printable(to_screen(overview, {.width = 80, .has_zone_totals = true}));
+        check_printable(to_json(overview));
     } catch (const InputError &error) {
         check_printable(error.what());
     }

@@ -109,6 +109,17 @@ def test_reloads_under_traffic_let_nothing_more_through(start):
     assert set(rounds) == {0} and full(ask([WWW] * 20, "198.18.2.2")) == 5
 
 
+def test_override_has_its_own_limit_across_a_zone_reload(start):
+    setup = Setup.with_global(FIVE)
+    setup.sections["mod-xrrl/own"] = FIVE | {"rate-limit": 9, "override": "on"}
+    setup.zones = {"example.": {"module": "mod-xrrl/own"}, "other.": {}}
+    server = start(setup)
+    assert [full(ask([wire] * 20)) for wire in (WWW, query("ns.other"))] == [9, 5]
+    server.control("-b", "-f", "zone-reload", "example.")
+    assert [full(ask([WWW] * 20, source)) for source in ("198.18.1.2", "198.18.2.2")] == [0, 9]
+    assert list(by_protocol(server)) == ["udp4-xdp"]
+
+
 def test_overload_refuses_the_costly_zone_only(start):
     setup = Setup.with_global({"overload-protection": "on", "rate-limit": 0})
     setup.zones = {"example.": {"module": "mod-onlinesign"}, "other.": {}}

@@ -1,61 +1,27 @@
-#include "tools/monitor/snapshot.hpp"
-
-#include "rrl_core/base/text.hpp"
+// The screen of `xrrl top`.
+#include "tools/monitor/overview.hpp"
 #include "tools/terminal.hpp"
 
 #include <algorithm>
-#include <array>
 
 namespace xrrl {
 namespace {
 
-// Three missed writes.
-constexpr double stale_after_seconds = 7;
-constexpr std::string_view client_metric = "xrrl_client_limited_total";
+using Group = Overview::Group;
 
-// A client keeps its count when its sample changes, as it does in the files of release 0.1.
-std::string series_of(const Sample &sample)
+std::string whole(double value)
 {
-    return sample.name + " " + sample.label("mode") + " " + sample.label("zone") + " " +
-           sample.label(sample.name == client_metric ? "network" : "limit");
+    return grouped(static_cast<std::uint64_t>(std::clamp(value, 0.0, 1e19)));
 }
 
-class Rates {
-public:
-    Rates(const Snapshot &snapshot, const Snapshot *earlier)
-    {
-        if (earlier != nullptr && snapshot.written - earlier->written > 0.1) {
-            seconds_ = snapshot.written - earlier->written;
-            for (const Sample &sample : earlier->samples) {
-                before_[series_of(sample)] = sample.value;
-            }
-        }
-    }
-
-    [[nodiscard]] bool exist() const noexcept { return seconds_ != 0; }
-
-    // "-" where there is nothing to compare with, or the server has restarted.
-    [[nodiscard]] std::string of(const Sample &sample) const
-    {
-        const auto found = before_.find(series_of(sample));
-        return found == before_.end() || found->second > sample.value
-                   ? "-"
-                   : whole((sample.value - found->second) / seconds_ + 0.5);
-    }
-
-    static std::string whole(double value)
-    {
-        return grouped(static_cast<std::uint64_t>(std::min(value, 1e19)));
-    }
-
-private:
-    double seconds_ = 0;
-    std::map<std::string, double> before_;
-};
-
-std::string marked(const Sample &sample, const std::string &text)
+std::string rate_of(const Overview::Figure &figure)
 {
-    return sample.label("mode") == "dry-run" ? text + " (dry run)" : text;
+    return figure.per_second ? whole(*figure.per_second + 0.5) : "-";
+}
+
+std::string marked(bool dry_run, const std::string &text)
+{
+    return dry_run ? text + " (dry run)" : text;
 }
 
 // From the left: a name's end tells the zone.
@@ -75,101 +41,119 @@ void shorten_names(std::vector<Row> &rows, std::size_t width)
     }
 }
 
-std::string fleet_lines(const Snapshot &snapshot)
+// There is nothing to show without a row below the heading.
+std::string table_of(std::vector<Row> rows, std::string_view alignment, const Layout &layout)
 {
-    std::map<std::string, std::map<std::string, double>> fleets;
-    for (const Sample &sample : snapshot.samples) {
-        if (sample.name.starts_with("xrrl_fleet_")) {
-            fleets[sample.label("fleet")][sample.name] = std::min(sample.value, 1e12);
-        }
-    }
-    std::string lines;
-    for (auto &[name, values] : fleets) {
-        lines += "\nFleet " + name + ": " +
-                 (values["xrrl_fleet_connected"] > 0
-                      ? Rates::whole(values["xrrl_fleet_members"]) + " members, " +
-                            Rates::whole(values["xrrl_fleet_shared_networks"]) + " networks shared"
-                      : styled(Style::red, "NOT CONNECTED, counting alone")) +
-                 "; last exchange " + decimal(values["xrrl_fleet_exchange_age_seconds"]) +
-                 " s before";
-    }
-    return lines;
+    shorten_names(rows, layout.width);
+    return rows.size() > 1 ? format_table(rows, alignment) + "\n" : "";
 }
 
-// Rates where there are two snapshots to compare, and otherwise totals.
-std::string zone_table(const Snapshot &snapshot, const Rates &rates, std::size_t width)
+std::string heading(const Overview &overview, const Layout &layout)
 {
-    constexpr std::array<std::string_view, 5> columns = {
-        "xrrl_zone_queries_total", "xrrl_zone_made_up_total", "xrrl_zone_refused_total",
-        "xrrl_zone_sent_bytes_total", "xrrl_zone_worker_ratio"};
-    std::vector<Row> rows = {{rates.exist() ? "Queries a second" : "Queries", "made-up", "refused",
-                              "bytes sent", "of a worker", "zone"}};
-    for (const Sample &sample : snapshot.samples) {
-        const auto *column = std::ranges::find(columns, sample.name);
-        if (column == columns.end()) {
-            continue;
-        }
-        const std::string zone = marked(
-            sample, sample.label("zone").empty() ? "(none, or not known)" : sample.label("zone"));
-        auto row = std::find_if(rows.begin() + 1, rows.end(),
-                                [&zone](const Row &each) { return each.back() == zone; });
-        if (row == rows.end()) {
-            row = rows.insert(row, {"-", "-", "-", "-", "-", zone});
-        }
-        (*row)[static_cast<std::size_t>(column - columns.begin())] =
-            column == &columns.back() ? decimal(std::min(sample.value, 1e4) * 100) + "%"
-            : rates.exist()           ? rates.of(sample)
-                                      : Rates::whole(sample.value);
+    std::string text = layout.socket.empty() ? "Written " + whole(overview.age) + " s ago"
+                                             : "Asked at " + printable(layout.socket);
+    for (const Group &table : overview.tables) {
+        text += "; table of " + table.labels.label("buckets") + " buckets " +
+                decimal(std::min(table.value("fill_ratio"), 1.0) * 100) + "% full";
     }
-    shorten_names(rows, width);
-    return rows.size() > 1 ? format_table(rows, "rrrrrl") + "\n" : "";
+    if (overview.is_stale) {
+        text = styled(Style::red, "STALE: " + text + ". Is the server running, and able to write?");
+    }
+    for (const Group &fleet : overview.fleets) {
+        text += "\nFleet " + fleet.labels.label("fleet") + ": " +
+                (fleet.value("connected") > 0
+                     ? whole(fleet.value("members")) + " members, " +
+                           whole(fleet.value("shared_networks")) + " networks shared"
+                     : styled(Style::red, "NOT CONNECTED, counting alone")) +
+                "; last exchange " + decimal(std::min(fleet.value("exchange_age_seconds"), 1e12)) +
+                " s before";
+    }
+    for (const Group &list : overview.whitelists) {
+        if (list.value("errors") > 0) {
+            text += "\n" + styled(Style::red, "ERROR: " + list.labels.label("error")) + "; " +
+                    whole(list.value("entries")) + " entries are in force";
+        }
+    }
+    return text + "\n\n";
+}
+
+std::string incident_table(const Overview &overview, const Layout &layout)
+{
+    std::vector<Row> rows = {
+        {"Incident", "lasted", "peak", "limited", "networks", "known", "top zone"}};
+    for (const Group &incident : overview.incidents) {
+        const double start = std::min(incident.value("start_timestamp_seconds"), 1e12);
+        const bool is_active = incident.labels.label("state") == "active";
+        rows.push_back({marked(incident.labels.label("mode") == "dry-run",
+                               local_time(static_cast<std::uint64_t>(start * 1000))),
+                        whole(incident.value("end_timestamp_seconds") - start + 0.5) +
+                            (is_active ? " s so far" : " s"),
+                        whole(incident.value("peak_rate")),
+                        whole(incident.value("slipped") + incident.value("dropped")),
+                        whole(incident.value("networks")), whole(incident.value("known_resolvers")),
+                        incident.labels.label("zone")});
+    }
+    return table_of(rows, "lrrrrrl", layout);
+}
+
+std::string counter_table(const Overview &overview)
+{
+    std::vector<Row> rows = {{"Counter", "per second", "total"}};
+    for (const auto &[name, dry_run, figure] : overview.counters) {
+        rows.push_back({marked(dry_run, name), rate_of(figure), whole(figure.total)});
+    }
+    return rows.size() > 1 ? format_table(rows, "lrr") + "\n" : "No responses yet.\n\n";
+}
+
+std::string zone_table(const Overview &overview, bool of_rates, const Layout &layout)
+{
+    std::vector<Row> rows = {{of_rates ? "Queries a second" : "Queries", "made-up", "limited",
+                              "refused", "bytes sent", "of a worker", "zone"}};
+    for (const Overview::Zone &zone : overview.zones) {
+        Row &row = rows.emplace_back();
+        for (const char *column : {"queries", "made_up", "limited", "refused", "sent_bytes"}) {
+            const auto found = zone.figures.find(column);
+            row.push_back(found == zone.figures.end() ? "-"
+                          : of_rates                  ? rate_of(found->second)
+                                                      : whole(found->second.total));
+        }
+        row.push_back(zone.worker_ratio ? decimal(std::min(*zone.worker_ratio, 1e4) * 100) + "%"
+                                        : "-");
+        row.push_back(
+            marked(zone.dry_run, zone.name.empty()
+                                     ? "(none, or not known)"
+                                     : zone.name + (zone.is_unhosted ? " (not hosted)" : "")));
+    }
+    return table_of(rows, "rrrrrrl", layout);
+}
+
+std::string client_table(const Overview &overview, const Layout &layout)
+{
+    std::vector<Row> rows = {
+        {"Limited network", "per second", "total", "last", "retries", "limit", "class", "name"}};
+    for (const Overview::Client &client : overview.clients) {
+        const double since = overview.written + overview.age - client.last_limited.value_or(0);
+        rows.push_back({marked(client.dry_run, client.network), rate_of(client.limited),
+                        whole(client.limited.total),
+                        !client.last_limited ? "-" : whole(since) + "s",
+                        !client.retries   ? "-"
+                        : *client.retries ? "yes"
+                                          : "no",
+                        client.limit, client.response_class, client.name});
+    }
+    shorten_names(rows, layout.width);
+    return rows.size() > 1 ? format_table(rows, "lrrrllll") : "Nobody has been limited of late.\n";
 }
 
 } // namespace
 
-std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now, std::size_t width)
+std::string to_screen(const Overview &overview, const Layout &layout)
 {
-    const double age = std::max(now - snapshot.written, 0.0);
-    const bool stale = age > stale_after_seconds;
-    const Rates rates(snapshot, stale ? nullptr : earlier);
-    std::string heading = "Written " + Rates::whole(age) + " s ago";
-
-    std::vector<Row> counters = {{"Counter", "per second", "total"}};
-    std::vector<Row> clients = {
-        {"Limited network", "per second", "total", "limit", "class", "name"}};
-    for (const Sample &sample : snapshot.samples) {
-        constexpr std::string_view prefix = "xrrl_";
-        constexpr std::string_view suffix = "_total";
-        if (sample.name == "xrrl_table_fill_ratio") {
-            heading += "; table of " + sample.label("buckets") + " buckets " +
-                       decimal(std::min(sample.value, 1.0) * 100) + "% full";
-        } else if (sample.name == client_metric) {
-            clients.push_back({marked(sample, sample.label("network")), rates.of(sample),
-                               Rates::whole(sample.value), sample.label("limit"),
-                               sample.label("class"), sample.label("name")});
-        } else if (sample.name.starts_with(prefix) && sample.name.ends_with(suffix) &&
-                   !sample.name.starts_with("xrrl_zone_") && sample.value > 0) {
-            // Spelled as knotc stats spells it.
-            std::string name = printable(sample.name.substr(0, sample.name.size() - suffix.size()));
-            name.erase(0, prefix.size());
-            std::ranges::replace(name, '_', '-');
-            if (const std::string limit = sample.label("limit"); !limit.empty()) {
-                name += "[" + limit + "]";
-            }
-            counters.push_back(
-                {marked(sample, name), rates.of(sample), Rates::whole(sample.value)});
-        }
-    }
-    if (stale) {
-        heading =
-            styled(Style::red, "STALE: " + heading + ". Is the server running, and able to write?");
-    }
-    shorten_names(clients, width);
-    return heading + fleet_lines(snapshot) + "\n\n" +
-           (counters.size() > 1 ? format_table(counters, "lrr") : "No responses yet.\n") + "\n" +
-           zone_table(snapshot, rates, width) +
-           (clients.size() > 1 ? format_table(clients, "lrrlll")
-                               : "Nobody has been limited of late.\n");
+    return heading(overview, layout) + incident_table(overview, layout) + counter_table(overview) +
+           (overview.has_rates ? zone_table(overview, true, layout) : "") +
+           (!overview.has_rates || layout.has_zone_totals ? zone_table(overview, false, layout)
+                                                          : "") +
+           client_table(overview, layout);
 }
 
 } // namespace xrrl

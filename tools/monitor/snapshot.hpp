@@ -25,9 +25,4 @@ struct Snapshot {
     std::vector<Sample> samples;
 };
 
-// The screen of `xrrl top`. Rates need an `earlier` snapshot, which may be null. Names are
-// shortened to fit `width`, unless that is 0.
-std::string render(const Snapshot &snapshot, const Snapshot *earlier, double now,
-                   std::size_t width);
-
 } // namespace xrrl

@@ -3,7 +3,8 @@
 #include "rrl_core/system/files.hpp"
 #include "rrl_core/system/system.hpp"
 #include "tools/commands.hpp"
-#include "tools/monitor/snapshot.hpp"
+#include "tools/monitor/overview.hpp"
+#include "tools/monitor/server.hpp"
 #include "tools/terminal.hpp"
 
 #include <csignal>
@@ -20,10 +21,17 @@ namespace {
 
 constexpr std::size_t max_file_size = 1 << 20;
 
-Snapshot read_snapshot(const std::string &path)
-{
-    return Snapshot::parse(read_text_file(path, max_file_size), path);
-}
+// One of the two is empty.
+struct Source {
+    [[nodiscard]] Snapshot read() const
+    {
+        return socket.empty() ? Snapshot::parse(read_text_file(file, max_file_size), file)
+                              : Snapshot::parse(ask_server(socket, {}), socket);
+    }
+
+    std::string file;
+    std::string socket;
+};
 
 double unix_seconds()
 {
@@ -107,30 +115,55 @@ private:
     bool on_terminal_ = isatty(STDOUT_FILENO) != 0;
 };
 
+// Rates take two snapshots. A file is written every 2 s, and not at all once its server has
+// stopped.
+Overview overview_with_rates(const Source &source)
+{
+    constexpr double longest_between_writes = 3.2;
+    const Snapshot first = source.read();
+    const double end = std::min(first.written, unix_seconds()) + longest_between_writes;
+    while (unix_seconds() < end) {
+        poll(nullptr, 0, source.socket.empty() ? 100 : 1000);
+        if (const Snapshot second = source.read(); second.written != first.written) {
+            return {second, &first, unix_seconds()};
+        }
+    }
+    return {first, nullptr, unix_seconds()};
+}
+
 } // namespace
 
 void top(const TopOptions &options)
 {
-    Snapshot latest = read_snapshot(options.path);
-    if (options.once) {
-        std::cout << render(latest, nullptr, unix_seconds(), terminal_size().ws_col);
+    const Source source{options.path, options.path.empty() && options.socket.empty()
+                                          ? find_socket()
+                                          : options.socket};
+    const auto layout = [&] {
+        return Layout{.width = terminal_size().ws_col,
+                      .has_zone_totals = options.once,
+                      .socket = source.socket};
+    };
+    if (options.once || options.json) {
+        const Overview overview = overview_with_rates(source);
+        std::cout << (options.json ? to_json(overview) : to_screen(overview, layout()));
         return;
     }
 
+    Snapshot latest = source.read();
     const Endings endings;
     const Display display;
     std::optional<Snapshot> earlier;
     do {
         std::string trouble;
         try {
-            if (Snapshot next = read_snapshot(options.path); next.written != latest.written) {
+            if (Snapshot next = source.read(); next.written != latest.written) {
                 earlier = std::exchange(latest, std::move(next));
             }
         } catch (const InputError &error) {
             trouble = styled(Style::red, error.what()) + "\n";
         }
-        display.show(trouble + render(latest, earlier ? &*earlier : nullptr, unix_seconds(),
-                                      terminal_size().ws_col));
+        display.show(trouble +
+                     to_screen({latest, earlier ? &*earlier : nullptr, unix_seconds()}, layout()));
     } while (std::cout && !endings.comes_within(1000));
 }
 

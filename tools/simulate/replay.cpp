@@ -54,9 +54,11 @@ Config config_from(const ReplayOptions &options)
         warn("fleet is left out: give the captures of all members to see their sum");
     }
     std::ranges::for_each(config.warnings(), warn);
-    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
-        std::ranges::for_each(read_whitelist(path).warnings, warn);
+    if (config.number_or_default(Option::override_global) != 0) {
+        warn("override is left out: the section is tried alone, on all zones of the capture");
+        config.set_number(Option::override_global, 0);
     }
+    check_whitelist(config);
     return config;
 }
 

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "rrl_core/base/text.hpp"
-#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/runtime/checks.hpp"
+#include "rrl_core/runtime/compiled_config.hpp"
+#include "tools/terminal.hpp"
 
 namespace xrrl {
 
@@ -15,6 +17,18 @@ inline void apply_settings(Config &config, const std::vector<std::string> &setti
             throw InputError("--set takes OPTION=VALUE, not " + in_quotes(setting));
         }
         config.set(trimmed(setting.substr(0, equals)), setting.substr(equals + 1));
+    }
+}
+
+// Unlike a server, a simulation loses nothing by refusing a bad list. Throws InputError.
+inline void check_whitelist(const Config &config)
+{
+    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
+        const ParsedWhitelist list = read_whitelist(path);
+        if (list.errors != 0) {
+            throw InputError(list.first_error);
+        }
+        std::ranges::for_each(list.warnings, warn);
     }
 }
 
@@ -52,7 +66,10 @@ private:
         const std::string path = config.path(Option::whitelist_file);
         return {.accounts =
                     std::make_shared<OwnedTables>(policy.table_size, 1, HashSecret::from_seed(1)),
-                .whitelist_file = path.empty() ? nullptr : std::make_shared<WhitelistFile>(path)};
+                .whitelist_file = path.empty()
+                                      ? nullptr
+                                      : std::make_shared<WhitelistFile>(
+                                            path, Host{[](Severity, const std::string &) {}})};
     }
 
     CompiledConfig compiled_;

@@ -99,6 +99,7 @@ Config base_config(const SuggestOptions &options)
     }
     std::ranges::for_each(base.warnings(), warn);
     check_config(base);
+    check_whitelist(base);
     return base;
 }
 

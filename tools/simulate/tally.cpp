@@ -37,12 +37,11 @@ void Tally::add(const Exchange &exchange, Decision decision, Network client_netw
     }
     ++by_limit[static_cast<std::size_t>(decision.reason)];
     add_network(networks, client_network);
-    const Incident incident(decision, exchange.query, &flow);
-    const unsigned detail = static_cast<unsigned>(flow.kind) * 2 + (incident.wildcard ? 1 : 0);
-    names.add(digest_of(incident.name, detail), [&incident] {
-        return LimitedName{incident.response_class,
-                           incident.wildcard,
-                           {incident.name.begin(), incident.name.end()}};
+    const Refusal refusal(decision, exchange.query, &flow);
+    const unsigned detail = static_cast<unsigned>(flow.kind) * 2 + (refusal.wildcard ? 1 : 0);
+    names.add(digest_of(refusal.name, detail), [&refusal] {
+        return LimitedName{
+            refusal.response_class, refusal.wildcard, {refusal.name.begin(), refusal.name.end()}};
     });
 }
 

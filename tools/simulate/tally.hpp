@@ -1,7 +1,7 @@
 // What a replay adds up.
 #pragma once
 
-#include "rrl_core/report/incident.hpp"
+#include "rrl_core/report/refusal.hpp"
 #include "tools/capture/dissector.hpp"
 #include "tools/simulate/ranking.hpp"
 

@@ -54,6 +54,46 @@ TEST(struct_from_a_later_header_is_understood)
     assert_int_equal(xrrl_admit_request(rig.limiter, &later.query, nullptr), XRRL_DROP);
 }
 
+// The sizes are written out, since sizeof would follow a struct that grows.
+TEST(struct_of_each_released_size_keeps_all_its_fields)
+{
+    // Each is in a block of its own size, so that AddressSanitizer sees a read past the end.
+    const auto of_size = [](auto whole, std::uint32_t size) {
+        whole.struct_size = size;
+        auto &bytes = make<std::vector<char>>(reinterpret_cast<char *>(&whole),
+                                              reinterpret_cast<char *>(&whole) + size);
+        return reinterpret_cast<const decltype(whole) *>(bytes.data());
+    };
+    const sockaddr_in6 client = socket_address("192.0.2.9");
+    const std::uint8_t address[] = {192, 0, 2, 9};
+    const Rig &requests = Rig::with("requests-per-second=1");
+    assert_int_equal(
+        xrrl_admit_request(requests.limiter, of_size(query_for({}, client), 32), nullptr),
+        XRRL_SEND);
+    assert_int_equal(xrrl_admit_request(
+                         requests.limiter,
+                         of_size(xrrl_query_t{.address = address, .address_size = 4}, 48), nullptr),
+                     XRRL_DROP);
+
+    // Only with query_name do missing names have flows of their own.
+    for (const auto &[size, sent] : {std::pair{48U, 6U}, {64U, 20U}}) {
+        const Rig &rig = Rig::with("recommended=on rate-limit=1");
+        unsigned total = 0;
+        for (int name = 0; name < 20; ++name) {
+            total += rig.sent(1, {.name = "example",
+                                  .kind = XRRL_NXDOMAIN,
+                                  .query_name = text("r%d.example", name),
+                                  .response_struct_size = size});
+        }
+        assert_int_equal(total, sent);
+        assert_int_equal(rig.counter("invalid-structs"), 0);
+    }
+
+    const xrrl_query_t query = query_for({}, client);
+    xrrl_decide_wire(requests.limiter, &query, nullptr, 0, of_size(xrrl_hint_t{}, 40), nullptr);
+    assert_int_equal(requests.counter("invalid-structs"), 0);
+}
+
 TEST(struct_that_is_too_small_is_counted_and_logged_once)
 {
     const Rig &rig = Rig::with("rate-limit=1 burst=1");
@@ -104,8 +144,8 @@ TEST(new_table_size_starts_empty)
 TEST(refused_configuration_changes_nothing)
 {
     Rig &rig = Rig::with("rate-limit=5 burst=1");
-    assert_contains(kept(rig.configure("rate-limit=99 whitelist-file=/no/such/file")),
-                    "/no/such/file");
+    assert_contains(kept(rig.configure("rate-limit=99 min-table-size=999999")),
+                    "min-table-size is above");
     assert_int_equal(rig.sent(20), 5);
 }
 

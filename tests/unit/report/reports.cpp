@@ -1,9 +1,11 @@
 // The log and the status file.
+#include "rrl_core/report/domain_finder.hpp"
 #include "rrl_core/report/top_clients.hpp"
 #include "rrl_core/system/files.hpp"
 #include "tests/unit/support/rig.hpp"
 
 #include <algorithm>
+#include <set>
 #include <sys/stat.h>
 
 namespace {
@@ -38,23 +40,24 @@ TEST(account_is_logged_once_while_it_stays_limited)
 TEST(ten_lines_a_period_then_how_many_were_left_out)
 {
     Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=5000");
-    limit_names(rig, "a", 25);
+    limit_names(rig, "a", 24);
     rig.now += 4999;
     xrrl_limiter_maintain(rig.limiter);
     assert_int_equal(rig.log.size(), 10);
     rig.now += 1;
     xrrl_limiter_maintain(rig.limiter);
     xrrl_limiter_maintain(rig.limiter);
-    assert_int_equal(rig.log.size(), 11);
-    assert_contains(rig.log[10].c_str(), "15 more");
-    limit_names(rig, "b", 25);
-    assert_int_equal(rig.log.size(), 21);
+    assert_int_equal(rig.log.size(), 12);
+    assert_contains(rig.log[10].c_str(), "no longer limits");
+    assert_contains(rig.log[11].c_str(), "14 more");
+    limit_names(rig, "b", 24);
+    assert_int_equal(rig.log.size(), 22);
 }
 
-TEST(log_period_zero_is_silent)
+TEST(log_period_zero_is_silent_below_an_incident)
 {
     Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
-    limit_names(rig, "a", 25);
+    limit_names(rig, "a", 24);
     rig.now += 99'000;
     xrrl_limiter_maintain(rig.limiter);
     assert_int_equal(rig.log.size(), 0);
@@ -127,11 +130,9 @@ TEST(status_file_never_replaces_a_device_or_pipe)
 TEST(heavy_networks_stand_out_among_a_million_forged_ones)
 {
     using namespace xrrl;
-    auto &top = make<TopClients>(1U);
+    auto &top = make<TopClients>();
     const auto record = [&top](std::uint32_t network) {
-        const Decision decision{
-            .verdict = Verdict::drop, .reason = Reason::error, .prefix_length = 24};
-        top.record(0, ClientSample{{decision, {.client = Address::ipv4(network << 8)}, nullptr}});
+        top.record({.network = {Address::ipv4(network << 8), 24}, .count = 1});
     };
     for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
         record(forged);
@@ -143,7 +144,7 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
     assert_int_equal(clients.size(), TopClients::shown);
     for (std::size_t rank = 0; rank < 5; ++rank) {
         assert_true(clients[rank].network.base < Address::ipv4(5 << 8));
-        assert_in_range(clients[rank].counts, 9000, 10000);
+        assert_in_range(clients[rank].count, 9000, 10000);
     }
     assert_int_equal(top.collect(3'600'000).size(), 0);
 }
@@ -173,13 +174,13 @@ TEST(end_of_limiting_is_logged_with_its_totals)
                         "no longer limits 192.0.2.0/24, after 9 s, 20 slipped and 20 dropped");
 }
 
-TEST(end_of_limiting_waits_for_room_under_the_cap)
+TEST(end_of_limiting_comes_in_time_though_the_period_has_no_lines_left)
 {
     Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=30000");
-    limit_names(rig, "a", 10);
-    for (int second = 0; second <= 30; ++second, rig.now += 1000) {
+    limit_names(rig, "a", 12);
+    for (int second = 0; second < 10; ++second, rig.now += 1000) {
         xrrl_limiter_maintain(rig.limiter);
-        assert_int_equal(rig.log.size(), second < 30 ? 10 : 11);
+        assert_int_equal(rig.log.size(), second < 5 ? 10 : 11);
     }
 }
 
@@ -191,4 +192,69 @@ TEST(listed_network_keeps_its_sample)
     status_after_upkeep(rig, path);
     rig.sent(5, {.name = "second.example"});
     assert_contains(status_after_upkeep(rig, path), "name=\"first.example.\"} 8");
+}
+
+TEST(network_shows_what_limits_it_now_beside_its_steady_labels)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 status-file=%s", path));
+    rig.sent(5, {.kind = XRRL_ERROR});
+    status_after_upkeep(rig, path);
+    rig.sent(3, {.kind = XRRL_ERROR});
+    rig.sent(701);
+    const char *status = status_after_upkeep(rig, path);
+    assert_contains(
+        status,
+        R"(xrrl_client_limited_total{mode="enforce",network="192.0.2.0/24",limit="error",class="error",name=""} 706)");
+    assert_contains(
+        status,
+        R"(xrrl_client_cause_info{mode="enforce",network="192.0.2.0/24",limit="response",class="response",name="www.example."} 1)");
+}
+
+TEST(random_names_make_no_new_series)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("bytes-per-second=1 status-file=%s", path));
+    std::set<std::string> causes;
+    for (int name = 0; name < 500; ++name) {
+        rig.sent(1, {.name = text("r%d.example", name), .response_size = 500});
+        if (name % 50 == 49) {
+            const char *cause =
+                std::strstr(status_after_upkeep(rig, path), "xrrl_client_cause_info{");
+            causes.emplace(cause, std::strchr(cause, '}'));
+        }
+    }
+    assert_int_equal(std::exchange(causes, {}).size(), 1);
+}
+
+TEST(dry_run_tells_networks_that_have_used_tcp_from_the_rest)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
+    rig.sent(5);
+    rig.sent(5, {.client = "198.51.100.1"});
+    status_after_upkeep(rig, path);
+    rig.sent(1, {.transport = XRRL_TCP});
+    const char *status = status_after_upkeep(rig, path);
+    assert_contains(status, R"(xrrl_client_retries{mode="dry-run",network="192.0.2.0/24"} 1)");
+    assert_contains(status, R"(xrrl_client_retries{mode="dry-run",network="198.51.100.0/24"} 0)");
+}
+
+TEST(domain_of_random_names_or_of_a_list_of_words_is_found_among_others)
+{
+    auto &finder = make<xrrl::DomainFinder>();
+    const auto name = [](const char *text) -> xrrl::Name {
+        return make<std::vector<std::uint8_t>>(xrrl::parse_name(text));
+    };
+    for (int round = 0; round < 400; ++round) {
+        finder.learn(name(text("r%d.x%d.gone.example", round, round)), 0);
+        finder.learn(name(text("word%d.lame.co.test", round % 10)), 0);
+        finder.learn(name(text("www.junk%d", round)), 0);
+    }
+    const auto domain_of = [&](const char *asked) {
+        return kept(xrrl::NameText(finder.domain_of(name(asked))).chars);
+    };
+    assert_string_equal(domain_of("r1.x1.gone.example"), "gone.example.");
+    assert_string_equal(domain_of("word1.lame.co.test"), "lame.co.test.");
+    assert_string_equal(domain_of("www.junk1"), "");
 }

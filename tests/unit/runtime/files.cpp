@@ -13,13 +13,12 @@ const char *entries_in(std::string_view content)
 {
     const char *path = scratch_path("list");
     write_file(path, content);
+    const auto &list = make<xrrl::ParsedWhitelist>(xrrl::read_whitelist(path));
     std::string entries;
-    const char *error = error_of([&] {
-        for (const xrrl::AddressRange &range : xrrl::read_whitelist(path).ranges) {
-            entries += to_string(range) + " ";
-        }
-    });
-    return entries.empty() ? error : kept(entries);
+    for (const xrrl::AddressRange &range : list.ranges) {
+        entries += to_string(range) + " ";
+    }
+    return kept(list.errors != 0 ? list.first_error : entries.empty() ? "no error" : entries);
 }
 
 std::string utf16(std::string_view ascii, bool big_endian)
@@ -73,11 +72,11 @@ TEST(what_is_no_ordinary_file_is_refused_at_once)
 {
     const char *pipe = scratch_path("pipe");
     assert_int_equal(mkfifo(pipe, 0600), 0);
-    assert_contains(error_of([pipe] { xrrl::read_whitelist(pipe); }), "not a regular file");
+    assert_contains(kept(xrrl::read_whitelist(pipe).first_error), "not a regular file");
     const char *huge = scratch_path("huge");
     write_file(huge, "");
     assert_int_equal(truncate(huge, (64 << 20) + 1), 0);
-    assert_contains(error_of([huge] { xrrl::read_whitelist(huge); }),
+    assert_contains(kept(xrrl::read_whitelist(huge).first_error),
                     "larger than the limit of 64 MiB");
 }
 
@@ -106,6 +105,56 @@ TEST(change_is_swapped_in_and_a_bad_one_is_logged_once)
     assert_contains(rig.log[2].c_str(), "No such file or directory; keeping the previous list");
 }
 
+TEST(start_takes_the_good_lines_of_a_bad_list_until_it_has_been_whole)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "# Monitoring\n192.0.2.3\n192.0.2.300\n192.0.2.9\n192.0.2.4 255.0.0.0\n");
+    const Rig &rig = Rig::with(text("whitelist-file=%s", path));
+    assert_contains(rig.load_log[0].c_str(), "list:3: '192.0.2.300'");
+    assert_contains(rig.load_log[0].c_str(), "; 1 more bad line; using the 2 good lines");
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+    assert_int_equal(rig.reason({"192.0.2.4"}), XRRL_REASON_WITHIN_LIMITS);
+
+    for (const auto &[content, exempt] : {std::pair{"oops\n192.0.2.5\n", "192.0.2.5"},
+                                          {"192.0.2.6\n", "192.0.2.6"},
+                                          {"oops\n192.0.2.7\n", "192.0.2.6"}}) {
+        write_file(path, content);
+        let_it_notice(rig);
+        assert_int_equal(rig.reason({exempt}), XRRL_REASON_EXEMPT);
+    }
+}
+
+TEST(start_goes_on_without_a_missing_list_and_takes_it_up_later)
+{
+    const char *path = scratch_path("list");
+    const Rig &rig = Rig::with(text("whitelist-file=%s", path));
+    assert_contains(rig.load_log[0].c_str(), "No such file or directory; limiting goes on without");
+    write_file(path, "192.0.2.9\n");
+    let_it_notice(rig);
+    assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
+    assert_int_equal(rig.log.size(), 1);
+}
+
+TEST(empty_list_gets_a_warning)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "# Nobody yet\n");
+    assert_contains(Rig::with(text("whitelist-file=%s", path)).load_log[0].c_str(),
+                    "list has no entries");
+}
+
+TEST(host_name_that_begins_with_an_address_is_a_label)
+{
+    const auto &list = make<xrrl::ParsedWhitelist>(xrrl::parse_whitelist(
+        "192.0.2.1,1.2.0.192-static.example.,a\n192.0.2.2 192.0.2.2-7.dsl.example\n"
+        "192.0.2.3,a,192.0.2.3-host\n",
+        "list"));
+    assert_true(list.ranges.size() == 3 && list.errors == 0 && list.warnings.empty());
+    assert_contains(entries_in("192.0.2.1 192.0.2.5-192.0.2.9"), "follows the entry");
+    assert_contains(entries_in("192.0.2.1 192.0.2.5-9"), "follows the entry");
+    assert_contains(entries_in("::1 ::a-::f"), "follows the entry");
+}
+
 TEST(reconfiguring_rereads_the_file)
 {
     const char *path = scratch_path("list");
@@ -121,7 +170,7 @@ TEST(old_list_outlives_the_decisions_that_may_be_reading_it)
 {
     const char *path = scratch_path("list");
     write_file(path, "192.0.2.9\n");
-    auto &file = make<xrrl::WhitelistFile>(path);
+    auto &file = make<xrrl::WhitelistFile>(path, xrrl::Host{});
     const xrrl::AddressSet *old = file.live().load();
     write_file(path, "198.51.100.1\n");
     bool waited_with_both = false;
@@ -162,9 +211,9 @@ TEST(host_bits_get_one_warning)
     const Rig &rig = Rig::with(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
     let_it_notice(rig);
     let_it_notice(rig);
-    assert_int_equal(rig.log.size(), 1);
+    assert_int_equal(rig.log.size(), 0);
     assert_contains(rig.load_log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
-    assert_contains(rig.log[0].c_str(),
+    assert_contains(rig.load_log.at(1).c_str(),
                     "list:2: '198.51.100.0/2' has host bits set; it exempts all "
                     "from 192.0.0.0 to 255.255.255.255");
 }

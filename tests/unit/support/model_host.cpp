@@ -59,7 +59,8 @@ ModelHost::ModelHost(const Machine &given)
     : machine(given),
       compiled_(
           compile(text("rate-limit=0 overload-protection=on table-size=40001 %s", machine.options),
-                  machine.udp_workers + 1, machine.seed)),
+                  machine.udp_workers + 1, machine.seed,
+                  std::make_shared<Recorder>(machine.udp_workers + 1, HashSecret::from_seed(0)))),
       dry_rules_(compiled_.rules),
       workers_(machine.udp_workers + 1, {.sockets = std::vector<Socket>(machine.addresses)}),
       processors_(machine.processors), random_(machine.seed), arrivals_(~machine.seed)
@@ -78,8 +79,10 @@ ModelHost::ModelHost(const Machine &given)
 
 void ModelHost::maintain()
 {
-    std::ranges::move(compiled_.journal.take_endings(run_ends_ / one_millisecond),
-                      std::back_inserter(log));
+    const WatchedSection section{.compiled = {std::shared_ptr<void>(), &compiled_},
+                                 .is_in_use = true};
+    monitor_.collect({&section, 1}, {.monotonic = run_ends_ / one_millisecond},
+                     {[this](Severity, const std::string &line) { log.push_back(line); }});
 }
 
 void ModelHost::wait(Millis duration)
@@ -300,8 +303,9 @@ Verdict ModelHost::pass_through_hooks(Query query)
         seen.refused += decision.reason == Reason::overload_protection ? 1U : 0U;
         seen.credited += decision.waiver == Waiver::credited ? 1U : 0U;
         seen.estimated += timing.weight;
-        compiled_.report(decision, query, &zone,
-                         [this](const char *line) { log.emplace_back(line); });
+        compiled_.report(
+            decision, query, &zone, [] { return Destination{}; },
+            [this](const char *line) { log.emplace_back(line); });
         verdict = decision.limited() && !compiled_.rules.dry_run ? decision.verdict : verdict;
     }
     return verdict;

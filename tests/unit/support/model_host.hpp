@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/runtime/compiled_config.hpp"
+#include "rrl_core/runtime/monitor.hpp"
 #include "tests/unit/support/model_load.hpp"
 #include "tests/unit/support/rig.hpp"
 
@@ -123,6 +124,7 @@ private:
     [[nodiscard]] const Worker &worker() const { return workers_[processor_->running]; }
 
     xrrl::CompiledConfig compiled_;
+    xrrl::Monitor monitor_;
     xrrl::Rules dry_rules_;
     std::deque<xrrl::Limiter> limiters_;
     std::deque<Load> loads_;

@@ -173,3 +173,10 @@ std::uint64_t Rig::counter(const char *name) const
     assert_int_equal(xrrl_counter(limiter, name, &value), XRRL_OK);
     return value;
 }
+
+const char *Rig::why(const char *client, const char *name, std::uint32_t flags) const
+{
+    std::vector<char> answer(XRRL_WHY_SIZE);
+    xrrl_why(limiter, client, name, flags, answer.data(), answer.size());
+    return kept(answer.data());
+}

@@ -55,6 +55,9 @@ public:
     void work(const Ask &ask, std::uint64_t microseconds) const;
     // A letter for each verdict: Sent, Dropped, Truncated, Badcookie, Unchanged.
     [[nodiscard]] const char *pattern(unsigned count, const Ask &ask = {}) const;
+    // What xrrl_why() writes, be it an answer or an error.
+    [[nodiscard]] const char *why(const char *client = "192.0.2.9", const char *name = nullptr,
+                                  std::uint32_t flags = 0) const;
     [[nodiscard]] std::uint64_t counter(const char *name) const;
 
     std::atomic<std::uint64_t> now{1'000'250};

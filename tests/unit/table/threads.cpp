@@ -195,3 +195,35 @@ TEST(fleets_sample_can_be_drained_while_workers_add_to_it)
     };
     assert_int_equal(on_threads(thread_count, torn_samples), 0);
 }
+
+TEST(collector_loses_nothing_while_it_is_drained)
+{
+    using namespace xrrl;
+    using Counts = Collector<std::uint64_t, 1>;
+    auto &collector = make<Counts>(thread_count, 1U << 20);
+    const auto drained = [&collector] {
+        unsigned sum = 0;
+        for (const auto &[count, names] : collector.drain()) {
+            sum += names[0].size() == 1 ? static_cast<unsigned>(count) : 0;
+        }
+        return sum;
+    };
+    const auto count_or_drain = [&](unsigned thread) {
+        static constexpr std::uint8_t root[] = {0};
+        unsigned sum = 0;
+        for (std::uint64_t round = 0; round < (thread == 0 ? 500 : 50000); ++round) {
+            collector.note(
+                thread, [round](Counts::Room) { return scramble(round % 100); },
+                [](Counts::Names &names) {
+                    names[0] = root;
+                    return std::uint64_t{0};
+                },
+                [](std::uint64_t &count) { ++count; });
+            sum += thread == 0 ? drained() : 0;
+        }
+        return sum;
+    };
+    const unsigned meanwhile = on_threads(thread_count, count_or_drain);
+    assert_int_equal(meanwhile + drained(), 500 + (thread_count - 1) * 50000);
+    assert_false(collector.take_overflow());
+}

@@ -5,10 +5,10 @@
 
 namespace xrrl {
 
-struct Incident {
+struct Refusal {
     // `flow` is null where the query was refused before there was a response. For an overload it
     // has only the zone's name.
-    Incident(Decision decision, const Query &query, const Flow *flow) noexcept
+    Refusal(Decision decision, const Query &query, const Flow *flow) noexcept
         : network(Network::around(query.client, decision.prefix_length)), limit(decision.reason)
     {
         if (flow != nullptr) {

@@ -1,0 +1,83 @@
+#include "rrl_core/limiter/budgets.hpp"
+
+#include "rrl_core/limiter/account_keys.hpp"
+
+namespace xrrl {
+namespace {
+
+Budget read_account(const Limiter &limiter, const Query &query, Reason limit, BucketRef ref,
+                    const Prefix &prefix, const Allowance &allowance) noexcept
+{
+    const Instant now(query.now);
+    const Bucket *bucket = Table::find(ref);
+    const std::uint64_t used = limiter.tables.table.used(ref, allowance, now).value_or(0);
+    return {.limit = limit,
+            .network = Network::around(query.client, prefix.length),
+            .rate = allowance.rate,
+            .capacity = allowance.capacity,
+            .left = static_cast<std::int64_t>(allowance.capacity - used),
+            .is_refusing = bucket != nullptr && bucket->is_held(bucket->owner(), now)};
+}
+
+} // namespace
+
+std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &commons,
+                                   const Query &query)
+{
+    std::vector<Budget> budgets;
+    const Limiter &lender = *commons.budget;
+    const AccountKeys byte_keys = AccountKeys::of(lender, query);
+    for (std::size_t index = 0; index < byte_keys.family.bytes.size(); ++index) {
+        const Rung &rung = byte_keys.family.bytes[index];
+        budgets.push_back(read_account(lender, query, Reason::bytes_per_second,
+                                       byte_keys.bytes(index), rung.prefix, rung.allowance));
+    }
+    if (const Rung &total = lender.rules.total; total.allowance.rate != 0) {
+        budgets.push_back(read_account(lender, query, Reason::total_bytes_per_second,
+                                       lender.tables.table.locate(AccountKeys::total(lender)),
+                                       total.prefix, total.allowance));
+    }
+
+    const AccountKeys keys = AccountKeys::of(limiter, query);
+    const auto add = [&](Reason limit, const Prefix &prefix, const Allowance &allowance) {
+        if (allowance.rate != 0) {
+            budgets.push_back(read_account(limiter, query, limit,
+                                           limiter.tables.table.locate(keys.network(limit, prefix)),
+                                           prefix, allowance));
+        }
+    };
+    const Rules &rules = limiter.rules;
+    add(Reason::all_per_second, keys.family.client, rules.with_debt(rules.limits.all));
+    add(Reason::requests_per_second, keys.family.client, rules.with_debt(rules.limits.requests));
+    for (const Rung &rung : keys.family.address) {
+        add(Reason::address_rate_limit, rung.prefix, rung.allowance);
+    }
+    for (const Rung &rung : keys.family.time) {
+        add(Reason::time_rate_limit, rung.prefix, rung.allowance);
+    }
+    return budgets;
+}
+
+std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, const Flow &flow,
+                                  Name query_name) noexcept
+{
+    const Allowance &allowance = limiter.rules.flow[static_cast<std::size_t>(flow.kind)];
+    if (allowance.rate == 0) {
+        return std::nullopt;
+    }
+    const AccountKeys keys = AccountKeys::of(limiter, query);
+    return read_account(limiter, query, limit_of(flow.kind),
+                        limiter.tables.table.locate(keys.flow(flow, query_name)),
+                        keys.family.client, allowance);
+}
+
+std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Query &query) noexcept
+{
+    if (commons.retry_credit == 0) {
+        return std::nullopt;
+    }
+    return commons.server->tables.credits.standing(
+        {.key = AccountKeys::of(*commons.server, query).credit(), .now = query.now});
+}
+
+} // namespace xrrl

@@ -1,0 +1,31 @@
+// Reads what is left in a client's accounts, and changes none.
+#pragma once
+
+#include "rrl_core/limiter/limiter.hpp"
+
+namespace xrrl {
+
+struct Budget {
+    Reason limit;
+    // The length is 0 for the server's total.
+    Network network;
+    std::uint64_t rate;
+    std::uint64_t capacity;
+    // It is negative in debt.
+    std::int64_t left;
+    // It has just refused, or has not yet paid its debt.
+    bool is_refusing;
+};
+
+// The accounts that any query of this client is charged to.
+std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &commons,
+                                   const Query &query);
+
+// The result is empty if the flow's class has no limit.
+std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, const Flow &flow,
+                                  Name query_name) noexcept;
+
+// The result is empty without retry-credit.
+std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Query &query) noexcept;
+
+} // namespace xrrl

@@ -1,0 +1,56 @@
+#include "rrl_core/runtime/checks.hpp"
+
+#include "rrl_core/base/text.hpp"
+#include "rrl_core/fleet/fleet.hpp"
+#include "rrl_core/runtime/whitelist_parser.hpp"
+#include "rrl_core/system/files.hpp"
+#include "rrl_core/system/system.hpp"
+#include "rrl_core/table/bucket.hpp"
+
+namespace xrrl {
+namespace {
+
+void check_ca_file(const std::string &path)
+{
+    try {
+        if (!path.empty() &&
+            read_text_file(path, 4 << 20).find("BEGIN CERTIFICATE") == std::string::npos) {
+            throw InputError(printable(path) + ": holds no certificate in PEM format");
+        }
+    } catch (const InputError &error) {
+        throw InputError(std::string("fleet-ca-file ") + error.what());
+    }
+}
+
+} // namespace
+
+Policy check_config(const Config &config)
+{
+    Policy policy(config);
+    const std::uint64_t needed = std::uint64_t{policy.table_size} * sizeof(Bucket);
+    if (const std::uint64_t limit = memory_limit_bytes(); needed > limit) {
+        throw InputError("table-size needs " + mebibytes(needed) + " but this machine has " +
+                         mebibytes(limit) + "; lower it");
+    }
+    if (const auto fleet = config.fleet()) {
+        find_store_dialer();
+        read_password(*fleet);
+        check_ca_file(fleet->ca_file);
+    }
+    return policy;
+}
+
+void check_whitelist_file(const Config &config, const decltype(Host::log) &log)
+{
+    const std::string path = config.path(Option::whitelist_file);
+    const std::string error = path.empty() ? "" : read_whitelist(path).first_error;
+    if (error.empty()) {
+        return;
+    }
+    if (!is_started_by_systemd()) {
+        throw InputError(error);
+    }
+    log(Severity::warning, error);
+}
+
+} // namespace xrrl

@@ -1,0 +1,30 @@
+// Which sections judge the queries for a name. Only the host knows.
+#pragma once
+
+#include "rrl_core/runtime/compiled_config.hpp"
+
+namespace xrrl {
+
+struct Route {
+    struct Section {
+        // As the host's configuration spells it.
+        std::string name;
+        bool is_global;
+        const CompiledConfig &compiled;
+        const Limiter &limiter;
+        Commons commons;
+        // For an override, the global section whose commons it borrows.
+        const CompiledConfig *lender = nullptr;
+    };
+
+    // This is empty if the name is not known to be in any zone.
+    Name zone;
+    std::vector<Section> sections;
+    // Some zones have sections of their own, which apply only to their names.
+    bool depends_on_name = false;
+};
+
+// Calls `use` once, and keeps the sections alive meanwhile. The name is in lower case, or empty.
+using Router = std::function<void(Name name, const std::function<void(const Route &)> &use)>;
+
+} // namespace xrrl

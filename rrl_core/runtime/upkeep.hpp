@@ -1,0 +1,37 @@
+// All that a host does off the packet path: files, reports and the socket.
+#pragma once
+
+#include "rrl_core/runtime/registry.hpp"
+#include "rrl_core/runtime/request.hpp"
+#include "rrl_core/runtime/route.hpp"
+#include "rrl_core/runtime/sockets.hpp"
+
+namespace xrrl {
+
+// It is for one thread at a time, and holds the registry's lock only for moments. So neither a slow
+// disk nor a client holds up a reload.
+class Upkeep {
+public:
+    // Borrows the registry.
+    explicit Upkeep(Registry &registry) noexcept : registry_(registry) {}
+
+    // At least once a second. Rereads whitelist files, writes status files and logs what has come
+    // up.
+    void maintain(Millis now, const Host &host);
+    // The part of that which takes over what the workers have counted and recorded.
+    void collect(Millis now, const Host &host);
+    // As often. `default_socket` applies unless a section names the option.
+    void open_sockets(Millis now, const Host &host, const std::string &default_socket = {});
+
+    // Answers the sockets' clients as far as that needs no waiting.
+    void serve(Millis now, const Host &host, const Router &router);
+    std::string answer(const Request &request, Millis now, const Host &host, const Router &router);
+
+    Sockets sockets;
+
+private:
+    Registry &registry_;
+    Monitor monitor_;
+};
+
+} // namespace xrrl

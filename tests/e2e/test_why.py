@@ -1,0 +1,204 @@
+"""xrrl why, incidents and the socket, with no settings."""
+
+import random
+import re
+import signal
+import socket
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from helpers import FIVE, WWW, over_tcp
+from tool import ask, ask_json, refusal, succeed
+
+from lab import query as q
+from lab.knot import Setup
+from lab.namespace import own_network
+from lab.query import query
+from lab.server import wait_until
+from lab.traffic import burst
+
+BIG = query("big.example", q.TXT)
+
+
+@pytest.fixture
+def bare(start):
+    return start(Setup(global_modules=["mod-xrrl"]))
+
+
+def connect(server):
+    wait_until(server.socket.exists, 5, "the socket")
+    client = socket.socket(socket.AF_UNIX)
+    client.settimeout(10)
+    client.connect(str(server.socket))
+    return client
+
+
+def test_quiet_resolver_is_explained_beside_30_louder_networks(bare):
+    burst(bare.port, [WWW] * 21000, [f"127.9.{number}.1" for number in range(30)])
+    limited = burst(bare.port, [WWW] * 400).slipped
+    why = ask_json(bare, "why", "127.1.0.1")
+    assert (why["limited"], why["option"], why["network"]) == (True, "rate-limit", "127.1.0.0/24")
+    (last,) = why["history"]
+    assert (last["slipped"], last["name"], last["times"]) == (limited, "www.example.", 1)
+    assert abs(last["end"] - time.time()) < 10 and not why["known"]
+    assert over_tcp(bare, 1) == 1
+    text = ask(bare, "why", "127.1.0.1", "WWW.example")
+    assert "It retries, and has" in text and "Section mod-xrrl, global" in text
+    assert "is in the zone example., which is not overloaded" in text
+    assert ask(bare, "why", "127.2.0.1").endswith("\nNothing is wrong.\n")
+
+
+def test_name_finds_its_section(start):
+    sections = {
+        "mod-xrrl/main": {"recommended": "on", "whitelist": "127.2.0.0/16"},
+        "mod-xrrl/loose": {"override": "on"},
+        "mod-xrrl/tight": FIVE,
+    }
+    zones = {"example.": {"module": "mod-xrrl/loose"}, "other.": {"module": "mod-xrrl/tight"}}
+    server = start(Setup(sections, ["mod-xrrl/main"], zones | {"sub.example.": {}}))
+    burst(server.port, [query("ns.other")] * 9)
+
+    def names(*arguments):
+        return [each["name"][9:] for each in ask_json(server, "why", *arguments)["sections"]]
+
+    assert names("::1") == names("::1", "a.sub.example") == names("::1", "a.test") == ["main"]
+    assert names("::1", "a.b.example") == ["loose"]
+    assert names("::1", "other") == names("127.1.0.1") == ["main", "tight"]
+    assert ask_json(server, "why", "127.1.0.1")["limited"]
+    assert not ask_json(server, "why", "127.1.0.1", "www.example")["limited"]
+    assert "whitelisted by 127.2.0.0/16" in ask(server, "why", "127.2.0.1", "example")
+
+
+def test_last_10000_networks_are_remembered(start):
+    server = start(FIVE | {"rate-limit": 1, "whitelist": "127.255.0.0/16"})
+    sources = [f"127.{1 + number // 250}.{number % 250}.1" for number in range(10000)]
+    burst(server.port, [WWW] * 20000, [source for source in sources for _ in range(2)])
+    answers = [ask_json(server, "why", source) for source in sources[::999]]
+    assert all(why["history"] and why["history_complete"] for why in answers)
+
+
+def test_flood_in_the_name_of_200_networks_leaves_one_summary(start):
+    server = start(FIVE | {"log-period": 0, "slip": 2, "whitelist": "127.255.0.0/16"})
+    sources = [f"127.3.{number}.1" for number in range(200)]
+    assert over_tcp(server, 1, sources[7]) == 1
+    burst(server.port, [BIG] * 5000, sources)
+    top = ask_json(server, "top")
+    assert top["incidents"][0]["active"] and server.log().count("incident has begun") == 1
+    assert [(zone["zone"], zone["limited"]["total"]) for zone in top["zones"]] == [
+        ("example.", 4000)
+    ]
+    server.wait_for_log("incident is over", 25)
+    counters = server.counters()
+    assert (
+        f"{counters['slipped']} slipped and {counters['dropped']} dropped, "
+        f"{counters['saved-bytes']} bytes saved, about 200 networks, 1 known resolver limited, "
+        "top zone example., top name big.example.\n"
+    ) in server.log()
+    assert re.search(r" s +[\d,]+ +4,000 +200 +1 +example\.", ask(server, "top", "--once"))
+
+
+@pytest.mark.parametrize("options", [{"recommended": "on"}, FIVE], ids=["recommended", "named"])
+def test_flooded_domain_that_is_not_hosted_is_named(start, options):
+    server = start(options)
+    burst(server.port, [query(f"r{number}.gone.test") for number in range(3000)])
+    zone = ask_json(server, "top")["zones"][0]
+    assert (zone["zone"], zone["unhosted"]) == ("gone.test.", True)
+    assert zone["limited"]["total"] > 2000
+    assert "gone.test. (not hosted)" in ask(server, "top", "--once")
+
+
+def test_socket_is_like_knots_own_and_goes_with_the_server(bare):
+    connect(bare).close()
+    own, knots = bare.socket.stat(), (bare.folder / "knot.sock").stat()
+    assert (own.st_mode, own.st_uid, own.st_gid) == (knots.st_mode, knots.st_uid, knots.st_gid)
+    assert bare.stop() == 0 and not bare.socket.exists()
+    assert "is the server running?" in refusal("why", "::1", "--socket", bare.socket)
+
+
+def test_tool_finds_the_one_server_by_itself(start):
+    with own_network():
+        assert "no server with xrrl" in refusal("why", "::1")
+        wait_until(start(FIVE).socket.exists, 5, "the socket")
+        assert "Nothing is wrong" in succeed("why", "::1").stdout
+        assert "Nobody has been limited" in succeed("top", "--once").stdout
+        wait_until(start(FIVE).socket.exists, 5, "the second socket")
+        assert "several servers" in refusal("top")
+
+
+def test_option_moves_the_socket_or_turns_it_off(start, tmp_path):
+    server, moved = start(FIVE), tmp_path / "moved.sock"
+    for value, present in ((moved, [False, True]), ("off", [False, False]), (None, [True, False])):
+        server.setup.sections["mod-xrrl/main"] = FIVE | ({"socket": value} if value else {})
+        server.reload()
+        wait_until(lambda: [server.socket.exists(), moved.exists()] == present, 5, str(value))
+
+
+def test_stale_socket_is_replaced_and_a_live_one_never(start):
+    first = start(FIVE)
+    connect(first).close()
+    second = start(FIVE | {"rate-limit": 7, "socket": first.socket})
+    second.wait_for_log("another server listens there")
+    assert burst(second.port, [WWW] * 9).full == 7 and "refilled by 5" in ask(first, "why", "::1")
+    first.process.kill()
+    assert first.stop() == -signal.SIGKILL
+    second.wait_for_log(": listening")
+    assert "refilled by 7" in ask(first, "why", "::1") and second.log().count("another") == 1
+
+
+def test_slow_silent_and_rubbish_clients_hold_nothing_up(start, stack, tmp_path):
+    status = tmp_path / "status"
+    server = start(FIVE | {"status-file": status})
+    chance, end = random.Random(1), time.monotonic() + 30
+
+    def pester():
+        while time.monotonic() < end:
+            try:
+                with connect(server) as client:
+                    client.send(chance.choice([b"top\n", chance.randbytes(9000), b"why ::1 a\n"]))
+            except OSError:
+                pass
+
+    with ThreadPoolExecutor() as pool:
+        pestering = pool.submit(pester)
+        for _ in range(40):
+            stack.enter_context(connect(server))
+        server.reload()
+        assert burst(server.port, [WWW] * 25).full == 5
+        line = 'xrrl_slipped_total{mode="enforce"} 20'
+        wait_until(lambda: status.exists() and line in status.read_text(), 5, "the status file")
+        assert ask_json(server, "why", "127.1.0.1")["limited"]
+        server.process.terminate()
+        try:
+            assert server.process.wait(4) == 0
+        finally:
+            end = 0
+        pestering.exception()
+
+
+def test_bad_arguments_are_refused_before_any_server_is_asked():
+    assert "'192.0.2.0/24' is no IP address" in refusal("why", "192.0.2.0/24")
+    assert "is no domain name" in refusal("why", "::1", "a..b")
+
+
+def test_reply_of_something_else_stays_text(tmp_path):
+    with socket.socket(socket.AF_UNIX) as listener, ThreadPoolExecutor() as pool:
+        listener.bind(str(tmp_path / "other"))
+        listener.listen()
+        listener.settimeout(10)
+        asking = pool.submit(succeed, "why", "::1", "--socket", tmp_path / "other")
+        with listener.accept()[0] as client:
+            client.recv(99)
+            client.send(b"ok\n\x1b[2J\n")
+        assert asking.result().stdout == "\\x1b[2J\n"
+
+
+def test_status_file_has_the_incident_and_passes_promtool(start, tmp_path):
+    status = tmp_path / "status"
+    burst(start(FIVE | {"status-file": status}).port, [WWW] * 300)
+    line = 'xrrl_incident_active{mode="enforce"} 1'
+    wait_until(lambda: status.exists() and line in status.read_text(), 10, "the incident")
+    text = status.read_text()
+    assert 'xrrl_incidents_total{mode="enforce"} 1' in text
+    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)

@@ -1,0 +1,131 @@
+// One summary for each incident.
+#include "rrl_core/dns/hash.hpp"
+#include "rrl_core/report/estimates.hpp"
+#include "tests/unit/support/rig.hpp"
+
+#include <cstring>
+
+namespace {
+
+// All but each second's first response of a network are limited, and only incidents are logged.
+constexpr const char *options = "rate-limit=1 burst=1 slip=1 log-period=0";
+
+struct Flood {
+    unsigned seconds = 1;
+    unsigned networks = 0;
+    unsigned limited_each = 0;
+};
+
+void play(Rig &rig, Flood flood)
+{
+    for (unsigned second = 0; second < flood.seconds; ++second) {
+        for (unsigned network = 0; network < flood.networks; ++network) {
+            rig.sent(flood.limited_each + 1,
+                     {.client = text("10.%u.%u.1", network / 256, network % 256),
+                      .name = "Flooded.example",
+                      .kind = XRRL_NXDOMAIN,
+                      .response_size = 140});
+        }
+        rig.now += 1000;
+        xrrl_limiter_maintain(rig.limiter);
+    }
+}
+
+} // namespace
+
+TEST(flood_has_one_beginning_and_one_summary_whatever_log_period_says)
+{
+    Rig &rig = Rig::with(options);
+    rig.sent(1, {.client = "10.0.7.1", .transport = XRRL_TCP});
+    play(rig, {.seconds = 3, .networks = 200, .limited_each = 5});
+    play(rig, {.seconds = 1, .networks = 200, .limited_each = 20});
+    play(rig, {.seconds = 13});
+    assert_int_equal(rig.log.size(), 1);
+    assert_contains(rig.log[0].c_str(), "incident has begun");
+    play(rig, {.seconds = 1});
+    assert_int_equal(rig.log.size(), 2);
+    assert_contains(rig.log[1].c_str(), "incident is over: from 2");
+    assert_contains(
+        rig.log[1].c_str(),
+        " s, peak 4000 a second, 7000 slipped and 0 dropped, 700000 bytes saved, about 200 "
+        "networks, "
+        "1 known resolver limited, top zone flooded.example., top name flooded.example.");
+    assert_contains(rig.log[1].c_str(), ", 3 s, ");
+    play(rig, {.seconds = 60});
+    assert_int_equal(rig.log.size(), 2);
+}
+
+TEST(pulses_make_one_incident_and_a_long_pause_two)
+{
+    Rig &rig = Rig::with(options);
+    for (int pulse = 0; pulse < 6; ++pulse) {
+        play(rig, {.networks = 1, .limited_each = 500});
+        play(rig, {.seconds = 12});
+    }
+    play(rig, {.seconds = 10});
+    assert_int_equal(rig.log.size(), 2);
+    assert_contains(rig.log[1].c_str(), ", 65 s, peak 500 a second, 3000 slipped");
+    play(rig, {.networks = 1, .limited_each = 100});
+    play(rig, {.seconds = 20});
+    assert_int_equal(rig.log.size(), 4);
+    assert_contains(rig.log[3].c_str(), ", 0 s, peak 100 a second, 100 slipped");
+}
+
+TEST(trickle_neither_begins_an_incident_nor_keeps_one_open)
+{
+    Rig &rig = Rig::with(options);
+    play(rig, {.seconds = 100, .networks = 7, .limited_each = 7});
+    assert_int_equal(rig.log.size(), 0);
+    play(rig, {.networks = 1, .limited_each = 1000});
+    play(rig, {.seconds = 17, .networks = 7, .limited_each = 7});
+    assert_int_equal(rig.log.size(), 2);
+}
+
+TEST(dry_run_says_so)
+{
+    Rig &rig = Rig::with(text("%s dry-run=on", options));
+    play(rig, {.networks = 1, .limited_each = 500});
+    play(rig, {.seconds = 20});
+    assert_contains(rig.log.at(0).c_str(), "dry run: incident has begun");
+    assert_contains(rig.log.at(1).c_str(), "dry run: incident is over");
+}
+
+TEST(totals_are_exact_where_there_are_too_many_networks_to_record)
+{
+    Rig &rig = Rig::with(options);
+    play(rig, {.networks = 60'000, .limited_each = 1});
+    play(rig, {.seconds = 20});
+    assert_contains(rig.log.at(1).c_str(), text(" %lu slipped", rig.counter("slipped")));
+    assert_contains(rig.why("203.0.113.1"), "The memory reaches back no further");
+}
+
+TEST(incident_outlasts_a_change_of_configuration)
+{
+    Rig &rig = Rig::with(options);
+    play(rig, {.networks = 1, .limited_each = 500});
+    rig.sent(101);
+    rig.configure(text("%s window=0", options));
+    play(rig, {.networks = 1, .limited_each = 500});
+    play(rig, {.seconds = 20});
+    assert_int_equal(rig.log.size(), 2);
+    assert_contains(rig.log[1].c_str(), "1100 slipped");
+}
+
+TEST(distinct_count_is_exact_for_few_and_close_for_many)
+{
+    auto &distinct = make<xrrl::DistinctCount>();
+    for (std::uint64_t item = 0; item < 200'000; ++item) {
+        distinct.add(xrrl::scramble(item / 2));
+        assert_true(item != 3999 || distinct.count() == 2000);
+    }
+    assert_in_range(distinct.count(), 94'000, 106'000);
+}
+
+TEST(most_frequent_text_stands_out_among_many)
+{
+    auto &frequent = make<xrrl::MostFrequent>();
+    for (int item = 0; item < 20'000; ++item) {
+        frequent.add(item % 20 == 0 ? "often" : std::to_string(item), 1);
+    }
+    assert_string_equal(kept(frequent.top()), "often");
+}

@@ -1,0 +1,164 @@
+// What `xrrl why` says.
+#include "rrl_core/runtime/request.hpp"
+#include "tests/unit/support/rig.hpp"
+
+#include <cstring>
+
+TEST(nothing_is_wrong_with_a_client_that_was_never_limited)
+{
+    const Rig &rig = Rig::with("");
+    const char *answer = rig.why();
+    assert_contains(answer, "192.0.2.9 is not limited now.\n");
+    assert_contains(answer, "bytes-per-second for 192.0.0.0/16: ");
+    assert_contains(answer, "It is not known");
+    assert_contains(answer, ", when xrrl started.\nNothing is wrong.\n");
+}
+
+TEST(quiet_client_is_explained_beside_louder_ones)
+{
+    Rig &rig = Rig::with("");
+    for (int network = 0; network < 30; ++network) {
+        rig.sent(3000, {.client = text("10.0.%d.1", network)});
+    }
+    assert_int_equal(rig.sent(400), 300);
+    const char *answer = rig.why();
+    assert_contains(answer, "192.0.2.9 is limited now by rate-limit, as part of 192.0.2.0/24.\n");
+    assert_contains(
+        answer,
+        "rate-limit for 192.0.2.0/24 and www.example. A: 0 left of 300, refilled by 50 a second");
+    assert_contains(answer, "100 slipped and 0 dropped.\n  That was by rate-limit, for "
+                            "www.example. A; it has happened 1 time.");
+    assert_contains(answer, "probably forged");
+
+    rig.now += 3'600'000;
+    answer = rig.why();
+    assert_contains(answer, "is not limited now");
+    assert_contains(answer, "60 min ago");
+    assert_contains(answer, "Nothing is wrong now");
+    rig.sent(350);
+    assert_contains(rig.why(), "50 slipped and 0 dropped.\n  That was by rate-limit, for "
+                               "www.example. A; it has happened 2 times.");
+}
+
+TEST(wider_network_is_named_where_that_refused)
+{
+    const Rig &rig = Rig::with("bytes-per-second=1000 burst=1");
+    for (int network = 0; network < 16; ++network) {
+        rig.sent(1, {.client = text("192.0.%d.9", 15 - network), .response_size = 1000});
+    }
+    assert_contains(rig.why(), "limited now by bytes-per-second, as part of 192.0.0.0/20.");
+}
+
+TEST(neighbour_of_a_limited_address_is_not_limited)
+{
+    const Rig &rig = Rig::with("address-rate-limit=1");
+    rig.sent(9);
+    assert_contains(rig.why(), "limited now by address-rate-limit, as part of 192.0.2.9/32.");
+    assert_contains(rig.why("192.0.2.10"), "is not limited now");
+}
+
+TEST(client_in_debt_is_limited_after_the_flood_has_ended)
+{
+    Rig &rig = Rig::with("responses-per-second=5");
+    rig.sent(200);
+    rig.now += 5000;
+    assert_contains(rig.why(), "is limited now by responses-per-second");
+    assert_contains(rig.why(), "in debt by 50");
+    rig.now += 11'000;
+    assert_contains(rig.why(), "is not limited now");
+}
+
+TEST(retry_shows_as_credit)
+{
+    Rig &rig = Rig::with("");
+    rig.sent(1, {.transport = XRRL_TCP, .response_size = 100});
+    rig.now += 3000;
+    assert_contains(rig.why(),
+                    "It is known: it used TCP, TLS or QUIC 3 s ago. It retries, and has ");
+    assert_contains(rig.why("192.0.2.10"), "It is not known");
+    assert_contains(Rig::with("rate-limit=5").why(), "retry-credit is off");
+}
+
+TEST(whitelist_entry_is_named)
+{
+    const char *path = scratch_path("list");
+    write_file(path, "# Ours\n::/0\n198.51.100.0/24 office\n");
+    const Rig &rig = Rig::with(text("whitelist=192.0.2.8/30 whitelist-file=%s", path));
+    assert_contains(rig.why(), "whitelisted by 192.0.2.8/30 in whitelist.");
+    assert_contains(rig.why("198.51.100.1"), text("by 198.51.100.0/24 in %s, line 3.", path));
+    assert_contains(rig.why("203.0.113.1"), "not whitelisted");
+}
+
+TEST(dry_run_only_would_limit)
+{
+    const Rig &rig = Rig::with("rate-limit=1 dry-run=on");
+    rig.sent(9);
+    assert_contains(rig.why(), "would be limited now, but for the dry run");
+    assert_contains(rig.why("192.0.2.9", nullptr, XRRL_WHY_JSON),
+                    R"("limited": false, "would_be_limited": true)");
+}
+
+TEST(asking_changes_no_account)
+{
+    const char *options = "recommended=on rate-limit=2 all-per-second=9 address-rate-limit=7 "
+                          "total-bytes-per-second=9000 slip=3";
+    Rig &asked = Rig::with(options);
+    Rig &left_alone = Rig::with(options);
+    for (int round = 0; round < 40; ++round, asked.now += 300, left_alone.now += 300) {
+        assert_contains(asked.why("192.0.2.9", "www.example"), "Section");
+        assert_int_equal(asked.sent(5, {.response_size = 900}),
+                         left_alone.sent(5, {.response_size = 900}));
+    }
+    assert_int_not_equal(asked.counter("dropped"), 0);
+}
+
+TEST(last_10000_networks_are_remembered_and_the_loss_of_older_ones_is_told)
+{
+    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
+    const auto client = [](unsigned number) {
+        return text("10.%u.%u.1", number / 256, number % 256);
+    };
+    for (unsigned number = 0; number < 20'000; ++number) {
+        rig.sent(3, {.client = client(number)});
+        if (number % 10'000 == 9999) {
+            assert_contains(rig.why(client(number - 9999)), "was last limited");
+            assert_true((std::strstr(rig.why(), "reaches back no further") != nullptr) ==
+                        (number > 10'000));
+            rig.now += 1000;
+        }
+    }
+    assert_contains(rig.why(client(0)), "reaches back no further");
+}
+
+TEST(hostile_name_stays_text_in_an_answer)
+{
+    const Rig &rig = Rig::with("rate-limit=1");
+    rig.sent(9, {.name = "\"\\\n\x1b"});
+    assert_contains(rig.why(), R"(for \034\092\010\027. A)");
+    assert_contains(rig.why("192.0.2.9", "\x1b", XRRL_WHY_JSON), R"("name": "\\027.")");
+}
+
+TEST(bad_question_gets_its_cause)
+{
+    const Rig &rig = Rig::with("");
+    assert_string_equal(rig.why("192.0.2.0/24"), "'192.0.2.0/24' is no IP address");
+    assert_contains(rig.why("::1", "a..b"), "a label takes 1 to 63 bytes");
+    assert_contains(rig.why("::1", "a\\256"), "an escape is");
+    assert_contains(rig.why("::1", text("%063d.%063d.%063d.%062d", 0, 0, 0, 0)), "over 255 bytes");
+    assert_contains(rig.why("::1", text("%063d.%063d.%063d.%061d", 0, 0, 0, 0)),
+                    "Nothing is wrong");
+    std::array<char, 40> little{};
+    assert_int_equal(xrrl_why(rig.limiter, "::1", nullptr, 0, little.data(), little.size()),
+                     XRRL_ERR_INVALID);
+    assert_contains(little.data(), "the answer needs");
+    assert_int_equal(xrrl_why(nullptr, "::1", nullptr, 0, nullptr, 9), XRRL_ERR_INVALID);
+}
+
+TEST(request_reads_back_as_it_was_written)
+{
+    for (const char *line :
+         {"top", "why 192.0.2.1", "why-json 2001:db8::1 a\\032\\046b.example.", "why ::1 ."}) {
+        assert_string_equal(kept(xrrl::Request::parse(line).line()), line);
+    }
+    assert_contains(error_of([] { xrrl::Request::parse("top 5"); }), "is no request");
+}
