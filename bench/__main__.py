@@ -5,12 +5,13 @@ from pathlib import Path
 from bench import compare, cost, dnsdist, fleet, floods, footprint, honest, instructions, loops
 from bench import overload, replay, slip
 from lab.knot import NEWER, SYSTEM
+from lab.releases import COMMITS
 
 MEASUREMENTS = {
     "instructions": "what a query takes inside knotd and the library, counted by callgrind",
     "floods": "what a flood query costs the server, beside the built-in mod-rrl",
     "loops": "one decision in a loop, beside a mutex and a map",
-    "cost": "a query's cost inside knotd, beside the built-in mod-rrl",
+    "cost": "a query's time inside knotd, and a worker's rate, beside the built-in mod-rrl",
     "footprint": "memory and load time",
     "compare": "floods and honest clients against Knot, BIND, NSD and xrrl",
     "busy": "busy clients that retry, against the same; needs root",
@@ -46,6 +47,13 @@ def main() -> int:
     )
     parser.add_argument("--knot", default="", metavar="VERSION", help="only this Knot, such as 3.4")
     parser.add_argument(
+        "--release",
+        action="append",
+        default=[],
+        choices=COMMITS,
+        help="for cost: also this release, on the system's Knot; may be repeated",
+    )
+    parser.add_argument(
         "--plots",
         type=Path,
         metavar="FOLDER",
@@ -75,7 +83,7 @@ def main() -> int:
             loops.report(arguments.rounds)
         case "cost":
             for install in installs:
-                cost.report(install, arguments.rounds, arguments.only)
+                cost.report(install, arguments.rounds, arguments.only, arguments.release)
         case "footprint":
             footprint.report(SYSTEM, arguments.rounds)
         case "compare":

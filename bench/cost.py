@@ -1,132 +1,110 @@
-"""The cost of a query inside knotd, beside the built-in mod-rrl."""
+"""The time that a query takes inside knotd, beside the built-in mod-rrl."""
 
 import statistics
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from bench.timing import pinned, time_queries, with_stopwatch
-from lab.flood import Flood, scattered
-from lab.knot import Install, Knot, Options, Setup
-from lab.store import Store
+from bench.instructions import KINDS, NAMES, with_many_names
+from bench.timing import pinned, with_stopwatch
+from lab.flood import Flood, scattered, scattered_sources
+from lab.knot import BUILD, SYSTEM, Install, Knot, Options, Setup
+from lab.releases import build_release, has_history
 from lab.table import print_table
 
 # Accounts live for a second or two, so a table needs this long to reach its steady fill.
 WARM_UP_SECONDS = 2.0
-MEASURED_SECONDS = 1.0
+MEASURED_SECONDS = 4.0
+NONE, BUILT_IN = "no limiter", "built-in"
+OLD_SECTION = {"rate-limit": 200, "slip": 2}
+WORKLOADS: dict[str, Callable[[], Flood]] = {
+    "20 names from 2,000 networks": lambda: scattered(2000, 20, small=True),
+    "the mix from 2,000 networks": lambda: Flood(
+        (make(number) for make in KINDS.values() for number in range(NAMES)),
+        scattered_sources(2000),
+    ),
+    "a spray from 65,000 networks": lambda: scattered(65000, 500),
+}
 
 
 @dataclass(frozen=True)
-class Workload:
-    name: str
-    networks: int
-    names: int
-    # High enough to limit nothing.
-    rate_limit: int = 1000
-    whitelist_entries: int = 0
-    table_factor: int = 1
-    recommended_policy: bool = False
-    fleet: bool = False
+class Cost:
+    """Of one server in one round."""
+
     # From the first hook to the last, the lookup included.
-    whole: bool = False
+    nanoseconds: float
+    # For each second that the process has had its processor.
+    answers_per_second: float
 
 
-ORDINARY = Workload("ordinary", 2000, 20)
-WORKLOADS = [
-    Workload("first hook to last, bare", 2000, 20, recommended_policy=True, whole=True),
-    Workload("first hook to last, spray", 65000, 500, whole=True),
-    ORDINARY,
-    Workload("spray", 65000, 500),
-    Workload("2,000 whitelist entries", 2000, 20, whitelist_entries=2000),
-    Workload("ordinary, 10x table", 2000, 20, table_factor=10),
-    Workload("spray, 10x table", 65000, 500, table_factor=10),
-    Workload("ordinary, recommended policy", 2000, 20, recommended_policy=True),
-    Workload("ordinary, recommended policy, fleet", 2000, 20, recommended_policy=True, fleet=True),
-]
+def with_xrrl(options: Options, build: Install | None = None) -> Setup:
+    setup = Setup.with_global(options) if options else Setup(global_modules=["mod-xrrl"])
+    if build:
+        setup.module_files["mod-xrrl"] = str(build.build / "module/xrrl.so")
+    return setup
 
 
-def options_for(module: str, workload: Workload, install: Install) -> Options:
-    options: dict[str, object] = {"rate-limit": workload.rate_limit, "slip": 0}
-    # Half below the clients' addresses and half above, so that a search has to go all the way.
-    options["whitelist"] = [
-        f"{(10, 172)[index % 2]}.{16 + index // 256}.{index % 256}.0/24"
-        for index in range(workload.whitelist_entries)
-    ]
-    newer_builtin = module == "mod-rrl" and install.is_newer
-    if newer_builtin:
-        options |= {"instant-limit": workload.rate_limit * 5 // 2, "time-rate-limit": 0}
-    if workload.table_factor != 1:
-        options["table-size"] = (524288 if newer_builtin else 393241) * workload.table_factor
-    if workload.recommended_policy and module == "mod-xrrl":
-        return {"recommended": "on", "slip": 0}
-    return options
+def contestants(install: Install, releases: list[str]) -> dict[str, Setup]:
+    """The built-in's limits are too high for any of this traffic, as xrrl's are."""
+    built_in: dict[str, object] = {"rate-limit": 1000}
+    if install.is_newer:
+        built_in |= {"instant-limit": 2500, "time-rate-limit": 0}
+    setups = {NONE: Setup(), BUILT_IN: Setup.with_global(built_in, "mod-rrl")}
+    builds: dict[str, Install | None] = {"xrrl": None}
+    if install == SYSTEM and has_history():
+        builds |= {each: build_release(each, BUILD / "releases" / each) for each in releases}
+    for name, build in builds.items():
+        setups[f"{name}, bare"] = with_xrrl({}, build)
+        setups[f"{name}, rate-limit 200"] = with_xrrl(OLD_SECTION, build)
+    return setups
 
 
-def traffic_of(workload: Workload) -> Flood:
-    return scattered(workload.networks, workload.names)
+def check_nothing_limited(server: Knot) -> None:
+    counters = server.counters() + server.counters("mod-rrl")
+    queries = server.counters("mod-xrrl-stopwatch")["queries"]
+    if counters["slipped"] + counters["dropped"] > queries // 100:
+        raise RuntimeError(f"a limiter did not take the path that is to be timed: {counters}")
 
 
-def answers_per_second(server: Knot, workload: Workload) -> float:
-    seconds = WARM_UP_SECONDS + MEASURED_SECONDS
-    return traffic_of(workload).run(server.port, seconds).answered / seconds
-
-
-def nanoseconds_per_query(server: Knot, workload: Workload) -> float:
-    return time_queries(server, traffic_of(workload), WARM_UP_SECONDS, MEASURED_SECONDS)
-
-
-def sample(module: str | None, workload: Workload, install: Install, timed: bool) -> float:
-    """From a new process each time: where its pages happen to lie makes a difference."""
+def play_round(setups: Mapping[str, Setup], install: Install, traffic: Flood) -> dict[str, Cost]:
+    """All servers share one processor and take turns, so that its changing speed hits all alike.
+    Each round has new processes, since where their pages happen to lie makes a difference."""
     with ExitStack() as stack:
-        options = dict(options_for(module or "", workload, install))
-        if workload.fleet and module == "mod-xrrl":
-            options["fleet"] = stack.enter_context(Store()).url
-        setup = Setup.with_global(options, module) if module else Setup()
-        setup = with_stopwatch(setup, workload.whole) if timed else setup
-        server = stack.enter_context(pinned(setup, install))
-        figure = (nanoseconds_per_query if timed else answers_per_second)(server, workload)
-        counters = server.counters()
-    limited = counters["dropped"] > counters["passed"] // 100
-    if module == "mod-xrrl" and limited:
-        raise RuntimeError(f"{workload.name} did not take the path it is meant to: {counters}")
-    return figure
+        servers = [
+            stack.enter_context(pinned(with_stopwatch(with_many_names(replace(setup))), install))
+            for setup in setups.values()
+        ]
+        ports = [server.port for server in servers]
+        traffic.run_in_turns(ports, WARM_UP_SECONDS)
+        before = [(each.counters("mod-xrrl-stopwatch"), each.cpu_seconds()) for each in servers]
+        counts = traffic.run_in_turns(ports, MEASURED_SECONDS)
+        costs = []
+        for server, (watch, cpu_seconds), count in zip(servers, before, counts):
+            busy = server.cpu_seconds() - cpu_seconds
+            added = server.counters("mod-xrrl-stopwatch") - watch
+            costs.append(Cost(added["nanoseconds"] / added["queries"], count.answered / busy))
+            check_nothing_limited(server)
+    return dict(zip(setups, costs))
 
 
-def measure(workload: Workload, install: Install, rounds: int, timed: bool) -> list[list[float]]:
-    """For each round no module, the built-in and xrrl. They take turns, so that noise hits all."""
+def row_for(name: str, rounds: list[dict[str, Cost]]) -> list[object]:
+    def added(costs: dict[str, Cost], own: str) -> float:
+        return costs[own].nanoseconds - costs[NONE].nanoseconds
+
+    ratios = [added(costs, name) / added(costs, BUILT_IN) for costs in rounds]
     return [
-        [sample(module, workload, install, timed) for module in (None, "mod-rrl", "mod-xrrl")]
-        for _ in range(rounds)
+        name,
+        f"{statistics.median(added(costs, name) for costs in rounds):.0f}",
+        f"{statistics.median(ratios):.2f}",
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+        f"{statistics.median(costs[name].answers_per_second for costs in rounds):,.0f}",
     ]
 
 
-def medians(rounds: list[list[float]]) -> list[float]:
-    return [statistics.median(column) for column in zip(*rounds)]
-
-
-def report(install: Install, rounds: int, only: str) -> None:
-    rows: list[list[object]] = [
-        [f"Knot {install.version}, ns a query", "built-in", "xrrl", "share", "range"]
-    ]
-    for workload in WORKLOADS:
-        if only in workload.name:
-            samples = measure(workload, install, rounds, timed=True)
-            empty, builtin, xrrl = medians(samples)
-            shares = [(own - none) / (theirs - none) for none, theirs, own in samples]
-            rows.append(
-                [
-                    workload.name,
-                    round(builtin - empty),
-                    round(xrrl - empty),
-                    f"{(xrrl - empty) / (builtin - empty):.2f}",
-                    f"{min(shares):.2f} to {max(shares):.2f}",
-                ]
-            )
-    print_table(rows)
-    if not only:
-        rates = medians(measure(ORDINARY, install, rounds, timed=False))
-        print_table(
-            [
-                [f"Knot {install.version}, whole server", "no module", "built-in", "xrrl"],
-                ["ordinary, answers a second", *(f"{rate:,.0f}" for rate in rates)],
-            ]
-        )
+def report(install: Install, rounds: int, only: str, releases: list[str]) -> None:
+    setups = contestants(install, releases)
+    for workload in (name for name in WORKLOADS if only in name):
+        played = [play_round(setups, install, WORKLOADS[workload]()) for _ in range(rounds)]
+        heading = ["ns added", "of the built-in's", "in the rounds", "answers a second"]
+        title = f"Knot {install.version}, {workload}"
+        print_table([[title, *heading], *(row_for(name, played) for name in setups)])

@@ -5,6 +5,8 @@
 // retry" acts as a resolver: it repeats over TCP what comes back truncated, and tries three times
 // for a reply. "way tcp" asks only over TCP. Prints how many lookups were begun, how many replies
 // came, and how many of those were whole answers, which is known only with a rate.
+// Without a rate, lines of "port NUMBER" add servers. All then take turns of a few milliseconds,
+// and each gets a line of output.
 #include "bench/connections.hpp"
 #include "bench/unanswered.hpp"
 #include "rrl_core/base/text.hpp"
@@ -14,6 +16,7 @@
 #include <algorithm>
 #include <arpa/inet.h>
 #include <iostream>
+#include <numeric>
 #include <random>
 #include <sys/socket.h>
 #include <thread>
@@ -38,6 +41,9 @@ struct Plan {
             } else if (kind == "way" && (value == "udp" || value == "retry" || value == "tcp")) {
                 plan.retries = value == "retry";
                 plan.over_tcp = value == "tcp";
+            } else if (const auto port = xrrl::parse_number<std::uint16_t>(value);
+                       kind == "port" && port) {
+                plan.further_ports.push_back(*port);
             } else if (kind == "query") {
                 std::string &query = plan.queries.emplace_back(value.size() / 2, '\0');
                 for (std::size_t at = 0; at < query.size(); ++at) {
@@ -54,6 +60,7 @@ struct Plan {
 
     std::vector<in_addr> sources;
     std::vector<std::string> queries;
+    std::vector<std::uint16_t> further_ports;
     bool retries = false;
     bool over_tcp = false;
 };
@@ -80,6 +87,8 @@ public:
         const int on = plan_.retries ? 1 : 0;
         setsockopt(socket_, IPPROTO_IP, IP_PKTINFO, &on, sizeof on);
     }
+
+    void aim_at(std::uint16_t port) { target_.sin_port = htons(port); }
 
     unsigned send_batch()
     {
@@ -210,6 +219,33 @@ Counts run_flat_out(Flood &flood, std::uint64_t end)
     return counts;
 }
 
+// A turn is too short for the machine's speed to change, and ends only once its queries are
+// answered.
+std::vector<Counts> run_in_turns(Flood &flood, std::uint64_t end,
+                                 std::span<const std::uint16_t> ports)
+{
+    constexpr std::uint64_t turn = 5000;
+    constexpr std::uint64_t longest_wait = 3000;
+    std::vector<Counts> totals(ports.size());
+    std::vector<std::size_t> order(ports.size());
+    std::iota(order.begin(), order.end(), 0);
+    for (std::mt19937 random(1); microseconds() < end;) { // NOLINT(cert-msc*)
+        // What a server finds in the caches depends on who came before it.
+        std::ranges::shuffle(order, random);
+        for (const std::size_t index : order) {
+            flood.aim_at(ports[index]);
+            Counts counts = run_flat_out(flood, microseconds() + turn);
+            for (const std::uint64_t last = microseconds() + longest_wait;
+                 counts.answered < counts.sent && microseconds() < last;) {
+                counts.answered += flood.receive_batch();
+            }
+            totals[index].sent += counts.sent;
+            totals[index].answered += counts.answered;
+        }
+    }
+    return totals;
+}
+
 Counts run_paced(Flood &flood, std::uint64_t end, std::span<const unsigned> pace)
 {
     const std::uint64_t per_second = pace[0];
@@ -255,10 +291,15 @@ int main(int argc, char **argv)
                "<PLAN\n";
         return 2;
     }
-    Flood flood(static_cast<std::uint16_t>(numbers[0]), std::move(*plan));
+    std::vector<std::uint16_t> ports = plan->further_ports;
+    ports.insert(ports.begin(), static_cast<std::uint16_t>(numbers[0]));
+    Flood flood(ports[0], std::move(*plan));
     const std::uint64_t end = microseconds() + std::uint64_t{numbers[1]} * 1000;
-    const Counts counts = numbers.size() > 2 ? run_paced(flood, end, std::span(numbers).subspan(2))
-                                             : run_flat_out(flood, end);
-    std::cout << counts.sent << " " << counts.answered << " " << counts.full << "\n";
+    for (const Counts &counts :
+         numbers.size() > 2 ? std::vector{run_paced(flood, end, std::span(numbers).subspan(2))}
+         : ports.size() > 1 ? run_in_turns(flood, end, ports)
+                            : std::vector{run_flat_out(flood, end)}) {
+        std::cout << counts.sent << " " << counts.answered << " " << counts.full << "\n";
+    }
     return 0;
 }

@@ -20,7 +20,7 @@ PACED_RATE = 20000
 
 
 def hook_time(flood: CostlyFlood, module: str, install: Install) -> float:
-    with pinned(with_stopwatch(flood.setup(module), lookup=True), install) as server:
+    with pinned(with_stopwatch(flood.setup(module)), install) as server:
         return time_queries(server, flood.traffic, WARM_UP_SECONDS, MEASURED_SECONDS)
 
 

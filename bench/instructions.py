@@ -60,6 +60,14 @@ CLIENTS = {
 Traffic = Iterable[tuple[bytes, str]]
 
 
+def with_many_names(setup: Setup) -> Setup:
+    """Gives the zone the names that KINDS ask for, and signs it."""
+    names = "".join(f"{label}{n} A 192.0.2.1\n" for label in "ab" for n in range(NAMES))
+    setup.signing, setup.files = "nsec", {"many.zone": full_zone() + names}
+    setup.zones = {**setup.zones, ORIGIN: {**setup.zones.get(ORIGIN, {}), "file": "many.zone"}}
+    return setup
+
+
 def callgrind(output: Path, option: str) -> list[str]:
     return ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={output}", option]
 
@@ -118,12 +126,9 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
     setup = Setup(global_modules=[module] if module else [])
     if module == "mod-rrl":
         setup = Setup.with_global({"rate-limit": 1000}, module)
-    setup.signing = "nsec"
     setup.server = {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
-    names = "".join(f"{label}{n} A 192.0.2.1\n" for label in "ab" for n in range(NAMES))
-    setup.files, setup.zones = {"many.zone": full_zone() + names}, {ORIGIN: {"file": "many.zone"}}
     cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
-    return count_in_knot(setup, install, asking([*KINDS], 2 * QUERIES), cases)
+    return count_in_knot(with_many_names(setup), install, asking([*KINDS], 2 * QUERIES), cases)
 
 
 def report_kinds(install: Install, only: str) -> None:

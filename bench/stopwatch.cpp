@@ -1,8 +1,9 @@
-// mod-xrrl-stopwatch: times the modules that are listed between its two instances, inside knotd.
-// With `lookup: on` in both, it times everything from the first hook to the last instead.
-// For a server with one UDP worker.
+// mod-xrrl-stopwatch: times each query inside knotd, from the BEGIN hook of its first instance to
+// the END hook of its second. For a server with one UDP worker.
 #include "module/knot.hpp"
 #include "rrl_core/system/system.hpp"
+
+#include <algorithm>
 
 #if defined(__x86_64__)
 #include <x86intrin.h>
@@ -26,17 +27,14 @@ std::uint64_t ticks() noexcept
 
 struct Watch {
     std::uint64_t started = 0;
-    std::uint64_t query_ticks = 0;
     std::uint64_t total_ticks = 0;
     std::uint64_t queries = 0;
     double nanoseconds_per_tick = 0;
-    // A query that took longer was interrupted.
-    double longest_nanoseconds = 0;
+    double usual_ticks = 0;
 };
 Watch watch;
 
 constexpr const char *role_item = "\004stop";
-constexpr const char *lookup_item = "\006lookup";
 
 knotd_state_t start(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
                     knotd_mod_t * /*mod*/) noexcept
@@ -45,20 +43,16 @@ knotd_state_t start(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t 
     return state;
 }
 
-knotd_state_t stop_at_begin(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
-                            knotd_mod_t * /*mod*/) noexcept
+knotd_state_t stop(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
+                   knotd_mod_t *mod) noexcept
 {
-    watch.query_ticks = ticks() - watch.started;
-    return state;
-}
-
-knotd_state_t stop_at_end(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
-                          knotd_mod_t *mod) noexcept
-{
-    watch.query_ticks += ticks() - watch.started;
-    if (static_cast<double>(watch.query_ticks) * watch.nanoseconds_per_tick <
-        watch.longest_nanoseconds) {
-        watch.total_ticks += watch.query_ticks;
+    const std::uint64_t elapsed = ticks() - watch.started;
+    // A query that took far longer than usual was interrupted, and would drown a hundred others.
+    const double usual = watch.usual_ticks;
+    const double longest = 8 * usual + 20'000 / watch.nanoseconds_per_tick;
+    watch.usual_ticks += (std::min(static_cast<double>(elapsed), longest) - usual) / 64;
+    if (static_cast<double>(elapsed) < longest) {
+        watch.total_ticks += elapsed;
         // Seldom, so that the host's counter code stays as cold as the limiter would find it.
         if (++watch.queries % 1024 == 0) {
             const double total =
@@ -67,7 +61,6 @@ knotd_state_t stop_at_end(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qd
             knotd_mod_stats_store(mod, 0, 1, 0, watch.queries);
         }
     }
-    watch.query_ticks = 0;
     return state;
 }
 
@@ -90,18 +83,11 @@ int load(knotd_mod_t *mod) noexcept
         knotd_mod_stats_add(mod, "nanoseconds", 1, nullptr);
         knotd_mod_stats_add(mod, "queries", 1, nullptr);
     }
-    const bool with_lookup = knotd_conf_mod(mod, lookup_item).single.boolean;
-    watch.longest_nanoseconds = with_lookup ? 1'000'000 : 50'000;
-    if (with_lookup) {
-        return stops ? knotd_mod_hook(mod, KNOTD_STAGE_END, stop_at_end)
-                     : knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, start);
-    }
-    knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, stops ? stop_at_begin : start);
-    return knotd_mod_hook(mod, KNOTD_STAGE_END, stops ? stop_at_end : start);
+    return stops ? knotd_mod_hook(mod, KNOTD_STAGE_END, stop)
+                 : knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, start);
 }
 
-const yp_item_t schema[] = {
-    {.name = role_item, .type = YP_TBOOL}, {.name = lookup_item, .type = YP_TBOOL}, {}};
+const yp_item_t schema[] = {{.name = role_item, .type = YP_TBOOL}, {}};
 
 } // namespace
 

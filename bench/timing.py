@@ -15,13 +15,12 @@ def pinned(setup: Setup, install: Install) -> Knot:
     return server
 
 
-def with_stopwatch(setup: Setup, lookup: bool = False) -> Setup:
-    """Around the global modules; with `lookup`, from the first hook to the last."""
-    span = {"lookup": "on" if lookup else "off"}
+def with_stopwatch(setup: Setup) -> Setup:
+    """From the first hook to the last of the global modules."""
     start, stop = "mod-xrrl-stopwatch/start", "mod-xrrl-stopwatch/stop"
     return replace(
         setup,
-        sections=setup.sections | {start: span | {"stop": "off"}, stop: span | {"stop": "on"}},
+        sections=setup.sections | {start: {"stop": "off"}, stop: {"stop": "on"}},
         global_modules=[start, *setup.global_modules, stop],
     )
 

@@ -3,8 +3,9 @@
 namespace xrrl {
 namespace {
 
-Rules in_other_mode(Rules rules) noexcept
+Rules in_other_mode(const Rules &original) noexcept
 {
+    Rules rules = original;
     rules.dry_run = !rules.dry_run;
     return rules;
 }

@@ -59,9 +59,11 @@ topics = [
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
 large = ['crowd', 'fleet_scenes', 'retries', 'sensing', 'sharing', 'sweep']
+# These and the large ones run from one origin of the clock, and the others from six.
+slow = ['name_history', 'refusals', 'threads']
 foreach topic : topics
   name = topic.split('/')[1]
   test(name,
        executable('test_' + name, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
-       suite: name in large ? 'large' : 'unit', timeout: 300)
+       args: name in large + slow ? '1' : '6', suite: name in large ? 'large' : 'unit', timeout: 300)
 endforeach

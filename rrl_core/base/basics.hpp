@@ -15,15 +15,9 @@ using Bytes = std::span<const std::uint8_t>;
 using Millis = std::uint64_t;
 inline constexpr Millis one_second = 1000;
 
-// A time stamp that comes round only after 136 years. Compare two by their signed difference.
-constexpr std::uint32_t second_of(Millis time) noexcept
-{
-    return static_cast<std::uint32_t>(time / one_second);
-}
-
 inline constexpr std::size_t cache_line = 64;
 
-// Something the user gave us is wrong. The message is meant for them.
+// The user's input is wrong. The message is meant for the user.
 class InputError : public std::runtime_error {
 public:
     using std::runtime_error::runtime_error;

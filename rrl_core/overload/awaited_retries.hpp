@@ -1,7 +1,7 @@
 // Tells each worker how many of the queries that it has truncated come back over a stream.
 #pragma once
 
-#include "rrl_core/base/basics.hpp"
+#include "rrl_core/base/time_stamp.hpp"
 
 #include <algorithm>
 #include <array>
@@ -17,8 +17,10 @@ public:
 
     void note_truncation(std::uint64_t query, std::uint32_t counter, Millis now) noexcept
     {
-        mark_of(query).store(
-            {tag_of(query), static_cast<std::uint16_t>(counter % counters), tick_of(now)}, relaxed);
+        mark_of(query).store({.tag = tag_of(query),
+                              .counter = static_cast<std::uint16_t>(counter % counters),
+                              .truncated_at = Tick::at(now)},
+                             relaxed);
     }
     // Once TCP is full, few retries get through, as if the flood were forged. But they have waited,
     // so a late one stands for many.
@@ -26,8 +28,7 @@ public:
     {
         if (const Mark mark = mark_of(query).load(relaxed); mark.tag == tag_of(query)) {
             mark_of(query).store({}, relaxed);
-            const int late =
-                std::clamp<int>(static_cast<std::int16_t>(tick_of(now) - mark.tick), 1, 8);
+            const auto late = std::clamp<std::int64_t>(mark.truncated_at.age(Tick::at(now)), 1, 8);
             retries_[mark.counter].fetch_add(static_cast<unsigned>(late * late), relaxed);
         }
     }
@@ -42,20 +43,18 @@ private:
     // Each word stands alone, and a mark that is overwritten loses one count.
     static constexpr auto relaxed = std::memory_order_relaxed;
 
+    // A tick is about the longest that a retry takes to arrive.
+    using Tick = TimeStamp<16, 256>;
+
     struct alignas(8) Mark {
         std::uint32_t tag;
         std::uint16_t counter;
-        std::uint16_t tick;
+        Tick truncated_at;
     };
 
     static std::uint32_t tag_of(std::uint64_t query) noexcept
     {
         return static_cast<std::uint32_t>(query >> 32) | 1;
-    }
-    // A tick is about the longest that a retry takes to arrive.
-    static std::uint16_t tick_of(Millis now) noexcept
-    {
-        return static_cast<std::uint16_t>(now / 256);
     }
     std::atomic<Mark> &mark_of(std::uint64_t query) noexcept
     {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <cstdlib>
 
 namespace xrrl {
 namespace {
@@ -19,16 +18,14 @@ struct Entry {
     {
         return std::bit_cast<Entry>(word.load(relaxed));
     }
-    [[nodiscard]] std::int64_t age(Millis now) const noexcept
-    {
-        return static_cast<std::int32_t>(second_of(now) - second);
-    }
+    [[nodiscard]] std::int64_t age(Millis now) const noexcept { return second.age(second_of(now)); }
     [[nodiscard]] bool is_alive(Millis now) const noexcept
     {
-        return tag != 0 && std::abs(age(now)) < NameHistory::lifetime;
+        return tag != 0 && second.has_age_between(1 - NameHistory::lifetime,
+                                                  NameHistory::lifetime - 1, second_of(now));
     }
 
-    std::uint32_t second;
+    Second second;
     std::uint32_t tag : 20;
     std::uint32_t source : 9;
     std::uint32_t kind : 2;

@@ -1,7 +1,7 @@
 // Remembers what kind of answer each name has had.
 #pragma once
 
-#include "rrl_core/base/basics.hpp"
+#include "rrl_core/base/time_stamp.hpp"
 
 #include <array>
 #include <atomic>

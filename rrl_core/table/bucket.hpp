@@ -17,8 +17,9 @@ struct Allowance {
     static constexpr Allowance of(std::uint64_t rate, std::uint64_t capacity,
                                   std::uint64_t debt = 0) noexcept
     {
-        return {std::min(rate, max_tokens), std::min(capacity, max_tokens),
-                std::min(capacity + debt, max_tokens)};
+        return {.rate = std::min(rate, max_tokens),
+                .capacity = std::min(capacity, max_tokens),
+                .ceiling = std::min(capacity + debt, max_tokens)};
     }
 
     // A flood that can go no deeper into debt only reads, so that workers share the cache line.
@@ -35,17 +36,17 @@ struct Allowance {
 
 struct Demand {
     std::uint64_t cost = 1;
-    // So many tokens must be left for it to be granted.
+    // So many tokens must be left for the demand to be granted.
     std::uint64_t needs = cost;
-    // If it is refused, that leaves no trace.
+    // The refusal of an optional demand leaves no trace.
     bool is_optional = false;
-    // An account that is opened for it is charged so much more, for what came before.
+    // A newly opened account is charged so much more, for the responses that came before.
     std::uint8_t arrears = 0;
 };
 
 // What the rest of a fleet takes of an account.
 struct Restriction {
-    // It lapses after so many seconds unless it is renewed.
+    // A restriction lapses after so many seconds unless the fleet renews it.
     static constexpr std::uint32_t lifetime = 3;
 
     // The share of each refill, from 0 to 1.
@@ -58,8 +59,8 @@ enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
 // All zeroes is an empty bucket, so fresh pages need no constructor.
 class alignas(32) Bucket {
 public:
-    // This and take_over() are sequentially consistent. So of two threads that open one account in
-    // two buckets, at least one sees the other's.
+    // owner() and take_over() are sequentially consistent. So of two threads that open one account
+    // in two buckets, at least one sees the other's bucket.
     [[nodiscard]] Owner owner() const noexcept { return {owner_.load()}; }
 
     // Fails if the owner is no longer `expected`. The new generation voids the old balance, so the
@@ -92,9 +93,9 @@ public:
             if (!holder.has_key(key)) [[unlikely]] {
                 return Charge::untracked;
             }
-            // This goes before a first balance, or another thread could take that for dormant.
+            // The second is stored first, or another thread could take a new balance for dormant.
             if (!seen.belongs_to(holder)) [[unlikely]] {
-                charged_second_.store(now.second(), relaxed);
+                charged_second_.store(now.second().packed(), relaxed);
             }
             const Refilled before = refilled(seen, holder, allowance, now);
             if (before.used + demand.needs <= allowance.capacity) [[likely]] {
@@ -119,7 +120,7 @@ public:
         return holder.has_key(key) ? refilled(seen, holder, allowance, now).used : 0;
     }
 
-    // Undoes a charge made at `now`. It is forfeited if a refill came between, so that a refund
+    // Undoes a charge made at `now`. The refund is forfeited if a refill came between, so that it
     // never adds tokens.
     void refund(std::uint64_t key, std::uint64_t cost, Instant now) noexcept
     {
@@ -144,9 +145,9 @@ public:
             .used;
     }
     [[nodiscard]] std::uint32_t rate() const noexcept { return rate_.load(relaxed); }
-    [[nodiscard]] std::uint32_t charged_second() const noexcept
+    [[nodiscard]] Second charged_second() const noexcept
     {
-        return charged_second_.load(relaxed);
+        return Second::unpack(charged_second_.load(relaxed));
     }
 
     // An account is held while it is being limited.
@@ -156,7 +157,7 @@ public:
     }
     void hold_for(std::uint32_t seconds, Instant now) noexcept
     {
-        held_until_.store(now.tick_of(owner()) + seconds, relaxed);
+        held_until_.store((now.tick_of(owner()) + seconds).packed(), relaxed);
     }
 
     void restrict(std::uint64_t key, const Allowance &allowance, Restriction restriction,
@@ -171,7 +172,7 @@ public:
                   restriction.least_used - std::min(restriction.least_used, before.used), allowance,
                   now);
             restriction_.store(static_cast<std::uint32_t>(restriction.withheld * 0xffff) << 16 |
-                                   (now.second() & 0xffff),
+                                   restriction_stamp(now).packed(),
                                relaxed);
         }
     }
@@ -179,7 +180,13 @@ public:
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
 
-    // A Balance taken apart: its word with no tokens used, and those that are.
+    using RestrictionStamp = TimeStamp<16, one_second>;
+    static RestrictionStamp restriction_stamp(Instant now) noexcept
+    {
+        return RestrictionStamp::unpack(now.second().packed());
+    }
+
+    // A Balance taken apart: its word with no tokens used, and the tokens used.
     struct Refilled {
         std::uint64_t unused_word;
         std::uint64_t used;
@@ -194,10 +201,11 @@ private:
     [[gnu::always_inline]] [[nodiscard]] Refilled
     refilled(Balance seen, Owner holder, const Allowance &allowance, Instant now) const noexcept
     {
-        // A balance's tick comes round after 194 days, so the full second vouches for it.
-        constexpr std::uint32_t dormant_after = 1U << (Balance::tick_bits - 2);
+        // A balance's tick wraps around after 194 days, so the full second vouches for it.
+        constexpr std::int64_t dormant_after = Balance::Tick::mask / 4;
         if (!seen.belongs_to(holder) ||
-            now.second() - charged_second() + dormant_after > 2 * dormant_after) [[unlikely]] {
+            !charged_second().has_age_between(-dormant_after, dormant_after, now.second()))
+            [[unlikely]] {
             if (seen.belongs_to(holder)) {
                 restriction_.store(0, relaxed);
             }
@@ -221,11 +229,12 @@ private:
     [[gnu::cold]] [[nodiscard]] std::uint64_t restricted(std::uint64_t rate, std::uint64_t seconds,
                                                          Instant now) const noexcept
     {
-        // The age is taken a second ahead, for a worker whose clock trails. It comes round after 18
-        // hours, but a restriction is never younger than the balance.
+        // A worker's clock may trail by a second. The stamp wraps around after 18 hours, but a
+        // restriction is never younger than the balance.
         std::uint32_t restriction = restriction_.load(relaxed);
-        const auto age = static_cast<std::uint16_t>(now.second() + 1 - restriction);
-        if (age > Restriction::lifetime || seconds > Restriction::lifetime) {
+        const auto set_at = RestrictionStamp::unpack(restriction);
+        if (!set_at.has_age_between(-1, Restriction::lifetime - 1, restriction_stamp(now)) ||
+            seconds > Restriction::lifetime) {
             restriction_.compare_exchange_strong(restriction, 0, relaxed);
             return rate;
         }
@@ -242,17 +251,17 @@ private:
                                               relaxed)) {
             return false;
         }
-        charged_second_.store(now.second(), relaxed);
+        charged_second_.store(now.second().packed(), relaxed);
         rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(allowance.rate, UINT32_MAX)),
                     relaxed);
         return true;
     }
 
-    // In seconds. The difference wraps, so a past tick looks further off than any hold can be.
-    static std::uint32_t hold_left(std::uint32_t until, std::uint32_t tick) noexcept
+    // In seconds. `until` is 0 for an account that was never held.
+    static std::uint32_t hold_left(std::uint32_t until, Second tick) noexcept
     {
         constexpr std::uint32_t longest_hold = 3700;
-        return until != 0 && until - tick <= longest_hold ? until - tick : 0;
+        return until != 0 ? Second::unpack(until).ticks_left(tick, longest_hold) : 0;
     }
 
     // Holds the account until its debt is paid and a whole second has passed without a refusal. A
@@ -260,13 +269,13 @@ private:
     [[gnu::noinline]] Charge note_refusal(const Allowance &allowance, Instant now) noexcept
     {
         const std::uint64_t used = std::min(stored().used(), allowance.ceiling);
-        const std::uint32_t tick = now.tick_of(owner());
+        const Second tick = now.tick_of(owner());
         const auto needed = static_cast<std::uint32_t>(
             2 + (used > allowance.capacity ? (used - allowance.capacity) / allowance.rate + 1 : 0));
         if (hold_left(held_until_.load(relaxed), tick) >= needed) {
             return Charge::refused;
         }
-        return hold_left(held_until_.exchange(tick + needed, relaxed), tick) != 0
+        return hold_left(held_until_.exchange((tick + needed).packed(), relaxed), tick) != 0
                    ? Charge::refused
                    : Charge::newly_refused;
     }
@@ -274,13 +283,13 @@ private:
     std::atomic<std::uint64_t> owner_;
     // A lost exchange of the balance is retried, so no token is spent twice.
     std::atomic<std::uint64_t> balance_;
-    // These three are relaxed hints. A stale one costs a worse choice of whom to replace, or a
-    // second log line.
+    // The next three words are relaxed hints. A stale hint costs a worse choice of whom to replace,
+    // or a second log line.
     std::atomic<std::uint32_t> held_until_;
     std::atomic<std::uint32_t> rate_;
     std::atomic<std::uint32_t> charged_second_;
-    // The share withheld, and the second at which it was set, in 16 bits each. Relaxed: a stale one
-    // costs one refill at the old share.
+    // The share withheld, and the second at which it was set, in 16 bits each. Relaxed: a stale
+    // word costs one refill at the old share.
     mutable std::atomic<std::uint32_t> restriction_;
 };
 

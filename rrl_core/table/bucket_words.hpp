@@ -1,16 +1,16 @@
-// How a bucket packs its owner and its balance into one word each, and the time that they go by.
+// How a bucket packs its owner and its balance into one word each, and how it tells the time.
 #pragma once
 
-#include "rrl_core/base/basics.hpp"
+#include "rrl_core/base/time_stamp.hpp"
 
 namespace xrrl {
 
-// How an account fares when buckets are short. It is part of the key.
+// How an account fares when buckets are short. The rank is part of the key.
 enum class Rank : std::uint8_t {
     regular,
-    // It never displaces an account of another rank that is in use. A dry run's accounts yield.
+    // A dry run's accounts yield: they never displace an account of another rank that is in use.
     yielding,
-    // The byte promise rests on it, so it is never displaced while in use, and never untracked.
+    // The byte promise rests on kept accounts, so none is untracked, or displaced while in use.
     kept,
 };
 
@@ -52,15 +52,14 @@ public:
         return (word_ >> Owner::key_shift) * one_second +
                ((word_ & Owner::below_key) >> Owner::generation_bits);
     }
-    [[nodiscard]] std::uint32_t second() const noexcept
+    [[nodiscard]] Second second() const noexcept
     {
-        return static_cast<std::uint32_t>(word_ >> Owner::key_shift);
+        return Second::unpack(word_ >> Owner::key_shift);
     }
     // An account counts its own seconds, which begin at the millisecond at which it opened.
-    [[nodiscard]] std::uint32_t tick_of(Owner holder) const noexcept
+    [[nodiscard]] Second tick_of(Owner holder) const noexcept
     {
-        return static_cast<std::uint32_t>((word_ - (holder.word & Owner::below_key)) >>
-                                          Owner::key_shift);
+        return Second::unpack((word_ - (holder.word & Owner::below_key)) >> Owner::key_shift);
     }
     // The owner of an account that opens now, in the bucket that `previous` had.
     [[nodiscard]] Owner successor(Owner previous, std::uint64_t key) const noexcept
@@ -78,22 +77,22 @@ struct Balance {
     static constexpr unsigned used_bits = 37;
     static constexpr std::uint64_t most_used = (std::uint64_t{1} << used_bits) - 1;
     static constexpr unsigned tick_shift = used_bits + Owner::generation_bits;
-    static constexpr unsigned tick_bits = 64 - tick_shift;
+    using Tick = TimeStamp<64 - tick_shift, one_second>;
 
     static Balance unused(Owner holder, Instant now) noexcept
     {
-        return {std::uint64_t{now.tick_of(holder)} << tick_shift | holder.generation()
-                                                                       << used_bits};
+        return {std::uint64_t{now.tick_of(holder).packed()} << tick_shift | holder.generation()
+                                                                                << used_bits};
     }
     [[nodiscard]] bool belongs_to(Owner holder) const noexcept
     {
         return ((word >> used_bits ^ holder.word) & Owner::generation_mask) == 0;
     }
     [[nodiscard]] std::uint64_t used() const noexcept { return word & most_used; }
-    // This is negative if `tick` is the earlier one.
-    [[nodiscard]] std::int64_t seconds_until(std::uint32_t tick) const noexcept
+    // The result is negative if `tick` is earlier than the balance.
+    [[nodiscard]] std::int64_t seconds_until(Second tick) const noexcept
     {
-        return static_cast<std::int64_t>((tick - (word >> tick_shift)) << tick_shift) >> tick_shift;
+        return Tick::unpack(word >> tick_shift).age(Tick::unpack(tick.packed()));
     }
 
     std::uint64_t word;

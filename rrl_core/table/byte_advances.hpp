@@ -1,7 +1,7 @@
 // The bytes that client networks have drawn from their accounts ahead of need.
 #pragma once
 
-#include "rrl_core/base/basics.hpp"
+#include "rrl_core/base/time_stamp.hpp"
 
 #include <atomic>
 
@@ -9,7 +9,7 @@ namespace xrrl {
 
 // A network that is far from its budgets draws a few kilobytes from all its rungs at once, and its
 // next responses change only one word here. Each key has one place, and loses its advance if
-// another key takes that. Copies share the places, and any number of threads may call at once.
+// another key takes the place. Copies share the places, and any number of threads may call at once.
 class ByteAdvances {
 public:
     static constexpr std::uint32_t most_bytes = 4095;
@@ -23,8 +23,8 @@ public:
     // One network's advance.
     class Ref {
     public:
-        // With `spend` false this changes nothing.
-        [[gnu::always_inline]] [[nodiscard]] bool covers(std::uint64_t cost, std::uint32_t second,
+        // With `spend` false the call changes nothing.
+        [[gnu::always_inline]] [[nodiscard]] bool covers(std::uint64_t cost, Second second,
                                                          bool spend) const noexcept
         {
             std::uint64_t seen = word_->load(relaxed);
@@ -35,14 +35,14 @@ public:
                    (!spend || word_->compare_exchange_strong(seen, seen - cost, relaxed));
         }
         // The advance lapses at the end of `last_second`, which is at most most_seconds away.
-        void grant(std::uint64_t bytes, std::uint32_t last_second) const noexcept
+        void grant(std::uint64_t bytes, Second last_second) const noexcept
         {
             word_->store(empty(last_second) | bytes, relaxed);
         }
 
         // A network that was denied an advance does not ask again within the same second.
-        void deny(std::uint32_t second) const noexcept { word_->store(empty(second - 1), relaxed); }
-        [[nodiscard]] bool was_denied(std::uint32_t second) const noexcept
+        void deny(Second second) const noexcept { word_->store(empty(second - 1), relaxed); }
+        [[nodiscard]] bool was_denied(Second second) const noexcept
         {
             return word_->load(relaxed) == empty(second - 1);
         }
@@ -51,19 +51,19 @@ public:
         friend ByteAdvances;
 
         // A word is its last second, then 20 bits of the key, and then the bytes that are left.
-        [[nodiscard]] std::uint64_t empty(std::uint32_t last_second) const noexcept
+        [[nodiscard]] std::uint64_t empty(Second last_second) const noexcept
         {
-            return std::uint64_t{last_second} << second_shift | tag_;
+            return std::uint64_t{last_second.packed()} << second_shift | tag_;
         }
 
         Word *word_;
         std::uint32_t tag_;
     };
 
-    // It borrows zeroed memory.
+    // Borrows zeroed memory.
     explicit ByteAdvances(std::span<Word> words) noexcept : words_(words) {}
 
-    // This also starts fetching the word.
+    // Also starts fetching the word.
     [[gnu::always_inline]] [[nodiscard]] Ref locate(std::uint64_t key) const noexcept
     {
         Ref ref; // NOLINT(*-member-init)

@@ -11,13 +11,17 @@ using Entry = CreditTable::Group::Entry;
 using Claim = CreditTable::Claim;
 constexpr auto relaxed = std::memory_order_relaxed;
 
+// A Tick wraps around after six days. The Hour in an entry's owner rules out that it has.
+using Tick = TimeStamp<20, CreditTable::tick>;
+using Hour = TimeStamp<20, 3600 * one_second>;
+
 // How a slip for want of credit is judged.
 enum class RetryState : std::uint8_t {
     // The slip is ignored, as for an address without an account.
     stranger,
-    // Its retry is awaited.
+    // The slip's retry is awaited.
     known,
-    // It also costs its size.
+    // The retry is awaited, and the slip also costs its size.
     overdue,
 };
 
@@ -26,10 +30,9 @@ struct State {
     static constexpr unsigned key_bits = 6;
     static constexpr unsigned retries_bits = 2;
     static constexpr unsigned awaited_bits = 11;
-    static constexpr unsigned tick_bits = 20;
     static constexpr unsigned awaited_shift = key_bits + retries_bits;
     static constexpr unsigned tick_shift = awaited_shift + awaited_bits;
-    static constexpr unsigned bytes_shift = tick_shift + tick_bits;
+    static constexpr unsigned bytes_shift = tick_shift + Tick::width;
     static constexpr std::uint64_t half_lives_kept = 3;
 
     static constexpr std::uint64_t low(std::uint64_t value, unsigned bits) noexcept
@@ -40,16 +43,17 @@ struct State {
     State(std::uint64_t word, std::uint64_t key, Millis now) noexcept
         : tick(now / CreditTable::tick)
     {
-        std::uint64_t age = low(tick - (word >> tick_shift), tick_bits);
-        // A worker whose clock trails another's must not move the tick back. An entry's own hour
-        // rules out that the tick has come round.
-        if (age >> (tick_bits - 1) != 0) {
-            tick += (std::uint64_t{1} << tick_bits) - age;
-            age = 0;
+        // An empty word has no tick, and the tick of another key's word says nothing of this one.
+        if (word == 0 || low(word ^ key, key_bits) != 0) {
+            return;
         }
+        const std::int64_t elapsed = Tick::unpack(word >> tick_shift).age(Tick::at(now));
+        // A worker whose clock trails another's must not move the tick back.
+        tick += static_cast<std::uint64_t>(std::max<std::int64_t>(-elapsed, 0));
+        auto age = static_cast<std::uint64_t>(std::max<std::int64_t>(elapsed, 0));
         constexpr std::uint64_t half_life = CreditTable::half_life / CreditTable::tick;
         const std::uint64_t half_lives = tick / half_life - (tick - age) / half_life;
-        if (word == 0 || low(word ^ key, key_bits) != 0 || half_lives >= half_lives_kept) {
+        if (half_lives >= half_lives_kept) {
             return;
         }
         bytes = (static_cast<std::int64_t>(word) >> bytes_shift) / (1 << half_lives);
@@ -74,7 +78,7 @@ struct State {
         const std::int64_t capped =
             std::clamp(bytes, -CreditTable::most_debt, CreditTable::most_credit);
         return static_cast<std::uint64_t>(capped) << bytes_shift |
-               low(tick, tick_bits) << tick_shift |
+               std::uint64_t{Tick::unpack(tick).packed()} << tick_shift |
                std::min(awaited, low(~std::uint64_t{0}, awaited_bits)) << awaited_shift |
                static_cast<std::uint64_t>(retries) << key_bits | low(key, key_bits);
     }
@@ -97,25 +101,23 @@ std::uint64_t multiple_for(std::uint64_t awaited, const Claim &claim) noexcept
 static_assert(CreditTable::most_credit < std::int64_t{1} << (63 - State::bytes_shift));
 
 // An entry's owner is the key, with the hour of its last change in the place of the lowest bits.
-constexpr std::uint64_t hour_mask = (1U << 20) - 1;
-
 std::uint64_t owner_for(const Claim &claim) noexcept
 {
-    return (claim.key & ~hour_mask) | (claim.now / (3600 * one_second) & hour_mask);
+    return (claim.key & ~Hour::mask) | Hour::at(claim.now).packed();
 }
 
 bool is_recent(std::uint64_t owner, const Claim &claim) noexcept
 {
-    return ((owner_for(claim) + 1 - owner) & hour_mask) <= 2;
+    return Hour::unpack(owner).has_age_between(-1, 1, Hour::at(claim.now));
 }
 
 bool belongs_to(const Entry &entry, const Claim &claim) noexcept
 {
     const std::uint64_t owner = entry.owner.load(relaxed);
-    return (owner ^ claim.key) <= hour_mask && is_recent(owner, claim);
+    return (owner ^ claim.key) <= Hour::mask && is_recent(owner, claim);
 }
 
-// `change` returns whether to store the state. It is called again if another thread came between.
+// `change` returns whether to store the state, and is called again if another thread came between.
 template <class Change>
 void update(Entry *account, const Claim &claim, Change change) noexcept
 {

@@ -1,6 +1,7 @@
 #include "rrl_core/table/known_clients.hpp"
 
 #include <bit>
+#include <tuple>
 
 namespace xrrl {
 namespace {
@@ -17,22 +18,31 @@ struct Entry {
         word.store(std::bit_cast<std::uint64_t>(*this), relaxed);
     }
     // In seconds. It is negative for a worker whose clock trails another's.
-    [[nodiscard]] std::int32_t age(Millis now) const noexcept
+    [[nodiscard]] std::int64_t age(Millis now) const noexcept
     {
-        return static_cast<std::int32_t>(second_of(now) - last_stream);
+        return last_stream.age(second_of(now));
     }
     [[nodiscard]] bool is_alive(Millis now) const noexcept
     {
-        return tag != 0 && age(now) < KnownClients::lifetime && age(now) > -KnownClients::lifetime;
+        return tag != 0 && last_stream.has_age_between(1 - KnownClients::lifetime,
+                                                       KnownClients::lifetime - 1, second_of(now));
     }
 
-    std::uint32_t last_stream;
-    std::uint32_t tag;
+    // The entry with the least worth makes room for a newcomer.
+    [[nodiscard]] std::tuple<bool, bool, std::int64_t> worth(Millis now) const noexcept
+    {
+        return {is_alive(now), has_returned != 0, -age(now)};
+    }
+
+    Second last_stream;
+    std::uint32_t tag : 31;
+    // The client has used a stream in more than one second.
+    std::uint32_t has_returned : 1;
 };
 
 std::uint32_t tag_of(KnownClients::Key key) noexcept
 {
-    return std::max(static_cast<std::uint32_t>(key.host >> 32), 1U);
+    return std::max(static_cast<std::uint32_t>(key.host >> 33), 1U);
 }
 
 } // namespace
@@ -65,16 +75,16 @@ std::atomic<std::uint64_t> *KnownClients::find(Key key, Millis now) const noexce
 void KnownClients::note_stream(Key key, Millis now) const noexcept
 {
     std::atomic<std::uint64_t> *word = find(key, now);
+    Entry entry{.last_stream = second_of(now), .tag = tag_of(key) & INT32_MAX, .has_returned = 0};
     if (word == nullptr) {
-        auto &entries = set_of(key).entries;
-        const auto vacant = std::ranges::find_if(
-            entries, [now](const auto &other) { return !Entry::in(other).is_alive(now); });
-        if (vacant == entries.end()) {
-            return;
-        }
-        word = &*vacant;
+        word = &*std::ranges::min_element(set_of(key).entries, {}, [now](const auto &other) {
+            return Entry::in(other).worth(now);
+        });
+    } else if (const Entry before = Entry::in(*word);
+               before.has_returned != 0 || before.age(now) > 0) {
+        entry.has_returned = 1;
     }
-    Entry{.last_stream = second_of(now), .tag = tag_of(key)}.store_in(*word);
+    entry.store_in(*word);
 }
 
 std::optional<std::uint32_t> KnownClients::seconds_since_stream(Key key, Millis now) const noexcept
@@ -83,7 +93,7 @@ std::optional<std::uint32_t> KnownClients::seconds_since_stream(Key key, Millis 
     if (word == nullptr) {
         return std::nullopt;
     }
-    return static_cast<std::uint32_t>(std::max(Entry::in(*word).age(now), 0));
+    return static_cast<std::uint32_t>(std::max<std::int64_t>(Entry::in(*word).age(now), 0));
 }
 
 } // namespace xrrl

@@ -1,6 +1,7 @@
 // The addresses that have shown themselves over a stream.
 #pragma once
 
+#include "rrl_core/base/time_stamp.hpp"
 #include "rrl_core/dns/hash.hpp"
 
 #include <algorithm>
@@ -9,7 +10,8 @@
 
 namespace xrrl {
 
-// Only a stream opens an entry, and none is replaced while it lasts, so no flood can wash one out.
+// Only a stream opens an entry, so no forged flood can wash one out. A newcomer always gets one. As
+// in a segmented LRU, it replaces a client that came once before any that has returned.
 // Copies share the entries, and any number of threads may call at once.
 class KnownClients {
 public:

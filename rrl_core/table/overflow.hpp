@@ -5,13 +5,13 @@
 
 namespace xrrl {
 
-// A cell belongs to nobody. All keys that fall on it share it, which can only make it stricter for
-// each. It counts in time, so that accounts with different rates can share it. Copies share the
-// cells, and any number of threads may call at once.
+// Each cell runs the generic cell rate algorithm (GCRA), which counts in time, so accounts with
+// different rates can share a cell. All keys that fall on a cell share it, which can only make the
+// limit stricter for each. Copies share the cells, and any number of threads may call at once.
 class Overflow {
 public:
-    // The nanosecond by which all that was charged is paid off. Relaxed: it publishes nothing else,
-    // and a lost exchange retries.
+    // GCRA's theoretical arrival time: the nanosecond by which all charges are paid off. Relaxed: a
+    // cell publishes nothing else, and a lost exchange retries.
     using Cell = std::atomic<std::uint64_t>;
 
     static constexpr std::size_t cells_for(std::size_t buckets) noexcept
@@ -39,7 +39,7 @@ public:
             if (tokens(before, allowance.rate) + demand.needs > allowance.capacity) {
                 return Charge::refused;
             }
-            if (cell.compare_exchange_weak(seen, clock(now) + before + added, relaxed)) {
+            if (cell.compare_exchange_weak(seen, (clock(now) + before + added).packed(), relaxed)) {
                 return Charge::granted;
             }
         }
@@ -53,17 +53,16 @@ public:
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
     static constexpr std::uint64_t billion = 1'000'000'000;
+    using Nanosecond = TimeStamp<64, 1, billion / one_second>;
 
     [[nodiscard]] Cell &cell_of(std::uint64_t key) const noexcept
     {
         return cells_[high_half(Uint128{key} * cells_.size())];
     }
-    static std::uint64_t clock(Instant now) noexcept { return now.millis() * 1'000'000; }
-    // The difference wraps, so a time in the past looks like one further off than any can be.
+    static Nanosecond clock(Instant now) noexcept { return Nanosecond::at(now.millis()); }
     static std::uint64_t owed(std::uint64_t paid_off_at, Instant now) noexcept
     {
-        const std::uint64_t ahead = paid_off_at - clock(now);
-        return ahead <= 3600 * billion ? ahead : 0;
+        return Nanosecond::unpack(paid_off_at).ticks_left(clock(now), 3600 * billion);
     }
     static std::uint64_t tokens(std::uint64_t time, std::uint64_t rate) noexcept
     {

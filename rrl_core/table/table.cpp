@@ -54,7 +54,9 @@ struct Victim {
 Victim choose_victim(std::span<Bucket> group, Rank newcomer, Instant now) noexcept
 {
     // Mostly the account that was charged longest ago is idle, and the least likely to be missed.
-    Bucket &stalest = *std::ranges::min_element(group, {}, &Bucket::charged_second);
+    // The order is only a hint, so it may be wrong once in 136 years, when the stamps wrap around.
+    Bucket &stalest = *std::ranges::min_element(
+        group, {}, [](const Bucket &bucket) { return bucket.charged_second().packed(); });
     const Owner holder = stalest.owner();
     return is_idle(stalest, holder, now) ? Victim{&stalest, holder}
                                          : least_worth(group, newcomer, now);

@@ -47,3 +47,10 @@ def check_output(setup):
     """What conf-check says of a configuration that it refuses; None if it passes."""
     result = Knot(setup).check_config()
     return result.stdout if result.returncode != 0 else None
+
+
+def from_database(server):
+    server.config_source = ["-C", str(server.folder / "confdb")]
+    result = server.run_knotc(*server.config_source, "conf-import", str(server.config))
+    assert result.returncode == 0, result.stdout
+    return server

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import FIVE, WWW
+from helpers import FIVE, WWW, from_database
 
 from lab.knot import DEFAULT, Knot, Setup
 from lab.query import query
@@ -79,13 +79,6 @@ def test_after_dropping_privileges(stack):
     assert (server.folder / "status").stat().st_uid == user.pw_uid
     for task in Path(f"/proc/{server.pid}/task").iterdir():
         assert f"Uid:\t{user.pw_uid}\t" in (task / "status").read_text()
-
-
-def from_database(server):
-    server.config_source = ["-C", str(server.folder / "confdb")]
-    result = server.run_knotc(*server.config_source, "conf-import", str(server.config))
-    assert result.returncode == 0, result.stdout
-    return server
 
 
 def test_with_a_configuration_database(stack):

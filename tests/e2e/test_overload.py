@@ -10,7 +10,7 @@ import dns.tsig
 import dns.update
 import pytest
 from helpers import KEY_AND_ACL, SECRET
-from tool import succeed
+from tool import ask_json, succeed
 
 from lab import query as q
 from lab.backend import slow_backend
@@ -194,12 +194,13 @@ def test_end_is_logged_and_top_shows_the_zone(proxying, tmp_path):
     status = tmp_path / "status"
     server = proxying({"status-file": status}, "whole zone")
     play(server.port, [flood()], 3)
+    assert ask_json(server, "why", "::1", "a.example")["zone_overloaded"]
+    assert not ask_json(server, "why", "::1", "other")["zone_overloaded"]
     wait_until(lambda: 'zone="example."' in status.read_text(), 10, "the file")
-    screen = succeed("top", "--once", status).stdout
-    queries, made_up, refused = map(int, re.search(
-        r"(\d+) +(\d+) +(\d+) +\d+ +[\d.]+% +example\.\n", screen.replace(",", "")
-    ).groups())
-    assert queries > refused > 0 and made_up == queries
+    screen = succeed("top", "--once", status).stdout.replace(",", "")
+    _, totals = re.findall(r"(\d+) +(\d+) +(\d+) +(\d+) +\d+ +[\d.]+% +example\.\n", screen)
+    queries, made_up, limited, refused = map(int, totals)
+    assert queries > limited == refused > 0 and made_up == queries
     server.wait_for_log(f" s, {server.counters()[OVERLOAD]} refused for zone example.\n", 15)
 
 

@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fleets import FOUND, member_of, wait_for_lines
-from helpers import FIVE, WWW, check_output, over_tcp
+from helpers import FIVE, WWW, check_output, from_database, over_tcp
 from tool import ask_json
 
 from lab import query as q
 from lab.fleet import budgets, spread_over
-from lab.knot import Setup, section
+from lab.knot import Knot, Setup, section
 from lab.query import query
 from lab.server import wait_until
 from lab.store import Store
@@ -23,6 +23,7 @@ ON, DRY = {"override": "on"}, {"dry-run": "on"}
 NINE = FIVE | ON | {"rate-limit": 9}
 NOTHING = ON | {"rate-limit": 0, "bytes-per-second": 0}
 OTHER = query("ns.other")
+PERIODS = itertools.count(1000)
 
 
 def overridden(server_wide, own, before=()):
@@ -157,12 +158,16 @@ def test_catalog_members_override_through_their_template(start):
 
 
 def commit(server, *change):
-    for command in (["conf-begin"], change, ["conf-commit"]):
-        server.control(*command)
+    server.control("conf-begin")
+    server.control(*change)
+    # Such a Knot loses its shared modules, and crashes, unless a commit touches a module's section.
+    if server.install.release < (3, 2, 10):
+        server.control("conf-set", "mod-xrrl[main].log-period", str(next(PERIODS)))
+    server.control("conf-commit")
 
 
-def test_conf_set_adds_and_removes_an_override(start):
-    server = start(overridden(FIVE, NINE))
+def test_conf_set_adds_and_removes_an_override(stack):
+    server = stack.enter_context(from_database(Knot(overridden(FIVE, NINE))))
     commit(server, "conf-set", "zone[other.].module", OWN)
     assert full(server, OTHER) == 9
     commit(server, "conf-unset", "zone[example.].module")
@@ -171,8 +176,8 @@ def test_conf_set_adds_and_removes_an_override(start):
     assert full(server, OTHER, source="127.2.0.1") == 5
 
 
-def test_no_query_is_limited_by_neither_while_modules_change(start):
-    server = start(overridden(FIVE, NINE))
+def test_no_query_is_limited_by_neither_while_modules_change(stack):
+    server = stack.enter_context(from_database(Knot(overridden(FIVE, NINE))))
     assert full(server) == 9
     commit(server, "conf-unset", "zone[example.].module")
     assert full(server) == 5

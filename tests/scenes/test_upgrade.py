@@ -1,6 +1,5 @@
 """A fleet keeps one budget while its members are upgraded one by one."""
 
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -8,30 +7,22 @@ import pytest
 
 from lab.fleet import BUDGET, budgets, spread_over
 from lab.flood import scattered
-from lab.knot import SOURCE, SYSTEM, Install, Knot, Setup
+from lab.knot import SYSTEM, Knot, Setup
+from lab.releases import COMMITS, build_release, has_history
 from lab.store import Store
 from lab.traffic import play
 
 pytestmark = pytest.mark.long
 
-# The releases with fleets: 0.2.0 and 0.3.0.
-RELEASES = ["94ffafb", "168f739"]
-
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    return [built(commit, tmp_path_factory.mktemp("released")) for commit in RELEASES]
-
-
-def built(commit, folder):
-    archive = subprocess.run(["git", "-C", SOURCE, "archive", commit], capture_output=True)
-    if archive.returncode != 0:
+    if not has_history():
         pytest.skip("NOT TESTED: this checkout lacks the history")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    setup = "meson setup build -Dfleet=enabled -Doptimization=1"
-    for command in (setup, "ninja -C build module/xrrl.so"):
-        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-    return Install(folder / "build")
+    return [
+        build_release(version, tmp_path_factory.mktemp(version), "-Doptimization=1")
+        for version in COMMITS
+    ]
 
 
 @pytest.mark.parametrize("carpet", [False, True], ids=["one victim", "beside a carpet"])
@@ -41,7 +32,7 @@ def test_members_of_all_releases_share_one_budget(released, carpet):
         options = {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
         servers = [
             stack.enter_context(Knot(Setup.with_global(options), install))
-            for install in (released[0], SYSTEM, released[1]) * 2
+            for install in (released[0], SYSTEM, released[1], released[2], SYSTEM, released[2])
         ]
         if carpet:
             # It makes the new members take turns.

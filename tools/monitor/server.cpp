@@ -64,9 +64,21 @@ std::string read_reply(int socket)
     }
 }
 
+// The server's queue may be full for a moment.
+int connect_patiently(const std::string &path)
+{
+    int socket = connect_to_socket(path);
+    for (const Millis end = monotonic_now() + patience;
+         socket < 0 && errno == EAGAIN && monotonic_now() < end;) {
+        poll(nullptr, 0, 1);
+        socket = connect_to_socket(path);
+    }
+    return socket;
+}
+
 std::string exchange(const std::string &path, const Request &request)
 {
-    const Descriptor socket(connect_to_socket(path));
+    const Descriptor socket(connect_patiently(path));
     const std::string line = request.line() + "\n";
     if (socket.get() < 0 || send(socket.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0) {
         const int cause = errno;

@@ -190,6 +190,6 @@ struct ModelFleet {
     std::uint64_t seconds = 15;
     ModelStore store;
     std::deque<Member> members;
-    xrrl::Millis now = 1'000'000;
+    xrrl::Millis now = clock_origin() + 1'000'000;
     bool connected = true;
 };

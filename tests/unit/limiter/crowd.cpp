@@ -44,7 +44,7 @@ public:
         const Flow flow = size == 40 ? Flow{}
                                      : Flow{.kind = ResponseClass::response,
                                             .name = {reinterpret_cast<std::uint8_t *>(&name), 8}};
-        const Query query{.client = client, .now = now_, .size = 40};
+        const Query query{.client = client, .now = clock_origin() + now_, .size = 40};
         return limiter_.decide(query, {flow, size, 40}).limited() ? 0 : 1;
     }
 

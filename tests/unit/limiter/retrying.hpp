@@ -68,7 +68,8 @@ public:
     void run(xrrl::Millis counted)
     {
         for (; now_ < warm_up + counted; ++now_) {
-            for (; !retries_.empty() && retries_.front().query.now <= now_; retries_.pop_front()) {
+            for (; !retries_.empty() && retries_.front().query.now <= clock_origin() + now_;
+                 retries_.pop_front()) {
                 Retry &retry = retries_.front();
                 retry.server = retries_reach_the_same_server ? retry.server : random_();
                 (void)serve(retry);
@@ -112,9 +113,14 @@ private:
                                     ? xrrl::Flow{.kind = ResponseClass::nxdomain}
                                     : xrrl::Flow{.kind = ResponseClass::response,
                                                  .type = static_cast<std::uint16_t>(random_())};
-        Retry asked{{.client = sender.address(number), .now = now_, .size = query_size},
-                    {flow, sender.size, query_size, true, name_},
-                    random_()};
+        Retry asked{
+            {.client = sender.address(number), .now = clock_origin() + now_, .size = query_size},
+            {.flow = flow,
+             .size = sender.size,
+             .bare_size = query_size,
+             .has_records = true,
+             .query_name = name_},
+            random_()};
         name_ = {static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8)};
         const bool slips = serve(asked).limited();
         if (slips && sender.retries) {

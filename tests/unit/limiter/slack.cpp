@@ -23,7 +23,7 @@ TEST(questions_that_never_repeat_open_no_flow_accounts)
     const Limiter limiter = compiled->limiter();
     for (std::uint16_t type = 1; type < 1000; ++type) {
         (void)limiter.decide({.client = Address::ipv4(1), .size = 40},
-                             {{ResponseClass::response, false, false, type}, 40});
+                             {.flow = {.kind = ResponseClass::response, .type = type}, .size = 40});
     }
     assert_true(compiled->tables.table.fill(Instant(0)) < 0.005);
 }
@@ -41,12 +41,18 @@ TEST(advance_is_spent_once_by_its_own_network_and_lapses)
     const ByteAdvances advances(words);
     const ByteAdvances::Ref own = advances.locate(1 << 20);
     const ByteAdvances::Ref other = advances.locate(2 << 20);
-    own.grant(100, 53);
-    assert_false(other.covers(1, 50, true) || own.covers(101, 50, true) || own.covers(1, 54, true));
-    assert_true(own.covers(100, 53, false) && own.covers(60, 53, true) && own.covers(40, 50, true));
-    assert_false(own.covers(1, 50, true));
-    own.deny(60);
-    assert_true(own.was_denied(60) && !own.was_denied(61) && !other.was_denied(60));
+    const auto second = [](Millis number) {
+        return second_of(clock_origin() + number * one_second);
+    };
+    own.grant(100, second(53));
+    assert_false(other.covers(1, second(50), true) || own.covers(101, second(50), true) ||
+                 own.covers(1, second(54), true));
+    assert_true(own.covers(100, second(53), false) && own.covers(60, second(53), true) &&
+                own.covers(40, second(50), true));
+    assert_false(own.covers(1, second(50), true));
+    own.deny(second(60));
+    assert_true(own.was_denied(second(60)) && !own.was_denied(second(61)) &&
+                !other.was_denied(second(60)));
 }
 
 // Many networks stock up on advances, and spend them at the moment of a burst.

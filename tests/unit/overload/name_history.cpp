@@ -7,7 +7,10 @@ using namespace xrrl;
 
 namespace {
 
-constexpr Millis start = 1'000'000;
+Millis start()
+{
+    return clock_origin() + 1'000'000;
+}
 constexpr Millis hour = 3600 * one_second;
 constexpr std::uint64_t name = scramble(1);
 constexpr std::uint64_t zone = 1;
@@ -29,14 +32,14 @@ std::uint64_t kept_through(const Flood &flood, std::uint64_t real, bool real_one
         names.note(scramble(number), NameKind::synthesized, source, now + (returns ? 3000 : 100));
     };
     for (std::uint64_t number = 1; number <= real; ++number) {
-        ask(number, zone, real_ones_return, start);
+        ask(number, zone, real_ones_return, start());
     }
     for (std::uint64_t number = real + 1; number < 3'000'000; ++number) {
-        ask(number, flood.first_source + number % flood.sources, flood.returns, start + number);
+        ask(number, flood.first_source + number % flood.sources, flood.returns, start() + number);
     }
     std::uint64_t kept = 0;
     for (std::uint64_t number = 1; number <= real; ++number) {
-        kept += names.kind_of(scramble(number), start + hour) == NameKind::synthesized ? 1U : 0U;
+        kept += names.kind_of(scramble(number), start() + hour) == NameKind::synthesized ? 1U : 0U;
     }
     return kept * 1000 / real;
 }
@@ -46,23 +49,23 @@ std::uint64_t kept_through(const Flood &flood, std::uint64_t real, bool real_one
 TEST(name_is_remembered_for_six_hours_from_its_last_answer)
 {
     auto &names = make<NameHistory>();
-    assert_true(names.kind_of(name, start) == NameKind::never_seen);
-    names.note(name, NameKind::denied, zone, start);
-    names.note(name, NameKind::denied, zone, start + 2 * hour);
-    assert_true(names.kind_of(name, start + 8 * hour - one_second) == NameKind::denied);
-    assert_true(names.kind_of(name, start + 8 * hour) == NameKind::never_seen);
+    assert_true(names.kind_of(name, start()) == NameKind::never_seen);
+    names.note(name, NameKind::denied, zone, start());
+    names.note(name, NameKind::denied, zone, start() + 2 * hour);
+    assert_true(names.kind_of(name, start() + 8 * hour - one_second) == NameKind::denied);
+    assert_true(names.kind_of(name, start() + 8 * hour) == NameKind::never_seen);
 }
 
 TEST(name_that_gets_records_is_real_at_once_and_stays_so_whatever_type_it_lacks)
 {
     auto &names = make<NameHistory>();
-    names.note(name, NameKind::denied, zone, start);
-    names.note(name, NameKind::own_records, zone, start);
-    assert_true(names.kind_of(name, start) == NameKind::own_records);
-    names.note(name, NameKind::denied, zone, start + hour);
-    assert_true(names.kind_of(name, start + hour) == NameKind::own_records);
-    names.note(name, NameKind::denied, zone, start + 8 * hour);
-    assert_true(names.kind_of(name, start + 8 * hour) == NameKind::denied);
+    names.note(name, NameKind::denied, zone, start());
+    names.note(name, NameKind::own_records, zone, start());
+    assert_true(names.kind_of(name, start()) == NameKind::own_records);
+    names.note(name, NameKind::denied, zone, start() + hour);
+    assert_true(names.kind_of(name, start() + hour) == NameKind::own_records);
+    names.note(name, NameKind::denied, zone, start() + 8 * hour);
+    assert_true(names.kind_of(name, start() + 8 * hour) == NameKind::denied);
 }
 
 TEST(no_zone_or_wildcard_washes_out_anothers_names_however_often_its_own_are_asked)

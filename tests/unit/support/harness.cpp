@@ -3,6 +3,7 @@
 #include <cstring>
 #include <filesystem>
 #include <fstream>
+#include <random>
 #include <vector>
 
 namespace {
@@ -15,6 +16,20 @@ std::vector<CMUnitTest> &tests()
 
 std::vector<std::shared_ptr<void>> objects;
 std::string scratch_folder;
+std::uint64_t origin = 0;
+
+constexpr std::uint64_t hour = 3'600'000;
+
+// Packed times wrap around after days to years, and look ahead of a zeroed entry half the time. So
+// the first origins are on day 4, at the start, and on day 150; the rest are seeded.
+std::uint64_t origin_number(unsigned number)
+{
+    constexpr std::uint64_t chosen[] = {4UL * 24, 0, 150UL * 24};
+    constexpr std::uint64_t hours_in_200_years = 200UL * 365 * 24;
+    // NOLINTNEXTLINE(cert-msc*): the tests must be repeatable.
+    return hour * (number < std::size(chosen) ? chosen[number]
+                                              : std::mt19937_64(number)() % hours_in_200_years);
+}
 
 int tear_down(void ** /*state*/)
 {
@@ -34,6 +49,11 @@ bool register_test(const char *name, void (*run)(void **)) noexcept
 {
     tests().push_back({name, run, nullptr, tear_down, nullptr});
     return true;
+}
+
+std::uint64_t clock_origin() noexcept
+{
+    return origin;
 }
 
 void keep_until_teardown(std::shared_ptr<void> object)
@@ -72,7 +92,16 @@ void write_file(const char *path, std::string_view content)
     std::ofstream(path, std::ios::binary) << content;
 }
 
-int main(int /*argc*/, char **argv)
+// The argument is the number of origins from which to run the tests.
+int main(int argc, char **argv)
 {
-    return _cmocka_run_group_tests(argv[0], tests().data(), tests().size(), nullptr, nullptr);
+    const auto origins = argc > 1 ? std::strtoul(argv[1], nullptr, 10) : 1;
+    int failures = 0;
+    for (unsigned number = 0; number < origins && failures == 0; ++number) {
+        origin = origin_number(number);
+        print_message("Clocks start at hour %lu.\n", origin / hour);
+        failures =
+            _cmocka_run_group_tests(argv[0], tests().data(), tests().size(), nullptr, nullptr);
+    }
+    return failures;
 }

@@ -20,6 +20,9 @@ bool register_test(const char *name, void (*run)(void **)) noexcept;
     static const bool claim##_registered = register_test(#claim, claim);                           \
     static void claim(void **)
 
+// Every clock of a test starts so many milliseconds late. It is a whole number of hours.
+std::uint64_t clock_origin() noexcept;
+
 // A failed assertion leaves by longjmp, which runs no destructor. So objects that own something
 // are kept here, and destroyed after the test.
 void keep_until_teardown(std::shared_ptr<void> object);

@@ -81,7 +81,7 @@ void ModelHost::maintain()
 {
     const WatchedSection section{.compiled = {std::shared_ptr<void>(), &compiled_},
                                  .is_in_use = true};
-    monitor_.collect({&section, 1}, {.monotonic = run_ends_ / one_millisecond},
+    monitor_.collect({&section, 1}, {.monotonic = clock_origin() + run_ends_ / one_millisecond},
                      {[this](Severity, const std::string &line) { log.push_back(line); }});
 }
 
@@ -258,7 +258,7 @@ void ModelHost::serve()
     write_label(&name_[9], packet_.zone);
     const Verdict verdict = pass_through_hooks(
         {.client = Address::ipv4(0x0a00'0001 + (packet_.network << 8)),
-         .now = wall() / one_millisecond,
+         .now = clock_origin() + wall() / one_millisecond,
          .zone_id =
              (load.zoneless ? 0 : 64 * (packet_.zone + std::uint64_t{1})) + (load.dnssec ? 1 : 0),
          .size = 50,

@@ -56,7 +56,7 @@ public:
     [[nodiscard]] bool has_accounts_of(const ModelServer &other) const;
 
     ModelZone zone;
-    xrrl::Millis now = 1'000'250;
+    xrrl::Millis now = clock_origin() + 1'000'250;
     xrrl::CounterSet counters{2};
 
 private:

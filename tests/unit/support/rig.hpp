@@ -60,7 +60,7 @@ public:
                                   std::uint32_t flags = 0) const;
     [[nodiscard]] std::uint64_t counter(const char *name) const;
 
-    std::atomic<std::uint64_t> now{1'000'250};
+    std::atomic<std::uint64_t> now{clock_origin() + 1'000'250};
     xrrl_limiter_t *limiter = nullptr;
     // Only for tests with one thread, or with log-period=0.
     std::vector<std::string> log;

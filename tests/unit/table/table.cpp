@@ -35,7 +35,7 @@ struct SmallTable {
     std::array<Overflow::Cell, 1> cells{};
     Table table;
     Allowance allowance = Allowance::of(10, 40);
-    Millis now = 5000;
+    Millis now = clock_origin() + 5000;
 };
 
 } // namespace
