@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
-from bench.instructions import KINDS, NAMES, with_many_names
+from bench.instructions import KINDS, NAMES, limiters, with_many_names
 from bench.timing import pinned, with_stopwatch
 from lab.flood import Flood, scattered, scattered_sources
 from lab.knot import BUILD, SYSTEM, Install, Knot, Options, Setup
@@ -45,11 +45,7 @@ def with_xrrl(options: Options, build: Install | None = None) -> Setup:
 
 
 def contestants(install: Install, releases: list[str]) -> dict[str, Setup]:
-    """The built-in's limits are too high for any of this traffic, as xrrl's are."""
-    built_in: dict[str, object] = {"rate-limit": 1000}
-    if install.is_newer:
-        built_in |= {"instant-limit": 2500, "time-rate-limit": 0}
-    setups = {NONE: Setup(), BUILT_IN: Setup.with_global(built_in, "mod-rrl")}
+    setups = {name: limiters(install)[name] for name in (NONE, BUILT_IN)}
     builds: dict[str, Install | None] = {"xrrl": None}
     if install == SYSTEM and has_history():
         builds |= {each: build_release(each, BUILD / "releases" / each) for each in releases}

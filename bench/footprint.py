@@ -4,19 +4,20 @@ import statistics
 import time
 
 from lab.flood import scattered
-from lab.knot import Install, Knot, Setup
+from lab.knot import Install, Knot, Options, Setup
 from lab.table import print_table
 
 ZONES = 10_000
 BUCKETS = 393241
 
 
-def load_zones(install: Install, with_module: bool, tcp_workers: int) -> tuple[float, int, int]:
+def load_zones(install: Install, section: Options, tcp_workers: int) -> tuple[float, int, int]:
     """Seconds until the server has started, resident KiB, and threads."""
-    options = {"module": "mod-xrrl/zone"} if with_module else {}
+    options = {"module": "mod-xrrl/zone"} if section else {}
     server = Knot(
         Setup(
-            {"mod-xrrl/zone": {"rate-limit": 20}} if with_module else {},
+            {"mod-xrrl/zone": section} if section else {},
+            ["mod-xrrl"] if "override" in section else [],
             zones={f"z{number}.test.": options for number in range(ZONES)},
             workers=2,
             server={"tcp-workers": tcp_workers},
@@ -28,10 +29,10 @@ def load_zones(install: Install, with_module: bool, tcp_workers: int) -> tuple[f
         return time.monotonic() - began, server.status("RssAnon"), server.status("Threads")
 
 
-def report_zones(install: Install, rounds: int) -> None:
+def report_zones(install: Install, rounds: int, name: str, section: Options) -> None:
     # Knot's defaults on two cores.
     samples = [
-        [load_zones(install, with_module, tcp_workers=10) for with_module in (False, True)]
+        [load_zones(install, each, tcp_workers=10) for each in ({}, section)]
         for _ in range(3 * rounds)
     ]
     without, loaded = (
@@ -39,7 +40,7 @@ def report_zones(install: Install, rounds: int) -> None:
     )
     print_table(
         [
-            [f"Knot {install.version}, {ZONES:,} zones, 12 workers", "no module", "xrrl", "added"],
+            [f"Knot {install.version}, {ZONES:,} zones, 12 workers", "no module", name, "added"],
             [
                 "seconds to load",
                 f"{without[0]:.2f}",
@@ -105,5 +106,6 @@ def report_whitelist(install: Install) -> None:
 
 def report(install: Install, rounds: int) -> None:
     report_table(install)
-    report_zones(install, rounds)
+    report_zones(install, rounds, "sections", {"rate-limit": 20})
+    report_zones(install, rounds, "overrides", {"rate-limit": 20, "override": "on"})
     report_whitelist(install)

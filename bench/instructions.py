@@ -12,7 +12,7 @@ from pathlib import Path
 
 from lab import query as q
 from lab.costly import MAIN_FLOODS
-from lab.knot import BUILD, Install, Knot, Setup
+from lab.knot import BUILD, Install, Knot, Options, Setup
 from lab.query import query
 from lab.table import print_table
 from lab.traffic import Client
@@ -112,7 +112,7 @@ def count_in_knot(
     return counts
 
 
-def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]:
+def count_kinds(setup: Setup, install: Install, clients: str) -> dict[str, float]:
     address, networks = CLIENTS[clients]
     chance = random.Random(1)
     asked: Counter[tuple[str, int]] = Counter()
@@ -123,25 +123,36 @@ def count_kinds(module: str, install: Install, clients: str) -> dict[str, float]
             asked[kind, network] += 1
             yield KINDS[kind](asked[kind, network]), address(network)
 
-    setup = Setup(global_modules=[module] if module else [])
-    if module == "mod-rrl":
-        setup = Setup.with_global({"rate-limit": 1000}, module)
     setup.server = {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
     cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
     return count_in_knot(with_many_names(setup), install, asking([*KINDS], 2 * QUERIES), cases)
 
 
+def limiters(install: Install) -> dict[str, Setup]:
+    """The built-in's limits are too high for any of this traffic, as xrrl's are."""
+    built_in: dict[str, object] = {"rate-limit": 1000}
+    if install.is_newer:
+        built_in |= {"instant-limit": 2500, "time-rate-limit": 0}
+    return {
+        "no limiter": Setup(),
+        "built-in": Setup.with_global(built_in, "mod-rrl"),
+        "xrrl": Setup(global_modules=["mod-xrrl"]),
+    }
+
+
+def with_overrides(count: int) -> Setup:
+    names = [ORIGIN, *(f"z{number}.test." for number in range(1, count))]
+    zones: dict[str, Options] = {name: {"module": "mod-xrrl/own"} for name in names}
+    return Setup({"mod-xrrl/own": {"override": "on"}}, ["mod-xrrl"], zones)
+
+
 def report_kinds(install: Install, only: str) -> None:
-    heading, columns = [f"Knot {install.version}, added: built-in; xrrl"], []
     for clients in (each for each in CLIENTS if only in each):
-        modules = ("", "mod-rrl", "mod-xrrl")
-        alone, *limiters = (count_kinds(name, install, clients) for name in modules)
-        heading.append(clients)
-        columns.append(
-            ["; ".join(f"{each[kind] - alone[kind]:5,.0f}" for each in limiters) for kind in alone]
-        )
-    if columns:
-        print_table([heading, *zip([*KINDS, MIX], *columns)])
+        setups = limiters(install) | {"xrrl, 10,000 overrides": with_overrides(10_000)}
+        alone, *others = (count_kinds(setup, install, clients) for setup in setups.values())
+        rows = [[kind, *(f"{each[kind] - alone[kind]:,.0f}" for each in others)] for kind in alone]
+        title = f"Knot {install.version}, {clients}, added"
+        print_table([[title, *list(setups)[1:]], *rows])
 
 
 def report_floods(install: Install, only: str) -> None:

@@ -1,12 +1,12 @@
 #include "module/hooks.hpp"
 
 #include "module/housekeeper.hpp"
-#include "module/overriding_zones.hpp"
 #include "module/query_view.hpp"
 #include "module/reply.hpp"
 #include "module/worker_state.hpp"
 #include "module/zone_lookup.hpp"
 #include "rrl_core/dns/wire.hpp"
+#include "rrl_core/limiter/packet_path.hpp"
 
 namespace xrrl {
 namespace {
@@ -27,57 +27,6 @@ bool awaits_lookup(knotd_state_t state) noexcept
     }
     worker.overloaded = pending.early.reason == Reason::overload_protection;
     return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
-}
-
-// The commons with which the instance begins a query, or null if it leaves the query to another.
-[[gnu::always_inline]] inline const Commons *commons_for(const Instance &instance,
-                                                         WorkerState &worker,
-                                                         WorkerState::Slot &slot,
-                                                         knotd_qdata_t &qdata) noexcept
-{
-    const Limiter &limiter = instance.limiter;
-    Handover &handover = worker.handover;
-    if (instance.global) {
-        if (instance.group->is_first(limiter)) {
-            handover = OverridingZones::forecast(*instance.group, knotd_qdata_zone_name(&qdata));
-        }
-        return handover.replaces(limiter) ? nullptr : &limiter.own_commons;
-    }
-    if (!instance.overrides || handover.globals == nullptr) {
-        return &limiter.own_commons;
-    }
-    if (!handover.enforces) {
-        return nullptr;
-    }
-    handover.is_taken |= !limiter.rules.dry_run;
-    slot.commons = limiter.under(handover.globals->lender(limiter.rules.dry_run));
-    return &slot.commons;
-}
-
-knotd_state_t before_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
-                            knotd_mod_t *mod) noexcept
-{
-    const Instance &instance = Instance::of(mod);
-    WorkerState &worker = WorkerState::of(qdata->params->thread_id);
-    WorkerState::Slot *slot = worker.slot_of(nullptr);
-    if (state == KNOTD_STATE_NOOP || slot == nullptr) [[unlikely]] {
-        return state;
-    }
-    const Commons *commons = OverridingZones::are_in_use()
-                                 ? commons_for(instance, worker, *slot, *qdata)
-                                 : &instance.limiter.own_commons;
-    if (commons == nullptr || !read_query(*qdata, slot->query)) {
-        return state;
-    }
-    slot->owner = &instance.limiter;
-    const ZoneLookup lookup(instance, *packet, *qdata);
-    // It is made in place, since a copy would stall on the stores that have just made it.
-    const Pending &pending = *new (&slot->pending) Pending(
-        instance.limiter.begin(slot->query, awaits_lookup(state) ? &lookup : nullptr, *commons));
-    if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
-        return refuse_early(pending, worker, *packet, *qdata);
-    }
-    return state;
 }
 
 Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
@@ -135,7 +84,9 @@ struct EndHook {
                              .name = response.query_name};
             response.forwarded = true;
         }
-        return finish(&response, &lookup);
+        return conclude(
+            packet_path::finish(instance.limiter, slot.pending, slot.query, &response, &lookup),
+            &response);
     }
 
     [[gnu::always_inline]] knotd_state_t finish_cached() const noexcept
@@ -165,8 +116,13 @@ struct EndHook {
     [[gnu::always_inline]] knotd_state_t finish(const Response *response,
                                                 const Lookup *lookup) const noexcept
     {
-        const Finished finished =
-            instance.limiter.finish(slot.pending, slot.query, response, lookup);
+        return conclude(instance.limiter.finish(slot.pending, slot.query, response, lookup),
+                        response);
+    }
+
+    [[gnu::always_inline]] knotd_state_t conclude(const Finished &finished,
+                                                  const Response *response) const noexcept
+    {
         const knotd_state_t next = act_on(finished.decision, response);
         if (finished.timing.weight != 0) [[unlikely]] {
             note_zone(instance, slot.query, finished, packet, qdata, next != KNOTD_STATE_NOOP);
@@ -237,8 +193,8 @@ struct EndHook {
     knotd_state_t state;
 };
 
-// Makes both calls at once. BEGIN does not run after a parse error, or if an earlier module has
-// failed the query. The result is null where read_query() fails.
+// BEGIN does not run after a parse error, or if an earlier module has failed the query. The END
+// hook then makes both calls.
 [[gnu::noinline]] WorkerState::Slot *begin_late(const Limiter &limiter, const Commons &commons,
                                                 WorkerState &worker, const knot_pkt_t &packet,
                                                 knotd_qdata_t &qdata, knotd_state_t state) noexcept
@@ -254,60 +210,41 @@ struct EndHook {
     return &slot;
 }
 
-[[gnu::noinline]] knotd_state_t end_query(knotd_state_t state, knot_pkt_t &packet,
-                                          knotd_qdata_t &qdata, Instance &instance,
-                                          WorkerState &worker, WorkerState::Slot &slot) noexcept
-{
-    slot.owner = nullptr;
-    return EndHook{instance, worker, slot, packet, qdata, state}.run();
-}
+} // namespace
 
-// The first global instance does the work of an override that has not taken its query. A dry run
-// never takes one, so that it sees the response before a global instance has cut it.
-[[gnu::noinline]] knotd_state_t stand_in(knotd_state_t state, knot_pkt_t &packet,
-                                         knotd_qdata_t &qdata, const GlobalGroup &globals,
-                                         WorkerState &worker) noexcept
+knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                          knotd_mod_t *mod) noexcept
 {
-    const OverridingZones::Loan loan(worker, knotd_qdata_zone_name(&qdata));
-    Instance *const zone = loan.instance();
-    worker.stood_in_for = zone;
-    worker.handover = {};
-    if (zone == nullptr) {
+    const Instance &instance = Instance::of(mod);
+    WorkerState &worker = WorkerState::of(qdata->params->thread_id);
+    WorkerState::Slot *slot = worker.slot_of(nullptr);
+    if (state == KNOTD_STATE_NOOP || slot == nullptr || !read_query(*qdata, slot->query))
+        [[unlikely]] {
         return state;
     }
-    const bool dry_run = zone->limiter.rules.dry_run;
-    worker.handover = {.globals = &globals, .enforces = !dry_run};
-    const Commons commons = zone->limiter.under(globals.lender(dry_run));
-    WorkerState::Slot *slot = begin_late(zone->limiter, commons, worker, packet, qdata, state);
-    return slot != nullptr ? end_query(state, packet, qdata, *zone, worker, *slot) : state;
-}
-
-// Whether another instance has judged the query in this one's place, or will.
-[[gnu::always_inline]] inline bool is_replaced(knotd_state_t &state, knot_pkt_t &packet,
-                                               knotd_qdata_t &qdata, const Instance &instance,
-                                               WorkerState &worker, bool has_begun) noexcept
-{
-    if (!instance.global) {
-        const bool is_done = worker.stood_in_for == &instance;
-        worker.stood_in_for = is_done ? nullptr : worker.stood_in_for;
-        return is_done;
-    }
-    const GlobalGroup &globals = *instance.group;
-    if (globals.is_first(instance.limiter)) {
-        worker.stood_in_for = nullptr;
-        if (!worker.handover.is_taken && (worker.handover.globals != nullptr || !has_begun)) {
-            state = stand_in(state, packet, qdata, globals, worker);
+    const Commons *commons = &instance.limiter.own_commons;
+    if (Handover &handover = worker.handover; instance.overrides && handover.globals != nullptr) {
+        if (!handover.enforces) {
+            return state;
         }
+        const bool dry_run = instance.limiter.rules.dry_run;
+        handover.is_taken |= !dry_run;
+        commons =
+            new (&slot->commons) Commons(instance.limiter.under(handover.globals->lender(dry_run)));
     }
-    const bool replaced = worker.handover.replaces(instance.limiter);
-    if (globals.is_last(instance.limiter)) {
-        worker.handover = {};
+    slot->owner = &instance.limiter;
+    const ZoneLookup lookup(instance, *packet, *qdata);
+    // It is made in place, since a copy would stall on the stores that have just made it.
+    const Pending &pending = *new (&slot->pending) Pending(packet_path::begin(
+        instance.limiter, slot->query, awaits_lookup(state) ? &lookup : nullptr, *commons));
+    if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
+        return refuse_early(pending, worker, *packet, *qdata);
     }
-    return replaced;
+    return state;
 }
 
-knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
-                           knotd_mod_t *mod) noexcept
+knotd_state_t end_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                        knotd_mod_t *mod) noexcept
 {
     Instance &instance = Instance::of(mod);
     if (!instance.global) {
@@ -315,29 +252,23 @@ knotd_state_t after_lookup(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_
     }
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     WorkerState::Slot *slot = worker.slot_of(&instance.limiter);
-    if (OverridingZones::are_in_use() &&
-        is_replaced(state, *packet, *qdata, instance, worker, slot != nullptr) && slot == nullptr) {
-        return state;
-    }
     if (slot == nullptr) [[unlikely]] {
-        slot = begin_late(instance.limiter, instance.limiter.own_commons, worker, *packet, *qdata,
-                          state);
+        if (worker.stood_in_for == &instance) {
+            worker.stood_in_for = nullptr;
+            return state;
+        }
+        const Limiter &limiter = instance.limiter;
+        const GlobalGroup *globals = instance.overrides ? worker.handover.globals : nullptr;
+        worker.late.commons = globals != nullptr
+                                  ? limiter.under(globals->lender(limiter.rules.dry_run))
+                                  : limiter.own_commons;
+        if (slot = begin_late(limiter, worker.late.commons, worker, *packet, *qdata, state);
+            slot == nullptr) {
+            return state;
+        }
     }
-    return slot != nullptr ? end_query(state, *packet, *qdata, instance, worker, *slot) : state;
-}
-
-} // namespace
-
-int add_hooks(knotd_mod_t *mod, const Instance &instance) noexcept
-{
-    int status = knotd_mod_hook(mod, KNOTD_STAGE_END, after_lookup);
-    if (status == KNOT_EOK) {
-        status = knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, before_lookup);
-    }
-    if (status == KNOT_EOK && instance.global && instance.limiter.rules.limits.time != 0) {
-        status = add_work_hooks(mod);
-    }
-    return status;
+    slot->owner = nullptr;
+    return EndHook{instance, worker, *slot, *packet, *qdata, state}.run();
 }
 
 } // namespace xrrl

@@ -5,9 +5,19 @@
 
 namespace xrrl {
 
-// Adds only the hooks that the instance's options need. Returns a KNOT_E* code.
-int add_hooks(knotd_mod_t *mod, const Instance &instance) noexcept;
-// A part of the above.
+// One instance's BEGIN and END hooks.
+knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                          knotd_mod_t *mod) noexcept;
+knotd_state_t end_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                        knotd_mod_t *mod) noexcept;
+
+// Those of a global instance, which call the above unless the query's zone overrides it.
+knotd_state_t begin_unless_overridden(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                                      knotd_mod_t *mod) noexcept;
+knotd_state_t end_unless_overridden(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
+                                    knotd_mod_t *mod) noexcept;
+
+// Adds the hooks of time-rate-limit. Returns a KNOT_E* code.
 int add_work_hooks(knotd_mod_t *mod) noexcept;
 
 } // namespace xrrl

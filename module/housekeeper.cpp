@@ -1,11 +1,11 @@
 #include "module/housekeeper.hpp"
 
 #include "module/module_order.hpp"
-#include "module/rcu.hpp"
 #include "module/routes.hpp"
 
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <urcu/urcu-memb.h>
 
 namespace xrrl {
 namespace {

@@ -19,7 +19,8 @@ if get_option('install_rrl').auto() and knotc.found()
                             check: false).returncode() == 0
 endif
 
-module_deps = [core_dep, libknot_dep, dependency('liburcu', 'liburcu-memb')]
+# liburcu is the memb flavour under the name that Knot links, and the only one that 0.12 describes.
+module_deps = [core_dep, libknot_dep, dependency('liburcu', version: '>=0.12')]
 
 # Without this, all QUIC counts as unvalidated.
 missing_headers = include_directories('missing')
@@ -32,6 +33,7 @@ endif
 glue = static_library(
   'glue',
   'global_group.cpp',
+  'handover_hooks.cpp',
   'hooks.cpp',
   'host_counters.cpp',
   'housekeeper.cpp',

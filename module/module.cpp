@@ -40,6 +40,21 @@ void publish(Instance &instance, Name zone)
     housekeeper.instances.add(zone, instance);
 }
 
+// Returns a KNOT_E* code.
+int add_hooks(knotd_mod_t *mod, const Instance &instance) noexcept
+{
+    int status =
+        knotd_mod_hook(mod, KNOTD_STAGE_END, instance.global ? end_unless_overridden : end_query);
+    if (status == KNOT_EOK) {
+        status = knotd_mod_hook(mod, KNOTD_STAGE_BEGIN,
+                                instance.global ? begin_unless_overridden : begin_query);
+    }
+    if (status == KNOT_EOK && instance.global && instance.limiter.rules.limits.time != 0) {
+        status = add_work_hooks(mod);
+    }
+    return status;
+}
+
 int load(knotd_mod_t *mod) noexcept
 {
     int status = KNOT_ENOMEM;

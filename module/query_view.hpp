@@ -1,20 +1,25 @@
 // Knot's query, as the core wants it.
 #pragma once
 
-#include "module/knot.hpp"
+#include "module/packet_view.hpp"
 #include "rrl_core/limiter/decision.hpp"
 #include "rrl_core/system/system.hpp"
 
 namespace xrrl {
+
+inline Transport transport_of(const knotd_qdata_params_t &params) noexcept
+{
+    return params.proto == KNOTD_QUERY_PROTO_UDP    ? Transport::udp
+           : params.proto == KNOTD_QUERY_PROTO_QUIC ? Transport::unvalidated_quic
+                                                    : Transport::stream;
+}
 
 // False for a client without an IP address, as on a UNIX socket.
 [[gnu::always_inline]] inline bool read_client(const knotd_qdata_params_t &params,
                                                Query &query) noexcept
 {
     query.worker = params.thread_id;
-    query.transport = params.proto == KNOTD_QUERY_PROTO_UDP    ? Transport::udp
-                      : params.proto == KNOTD_QUERY_PROTO_QUIC ? Transport::unvalidated_quic
-                                                               : Transport::stream;
+    query.transport = transport_of(params);
     // With PROXYv2 this is the inner client already.
     return query.client.read_socket(params.remote);
 }
@@ -38,16 +43,25 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
 // This is false where read_client() is.
 [[gnu::always_inline]] inline bool read_query(knotd_qdata_t &qdata, Query &query) noexcept
 {
-    query = {};
-    if (!read_client(*qdata.params, query)) {
+    // Both calls come first, so that each field is stored only once.
+    const Millis now = monotonic_now();
+    const auto zone = reinterpret_cast<std::uintptr_t>(knotd_qdata_zone_name(&qdata));
+    const knot_pkt_t &packet = *qdata.query;
+    const knotd_qdata_params_t &params = *qdata.params;
+    Address client;
+    if (!client.read_socket(params.remote)) [[unlikely]] {
         return false;
     }
-    query.now = monotonic_now();
-    query.zone_id = reinterpret_cast<std::uintptr_t>(knotd_qdata_zone_name(&qdata)) +
-                    (knot_pkt_has_dnssec(qdata.query) ? 1 : 0);
-    // Knot takes a TSIG record out of the query's size.
-    query.size = static_cast<std::uint32_t>(qdata.query->size + qdata.query->tsig_wire.len);
-    query.may_prove_itself = qdata.query->tsig_rr != nullptr || has_server_cookie(*qdata.query);
+    new (&query) Query{.client = client,
+                       .now = now,
+                       .zone_id = zone + (knot_pkt_has_dnssec(&packet) ? 1 : 0),
+                       .name = question_name(packet),
+                       .type = knot_pkt_qtype(&packet),
+                       // Knot takes a TSIG record out of the query's size.
+                       .size = static_cast<std::uint32_t>(packet.size + packet.tsig_wire.len),
+                       .worker = params.thread_id,
+                       .transport = transport_of(params),
+                       .may_prove_itself = packet.tsig_rr != nullptr || has_server_cookie(packet)};
     if (!query.over_udp()) [[unlikely]] {
         // A transfer runs the hooks again for each of its messages.
         query.is_request = qdata.type == KNOTD_QUERY_TYPE_NORMAL;

@@ -1,5 +1,5 @@
 %global knot_version %(pkg-config --modversion knotd 2>/dev/null || echo 3.2)
-%global knot_series %(echo %{knot_version} | cut -d. -f1,2)
+%global knot_license %(echo %{knot_version} | awk -F. '{ print ($1 == 3 && $2 < 5 ? "GPL-3.0" : "GPL-2.0") "-or-later" }')
 %global knot_next_series %(echo %{knot_version} | awk -F. '{ print $1 "." $2 + 1 }')
 %global knot_module_dir %(pkg-config --variable=module_instdir knotd 2>/dev/null || echo %{_libdir}/knot)
 
@@ -7,21 +7,18 @@ Name:           xrrl
 Version:        0.4.0
 Release:        1%{?dist}
 Summary:        Tool to watch, try out and convert DNS response rate limits
-# The module and the command link libknot.
-License:        MIT AND GPL-2.0-or-later
+# The module and the command link libknot, whose licence changed with 3.5.
+License:        MIT AND %{knot_license}
 Source0:        %{name}-%{version}.tar.gz
 
-%if 0%{?rhel} == 8
-BuildRequires:  gcc-toolset-11-gcc-c++
-%else
 BuildRequires:  gcc-c++ >= 11
-%endif
 BuildRequires:  meson >= 0.61
 BuildRequires:  knot-devel >= 3.2
 BuildRequires:  pkgconfig(CLI11)
 BuildRequires:  pkgconfig(gnutls)
 BuildRequires:  pkgconfig(hiredis)
 BuildRequires:  pkgconfig(libarchive)
+BuildRequires:  pkgconfig(liburcu) >= 0.12
 BuildRequires:  pkgconfig(liburcu-bp)
 BuildRequires:  pkgconfig(nlohmann_json)
 BuildRequires:  pkgconfig(zlib)
@@ -32,8 +29,9 @@ captures against proposed limits, and converts other servers' limits.
 
 %package -n knot-module-xrrl
 Summary:        Response rate limiting module for Knot DNS
-# A module fits only the series of Knot that it was built for.
-Requires:       knot >= %{knot_series}
+# A module fits only the series of Knot that it was built for, and may use a function that an
+# earlier release of that series lacks.
+Requires:       knot >= %{knot_version}
 Conflicts:      knot >= %{knot_next_series}
 
 %description -n knot-module-xrrl
@@ -59,9 +57,6 @@ The C header and the pkg-config file.
 %setup -q
 
 %build
-%if 0%{?rhel} == 8
-. /opt/rh/gcc-toolset-11/enable
-%endif
 %{?set_build_flags}
 meson setup build --prefix=%{_prefix} --libdir=%{_libdir} -Dmodule=enabled -Dtool=enabled \
     -Dfleet=enabled -Dtests=disabled -Dbenchmarks=disabled -Dinstall_rrl=disabled

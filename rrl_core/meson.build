@@ -18,6 +18,7 @@ core = static_library(
   'limiter/budgets.cpp',
   'limiter/demand_sampler.cpp',
   'limiter/limiter.cpp',
+  'limiter/packet_path.cpp',
   'limiter/response_cache.cpp',
   'limiter/rules.cpp',
   'limiter/scopes.cpp',

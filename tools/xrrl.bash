@@ -4,7 +4,7 @@
 _xrrl() {
     local word=${COMP_WORDS[COMP_CWORD]} choices=
     if [ "$COMP_CWORD" = 1 ]; then
-        choices="top replay suggest convert fleet --help --version"
+        choices="why top replay suggest convert fleet --help --version"
     elif [ "${COMP_WORDS[COMP_CWORD - 1]}" = --from ]; then
         choices="bind coredns knot nsd"
     elif [[ $word = -* ]]; then

@@ -34,6 +34,14 @@ groups:
         annotations:
           summary: "Responses pass {{ $labels.instance }} unchecked; raise table-size."
 
+      - alert: XrrlWhitelistBroken
+        expr: xrrl_whitelist_file_errors > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.path }} on {{ $labels.instance }} has errors; xrrl top shows the first."
+
       - alert: XrrlStatusStale
         expr: time() - xrrl_status_timestamp_seconds > 120
         for: 2m

@@ -7,16 +7,7 @@
 #if !defined(__clang_analyzer__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 #define _LGPL_SOURCE
 #endif
-
-#if __has_include(<urcu/urcu-bp.h>)
 #include <urcu/urcu-bp.h>
-#else
-// Before liburcu 0.11 the header is elsewhere, and the names do not show the flavour.
-#include <urcu-bp.h>
-#define urcu_bp_read_lock rcu_read_lock
-#define urcu_bp_read_unlock rcu_read_unlock
-#define urcu_bp_synchronize_rcu synchronize_rcu
-#endif
 
 #if defined(__SANITIZE_THREAD__)
 #include <sanitizer/tsan_interface.h>

@@ -21,7 +21,7 @@ struct HashSecret {
     Pair reduce;
     Pair network;
     Pair label;
-    // For a NetworkHash: the factors of an address's two halves, and of a caller's scope.
+    // For network_term(): the factors of an address's two halves, and of a caller's scope.
     std::array<Uint128, 3> linear;
     std::array<Pair, max_name_size / block_size + 1> name;
 };
@@ -94,11 +94,12 @@ public:
         return add_folded(*pair, word_at(at < size - 8 ? at : size - 8), word_at(size - 8));
     }
 
-    [[nodiscard]] std::uint64_t finish() const noexcept
+    // A term can be added to others that are made with other parts of the secret.
+    [[nodiscard]] std::uint64_t term() const noexcept
     {
-        return break_pattern(
-            high_half(sum_ * (Uint128{secret_.reduce[1]} << 64 | secret_.reduce[0] | 1)));
+        return high_half(sum_ * (Uint128{secret_.reduce[1]} << 64 | secret_.reduce[0] | 1));
     }
+    [[nodiscard]] std::uint64_t finish() const noexcept { return break_pattern(term()); }
 
 private:
     KeyHash &add(const HashSecret::Pair &key, std::uint64_t a, std::uint64_t b) noexcept
@@ -125,32 +126,18 @@ private:
     Uint128 sum_ = 0;
 };
 
-// For keys without a name, where all but the network is known beforehand. It is vector
-// multiply-shift (Dietzfelbinger, 1996), which is strongly universal, with an offset that stands
-// for the rest.
-class NetworkHash {
-public:
-    NetworkHash() = default;
-    NetworkHash(const HashSecret &secret, std::uint64_t scope, std::uint64_t label) noexcept
-        : offset_(Uint128{KeyHash(secret).label(scope, label).finish()} << 64 |
-                  KeyHash(secret).label(scope, ~label).finish())
-    {
+// The term of a network and a caller's scope. It is vector multiply-shift (Dietzfelbinger, 1996).
+// A query's commonest keys all add to this one term, which makes each of them cheap.
+[[gnu::always_inline]] inline std::uint64_t network_term(const HashSecret &secret, Address base,
+                                                         std::uint64_t scope) noexcept
+{
+    Uint128 sum = secret.linear[0] * base.low;
+    // Only for speed: IPv4 has no upper half, and the module no scopes.
+    if ((base.high | scope) != 0) {
+        sum += secret.linear[1] * base.high + secret.linear[2] * scope;
     }
-
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t of(const HashSecret &secret, Address base,
-                                                          std::uint64_t scope) const noexcept
-    {
-        Uint128 sum = offset_ + secret.linear[0] * base.low;
-        // Only for speed: IPv4 has no upper half, and the module no scopes.
-        if ((base.high | scope) != 0) {
-            sum += secret.linear[1] * base.high + secret.linear[2] * scope;
-        }
-        return break_pattern(high_half(sum));
-    }
-
-private:
-    Uint128 offset_ = 0;
-};
+    return high_half(sum);
+}
 
 // It ignores letter case. A different `detail` gives an unrelated hash.
 [[gnu::always_inline]] inline std::uint64_t hash_of(const HashSecret &secret, Name name,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/dns/address.hpp"
+#include "rrl_core/dns/name.hpp"
 #include "rrl_core/dns/protocol.hpp"
 
 namespace xrrl {
@@ -29,6 +30,9 @@ struct Query {
     // Any number that is equal for the queries of one zone that have the same DO bit. It is 0 or 1
     // where the zone is not known.
     std::uint64_t zone_id = 0;
+    // The question, as far as the host has it. It only tells begin() which account to fetch.
+    Name name{};
+    std::uint16_t type = 0;
     std::uint32_t size = 0;
     // Below the number of workers that the limiter was made for.
     unsigned worker = 0;

@@ -1,7 +1,7 @@
 #include "rrl_core/fleet/member.hpp"
 
 #include "rrl_core/base/text.hpp"
-#include "rrl_core/limiter/account_keys.hpp"
+#include "rrl_core/limiter/limiter.hpp"
 
 #include <cmath>
 
@@ -229,7 +229,7 @@ void FleetMember::restrict(const AccountId &account, const AccountDemand &figure
                 refills_[account] = rate * (1 - restriction.withheld);
             }
             const Instant instant(now);
-            const BucketRef ref = AccountKeys::of(*joined->second, query).bytes(index);
+            const BucketRef ref = joined->second->byte_account(query, index);
             if (Bucket *bucket =
                     joined->second->tables.table.find_or_open(ref, rung.allowance, instant)) {
                 bucket->restrict(ref.key, rung.allowance, restriction, instant);

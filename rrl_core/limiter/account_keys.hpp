@@ -1,4 +1,4 @@
-// The keys of one client's accounts.
+// The keys of one client's accounts, but for the commonest, which are FamilyKeys.
 #pragma once
 
 #include "rrl_core/limiter/limiter.hpp"
@@ -14,15 +14,6 @@ enum class SideAccount : std::uint8_t {
     recent_stream,
     cache_refill,
 };
-
-// The recommended policy splits a pool of made-up names into so many flows. One name is still held
-// to the rate, a resolver's many names are not, and random names open no more accounts than this.
-inline constexpr unsigned lanes = 64;
-
-[[gnu::always_inline]] inline unsigned lane_of(Name query_name) noexcept
-{
-    return static_cast<unsigned>(public_hash(query_name) % lanes);
-}
 
 struct AccountKeys {
     [[gnu::always_inline]] static AccountKeys of(const Limiter &limiter,
@@ -52,30 +43,6 @@ struct AccountKeys {
         return [*this, limit, kind](const Rung &rung) {
             return limiter.tables.table.locate(key(limit, kind, rung.prefix));
         };
-    }
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t flow(const Flow &flow,
-                                                            Name query_name) const noexcept
-    {
-        // Without its name, a made-up response stays in the one pool.
-        const bool is_split = limiter.rules.splits[static_cast<std::size_t>(flow.kind)] &&
-                              flow.is_made_up() && !query_name.empty();
-        const unsigned lane = is_split ? 1 + lane_of(query_name) : 0;
-        const unsigned detail = flow.type | (flow.wildcard ? 1U << 16 : 0) | lane << 17;
-        return key(limit_of(flow.kind), flow.kind, family.client, detail, flow.name);
-    }
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t byte_hash(std::size_t rung) const noexcept
-    {
-        const NetworkHash &own = limiter.byte_hashes[&family == &limiter.rules.ipv4 ? 0 : 1][rung];
-        return own.of(limiter.tables.secret, client & family.bytes[rung].prefix.mask, scope);
-    }
-    [[gnu::always_inline]] [[nodiscard]] BucketRef bytes(std::size_t rung) const noexcept
-    {
-        return limiter.tables.table.locate(
-            Table::key_from(byte_hash(rung), dry_run ? Rank::yielding : Rank::kept), !dry_run);
-    }
-    [[gnu::always_inline]] [[nodiscard]] ByteAdvances::Ref advance() const noexcept
-    {
-        return limiter.tables.advances.locate(dry_run ? ~byte_hash(0) : byte_hash(0));
     }
     // One account for all clients and all of a caller's scopes.
     [[nodiscard]] static std::uint64_t total(const Limiter &limiter) noexcept

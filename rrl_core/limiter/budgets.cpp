@@ -26,11 +26,12 @@ std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &common
 {
     std::vector<Budget> budgets;
     const Limiter &lender = *commons.budget;
-    const AccountKeys byte_keys = AccountKeys::of(lender, query);
-    for (std::size_t index = 0; index < byte_keys.family.bytes.size(); ++index) {
-        const Rung &rung = byte_keys.family.bytes[index];
+    const Ladder &bytes = lender.rules.family_of(query.client).bytes;
+    for (std::size_t index = 0; index < bytes.size(); ++index) {
+        const Rung &rung = bytes[index];
         budgets.push_back(read_account(lender, query, Reason::bytes_per_second,
-                                       byte_keys.bytes(index), rung.prefix, rung.allowance));
+                                       lender.byte_account(query, index), rung.prefix,
+                                       rung.allowance));
     }
     if (const Rung &total = lender.rules.total; total.allowance.rate != 0) {
         budgets.push_back(read_account(lender, query, Reason::total_bytes_per_second,
@@ -65,10 +66,13 @@ std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, co
     if (allowance.rate == 0) {
         return std::nullopt;
     }
-    const AccountKeys keys = AccountKeys::of(limiter, query);
-    return read_account(limiter, query, limit_of(flow.kind),
-                        limiter.tables.table.locate(keys.flow(flow, query_name)),
-                        keys.family.client, allowance);
+    const HashSecret &secret = limiter.tables.secret;
+    const FamilyKeys &family = limiter.family_of(query.client);
+    const auto term_for = [&secret](Name name) { return name_term(secret, name); };
+    const std::uint64_t key = family.flow(family.client_term(secret, query) + term_for(flow.name),
+                                          flow, lane_of(limiter.rules, flow, query_name, term_for));
+    return read_account(limiter, query, limit_of(flow.kind), limiter.tables.table.locate(key),
+                        family.rules.client, allowance);
 }
 
 std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Query &query) noexcept

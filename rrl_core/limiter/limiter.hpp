@@ -3,8 +3,7 @@
 #pragma once
 
 #include "rrl_core/limiter/demand_sampler.hpp"
-#include "rrl_core/limiter/rules.hpp"
-#include "rrl_core/limiter/scopes.hpp"
+#include "rrl_core/limiter/family_keys.hpp"
 #include "rrl_core/limiter/shared_tables.hpp"
 #include "rrl_core/limiter/whitelist.hpp"
 #include "rrl_core/table/load_meter.hpp"
@@ -35,13 +34,18 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     // If this limits the query, the lookup can be skipped.
     Decision early;
     const Commons *commons;
+    const FamilyKeys *family;
     bool whitelisted = false;
     // It is the cached response that `early` limits, and the host is to pass that to finish().
     bool is_cached = false;
     CachedResponse cached;
-    // It is set only if the rules have advances, and before the lookup, so that its cache miss
-    // overlaps that.
+    // begin() finds what finish() will most likely need and starts fetching it, so that the cache
+    // misses overlap the lookup. The advance is set only if the rules have advances.
     ByteAdvances::Ref advance;
+    // Two terms of the hashes, and the key of the flow that a plain answer would have.
+    std::uint64_t client_term;
+    std::uint64_t name_term;
+    std::uint64_t answer_key;
     // It is set only if the query is timed.
     OverloadGuard::Ticket ticket;
 };
@@ -94,14 +98,26 @@ struct Limiter {
                                   const Lookup *lookup = nullptr) const noexcept;
 
     // Both calls, for a host that has its response already.
-    [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
+    [[nodiscard]] Decision decide(Query query, const Response &response) const noexcept
     {
+        query.name = response.flow.is_made_up() ? response.query_name : response.flow.name;
+        query.type = response.flow.type;
         return finish(begin(query), query, &response).decision;
     }
 
     // time-rate-limit is asked before a connection is served, and told the cost afterwards.
     [[nodiscard]] Decision admit_work(const Query &query) const noexcept;
     void charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept;
+
+    [[gnu::always_inline]] [[nodiscard]] const FamilyKeys &family_of(Address client) const noexcept
+    {
+        return client.is_ipv4() ? ipv4 : ipv6;
+    }
+    [[nodiscard]] BucketRef byte_account(const Query &query, std::size_t rung) const noexcept
+    {
+        return tables.table.locate(family_of(query.client).bytes(tables.secret, query, rung),
+                                   !rules.dry_run);
+    }
 
     const Rules &rules;
     const Whitelist &whitelist;
@@ -115,8 +131,8 @@ struct Limiter {
     const std::unique_ptr<Portions> portions;
     // Until then some worker's ResponseCache may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};
-    // For each rung of the bytes, first of IPv4 and then of IPv6.
-    std::array<std::array<NetworkHash, FamilyRules::most_byte_rungs>, 2> byte_hashes;
+    const FamilyKeys ipv4;
+    const FamilyKeys ipv6;
     const Scopes scopes;
 };
 

@@ -12,10 +12,19 @@ enum class Mode : bool { trial, charge };
 template <Mode mode>
 class QueryAccounts {
 public:
+    QueryAccounts(const Limiter &limiter, const Commons &commons, const FamilyRules &family,
+                  const Query &query, Decision &decision) noexcept
+        : limiter_(limiter), commons_(commons), query_(query), family_(family), decision_(decision)
+    {
+    }
+    QueryAccounts(const Limiter &limiter, const Pending &pending, const Query &query,
+                  Decision &decision) noexcept
+        : QueryAccounts(limiter, *pending.commons, pending.family->rules, query, decision)
+    {
+    }
     QueryAccounts(const Limiter &limiter, const Commons &commons, const Query &query,
                   Decision &decision) noexcept
-        : limiter_(limiter), commons_(commons), query_(query),
-          family_(limiter.rules.family_of(query.client)), decision_(decision)
+        : QueryAccounts(limiter, commons, limiter.rules.family_of(query.client), query, decision)
     {
     }
 
@@ -35,27 +44,29 @@ public:
                       limit, client, rules().with_debt(limits().requests), {});
     }
 
-    [[gnu::always_inline]] bool charge_flow(const Response &response, LoadScale scale) noexcept
+    [[gnu::always_inline]] bool charge_flow(const Pending &pending, const Response &response,
+                                            LoadScale scale) noexcept
     {
         const Flow &flow = response.flow;
         const auto kind = static_cast<std::size_t>(flow.kind);
         if (limits().flow[kind] == 0) {
             return true;
         }
-        const std::uint64_t key = keys().flow(flow, response.query_name);
+        const std::uint64_t key = flow_key(pending, response);
         // In the recommended policy a flow's first response opens no account. The second pays for
         // both.
-        if (const SeenFilter &seen = limiter_.tables.seen_flows;
-            rules().recommended && !seen.contains(key)) {
-            if (mode == Mode::charge) {
-                seen.add(key);
-            }
+        using Sighting = SeenFilter::Sighting;
+        const Sighting sighting =
+            rules().recommended
+                ? limiter_.tables.seen_flows.sight(key, query_.now, mode == Mode::charge)
+                : Sighting::crowded;
+        if (sighting == Sighting::first) {
             return true;
         }
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
         return charge(table().locate(key, false), limit_of(flow.kind), family_.client, allowance,
-                      {.arrears = rules().recommended}) &&
+                      {.arrears = sighting == Sighting::repeated}) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }
@@ -204,6 +215,26 @@ private:
         return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
     }
 
+    // Uses what begin() has worked out, as far as the response is what the query suggested.
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
+    flow_key(const Pending &pending, const Response &response) const noexcept
+    {
+        const Flow &flow = response.flow;
+        const auto is_asked = [this](Name name) {
+            return name.data() == query_.name.data() && name.size() == query_.name.size();
+        };
+        if (flow.kind == ResponseClass::response && flow.type == query_.type &&
+            !flow.is_made_up() && is_asked(flow.name)) {
+            return pending.answer_key;
+        }
+        const auto term_for = [&](Name name) __attribute__((always_inline))
+        {
+            return is_asked(name) ? pending.name_term : name_term(limiter_.tables.secret, name);
+        };
+        return pending.family->flow(pending.client_term + term_for(flow.name), flow,
+                                    lane_of(rules(), flow, response.query_name, term_for));
+    }
+
     [[nodiscard]] bool is_known() const noexcept
     {
         const SharedTables &tables = commons_.server->tables;
@@ -245,7 +276,7 @@ private:
         constexpr Reason limit = Reason::bytes_per_second;
         const Ladder &ladder = family_.bytes;
         const auto account_of = [&](const Rung &rung) {
-            return keys().bytes(static_cast<std::size_t>(&rung - ladder.begin()));
+            return limiter_.byte_account(query_, static_cast<std::size_t>(&rung - ladder.begin()));
         };
         if (const std::uint64_t amount = rules().advance;
             mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {

@@ -93,8 +93,9 @@ public:
                    const ZoneCounts &counts) noexcept
     {
         const auto key_of = [&](decltype(zones)::Room room) {
-            const std::uint64_t sample = destination.zone.empty() ? room.turn % samples : 0;
-            return key(section, query, {hash_of(secret_, destination.zone), 0},
+            const std::uint64_t sample = destination.zone.empty() ? room.turn % (samples / 4) : 0;
+            return key(section, query,
+                       {query.zone_id <= 1 ? hash_of(secret_, destination.zone) : 0, 0},
                        sample << 1 | (destination.is_unhosted ? 1 : 0));
         };
         const auto make = [&](decltype(zones)::Names &names) {

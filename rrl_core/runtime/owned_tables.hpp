@@ -19,24 +19,37 @@ class OwnedTables {
                 count};
     }
     template <class Item>
-    std::span<Item> side_table(std::size_t count)
+    std::span<Item> side_table(std::size_t count, Mapping::Pages pages = Mapping::Pages::small)
     {
-        const std::span<Item> items = zeroed<Item>(count);
+        const std::span<Item> items = zeroed<Item>(count, pages);
         side_tables_.push_back(std::as_writable_bytes(items));
         return items;
     }
+    // Every query touches the advances and the seen filter, so they share huge pages.
+    std::span<ByteAdvances::Word> hot_tables(std::size_t table_size)
+    {
+        const std::size_t size = ByteAdvances::word_count * sizeof(ByteAdvances::Word) +
+                                 SeenFilter::marks_for(table_size) * sizeof(SeenFilter::Mark);
+        const std::size_t pages = (size + Mapping::huge_page_size - 1) / Mapping::huge_page_size;
+        return side_table<ByteAdvances::Word>(
+            pages * Mapping::huge_page_size / sizeof(ByteAdvances::Word), Mapping::Pages::huge);
+    }
+
     std::deque<Mapping> mappings_;
     // The small tables that all workers write.
     std::vector<std::span<std::byte>> side_tables_;
+    std::span<ByteAdvances::Word> hot_;
 
 public:
     // Throws std::bad_alloc.
     OwnedTables(std::size_t size, unsigned workers, const HashSecret &secret)
-        : buckets(zeroed<Bucket>(Table::memory_for(size), Mapping::Pages::huge)),
+        : hot_(hot_tables(size)),
+          buckets(zeroed<Bucket>(Table::memory_for(size), Mapping::Pages::huge)),
           tables{Table(buckets.data(), size,
                        Overflow(side_table<Overflow::Cell>(Overflow::cells_for(size)))),
-                 SeenFilter(side_table<SeenFilter::Tag>(SeenFilter::tags_for(size))),
-                 ByteAdvances(side_table<ByteAdvances::Word>(ByteAdvances::word_count)),
+                 SeenFilter({reinterpret_cast<SeenFilter::Mark *>(&hot_[ByteAdvances::word_count]),
+                             SeenFilter::marks_for(size)}),
+                 ByteAdvances(hot_.first(ByteAdvances::word_count)),
                  CreditTable(side_table<CreditTable::Group>(CreditTable::groups_for(size))),
                  KnownClients(side_table<KnownClients::Set>(KnownClients::sets_for(size))),
                  SlipCounter(zeroed<SlipCounter::Counts>(workers + 1)),

@@ -14,8 +14,6 @@
 namespace xrrl {
 namespace {
 
-constexpr std::size_t huge_page_size = 2 << 20;
-
 std::size_t page_size() noexcept
 {
     return static_cast<std::size_t>(sysconf(_SC_PAGESIZE));

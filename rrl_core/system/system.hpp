@@ -68,6 +68,7 @@ class Mapping {
 public:
     // Huge pages spare each access a miss in the TLB, but are backed whole.
     enum class Pages : bool { small, huge };
+    static constexpr std::size_t huge_page_size = 2 << 20;
 
     // Throws std::bad_alloc.
     Mapping(std::size_t size, Pages pages);

@@ -51,6 +51,14 @@ public:
         return locate(key, is_kept(key));
     }
 
+    // For an account that is not kept. Unless this is inlined early, GCC drops it as having no
+    // effect.
+    [[gnu::always_inline]] static void prefetch(BucketRef ref) noexcept
+    {
+        __builtin_prefetch(ref.first, 1);
+        __builtin_prefetch(ref.first + kept_from, 1);
+    }
+
     [[gnu::always_inline]] [[nodiscard]] static Bucket *find(BucketRef ref) noexcept
     {
         const auto in_line = [key = ref.key](Bucket *line) {

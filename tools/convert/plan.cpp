@@ -58,7 +58,10 @@ std::string option_lines(const Config &config, const OptionSpec &spec)
     } else if (spec.type == OptionType::text) {
         lines = config.path(spec.id).empty() ? "" : label + as_value(config.path(spec.id)) + "\n";
     } else if (spec.type == OptionType::path) {
-        if (const std::string path = config.path(spec.id); !path.empty()) {
+        if (const std::string path = config.path(spec.id);
+            spec.id == Option::socket && means_off(path)) {
+            lines = label + "off\n";
+        } else if (!path.empty()) {
             lines = label + "\"" + std::filesystem::absolute(path).string() + "\"\n";
         }
     } else if (const auto number = config.number(spec.id)) {
@@ -108,14 +111,20 @@ std::string Plan::add(Section section)
 
 void Plan::use_elsewhere(const std::string &section_id, SourceLocation place, Sources &sources)
 {
-    // A global module would apply on top of a zone's own, where a template's gives way to it.
-    if (!uses.empty()) {
-        sources.warn(place,
-                     "some zones have other limits, so these go to each remaining zone through "
-                     "the default template; queries for no zone of the server are not limited");
+    std::set<std::string> exceptions;
+    std::ranges::transform(uses, std::inserter(exceptions, exceptions.end()), &Use::section_id);
+    for (Section &section : sections) {
+        if (!exceptions.contains(section.id)) {
+            continue;
+        }
+        section.config.set_number(Option::override_global, 1);
+        if (section.config.number_or_default(Option::dry_run) != 0) {
+            sources.warn(place,
+                         "unless they are a dry run too, these limits also apply to the zones of " +
+                             section.id + ", which is one");
+        }
     }
-    uses.push_back(
-        {uses.empty() ? Use::Kind::global : Use::Kind::in_template, "default", section_id});
+    uses.push_back({Use::Kind::global, "default", section_id});
 }
 
 std::string zone_name(std::string_view text, SourceLocation place)

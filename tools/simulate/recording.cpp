@@ -1,6 +1,6 @@
 #include "tools/simulate/recording.hpp"
 
-#include "rrl_core/limiter/account_keys.hpp"
+#include "rrl_core/limiter/family_keys.hpp"
 #include "tools/terminal.hpp"
 
 namespace xrrl {
@@ -9,6 +9,11 @@ namespace {
 Name as_name(const std::uint64_t &digest) noexcept
 {
     return {reinterpret_cast<const std::uint8_t *>(&digest), sizeof digest};
+}
+
+unsigned lane_of(Name query_name) noexcept
+{
+    return lane_from(name_term(Simulation::secret, query_name));
 }
 
 // A query name for each lane, which is all that the limiter takes from one.

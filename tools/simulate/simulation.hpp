@@ -35,6 +35,8 @@ inline void check_whitelist(const Config &config)
 // The secret is fixed, so the same capture gives the same result. Nothing is logged or written.
 class Simulation {
 public:
+    static constexpr HashSecret secret = HashSecret::from_seed(1);
+
     // Throws InputError.
     explicit Simulation(const Config &config) : Simulation(config, check_config(config)) {}
 
@@ -64,8 +66,7 @@ private:
     static Resources resources_for(const Config &config, const Policy &policy)
     {
         const std::string path = config.path(Option::whitelist_file);
-        return {.accounts =
-                    std::make_shared<OwnedTables>(policy.table_size, 1, HashSecret::from_seed(1)),
+        return {.accounts = std::make_shared<OwnedTables>(policy.table_size, 1, secret),
                 .whitelist_file = path.empty()
                                       ? nullptr
                                       : std::make_shared<WhitelistFile>(

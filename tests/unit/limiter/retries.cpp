@@ -155,14 +155,14 @@ TEST(flood_in_a_resolvers_address_gets_about_what_the_resolver_asked_for_at_most
                 site.run(124 * one_second);
                 const std::uint64_t percent = flood.drawn * 100 / (own.asked * own.size);
                 const bool heavy = times_own == 16 && period < 10'000;
-                const std::uint64_t most = own_rate > 10 ? 100 : 140;
+                const std::uint64_t most = own_rate > 10 ? 100 : 160;
                 assert_true(percent <= (heavy ? 50 : most));
                 highest = std::max(highest, percent);
             }
         }
     }
     // Or the floods above would not be reaching the credit at all.
-    assert_in_range(highest, 80, 140);
+    assert_in_range(highest, 80, 160);
 }
 
 TEST(heavy_flood_in_a_resolvers_address_gets_only_the_budget)

@@ -85,3 +85,50 @@ TEST(advances_of_many_networks_break_no_rungs_promise)
                         capacity * 85 / 100, capacity);
     }
 }
+
+TEST(flows_that_share_a_mark_are_each_held_to_their_rate_and_one_more_a_second)
+{
+    constexpr unsigned flows = 3000;
+    constexpr unsigned seconds = 4;
+    const auto &compiled = make<std::shared_ptr<CompiledConfig>>(
+        new CompiledConfig(compile("recommended=on rate-limit=5 burst=1")));
+    const Limiter limiter = compiled->limiter();
+    auto &sent = make<std::vector<unsigned>>(flows);
+    for (Millis elapsed = 0; elapsed < seconds * one_second; elapsed += 10) {
+        for (unsigned flow = 0; flow < flows; ++flow) {
+            const Query query{
+                .client = Address::ipv4(flow << 8), .now = clock_origin() + elapsed, .size = 40};
+            sent[flow] +=
+                limiter.decide(query, {.flow = {.kind = ResponseClass::response}, .size = 40})
+                        .limited()
+                    ? 0U
+                    : 1U;
+        }
+    }
+    assert_in_range(std::ranges::min(sent), 5 * seconds, 5 * seconds + 1);
+    // Some flows do share a mark, or this would test nothing.
+    assert_in_range(std::ranges::max(sent), 5 * seconds + 1, 6 * seconds + 1);
+}
+
+TEST(guess_at_the_flow_changes_no_verdict)
+{
+    constexpr std::uint8_t asked[] = {3, 'w', 'w', 'w', 1, 'a', 0};
+    constexpr std::uint8_t same[] = {3, 'W', 'w', 'w', 1, 'A', 0};
+    const auto &compiled =
+        make<std::shared_ptr<CompiledConfig>>(new CompiledConfig(compile("rate-limit=4 burst=1")));
+    const Limiter limiter = compiled->limiter();
+    for (const ResponseClass kind : {ResponseClass::response, ResponseClass::nodata}) {
+        const Response response{.flow = {.kind = kind, .type = 1, .name = asked}, .size = 40};
+        unsigned sent = 0;
+        for (unsigned round = 0; round < 12; ++round) {
+            const Name guesses[] = {asked, same, Name(asked).last(3), {}};
+            const Query query{.client = Address::ipv4(1),
+                              .name = guesses[round % 4],
+                              .type = static_cast<std::uint16_t>(round % 3),
+                              .size = 40};
+            sent +=
+                limiter.finish(limiter.begin(query), query, &response).decision.limited() ? 0U : 1U;
+        }
+        assert_int_equal(sent, 4);
+    }
+}

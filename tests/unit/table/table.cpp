@@ -246,11 +246,11 @@ TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
     auto &taken = make<std::vector<unsigned>>(buckets.size());
     for (std::uint64_t seed = 0; seed < 1000; ++seed) {
         const HashSecret secret = HashSecret::from_seed(seed);
-        const NetworkHash hash(secret, 0, 24);
         std::ranges::fill(taken, 0);
         unsigned homeless = 0;
         for (std::uint32_t index = 0; index < 4096; ++index) {
-            const BucketRef ref = table.locate(hash.of(secret, Address::ipv4(index << 8), 0), true);
+            const BucketRef ref = table.locate(
+                break_pattern(network_term(secret, Address::ipv4(index << 8), 0) + seed), true);
             homeless += ++taken[static_cast<std::size_t>(ref.first - buckets.data())] > 2 ? 1U : 0U;
         }
         // By chance alone it is about 89.
