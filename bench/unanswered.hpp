@@ -17,7 +17,7 @@ struct Lookup {
 // Times are in microseconds.
 class Unanswered {
 public:
-    // It numbers the query, which is then to be sent.
+    // Numbers the query, which is then to be sent.
     void add(Lookup &lookup, std::uint64_t now)
     {
         slots_.resize(capacity);
@@ -60,7 +60,7 @@ public:
     [[nodiscard]] bool empty() const { return expired_ == added_; }
 
 private:
-    // It is out of step with the periods of a CPU quota.
+    // The timeout is out of step with the periods of a CPU quota.
     static constexpr std::uint64_t timeout = 370'000;
     static constexpr unsigned most_tries = 3;
     // The id's 16 bits would come round too soon, so the flag RD adds one. Replies echo it.

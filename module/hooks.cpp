@@ -234,7 +234,7 @@ knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t
     }
     slot->owner = &instance.limiter;
     const ZoneLookup lookup(instance, *packet, *qdata);
-    // It is made in place, since a copy would stall on the stores that have just made it.
+    // The Pending is made in place, since a copy would stall on the stores that have just made it.
     const Pending &pending = *new (&slot->pending) Pending(packet_path::begin(
         instance.limiter, slot->query, awaits_lookup(state) ? &lookup : nullptr, *commons));
     if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {

@@ -69,7 +69,7 @@ private:
     // Workers write to this eventfd, which takes no lock as a condition variable would.
     const Descriptor wake_;
     std::thread thread_;
-    // This is set before the thread starts.
+    // The path is set before the thread starts.
     std::string default_socket_;
     bool running_ = false;
     // Relaxed: the eventfd orders it.

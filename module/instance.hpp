@@ -49,7 +49,7 @@ struct Instance {
     const Millis loaded_at = monotonic_now();
     const unsigned workers;
     const ListPlace place;
-    // This is null for a zone's instance.
+    // The group is null for a zone's instance.
     std::shared_ptr<GlobalGroup> group;
 };
 

@@ -20,7 +20,7 @@ public:
     static ListLoad &next(Name zone, const ModuleList &list);
 
     ListPlace place;
-    // These two hold what has been loaded of the list so far.
+    // The policies and the group of the entries that have been loaded so far.
     std::vector<Policy> earlier;
     std::weak_ptr<GlobalGroup> globals;
 

@@ -12,13 +12,13 @@ namespace xrrl {
 struct ModuleEntry {
     enum class Role : std::uint8_t {
         other,
-        // It is this module, under the name that it was loaded by.
+        // The entry is this module, under the name that it was loaded by.
         own,
-        // It is Knot's own mod-rrl, and no dry run.
+        // The entry is Knot's own mod-rrl, and no dry run.
         other_limiter,
-        // It is mod-dnsproxy with `fallback: off`, which forwards before the lookup.
+        // The entry is mod-dnsproxy with `fallback: off`, which forwards before the lookup.
         proxy_of_all,
-        // These are mod-dnsproxy too, and forward after the lookup.
+        // The last two are mod-dnsproxy too, and forward after the lookup.
         proxy_of_refused,
         proxy_of_missing,
     };

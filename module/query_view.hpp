@@ -40,7 +40,7 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
                                           knot_edns_get_payload(&qdata.opt_rr)));
 }
 
-// This is false where read_client() is.
+// The result is false where that of read_client() is.
 [[gnu::always_inline]] inline bool read_query(knotd_qdata_t &qdata, Query &query) noexcept
 {
     // Both calls come first, so that each field is stored only once.

@@ -79,7 +79,7 @@ void add_network(Config &config, const OptionSpec &spec, const knotd_conf_val_t 
         range.first == first || (first.is_ipv4() && offset == 0)) {
         config.add_exempt(range);
     } else {
-        // It is set as text, so that the parser warns of the host bits.
+        // The subnet is set as text, so that the parser warns of the host bits.
         config.set(spec.name, NetworkText(first).chars + ("/" + std::to_string(bits - offset)));
     }
 }

@@ -25,7 +25,8 @@ QueueState udp_queue(int socket) noexcept
 
 QueueState xdp_queue(int socket) noexcept
 {
-    // These stand for SOL_XDP and struct xdp_statistics, which older headers lack or have shorter.
+    // The copies below stand for SOL_XDP and struct xdp_statistics, which older headers lack or
+    // have shorter.
     constexpr int xdp_level = 283;
     enum Statistic : std::uint8_t { rx_dropped = 0, rx_ring_full = 3, statistic_count = 6 };
     std::array<std::uint64_t, statistic_count> counts{};

@@ -9,7 +9,7 @@ namespace xrrl {
 QueueState udp_queue(int socket) noexcept;
 QueueState xdp_queue(int socket) noexcept;
 
-// This is false where the kernel does not tell, as under gVisor.
+// The result is false where the kernel does not tell, as under gVisor.
 bool can_see_udp_queues() noexcept;
 
 } // namespace xrrl

@@ -18,7 +18,7 @@ struct Handover {
         return globals != nullptr && (enforces || global.rules.dry_run);
     }
 
-    // This is null for any other query.
+    // The pointer is null for any other query.
     const GlobalGroup *globals = nullptr;
     bool enforces = false;
     // The zone's BEGIN hook has run, so its END hook will.
@@ -26,7 +26,7 @@ struct Handover {
 };
 
 // Knot runs every END hook whose BEGIN hook it has run, so nothing is left between two queries.
-// Its size is a power of two, which makes it quick to find.
+// The size is a power of two, which makes a worker's state quick to find.
 struct alignas(2048) WorkerState {
     // Knot allows 256 workers of each of its three kinds.
     static constexpr unsigned max_workers = 1024;
@@ -36,7 +36,7 @@ struct alignas(2048) WorkerState {
         const Limiter *owner = nullptr;
         Query query;
         Pending pending;
-        // This is set only for an override.
+        // The commons are set only for an override.
         Commons commons{};
     };
 
@@ -57,9 +57,9 @@ struct alignas(2048) WorkerState {
     std::array<Slot, 4> slots{};
     // An instance without one of those makes both calls in its END hook, with this slot.
     Slot late;
-    // This is set while the packet only stands in for a response whose lookup was skipped.
+    // The response for which the packet only stands in, if its lookup was skipped.
     std::optional<CachedResponse> skipped;
-    // This is set from a refusal for overload until the END hook of the instance that made it.
+    // The flag is set from a refusal for overload until the refusing instance's END hook.
     bool overloaded = false;
     Handover handover;
     // A global END hook has done the work of this instance's own.

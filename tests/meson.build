@@ -33,6 +33,7 @@ topics = [
   'limiter/networks',
   'limiter/overrides',
   'limiter/promise',
+  'limiter/response_cache',
   'limiter/retries',
   'limiter/scopes',
   'limiter/slack',

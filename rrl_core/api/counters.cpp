@@ -5,7 +5,7 @@ using namespace xrrl;
 
 namespace {
 
-// This is indexed by slot, spelled as Knot's statistics spell them.
+// The array is indexed by slot, spelled as Knot's statistics spell them.
 constexpr auto slot_names = [] {
     std::array<std::array<char, 32>, counter_slots> names{};
     const auto join = [&names](std::size_t slot, std::initializer_list<std::string_view> parts) {

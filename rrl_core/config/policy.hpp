@@ -6,7 +6,7 @@
 
 namespace xrrl {
 
-// This is indexed by ResponseClass.
+// The array is indexed by ResponseClass.
 inline constexpr std::array class_options = {
     Option::responses_per_second, Option::nodata_per_second, Option::nxdomains_per_second,
     Option::referrals_per_second, Option::errors_per_second};
@@ -21,7 +21,7 @@ inline constexpr std::int64_t time_instant_limit = 5000;
 
 // Everything that shapes an account. A rate of 0 is off.
 struct Limits {
-    // This is indexed by ResponseClass.
+    // The array is indexed by ResponseClass.
     std::array<std::uint64_t, response_class_count> flow{};
     std::uint64_t all = 0;
     std::uint64_t requests = 0;
@@ -69,9 +69,9 @@ struct Policy {
     [[nodiscard]] std::string describe() const;
 
     Limits limits;
-    // This is indexed by Reason: the option to change, in the words of the section.
+    // The array is indexed by Reason: the option to change, in the words of the section.
     std::array<Option, limit_count> set_by{};
-    // This is indexed by ResponseClass: whether a pool of made-up names is split into lanes.
+    // The array is indexed by ResponseClass: whether a pool of made-up names is split into lanes.
     std::array<bool, response_class_count> splits{};
     // About what is allowed but hardly meant.
     std::vector<std::string> warnings;

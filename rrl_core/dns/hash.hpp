@@ -1,6 +1,6 @@
 // The keyed hash that turns an account's description into its 64-bit key.
 //
-// It is NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, "UMAC", 1999) over 64-bit words,
+// The hash is NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, "UMAC", 1999) over 64-bit words,
 // reduced to 64 bits by multiply-shift (Dietzfelbinger et al., 1997). Both are universal: without
 // the secret, nobody can choose two inputs that are likely to collide.
 #pragma once
@@ -139,7 +139,7 @@ private:
     return high_half(sum);
 }
 
-// It ignores letter case. A different `detail` gives an unrelated hash.
+// The hash ignores letter case. A different `detail` gives an unrelated hash.
 [[gnu::always_inline]] inline std::uint64_t hash_of(const HashSecret &secret, Name name,
                                                     std::uint64_t detail = 0) noexcept
 {

@@ -14,7 +14,7 @@ struct Question {
     std::uint16_t type = 0;
     // The zone is this much of the name's end. It is 0 if the name is in none of the host's zones.
     std::uint8_t zone_size = 0;
-    // This is false for a transfer, NOTIFY or UPDATE.
+    // The flag is false for a transfer, NOTIFY or UPDATE.
     bool is_ordinary = true;
     bool dnssec = false;
     // Anything else that matters, such as the class. It is only compared.
@@ -59,12 +59,13 @@ public:
 
     // An exact search of the question's zone, blind to wildcards and delegations.
     [[nodiscard]] virtual Existence find(Name name, std::uint16_t type) const noexcept = 0;
-    // This is false only if the host is sure to have no such TSIG key.
+    // The result is false only if the host is sure to have no such TSIG key.
     [[nodiscard]] virtual bool may_know_key(Name key) const noexcept = 0;
     // The zone's missing names may go to another server.
     [[nodiscard]] virtual bool may_forward() const noexcept = 0;
 
-    // These two are for UDP. The first is any number that tells the worker's sockets apart.
+    // socket() and queue() are for UDP. A socket is any number that tells the worker's sockets
+    // apart.
     [[nodiscard]] virtual int socket() const noexcept = 0;
     [[nodiscard]] virtual QueueState queue() const noexcept = 0;
 

@@ -23,7 +23,7 @@ inline constexpr std::uint16_t nsec3 = 50;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
 inline constexpr std::uint16_t caa = 257;
-// This is the number that Knot 3.6 uses until one is assigned.
+// Knot 3.6 uses this number until one is assigned.
 inline constexpr std::uint16_t deleg = 61440;
 
 constexpr bool is_delegation(std::uint16_t type) noexcept

@@ -42,9 +42,9 @@ struct Query {
     Transport transport = Transport::udp;
     bool verified_tsig = false;
     Cookie cookie = Cookie::none;
-    // It has a server cookie or a TSIG that is yet to be checked.
+    // The query has a server cookie or a TSIG that is yet to be checked.
     bool may_prove_itself = false;
-    // It is still to count towards requests-per-second.
+    // The query is still to count towards requests-per-second.
     bool is_request = true;
     // The host will cache the response only if it is sent whole.
     bool refills_cache = false;

@@ -50,8 +50,8 @@ struct AccountKeys {
         constexpr Reason limit = Reason::total_bytes_per_second;
         return of(limiter, {}).key(limit, limit, limiter.rules.total.prefix, 0, {}, Rank::kept);
     }
-    // It yields: IPv6 clients can open connections from very many networks, and must not be able
-    // to crowd real accounts out that way.
+    // The account yields: IPv6 clients can open connections from very many networks, and must not
+    // be able to crowd real accounts out that way.
     [[nodiscard]] std::uint64_t recent_stream() const noexcept
     {
         return Table::key_from(hash(limiter.scopes.zone, SideAccount::recent_stream, family.client),

@@ -11,9 +11,9 @@ struct Budget {
     Network network;
     std::uint64_t rate;
     std::uint64_t capacity;
-    // It is negative in debt.
+    // The balance is negative in debt.
     std::int64_t left;
-    // It has just refused, or has not yet paid its debt.
+    // The account has just refused, or has not yet paid its debt.
     bool is_refusing;
 };
 

@@ -40,9 +40,9 @@ struct Decision {
     Waiver waiver = Waiver::none;
     // The account was not being limited before.
     bool newly_limited = false;
-    // It was the zone's account for unproven NODATA that refused.
+    // The zone's account for unproven NODATA refused.
     bool by_zone = false;
-    // This is the length of the network whose account refused.
+    // The length of the network whose account refused.
     std::uint8_t prefix_length = 0;
     std::uint16_t saved_bytes = 0;
 };

@@ -88,7 +88,7 @@ private:
     std::uint64_t factor_;
     Rank flow_rank_;
     std::array<std::uint64_t, FamilyRules::most_byte_rungs> byte_offsets_{};
-    // This is indexed by ResponseClass.
+    // The array is indexed by ResponseClass.
     std::array<std::uint64_t, response_class_count> flow_offsets_{};
 };
 

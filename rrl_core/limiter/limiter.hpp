@@ -18,9 +18,9 @@ struct Limiter;
 // What a whole server has only once. A section that overrides the global one borrows these from it,
 // and any other section has its own.
 struct Commons {
-    // Its whitelist applies too, and it keeps the credit and the known clients.
+    // The limiter whose whitelist applies too, and which keeps credit and known clients.
     const Limiter *server;
-    // Its byte accounts, total and fleet are charged.
+    // The limiter whose byte accounts, total and fleet are charged.
     const Limiter *budget;
     // Both are null unless queries are timed. The guards are by worker.
     const WorkerClock *clock;
@@ -36,7 +36,7 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     const Commons *commons;
     const FamilyKeys *family;
     bool whitelisted = false;
-    // It is the cached response that `early` limits, and the host is to pass that to finish().
+    // `early` limits the cached response, which the host is to pass to finish().
     bool is_cached = false;
     CachedResponse cached;
     // begin() finds what finish() will most likely need and starts fetching it, so that the cache
@@ -46,7 +46,7 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     std::uint64_t client_term;
     std::uint64_t name_term;
     std::uint64_t answer_key;
-    // It is set only if the query is timed.
+    // The ticket is set only if the query is timed.
     OverloadGuard::Ticket ticket;
 };
 
@@ -58,7 +58,7 @@ struct Finished {
 // One instance of a configuration. Any number of threads may call at once. No call locks,
 // allocates or throws.
 struct Limiter {
-    // It borrows all but the scopes.
+    // Borrows all but the scopes.
     Limiter(const Rules &own_rules, const Whitelist &own_whitelist, const SharedTables &shared,
             const Scopes &own_scopes, DemandSampler *own_fleet = nullptr,
             const WorkerClock *own_clock = nullptr);
@@ -122,12 +122,12 @@ struct Limiter {
     const Rules &rules;
     const Whitelist &whitelist;
     const SharedTables &tables;
-    // This is null without a fleet.
+    // The sampler is null without a fleet.
     DemandSampler *const fleet;
     const Commons own_commons;
-    // This is null without qps-scale.
+    // The meter is null without qps-scale.
     const std::unique_ptr<LoadMeter> load;
-    // This is null without total-bytes-per-second.
+    // The portions are null without total-bytes-per-second.
     const std::unique_ptr<Portions> portions;
     // Until then some worker's ResponseCache may be of use. Relaxed: a stale value costs a lookup.
     mutable std::atomic<Millis> refusing_until{0};

@@ -62,7 +62,7 @@ void cache_refusal(const Limiter &limiter, const Query &query, const Response &r
     if (limiter.rules.dry_run || response.forwarded) {
         return;
     }
-    // This is written once a second, so that all workers can keep it in their caches.
+    // The word is written once a second, so that all workers can keep it in their caches.
     if (constexpr Millis lifetime = ResponseCache::lifetime;
         limiter.refusing_until.load(std::memory_order_relaxed) < query.now + lifetime) {
         limiter.refusing_until.store(query.now + 2 * lifetime, std::memory_order_relaxed);

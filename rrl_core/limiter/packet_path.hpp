@@ -9,7 +9,7 @@ namespace xrrl::packet_path {
 
 inline constexpr Decision exempt{.reason = Reason::exempt};
 
-// These are the steps that few queries take.
+// Few queries take the next steps, so they stay out of line.
 void admit_request(const Limiter &limiter, Pending &pending, const Query &query) noexcept;
 void try_cached_response(const Limiter &limiter, Pending &pending, const Query &query,
                          const Lookup &lookup) noexcept;
@@ -66,7 +66,7 @@ template <Mode mode>
         return;
     }
 
-    // These two count limited responses too, so each is charged whatever the other says.
+    // The flow and all-per-second count limited responses too, so both are always charged.
     const bool flow_allows =
         accounts.charge_flow(pending, response, scale) || accounts.charge_cache_refill(response);
     if (!accounts.charge_all(scale)) [[unlikely]] {

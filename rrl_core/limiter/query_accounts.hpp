@@ -189,7 +189,8 @@ public:
         return bucket != nullptr && bucket->is_held(bucket->owner(), now()) ? LoadScale{} : scale;
     }
 
-    // It may if it is the refusing account's turn, or if the recommended policy knows the client.
+    // A response slips on the refusing account's turn, or if the recommended policy knows the
+    // client.
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check() ||
@@ -337,7 +338,7 @@ private:
                              [demand](const Rung &) { return demand; });
     }
 
-    // It charges all rungs or none.
+    // Charges all rungs or none.
     [[gnu::always_inline]] bool charge_ladder(Reason limit, std::span<const Rung> ladder,
                                               const auto &account_of,
                                               const auto &demand_of) noexcept

@@ -34,7 +34,8 @@ struct CachedResponse {
     std::uint8_t longest_name;
 };
 
-// It holds facts about zones and no verdicts, so all instances share it. All zeroes is empty.
+// All instances share the cache, which holds facts about zones and no verdicts. All zeroes is
+// empty.
 class ResponseCache { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
     // For so long after a zone has changed, a response from before may be recalled.
@@ -54,7 +55,7 @@ public:
     {
         return marks_[mark_of(network)].until > now;
     }
-    // This is never true of another network, so it may decide a verdict.
+    // The result is never true of another network, so it may decide a verdict.
     [[nodiscard]] bool is_limited(Address network, Millis now) const noexcept
     {
         return was_refused(network, now) && marks_[mark_of(network)].network == network;
@@ -77,7 +78,7 @@ private:
 
     struct Mark {
         Millis until = 0;
-        // It is the last that was refused.
+        // The network that was refused last.
         Address network;
         // The network's last query was found by its group, so that is searched first. For random
         // names the search for the exact question would be a cache miss in vain.

@@ -12,7 +12,7 @@ struct FamilySteps {
     unsigned offset;
     unsigned host_length;
     std::span<const Step> address;
-    // These are the rungs beyond the client's own network.
+    // The rungs beyond the client's own network.
     std::span<const Step> bytes;
 };
 

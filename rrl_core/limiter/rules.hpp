@@ -88,7 +88,7 @@ struct Rules {
     OwnSettings own;
     // The bytes that a network draws ahead of need, or 0 if it draws none.
     std::uint64_t advance;
-    // This is indexed by ResponseClass.
+    // The array is indexed by ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;
     FamilyRules ipv4;

@@ -21,9 +21,9 @@ struct SharedTables {
     CreditTable credits;
     KnownClients clients;
     SlipCounter slips;
-    // This is indexed by worker.
+    // The array is indexed by worker.
     std::span<ResponseCache> refusals;
-    // This is indexed by worker, first for those that enforce and then for dry runs.
+    // The array is indexed by worker, first for those that enforce and then for dry runs.
     std::span<OverloadGuard> guards;
     OverloadGuard::Shared *overload;
     HashSecret secret{};

@@ -8,7 +8,7 @@
 
 namespace xrrl {
 
-// It is for one thread, and all zeroes is empty. Keys are hashes.
+// Only one thread may call, and all zeroes is empty. Keys are hashes.
 class CountMinSketch {
 public:
     // Counts the key once more, and returns its count. Other keys can only make that higher.

@@ -15,11 +15,12 @@ struct Timing {
     Nanos nanoseconds = 0;
     // How many queries it stands for. It is 0 if the query was not timed.
     std::uint16_t weight = 0;
-    // Its name is missing or synthesised; or, if it was refused, not known to have records.
+    // The name is missing or synthesised; or, if it was refused, not known to have records.
     bool made_up = false;
 };
 
-// It is for one thread, and all instances on it. All zeroes is a worker that has done nothing yet.
+// One guard serves one thread, and all instances on that thread. All zeroes is a worker that has
+// done nothing yet.
 class alignas(cache_line) OverloadGuard { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
     // Of the cheap queries that come in quick succession, one in so many is timed.
@@ -34,7 +35,7 @@ public:
     // One query, and all that it is judged with.
     struct Context {
         const Query &query;
-        // This is null if the host offers no view of the query.
+        // The lookup is null if the host offers no view of the query.
         const Lookup *lookup;
         const WorkerClock &clock;
         const HashSecret &secret;
@@ -53,7 +54,7 @@ public:
         std::uint64_t name_key;
         Step step;
         NameKind kind;
-        // It is a transfer, NOTIFY or UPDATE, or names a TSIG key that the host has.
+        // The query is a transfer, NOTIFY or UPDATE, or names a TSIG key that the host has.
         bool is_privileged;
         LoadShedder::Ruling ruling;
     };
@@ -69,8 +70,8 @@ public:
     }
     [[nodiscard]] Ticket start(const Context &context) noexcept;
 
-    // This is for an instance that could refuse a timed query. It needs the lookup, and leaves its
-    // ruling in the ticket.
+    // Only an instance that could refuse a timed query rules. The call needs the lookup, and leaves
+    // its ruling in the ticket.
     void rule(Ticket &ticket, const Context &context, Address network, bool may_truncate) noexcept;
 
     // If this returns false, the query is timed and stop() must follow. `response` may be null.
@@ -100,7 +101,7 @@ private:
     bool has_ruled_;
     Ticket handed_over_;
     QueueSensor sensor_;
-    // This counts the suffixes of names outside all zones.
+    // The sketch counts the suffixes of names outside all zones.
     CountMinSketch suffixes_;
     LoadShedder shedder_;
 };

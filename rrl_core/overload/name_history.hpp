@@ -12,7 +12,7 @@ namespace xrrl {
 enum class NameKind : std::uint8_t {
     never_seen,
     denied,
-    // Its answer came from a wildcard or a delegation, or a module made it up.
+    // The answer came from a wildcard or a delegation, or a module made it up.
     synthesized,
     own_records,
 };

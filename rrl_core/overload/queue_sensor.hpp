@@ -12,7 +12,7 @@
 
 namespace xrrl {
 
-// It is for one thread. All zeroes is a worker that has done nothing yet.
+// Only one thread may call. All zeroes is a worker that has done nothing yet.
 class QueueSensor { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
     // For each query that could be refused, before its lookup. It is empty unless the worker is
@@ -32,7 +32,7 @@ private:
         float fill;
         bool is_empty;
         Nanos read_at;
-        // It is 0 while the queue is short.
+        // The value is 0 while the queue is short.
         Nanos long_since;
     };
     struct Interval {
@@ -52,7 +52,7 @@ private:
     // A worker has a socket for each address, and only the flooded ones lose queries.
     std::array<Socket, 16> sockets_;
     Interval interval_;
-    // These two are of the last interval.
+    // The next two fields describe the last interval.
     float time_per_query_;
     float observed_share_;
     // The mean gap between two queries: of late, and when the queue was long but all were answered.
@@ -63,7 +63,7 @@ private:
     Nanos longest_duration_;
     Nanos longest_gap_;
     Nanos overloaded_until_;
-    // It is made anew for each overload.
+    // The state is made anew for each overload.
     CpuPacer pacer_;
 };
 

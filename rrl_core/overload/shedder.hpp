@@ -18,9 +18,9 @@ namespace xrrl {
 
 // What a query finds as its turn comes.
 struct Congestion {
-    // It is the overload's first query.
+    // The query is the overload's first.
     bool is_new = false;
-    // This is true about ten times a second.
+    // The flag is true about ten times a second.
     bool ends_interval = false;
     // How full its queue is, from 0 to 1.
     float fill = 0;
@@ -32,7 +32,7 @@ struct Congestion {
     float lost = 0;
 };
 
-// It is for one thread, and is made anew for each overload.
+// Each worker has a shedder of its own, made anew for each overload.
 class LoadShedder {
 public:
     // Refusing a quicker answer saves too little. One that was signed ahead takes under 5 us.
@@ -40,7 +40,7 @@ public:
 
     // Keys are hashes.
     struct Request {
-        // It is equal for the queries of one zone that cost about the same.
+        // The key is equal for the queries of one zone that cost about the same.
         std::uint64_t zone_key;
         std::uint64_t network_key;
         NameKind kind;
@@ -52,7 +52,7 @@ public:
     enum class Action : std::uint8_t { admit, truncate, drop };
     struct Ruling {
         Action action;
-        // It is the first refusal of its like for some seconds.
+        // The refusal is the first of its like for some seconds.
         bool is_news;
         bool has_won;
         std::uint16_t demand_index;
@@ -70,7 +70,7 @@ private:
     // What one zone's names of one kind ask for.
     struct Demand {
         std::uint32_t tag;
-        // These two are epochs.
+        // The next two fields count in epochs.
         std::uint32_t faded_at;
         std::uint32_t refused_at;
         float work;
@@ -98,7 +98,7 @@ private:
     float lot_debt_ = 0;
     // The same for the queries that only the reserve has admitted.
     float reserve_debt_ = 0;
-    // These count the last few hundred queries, and the second also those lost among them.
+    // Both sums count the last few hundred queries, and the second also those lost among them.
     float wins_ = 1;
     float arrivals_ = 1;
     bool last_has_won_ = false;

@@ -23,7 +23,8 @@ public:
     struct Room {
         // The arena is half full, so keys should tell less apart.
         bool is_short;
-        // This counts the worker's calls. Its low bits in a key take several samples of one thing.
+        // The number of the worker's calls. Its low bits in a key take several samples of one
+        // thing.
         std::uint32_t turn;
     };
 

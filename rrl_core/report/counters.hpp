@@ -36,7 +36,7 @@ constexpr std::size_t slot_of(Counter counter, unsigned part = 0) noexcept
            (counter > Counter::limited ? limit_count - 1 : 0);
 }
 inline constexpr std::size_t counter_slots = counter_names.size() + limit_count - 1;
-// This is indexed by slot.
+// The array is indexed by slot.
 using Counts = std::array<std::uint64_t, counter_slots>;
 
 // Calls add(Counter, part, amount). Each UDP response is in exactly one of passed, exempt, slipped

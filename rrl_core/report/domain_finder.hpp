@@ -6,7 +6,7 @@
 
 namespace xrrl {
 
-// It is for one thread.
+// Only one thread may call.
 class DomainFinder {
 public:
     void learn(Name name, Millis now) noexcept

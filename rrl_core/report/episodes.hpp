@@ -34,11 +34,13 @@ public:
         Name zone{};
     };
 
-    // These two: any number of threads at once. Where there is no room, the end goes unlogged.
+    // Any number of threads may begin and look up at once. Where there is no room, the end goes
+    // unlogged.
     void begin(const Subject &subject, Millis now) noexcept;
     [[nodiscard]] bool contains(const Subject &subject) const noexcept;
 
-    // These two: one thread at a time. Refusals count only for a subject that has an episode.
+    // One thread at a time may count and take. Refusals count only for a subject that has an
+    // episode.
     void count(const Subject &subject, std::uint64_t slipped, std::uint64_t dropped,
                Millis last) noexcept;
     std::vector<Episode> take_ended(Millis now);

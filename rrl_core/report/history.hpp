@@ -19,7 +19,7 @@ struct Spell {
         Decision decision;
         Address client;
         std::uint64_t scope = 0;
-        // These describe the flow, and all are empty if there was no response.
+        // The flow's fields are all empty if there was no response.
         std::optional<ResponseClass> kind;
         std::uint16_t type = 0;
         bool wildcard = false;
@@ -37,7 +37,8 @@ struct Spell {
     Cause cause;
 };
 
-// It is for one thread, and for one mode. The networks that were limited longest ago make room.
+// Each mode has its own, and only one thread may call. The networks that were limited longest ago
+// make room.
 class LimitHistory {
 public:
     static constexpr std::size_t capacity = 12'000;

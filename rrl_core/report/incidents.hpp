@@ -36,7 +36,7 @@ struct Moment {
     Millis unix_time;
 };
 
-// It is for one thread, and for one mode.
+// Each mode has its own, and only one thread may call.
 class IncidentTracker {
 public:
     // Fewer limited responses than this in two seconds are a trickle.
@@ -53,7 +53,7 @@ public:
         Millis last;
         std::uint64_t count;
         std::uint64_t network_hash;
-        // This is set only for a known client.
+        // The hash is set only for a known client.
         std::optional<std::uint64_t> resolver_hash;
         std::string zone;
         std::string name;
@@ -95,7 +95,7 @@ private:
     };
     struct Open {
         Incident incident;
-        // It has all windows but the current one.
+        // The tally has all windows but the current one.
         Tally tally;
         Millis first_loud = 0;
         Millis last_loud = 0;

@@ -11,8 +11,8 @@
 
 namespace xrrl {
 
-// It is for one thread. An Item has key(), hash(), is_same(), weight(), add() and close_period().
-// Its counts run from when it came to notice, and are never too high.
+// Only one thread may call. An Item has key(), hash(), is_same(), weight(), add() and
+// close_period(). An item's counts run from when the item came to notice, and are never too high.
 template <class Item, std::size_t sets>
 class Leaderboard {
 public:

@@ -5,7 +5,7 @@
 namespace xrrl {
 namespace {
 
-// This is indexed by Counter.
+// The array is indexed by Counter.
 constexpr std::array<const char *, counter_names.size()> counter_help = {
     "Limited UDP responses that were sent in their slipped form.",
     "Limited UDP responses and queries that were dropped.",

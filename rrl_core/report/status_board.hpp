@@ -18,7 +18,7 @@ struct WhitelistStatus {
     std::string first_error;
 };
 
-// It is for one thread. It sums all instances that share it; only dry runs are kept apart. So its
+// Only one thread may call. A board sums all its instances; only dry runs are kept apart. So its
 // size does not depend on the number of zones.
 class StatusBoard {
 public:

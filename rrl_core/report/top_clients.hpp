@@ -65,14 +65,14 @@ struct LimitedClient {
 
     Network network;
     bool dry_run = false;
-    // Its limited responses.
+    // The network's limited responses.
     std::uint64_t count = 0;
     Millis last_limited = 0;
     // One of the limited addresses, and whether any of them had used a stream.
     Address client;
     bool retries = false;
 
-    // These three are for adding up one period.
+    // The next three fields add up one period.
     Cause cause;
     std::uint64_t votes = count;
     bool has_many_names = false;

@@ -31,7 +31,7 @@ struct BusyZone {
 
     NameCopy name;
     bool dry_run = false;
-    // It is a domain that is asked for here, though the server has no zone for it.
+    // The name is a domain that is asked for here, though the server has no such zone.
     bool is_unhosted = false;
     ZoneCounts counts;
     ZoneCounts recent{};

@@ -35,7 +35,7 @@ struct ZoneCounts {
 
     std::uint64_t queries = 0;
     std::uint64_t made_up = 0;
-    // These were refused by overload-protection.
+    // The queries that overload-protection refused.
     std::uint64_t refused = 0;
     std::uint64_t sent_bytes = 0;
     // 0 where the host does not time its queries.

@@ -9,8 +9,8 @@ namespace xrrl {
 // The options together, the table against the machine's memory, and the fleet's files.
 Policy check_config(const Config &config);
 
-// This is for an operator's check only, since a bad list must not stop a server. The check that
-// systemd runs before a start would do just that, so there the error goes to `log`.
+// Only an operator's check may refuse a list, since a bad list must not stop a server. The check
+// that systemd runs before a start would do just that, so there the error goes to `log`.
 void check_whitelist_file(const Config &config, const decltype(Host::log) &log);
 
 } // namespace xrrl

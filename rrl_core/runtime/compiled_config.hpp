@@ -65,7 +65,7 @@ struct CompiledConfig {
     const Rules rules;
     const Policy policy;
     const std::vector<AddressRange> whitelist_entries;
-    // This is empty unless the section names it, and holds an empty path if it is off.
+    // The socket is empty unless the section names the option, and an empty path if that is off.
     const std::optional<std::string> socket;
     // The section asks for a status file or a socket.
     const bool has_readers = resources.status || !socket.value_or("").empty();

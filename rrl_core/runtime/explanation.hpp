@@ -45,7 +45,7 @@ struct Explanation {
 
     // A whitelist counts only if every section has the client on it.
     [[nodiscard]] bool is_whitelisted() const noexcept;
-    // It has come back over a stream after a slip, and not just at some time.
+    // Whether the client has used a stream lately enough to have credit.
     [[nodiscard]] bool retries() const noexcept { return credit && credit->bytes > 0; }
     // What limits the client now, or in a dry run would; or null.
     [[nodiscard]] const Limiting *present() const noexcept;
@@ -58,9 +58,9 @@ struct Explanation {
     bool is_overloaded = false;
     bool depends_on_name = false;
     std::vector<Section> sections;
-    // This is empty if the client is not known.
+    // The time is empty if the client is not known.
     std::optional<std::uint32_t> seconds_since_stream;
-    // This is empty without retry-credit.
+    // The standing is empty without retry-credit.
     std::optional<CreditTable::Standing> credit;
     // The last limiting that was enforced, and then the last of a dry run, where there are any.
     std::vector<Limiting> history;

@@ -127,6 +127,17 @@ std::string remedy_for(const Explanation &facts, const Limiting &limiting)
     if (limiting.slipped == 0 && std::ranges::any_of(facts.sections, drops_all)) {
         return "Its responses are dropped. If the client is honest, set slip: 1, " + spare;
     }
+    if (limiting.limit == Reason::all_per_second || limiting.limit == Reason::requests_per_second ||
+        limiting.limit == Reason::time_rate_limit) {
+        return "That limit drops, and never truncates. If the client is honest, " + spare;
+    }
+    if (facts.credit && facts.credit->bytes < 0) {
+        return "Someone is probably forging its address. Its own lookups get through over TCP, and "
+               "whitelisting it would let the flood through too.";
+    }
+    if (facts.seconds_since_stream && limiting.dropped != 0) {
+        return "It can use TCP, but some of its responses are dropped. Set slip: 1, " + spare;
+    }
     if (facts.seconds_since_stream) {
         return "It can use TCP, so a truncated answer only delays it. To spare it that, " + spare;
     }

@@ -15,7 +15,7 @@ struct WatchedSection {
     bool is_in_use;
 };
 
-// It is for one thread at a time.
+// One thread at a time may call.
 class Monitor {
 public:
     // Brings the boards, the history and the incidents up to date, and logs what has ended.
@@ -33,7 +33,7 @@ public:
     // When overload-protection last refused a query for this zone, if that is recent.
     [[nodiscard]] std::optional<Millis> last_overload(Name zone) const;
 
-    // It has all sections, with a status file or without.
+    // The board has all sections, with a status file or without.
     StatusBoard board;
 
 private:

@@ -17,7 +17,7 @@ struct Route {
         const CompiledConfig *lender = nullptr;
     };
 
-    // This is empty if the name is not known to be in any zone.
+    // The zone is empty if the name is not known to be in any zone.
     Name zone;
     std::vector<Section> sections;
     // Some zones have sections of their own, which apply only to their names.

@@ -11,7 +11,7 @@
 
 namespace xrrl {
 
-// It is for one thread at a time.
+// One thread at a time may call.
 class Sockets {
 public:
     // A socket that cannot be made is logged once, and tried again each second.
@@ -24,7 +24,7 @@ public:
 private:
     struct Socket {
         std::unique_ptr<LineServer> server;
-        // This is set from a failure until the next success.
+        // The time is set from a failure until the next success.
         std::optional<Millis> failed_at;
     };
 

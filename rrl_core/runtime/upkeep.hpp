@@ -8,7 +8,7 @@
 
 namespace xrrl {
 
-// It is for one thread at a time, and holds the registry's lock only for moments. So neither a slow
+// One thread at a time may call. The registry's lock is held only for moments. So neither a slow
 // disk nor a client holds up a reload.
 class Upkeep {
 public:

@@ -35,7 +35,7 @@ private:
     std::optional<Fingerprint> settled_;
     bool waited_ = false;
 
-    // These are of the list in force.
+    // The list in force.
     std::unique_ptr<const AddressSet> current_;
     LiveAddressSet live_;
     std::vector<AddressRange> ranges_;
@@ -43,7 +43,7 @@ private:
     std::vector<std::string> warnings_;
     bool is_whole_ = false;
 
-    // These are of the file as it was last read.
+    // The errors of the file as it was last read.
     std::size_t errors_ = 0;
     std::string first_error_;
 };

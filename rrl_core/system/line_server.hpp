@@ -16,7 +16,7 @@ namespace xrrl {
 // Gives a socket that does not block, or a negative number with the cause in errno.
 int connect_to_socket(const std::string &path) noexcept;
 
-// It is for one thread at a time.
+// One thread at a time may call.
 class LineServer {
 public:
     // The line's end is included.

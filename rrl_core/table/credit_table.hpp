@@ -25,7 +25,8 @@ public:
     static constexpr std::int64_t most_debt = 64 << 10;
     // A tick is longer than a retry takes. After each, a quarter of the awaited ones are given up.
     static constexpr Millis tick = 500;
-    // This is long, so that a host which seldom asks does not lose what its last retry earned.
+    // The half-life is long, so that a host which seldom asks does not lose what its last retry
+    // earned.
     static constexpr Millis half_life = 60 * one_second;
 
     struct Claim {

@@ -36,7 +36,7 @@ public:
         return std::max<std::size_t>(buckets / 32, 256);
     }
 
-    // It borrows zeroed memory.
+    // Borrows zeroed memory.
     explicit KnownClients(std::span<Set> sets) noexcept : sets_(sets) {}
 
     [[nodiscard]] bool contains(Key key, Millis now) const noexcept

@@ -206,7 +206,9 @@ def test_coredns_blocks_and_zone_lists_decide_where_limits_apply():
         "a.test,\n b.test {\n rrl test other {\n responses-per-second 6\n }\n}\n"
         "c.test 10.0.0.0/15 {\n rrl sub.c.test {\n responses-per-second 7\n }\n}\n"
     )
-    assert "- id: default module: mod-xrrl/default" in result.uses
+    assert "- id: default global-module: mod-xrrl/default" in result.uses
+    for section in ("a.test", "sub.c.test", "unlimited"):
+        result.has(section, {"override": "on"})
     assert dict(re.findall(r"domain: (\S+) module: mod-xrrl/(\S+)", result.uses)) == {
         "a.test.": "a.test",
         "b.test.": "a.test",

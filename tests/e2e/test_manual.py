@@ -1,11 +1,12 @@
 """The manual's examples load and run, and its option reference is true."""
 
+import json
 import re
 import subprocess
 import textwrap
 
 import pytest
-from tool import XRRL, assert_knot_accepts, replay, run, settings
+from tool import XRRL, ask, assert_knot_accepts, replay, run, settings
 
 from lab import pcap
 from lab.knot import SOURCE
@@ -43,14 +44,29 @@ def test_xrrl_commands_run_in_the_order_given(tmp_path):
         (tmp_path / capture).write_bytes(
             pcap.pcap(pcap.exchange(0, "192.0.2.1", query("a.example")))
         )
-    (tmp_path / "xrrl.prom").write_text("xrrl_status_timestamp_seconds 1\n")
     for sample in (SOURCE / "tests/samples").iterdir():
         (tmp_path / sample.name).write_bytes(sample.read_bytes())
     commands = re.findall(r"^\$ xrrl (.*)", "".join(blocks("console")), re.M)
-    assert len(commands) > 5
+    assert len(commands) > 3
     for command in commands:
-        local = re.sub(r" /\S*/", " ", command).replace("top x", "top --once x")
+        local = re.sub(r" /\S*/", " ", command)
         subprocess.run(f"{XRRL} {local}", shell=True, cwd=tmp_path, check=True, timeout=30)
+
+
+def test_commands_that_ask_the_server_run(start):
+    commands = set(re.findall(r"^\$ sudo xrrl (.*)", "".join(blocks("console")), re.M))
+    server = start({"recommended": "on"})
+    assert len(commands) > 2
+    for command in commands:
+        assert ask(server, *command.replace("top", "top --once").split())
+
+
+def test_recipe_for_json_keeps_addresses_without_a_length(tmp_path):
+    addresses = ["192.0.2.3", "2001:DB8:53::1", "2001:db8:0:0:0:0:0:1", "203.0.113.4/30"]
+    others = ["12:00", "12:00:59", "1.2", "cafe", "2026", "00:00:5e:00:53:01"]
+    (tmp_path / "ranges.json").write_text(json.dumps({"about": others, "list": addresses}))
+    (recipe,) = [line for line in "".join(blocks("bash")).splitlines() if "ranges.json" in line]
+    assert subprocess.check_output(recipe, shell=True, cwd=tmp_path, text=True).split() == addresses
 
 
 FOREIGN_LISTS = {

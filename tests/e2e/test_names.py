@@ -7,7 +7,7 @@ import subprocess
 
 from fleets import member_of
 from helpers import FIVE, WWW, check_output
-from tool import replay, succeed
+from tool import ask_json, replay, succeed
 
 from lab import pcap
 from lab.knot import BUILD, DEFAULT, SOURCE, Setup
@@ -53,8 +53,13 @@ METRICS = {
     **{
         f"xrrl_zone_{name}": ["mode", "zone"]
         for name in """queries_total made_up_total refused_total sent_bytes_total
-            worker_seconds_total worker_ratio""".split()
+            worker_seconds_total worker_ratio limited_total unhosted""".split()
     },
+    "xrrl_client_cause_info": ["mode", "network", "limit", "class", "name"],
+    "xrrl_client_last_limited_timestamp_seconds": ["mode", "network"],
+    "xrrl_client_retries": ["mode", "network"],
+    "xrrl_incident_active": ["mode"],
+    "xrrl_incidents_total": ["mode"],
     "xrrl_policy": ["mode", "section", "option"],
     "xrrl_limited_total": ["mode", "limit"],
     "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],
@@ -67,6 +72,10 @@ METRICS = {
 JSON_KEYS = """responses sent slipped dropped exempt untracked packets queries began seconds policy
     bytes amplification warnings cannot_show networks names timeline classes limited
     skipped""".split()
+WHY_KEYS = """address limited would_be_limited option network whitelisted known seconds_since_tcp
+    retries credit_bytes name zone zone_overloaded sections history history_since history_complete
+    advice""".split()
+TOP_KEYS = "time stale incidents counters zones networks tables fleets whitelist_files".split()
 FLAGS = {
     "why": ["--json", "--socket"],
     "top": ["--once", "--json", "--socket"],
@@ -96,6 +105,7 @@ CONSTANTS = dict(
     XRRL_RESPONSE_HAS_RECORDS=2,
     XRRL_RESPONSE_TRANSFER=4,
     XRRL_HINT_NAME_EXISTS=1,
+    XRRL_WHY_JSON=1,
 )
 
 
@@ -134,6 +144,12 @@ def test_json_keys_and_flags():
     assert set(replay(pcap.pcap(pcap.exchange(0, "192.0.2.1", WWW)))) >= set(JSON_KEYS)
     for command, flags in FLAGS.items():
         assert set(re.findall(r"-[a-z-]+", succeed(command, "--help").stdout)) >= set(flags)
+
+
+def test_json_keys_of_why_and_top(start):
+    server = start(FIVE)
+    assert set(ask_json(server, "why", "::1")) >= set(WHY_KEYS)
+    assert set(ask_json(server, "top")) >= set(TOP_KEYS)
 
 
 def test_constants_of_the_header():

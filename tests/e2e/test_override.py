@@ -67,7 +67,8 @@ def test_several_global_instances_all_step_aside(start):
 @pytest.mark.parametrize("mode", [{}, DRY], ids=["global enforces", "global dry run"])
 def test_200_zones_send_a_victim_one_budget(start, mode):
     zones = {f"z{number}.test.": {"module": OWN, "file": "big.zone"} for number in range(200)}
-    setup = Setup({GLOBAL: {"bytes-per-second": 1000, "burst": 60} | mode, OWN: ON}, [GLOBAL], zones)
+    budget = {"bytes-per-second": 1000, "burst": 60}
+    setup = Setup({GLOBAL: budget | mode, OWN: ON}, [GLOBAL], zones)
     setup.files = {"big.zone": minimal_zone() + f"big {text_record(500)}\n"}
     tally = burst(start(setup).port, [query(f"big.{zone}", q.TXT) for zone in zones] * 4)
     assert 40_000 < tally.bytes_out - tally.bytes_in < 50_000
@@ -115,7 +116,9 @@ def test_each_response_is_counted_once_and_shows_in_the_global_status_file(start
         'option="override"} 1\n',
     ]
     wait_until(
-        lambda: status.exists() and all(line in status.read_text() for line in lines), 10, "the file"
+        lambda: status.exists() and all(line in status.read_text() for line in lines),
+        10,
+        "the status file",
     )
 
 

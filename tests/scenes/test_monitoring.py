@@ -51,6 +51,7 @@ def test_each_alert_fires_in_its_scene_none_for_a_resolver_and_each_panel_has_da
             "XrrlDryRunWouldLimit": ({"dry-run": "on"}, one_name),
             "XrrlTableTooSmall": ({"table-size": 2}, two_names_and_then_three),
             "XrrlFleetDisconnected": ({"fleet": f"unix://{store.folder}/none"}, None),
+            "XrrlWhitelistBroken": ({"whitelist-file": store.folder / "none"}, None),
             "XrrlStatusStale": ({}, None),
             "XrrlOverload": ({}, None),
             "resolver": ({"fleet": store.url}, missing_names(1000)),

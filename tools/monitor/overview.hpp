@@ -11,7 +11,7 @@ namespace xrrl {
 struct Overview {
     struct Figure {
         double total = 0;
-        // This is empty where there is nothing to compare with, or the server has restarted.
+        // The rate is empty where there is nothing to compare with, or the server has restarted.
         std::optional<double> per_second;
     };
     struct Counter {

@@ -80,8 +80,10 @@ TEST(bursts_of_1000_never_slip_whatever_the_distance_hosts_period_and_servers)
     for (unsigned seed = 1; seed <= 60; ++seed) {
         Site &site = site_at(30 + random() % 121, 1 + random() % 8, seed);
         const Millis period = 5000 + random() % 55'000;
-        Sender &client = site.add({hosts(resolver, 1U << random() % 8),
-                                   bursts(1000, 100 + random() % 900, period), denial, 10});
+        Sender &client = site.add({.address = hosts(resolver, 1U << random() % 8),
+                                   .pace = bursts(1000, 100 + random() % 900, period),
+                                   .size = denial,
+                                   .missing = 10});
         assert_int_equal(slipped_until(site, client, 4 * period), 0);
     }
 }
@@ -94,8 +96,10 @@ TEST(steady_clients_slip_5_percent_at_most_whatever_the_distance_hosts_and_serve
         Site &site = site_at(30 + random() % 121, servers, seed);
         site.retries_reach_the_same_server = seed % 2 == 0;
         Sender &client =
-            site.add({hosts(resolver, 1U << random() % 7),
-                      steady(servers * (100 + static_cast<unsigned>(random() % 900))), denial, 10});
+            site.add({.address = hosts(resolver, 1U << random() % 7),
+                      .pace = steady(servers * (100 + static_cast<unsigned>(random() % 900))),
+                      .size = denial,
+                      .missing = 10});
         // Behind a load balancer one server can start in debt, until debts are next cancelled.
         const bool balanced = servers > 1 && !site.retries_reach_the_same_server;
         assert_in_range(slipped_until(site, client, CreditTable::half_life), 0,
@@ -109,8 +113,10 @@ TEST(client_that_returns_with_a_large_burst_fares_no_worse_than_the_first_time)
     for (const Millis period : {5000U, 15'000U, 40'000U, 70'000U, 130'000U, 200'000U}) {
         for (const Millis round_trip : {30U, 80U, 150U}) {
             Site &site = site_at(round_trip);
-            Sender &client =
-                site.add({hosts(resolver), bursts(5000, one_second, period), denial, 10});
+            Sender &client = site.add({.address = hosts(resolver),
+                                       .pace = bursts(5000, one_second, period),
+                                       .size = denial,
+                                       .missing = 10});
             const std::uint64_t first = slipped_until(site, client, period);
             assert_in_range(first, 2 * round_trip, 2 * round_trip + 30);
             for (Millis burst = 2; burst <= 6; ++burst) {
@@ -127,7 +133,8 @@ TEST(farm_whose_hosts_seldom_ask_each_server_keeps_its_credit)
     for (const bool same_server : {true, false}) {
         Site &site = site_at(80, 6, 1, budget / 6);
         site.retries_reach_the_same_server = same_server;
-        Sender &farm = site.add({hosts(resolver, 250), steady(857), denial, 10});
+        Sender &farm = site.add(
+            {.address = hosts(resolver, 250), .pace = steady(857), .size = denial, .missing = 10});
         site.run(30 * one_second);
         for (Millis end = 60 * one_second; end <= 600 * one_second; end += 30 * one_second) {
             assert_in_range(slipped_until(site, farm, end), 10, 50);
@@ -145,13 +152,19 @@ TEST(flood_in_a_resolvers_address_gets_about_what_the_resolver_asked_for_at_most
                 // Without a budget, all that it gets is credit.
                 Site &site = site_at(round_trip, 1, 1, 1);
                 site.warm_up = 5000;
-                const Sender &own = site.add({hosts(resolver), steady(own_rate), 400, 10});
+                const Sender &own = site.add({.address = hosts(resolver),
+                                              .pace = steady(own_rate),
+                                              .size = 400,
+                                              .missing = 10});
                 const auto count = static_cast<unsigned>(std::max<Millis>(period, 20) * own_rate *
                                                          times_own / 1000);
-                const Sender &flood = site.add(
-                    {hosts(resolver),
-                     bursts(count, std::max<Millis>(period / 20, 1), std::max<Millis>(period, 20)),
-                     400, 10, false});
+                const Sender &flood =
+                    site.add({.address = hosts(resolver),
+                              .pace = bursts(count, std::max<Millis>(period / 20, 1),
+                                             std::max<Millis>(period, 20)),
+                              .size = 400,
+                              .missing = 10,
+                              .retries = false});
                 site.run(124 * one_second);
                 const std::uint64_t percent = flood.drawn * 100 / (own.asked * own.size);
                 const bool heavy = times_own == 16 && period < 10'000;
@@ -168,8 +181,12 @@ TEST(flood_in_a_resolvers_address_gets_about_what_the_resolver_asked_for_at_most
 TEST(heavy_flood_in_a_resolvers_address_gets_only_the_budget)
 {
     Site &site = make<Site>();
-    site.add({hosts(resolver), steady(100)});
-    const Sender &flood = site.add({hosts(resolver), steady(10'000), 1200, 0, false});
+    site.add({.address = hosts(resolver), .pace = steady(100)});
+    const Sender &flood = site.add({.address = hosts(resolver),
+                                    .pace = steady(10'000),
+                                    .size = 1200,
+                                    .missing = 0,
+                                    .retries = false});
     site.run(40 * one_second);
     assert_in_range(flood.drawn, 38 * budget, 41 * budget);
 }
@@ -178,8 +195,13 @@ TEST(every_server_of_a_site_trusts_the_resolver_again_after_a_flood)
 {
     Site &site = make<Site>(Config{}, 8U);
     site.retry_delay = 10;
-    Sender &own = site.add({hosts(resolver), steady(6000), 400, 10});
-    site.add({hosts(resolver), [](Millis now) { return now < 2000 ? 160U : 0U; }, 1200, 0, false});
+    Sender &own =
+        site.add({.address = hosts(resolver), .pace = steady(6000), .size = 400, .missing = 10});
+    site.add({.address = hosts(resolver),
+              .pace = [](Millis now) { return now < 2000 ? 160U : 0U; },
+              .size = 1200,
+              .missing = 0,
+              .retries = false});
     site.run(CreditTable::half_life);
     own.asked = own.slipped = 0;
     site.run(CreditTable::half_life + 10 * one_second);

@@ -8,7 +8,7 @@
 #include <random>
 
 struct Sender {
-    // These take the query's number.
+    // The function takes the query's number.
     std::function<xrrl::Address(unsigned)> address;
     // How many queries it sends in the millisecond given.
     std::function<unsigned(xrrl::Millis)> pace;

@@ -126,9 +126,11 @@ TEST(section_that_names_its_limits_slips_every_nth_for_anybody)
     assert_int_equal(slipped_of_100(rig), 10);
 }
 
-TEST(known_address_outlasts_a_reload_a_crowd_of_streams_and_a_pause_of_under_two_hours)
+TEST(returning_address_outlasts_a_reload_a_crowd_of_streams_and_a_pause_of_under_two_hours)
 {
     Rig &rig = Rig::with(text("%s slip=2 table-size=1009", recommended));
+    rig.verdict(over_tcp);
+    rig.now += 1000;
     rig.verdict(over_tcp);
     for (unsigned host = 0; host < 20'000; ++host) {
         rig.verdict({.client = text("2001:%x::1", host), .transport = XRRL_TCP});

@@ -12,9 +12,12 @@ TEST(total_holds_over_200_networks_while_a_resolver_is_left_alone)
     config.set_number(Option::recommended, 1);
     config.set_number(Option::total_bytes_per_second, total);
     Site &site = make<Site>(config);
-    const Sender &flood =
-        site.add({hosts(0x0b00'0001, 200, 1 << 16), steady(20'000), 1200, 0, false});
-    const Sender &resolver = site.add({hosts(0xc000'0201), steady(200)});
+    const Sender &flood = site.add({.address = hosts(0x0b00'0001, 200, 1 << 16),
+                                    .pace = steady(20'000),
+                                    .size = 1200,
+                                    .missing = 0,
+                                    .retries = false});
+    const Sender &resolver = site.add({.address = hosts(0xc000'0201), .pace = steady(200)});
     site.run(seconds * one_second);
     assert_in_range(flood.drawn, total * seconds * 9 / 10, total * seconds * 11 / 10);
     assert_in_range(resolver.slipped_per_mille(), 1, 50);
