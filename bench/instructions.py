@@ -38,7 +38,7 @@ KINDS: dict[str, Callable[[int], bytes]] = {
     "wildcard": lambda n: query(f"r{n}.wildempty.example"),
     "not our zone": lambda n: query(f"r{n}.example.net"),
 }
-MIX = "an even mix of these"
+MIX = "the mix"
 
 
 def ipv4(number: int) -> str:
@@ -112,7 +112,8 @@ def count_in_knot(
     return counts
 
 
-def count_kinds(setup: Setup, install: Install, clients: str) -> dict[str, float]:
+def count_kinds(setup: Setup, install: Install, clients: str, each: bool) -> dict[str, float]:
+    """The mix, and with `each` also its kinds one by one."""
     address, networks = CLIENTS[clients]
     chance = random.Random(1)
     asked: Counter[tuple[str, int]] = Counter()
@@ -124,7 +125,8 @@ def count_kinds(setup: Setup, install: Install, clients: str) -> dict[str, float
             yield KINDS[kind](asked[kind, network]), address(network)
 
     setup.server = {"proxy-allowlist": "127.0.0.1"} if address is ipv6 else {}
-    cases = {kind: asking([kind], QUERIES) for kind in KINDS} | {MIX: asking([*KINDS], QUERIES)}
+    cases = {MIX: asking([*KINDS], QUERIES)}
+    cases |= {kind: asking([kind], QUERIES) for kind in KINDS if each}
     return count_in_knot(with_many_names(setup), install, asking([*KINDS], 2 * QUERIES), cases)
 
 
@@ -147,9 +149,12 @@ def with_overrides(count: int) -> Setup:
 
 
 def report_kinds(install: Install, only: str) -> None:
-    for clients in (each for each in CLIENTS if only in each):
+    by_kind = only == "kinds"
+    for clients in [next(iter(CLIENTS))] if by_kind else [name for name in CLIENTS if only in name]:
         setups = limiters(install) | {"xrrl, 10,000 overrides": with_overrides(10_000)}
-        alone, *others = (count_kinds(setup, install, clients) for setup in setups.values())
+        alone, *others = (
+            count_kinds(setup, install, clients, by_kind) for setup in setups.values()
+        )
         rows = [[kind, *(f"{each[kind] - alone[kind]:,.0f}" for each in others)] for kind in alone]
         title = f"Knot {install.version}, {clients}, added"
         print_table([[title, *list(setups)[1:]], *rows])

@@ -35,7 +35,7 @@ Route route_for(Name name, Name configured, const InstanceDirectory::View &insta
     }
     for (const Instance *instance : own) {
         const Limiter &limiter = instance->limiter;
-        if (!instance->overrides || globals.empty()) {
+        if (!instance->overrides || handover.globals == nullptr) {
             add(*instance, limiter.own_commons, nullptr);
             continue;
         }

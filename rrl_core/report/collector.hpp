@@ -108,7 +108,7 @@ private:
     };
 
     // All zeroes is a worker that has noted nothing.
-    struct alignas(cache_line) Worker {
+    struct alignas(cache_line) Worker { // NOLINT(*-member-init): it lives in zeroed memory.
         // With side_ this is Dekker's handshake, so both are sequentially consistent.
         std::atomic<bool> is_busy;
         std::uint32_t turn;

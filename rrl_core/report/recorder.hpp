@@ -21,19 +21,19 @@ struct Refusals {
     [[nodiscard]] std::uint64_t count() const noexcept { return std::uint64_t{slipped} + dropped; }
 
     // To look up, not to follow: it may be gone.
-    const Policy *section;
+    const Policy *section = nullptr;
     Address client;
-    std::uint64_t scope;
-    Millis first;
-    Millis last;
-    std::uint32_t slipped;
-    std::uint32_t dropped;
+    std::uint64_t scope = 0;
+    Millis first = 0;
+    Millis last = 0;
+    std::uint32_t slipped = 0;
+    std::uint32_t dropped = 0;
     Decision decision;
-    std::uint16_t type;
-    ResponseClass kind;
-    bool wildcard;
-    bool has_flow;
-    bool is_unhosted;
+    std::uint16_t type = 0;
+    ResponseClass kind = ResponseClass::error;
+    bool wildcard = false;
+    bool has_flow = false;
+    bool is_unhosted = false;
 };
 
 struct ZoneSamples {
@@ -48,7 +48,7 @@ struct ZoneSamples {
 class Recorder {
 public:
     // The names of either kind of entry are in this order.
-    enum NameIndex : std::uint8_t { zone_name, query_name, flow_name };
+    enum NameIndex : std::uint8_t { of_zone, of_query, of_flow };
 
     // An arena of refusals holds about 25,000 entries.
     Recorder(unsigned workers, const HashSecret &secret)

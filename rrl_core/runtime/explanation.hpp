@@ -74,8 +74,8 @@ Explanation explain(Address client, Name name, const Router &router, const Monit
                     Moment now);
 
 // One or two sentences on what to do.
-std::string advice_for(const Explanation &explanation);
-std::string to_text(const Explanation &explanation);
-std::string to_json(const Explanation &explanation);
+std::string advice_for(const Explanation &facts);
+std::string to_text(const Explanation &facts);
+std::string to_json(const Explanation &facts);
 
 } // namespace xrrl

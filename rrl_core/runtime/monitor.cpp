@@ -81,7 +81,7 @@ void Monitor::drain(Recorder &recorder, const Sections &sections, Millis now)
     const auto learn_domains = [&](const auto &entries) {
         for (const auto &[item, names] : entries) {
             if (item.is_unhosted) {
-                domains_.learn(names[Recorder::query_name], now);
+                domains_.learn(names[Recorder::of_query], now);
             }
         }
     };
@@ -107,7 +107,7 @@ BusyZone Monitor::zone_of(std::span<const Name> names, bool is_unhosted,
                           const WatchedSection &section) const noexcept
 {
     const Name name =
-        is_unhosted ? domains_.domain_of(names[Recorder::query_name]) : names[Recorder::zone_name];
+        is_unhosted ? domains_.domain_of(names[Recorder::of_query]) : names[Recorder::of_zone];
     return {.name = NameCopy(name),
             .dry_run = section.compiled->policy.dry_run,
             .is_unhosted = is_unhosted && !name.empty(),
@@ -119,7 +119,7 @@ void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
 {
     CompiledConfig &compiled = *section.compiled;
     const bool dry_run = compiled.policy.dry_run;
-    const Name flow_name = names[Recorder::flow_name];
+    const Name flow_name = names[Recorder::of_flow];
     const Flow flow{.kind = refusals.kind,
                     .wildcard = refusals.wildcard,
                     .type = refusals.type,
@@ -154,7 +154,7 @@ void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
 
     const Network network =
         Network::around(refusals.client, compiled.rules.family_of(refusals.client).client.length);
-    const Name name = flow_name.empty() || is_overload ? names[Recorder::query_name] : flow_name;
+    const Name name = flow_name.empty() || is_overload ? names[Recorder::of_query] : flow_name;
     // Sections may differ in their secrets, so these hashes use none.
     const auto hash = [](Address address) {
         return scramble(scramble(address.high + 1) ^ address.low);
@@ -186,7 +186,7 @@ void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
                    .type = refusals.type,
                    .wildcard = refusals.wildcard,
                    .flow_name = copy_of(is_overload ? Name{} : flow_name),
-                   .query_name = copy_of(names[Recorder::query_name])}});
+                   .query_name = copy_of(names[Recorder::of_query])}});
 }
 
 std::optional<Millis> Monitor::last_overload(Name zone) const

@@ -239,3 +239,10 @@ TEST(wire_and_described_responses_share_their_accounts)
         XRRL_SLIP_TRUNCATE);
     assert_int_equal(rig.counter("saved-bytes"), 16);
 }
+
+TEST(wildcard_is_a_name_whose_first_label_is_one_star)
+{
+    const auto is_wild = [](const char *name) { return xrrl::is_wildcard(xrrl::parse_name(name)); };
+    assert_true(is_wild("*.example") && is_wild("*"));
+    assert_false(is_wild("*a.example") || is_wild("a.*.example") || is_wild("."));
+}

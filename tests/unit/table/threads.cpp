@@ -199,8 +199,8 @@ TEST(fleets_sample_can_be_drained_while_workers_add_to_it)
 TEST(collector_loses_nothing_while_it_is_drained)
 {
     using namespace xrrl;
-    using Counts = Collector<std::uint64_t, 1>;
-    auto &collector = make<Counts>(thread_count, 1U << 20);
+    using Sums = Collector<std::uint64_t, 1>;
+    auto &collector = make<Sums>(thread_count, 1U << 20);
     const auto drained = [&collector] {
         unsigned sum = 0;
         for (const auto &[count, names] : collector.drain()) {
@@ -213,8 +213,8 @@ TEST(collector_loses_nothing_while_it_is_drained)
         unsigned sum = 0;
         for (std::uint64_t round = 0; round < (thread == 0 ? 500 : 50000); ++round) {
             collector.note(
-                thread, [round](Counts::Room) { return scramble(round % 100); },
-                [](Counts::Names &names) {
+                thread, [round](Sums::Room) { return scramble(round % 100); },
+                [](Sums::Names &names) {
                     names[0] = root;
                     return std::uint64_t{0};
                 },
