@@ -75,6 +75,8 @@ def main() -> int:
             for install in installs:
                 instructions.report_kinds(install, arguments.only)
                 instructions.report_floods(install, arguments.only)
+                if arguments.only in "overrides":
+                    instructions.report_overrides(install)
             instructions.report_library()
         case "floods":
             for install in installs:

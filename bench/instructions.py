@@ -142,16 +142,22 @@ def limiters(install: Install) -> dict[str, Setup]:
     }
 
 
-def with_overrides(count: int) -> Setup:
-    names = [ORIGIN, *(f"z{number}.test." for number in range(1, count))]
-    zones: dict[str, Options] = {name: {"module": "mod-xrrl/own"} for name in names}
-    return Setup({"mod-xrrl/own": {"override": "on"}}, ["mod-xrrl"], zones)
+def report_overrides(install: Install) -> None:
+    """Both servers have the zones, since Knot's own search of them takes longer too."""
+    names = [ORIGIN, *(f"z{number}.test." for number in range(1, 10_000))]
+    counts = []
+    for options in ({}, {"module": "mod-xrrl/own"}):
+        zones: dict[str, Options] = dict.fromkeys(names, options)
+        setup = Setup({"mod-xrrl/own": {"override": "on"}}, ["mod-xrrl"], zones)
+        counts.append(count_kinds(setup, install, next(iter(CLIENTS)), False)[MIX])
+    title = f"Knot {install.version}, 10,000 zones"
+    print_table([[title, "added by overrides"], [MIX, f"{counts[1] - counts[0]:,.0f}"]])
 
 
 def report_kinds(install: Install, only: str) -> None:
     by_kind = only == "kinds"
     for clients in [next(iter(CLIENTS))] if by_kind else [name for name in CLIENTS if only in name]:
-        setups = limiters(install) | {"xrrl, 10,000 overrides": with_overrides(10_000)}
+        setups = limiters(install)
         alone, *others = (
             count_kinds(setup, install, clients, by_kind) for setup in setups.values()
         )

@@ -4,6 +4,9 @@ namespace xrrl {
 namespace {
 
 constexpr Millis period = 2 * one_second;
+// An entry takes a microsecond or two. So even a flood of very many networks leaves the workers all
+// but 5% of a processor that they share with this thread.
+constexpr std::size_t entries_a_millisecond = 20;
 constexpr std::size_t most_overloads = 1000;
 
 std::vector<std::uint8_t> copy_of(Name name)
@@ -39,7 +42,8 @@ void Monitor::for_each_board(const WatchedSection &section, const auto &visit)
     }
 }
 
-void Monitor::collect(std::span<const WatchedSection> sections, Moment now, const Host &host)
+void Monitor::collect(std::span<const WatchedSection> sections, Moment now, const Host &host,
+                      bool is_urgent)
 {
     started_ = started_.value_or(now.monotonic);
     Sections by_policy;
@@ -53,8 +57,11 @@ void Monitor::collect(std::span<const WatchedSection> sections, Moment now, cons
         for_each_board(section, [&](StatusBoard &each) { each.add(counts, dry_run); });
         incidents_[dry_run ? 1 : 0].add(counts);
     }
-    for (Recorder *recorder : recorders) {
-        drain(*recorder, by_policy, now.monotonic);
+    if (is_urgent || now.monotonic >= rests_until_) {
+        rests_until_ = now.monotonic;
+        for (Recorder *recorder : recorders) {
+            drain(*recorder, by_policy, now.monotonic);
+        }
     }
     std::erase_if(overloads_, [&now](const auto &zone) {
         return now.monotonic >= zone.second + Episodes::silence;
@@ -75,6 +82,7 @@ void Monitor::drain(Recorder &recorder, const Sections &sections, Millis now)
 {
     const auto refusals = recorder.refusals.drain();
     const auto zones = recorder.zones.drain();
+    rests_until_ += refusals.size() / entries_a_millisecond;
     if (recorder.refusals.take_overflow()) {
         std::ranges::for_each(histories_, [now](LimitHistory &each) { each.note_gap(now); });
     }

@@ -18,8 +18,10 @@ struct WatchedSection {
 // One thread at a time may call.
 class Monitor {
 public:
-    // Brings the boards, the history and the incidents up to date, and logs what has ended.
-    void collect(std::span<const WatchedSection> sections, Moment now, const Host &host);
+    // Brings the boards, the history and the incidents up to date, and logs what has ended. Unless
+    // `is_urgent`, refusals may be left for a later call.
+    void collect(std::span<const WatchedSection> sections, Moment now, const Host &host,
+                 bool is_urgent);
 
     [[nodiscard]] const LimitHistory &history(bool dry_run) const noexcept
     {
@@ -53,6 +55,7 @@ private:
     // The keys are names as text.
     std::map<std::string, Millis> overloads_;
     std::optional<Millis> started_;
+    Millis rests_until_ = 0;
 };
 
 } // namespace xrrl

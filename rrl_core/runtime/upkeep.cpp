@@ -40,7 +40,7 @@ StatusBoard::Users users_of(std::span<const WatchedSection> sections, const Stat
 
 void Upkeep::collect(Millis now, const Host &host)
 {
-    monitor_.collect(registry_.sections(), {now, unix_now()}, host);
+    monitor_.collect(registry_.sections(), {now, unix_now()}, host, true);
 }
 
 void Upkeep::open_sockets(Millis now, const Host &host, const std::string &default_socket)
@@ -66,8 +66,8 @@ void Upkeep::open_sockets(Millis now, const Host &host, const std::string &defau
 
 void Upkeep::maintain(Millis now, const Host &host)
 {
-    collect(now, host);
     const std::vector<WatchedSection> sections = registry_.sections();
+    monitor_.collect(sections, {now, unix_now()}, host, false);
     std::set<WhitelistFile *> whitelists;
     std::set<StatusFile *> status_files;
     for (const auto &[compiled, files, is_in_use] : sections) {

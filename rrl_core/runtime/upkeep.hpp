@@ -18,7 +18,7 @@ public:
     // At least once a second. Rereads whitelist files, writes status files and logs what has come
     // up.
     void maintain(Millis now, const Host &host);
-    // The part of that which takes over what the workers have counted and recorded.
+    // Takes over at once all that the workers have counted and recorded.
     void collect(Millis now, const Host &host);
     // As often. `default_socket` applies unless a section names the option.
     void open_sockets(Millis now, const Host &host, const std::string &default_socket = {});

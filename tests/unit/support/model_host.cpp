@@ -82,7 +82,7 @@ void ModelHost::maintain()
     const WatchedSection section{.compiled = {std::shared_ptr<void>(), &compiled_},
                                  .is_in_use = true};
     monitor_.collect({&section, 1}, {.monotonic = clock_origin() + run_ends_ / one_millisecond},
-                     {[this](Severity, const std::string &line) { log.push_back(line); }});
+                     {[this](Severity, const std::string &line) { log.push_back(line); }}, true);
 }
 
 void ModelHost::wait(Millis duration)
