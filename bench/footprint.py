@@ -31,8 +31,9 @@ def load_zones(install: Install, section: Options, tcp_workers: int) -> tuple[fl
 
 def report_zones(install: Install, rounds: int, name: str, section: Options) -> None:
     # Knot's defaults on two cores.
+    sections: list[Options] = [{}, section]
     samples = [
-        [load_zones(install, each, tcp_workers=10) for each in ({}, section)]
+        [load_zones(install, each, tcp_workers=10) for each in sections]
         for _ in range(3 * rounds)
     ]
     without, loaded = (

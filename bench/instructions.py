@@ -146,8 +146,8 @@ def report_overrides(install: Install) -> None:
     """Both servers have the zones, since Knot's own search of them takes longer too."""
     names = [ORIGIN, *(f"z{number}.test." for number in range(1, 10_000))]
     counts = []
-    for options in ({}, {"module": "mod-xrrl/own"}):
-        zones: dict[str, Options] = dict.fromkeys(names, options)
+    for modules in ([], ["mod-xrrl/own"]):
+        zones: dict[str, Options] = {name: {"module": modules} for name in names}
         setup = Setup({"mod-xrrl/own": {"override": "on"}}, ["mod-xrrl"], zones)
         counts.append(count_kinds(setup, install, next(iter(CLIENTS)), False)[MIX])
     title = f"Knot {install.version}, 10,000 zones"
