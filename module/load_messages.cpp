@@ -112,6 +112,11 @@ void log_load(const Instance &instance, const Config &config, const ModuleList &
         warn(order_warnings(list, reader.of_default_template(), rules.overload_protection));
     } else {
         warn(order_warnings(reader.global(), list, rules.overload_protection));
+        // An override refuses in the global instances' place, so its own position counts.
+        if (instance.overrides) {
+            warn(order_warnings({}, list,
+                                rules.overload_protection || !rules.own.overload_protection));
+        }
         warn(scope_warnings(instance, config, reader));
     }
 }

@@ -83,6 +83,26 @@ def test_slow_backend_takes_down_no_other_zone(proxying, place):
     assert server.log().count(f"option overload-protection, for {subject}\n") == 1
 
 
+def overriding(stack, modules):
+    setup = proxy_setup(stack, ALONE, "whole zone")
+    setup.sections["mod-xrrl/own"] = {"override": "on", "rate-limit": 0}
+    setup.zones[ORIGIN]["module"] = modules
+    return setup
+
+
+@pytest.mark.paced
+def test_override_keeps_the_global_sections_protection(start, stack):
+    server = start(overriding(stack, ["mod-xrrl/own", PROXY]))
+    _, others = play(server.port, [flood(), flood(lambda _: query("ns.other"), 20)], 4, 2)
+    assert others.answered_share >= 0.9 and "has fallback off" not in server.log()
+    assert server.counters(of_zone=ORIGIN)[OVERLOAD] > 0 == server.counters()[OVERLOAD]
+
+
+def test_override_behind_a_proxy_that_forwards_first_gets_the_right_line(start, stack):
+    log = start(overriding(stack, [PROXY, "mod-xrrl/own"])).log()
+    assert f"write module: [mod-xrrl/own, {PROXY}]" in log
+
+
 @pytest.mark.paced
 def test_flooded_zone_behind_a_proxy_takes_down_no_other_there(proxying):
     names = [lambda n: query(f"r{n}.flooded.test"), lambda n: query(f"r{n}.spared.test")]
