@@ -94,6 +94,7 @@ void Housekeeper::run() noexcept
             upkeep_.open_sockets(monotonic_now(), host, default_socket_);
             answer_for(interval, host);
             if (!stopping_.load(std::memory_order_relaxed)) {
+                // Freeing may be slow, so most of it happens here and not under thread_mutex_.
                 registry_.release_unused(monotonic_now(), linger);
                 upkeep_.maintain(monotonic_now(), host);
             }

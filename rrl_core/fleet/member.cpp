@@ -125,9 +125,8 @@ void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64
     }
     for (const DemandSampler::Sample &sample : samples) {
         if (const auto joined = zones_.find(sample.limiter); joined != zones_.end()) {
-            const Prefix &client = joined->first->rules.family_of(sample.client).client;
             ByteRates &demand = demand_[{joined->second, sample.scope,
-                                         Network::around(sample.client, client.length)}];
+                                         joined->first->rules.client_network(sample.client)}];
             const double added = sample.bytes * (1 - kept) / seconds;
             demand.all += added;
             demand.small += sample.small ? added : 0;

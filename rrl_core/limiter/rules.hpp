@@ -74,6 +74,10 @@ struct Rules {
     {
         return client & family_of(client).client.mask;
     }
+    [[nodiscard]] Network client_network(Address client) const noexcept
+    {
+        return Network::around(client, family_of(client).client.length);
+    }
     // An allowance with the policy's burst and window.
     [[nodiscard]] Allowance with_debt(std::uint64_t rate) const noexcept
     {

@@ -59,8 +59,7 @@ void add_flows(Explanation::Section &out, const Route::Section &section, const Q
         out.budgets.push_back(
             {section.compiled.policy.set_by[0],
              {.limit = Reason::response,
-              .network = Network::around(
-                  query.client, section.limiter.rules.family_of(query.client).client.length),
+              .network = section.limiter.rules.client_network(query.client),
               .rate = any.rate,
               .capacity = any.capacity,
               .left = static_cast<std::int64_t>(any.capacity)},

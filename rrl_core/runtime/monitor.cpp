@@ -160,8 +160,7 @@ void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
         overloads_[zone_text] = refusals.last;
     }
 
-    const Network network =
-        Network::around(refusals.client, compiled.rules.family_of(refusals.client).client.length);
+    const Network network = compiled.rules.client_network(refusals.client);
     const Name name = flow_name.empty() || is_overload ? names[Recorder::of_query] : flow_name;
     // Sections may differ in their secrets, so these hashes use none.
     const auto hash = [](Address address) {

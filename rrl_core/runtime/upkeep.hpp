@@ -20,7 +20,7 @@ public:
     void maintain(Millis now, const Host &host);
     // Takes over at once all that the workers have counted and recorded.
     void collect(Millis now, const Host &host);
-    // As often. `default_socket` applies unless a section names the option.
+    // At least once a second. `default_socket` applies unless a section names the option.
     void open_sockets(Millis now, const Host &host, const std::string &default_socket = {});
 
     // Answers the sockets' clients as far as that needs no waiting.

@@ -228,7 +228,7 @@ CreditTable::Standing CreditTable::standing(const Claim &claim) const noexcept
         return {};
     }
     const State state(account->state.load(relaxed), claim.key, claim.now);
-    return {.has_account = true, .bytes = state.bytes, .awaited = state.awaited};
+    return {.has_account = true, .bytes = state.bytes};
 }
 
 } // namespace xrrl

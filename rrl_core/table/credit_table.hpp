@@ -40,8 +40,6 @@ public:
         bool has_account;
         // The balance is negative in debt.
         std::int64_t bytes;
-        // The slips whose retries have not come.
-        std::uint64_t awaited;
     };
 
     // All zeroes is empty.

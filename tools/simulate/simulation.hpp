@@ -54,7 +54,7 @@ public:
 
     [[nodiscard]] Network client_network(Address client) const noexcept
     {
-        return Network::around(client, compiled_.rules.family_of(client).client.length);
+        return compiled_.rules.client_network(client);
     }
 
 private:
