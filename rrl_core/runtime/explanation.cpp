@@ -56,14 +56,13 @@ void add_flows(Explanation::Section &out, const Route::Section &section, const Q
     }
     if (const Allowance &any = section.limiter.rules.flow[0];
         out.budgets.empty() && any.rate != 0) {
-        out.budgets.push_back(
-            {section.compiled.policy.set_by[0],
-             {.limit = Reason::response,
-              .network = section.limiter.rules.client_network(query.client),
-              .rate = any.rate,
-              .capacity = any.capacity,
-              .left = static_cast<std::int64_t>(any.capacity)},
-             "a new answer"});
+        out.budgets.push_back({section.compiled.policy.set_by[0],
+                               {.limit = Reason::response,
+                                .network = section.limiter.rules.client_network(query.client),
+                                .rate = any.rate,
+                                .capacity = any.capacity,
+                                .left = static_cast<std::int64_t>(any.capacity)},
+                               "a new answer"});
     }
 }
 

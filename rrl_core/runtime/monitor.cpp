@@ -34,6 +34,13 @@ void log_endings(std::span<const WatchedSection> sections, Millis now, const Hos
 
 } // namespace
 
+bool Monitor::Sections::know(Address client, Millis now) const noexcept
+{
+    return std::ranges::any_of(tables, [&](const OwnedTables *owned) {
+        return owned->tables.clients.contains({owned->tables.secret, client}, now);
+    });
+}
+
 void Monitor::for_each_board(const WatchedSection &section, const auto &visit)
 {
     visit(board);
@@ -46,11 +53,12 @@ void Monitor::collect(std::span<const WatchedSection> sections, Moment now, cons
                       bool is_urgent)
 {
     started_ = started_.value_or(now.monotonic);
-    Sections by_policy;
+    Sections index;
     std::set<Recorder *> recorders;
     for (const WatchedSection &section : sections) {
         CompiledConfig &compiled = *section.compiled;
-        by_policy[&compiled.policy] = &section;
+        index.by_policy[&compiled.policy] = &section;
+        index.tables.insert(compiled.resources.accounts.get());
         recorders.insert(compiled.resources.recorder.get());
         const Counts counts = compiled.counter_sources.take_new();
         const bool dry_run = compiled.policy.dry_run;
@@ -60,7 +68,7 @@ void Monitor::collect(std::span<const WatchedSection> sections, Moment now, cons
     if (is_urgent || now.monotonic >= rests_until_) {
         rests_until_ = now.monotonic;
         for (Recorder *recorder : recorders) {
-            drain(*recorder, by_policy, now.monotonic);
+            drain(*recorder, index, now.monotonic);
         }
     }
     std::erase_if(overloads_, [&now](const auto &zone) {
@@ -96,13 +104,14 @@ void Monitor::drain(Recorder &recorder, const Sections &sections, Millis now)
     learn_domains(refusals);
     learn_domains(zones);
 
+    const auto &by_policy = sections.by_policy;
     for (const auto &[item, names] : refusals) {
-        if (const auto section = sections.find(item.section); section != sections.end()) {
-            take(item, names, *section->second, now);
+        if (const auto section = by_policy.find(item.section); section != by_policy.end()) {
+            take(item, names, sections.know(item.client, now), *section->second);
         }
     }
     for (const auto &[item, names] : zones) {
-        if (const auto section = sections.find(item.section); section != sections.end()) {
+        if (const auto section = by_policy.find(item.section); section != by_policy.end()) {
             BusyZone zone = zone_of(names, item.is_unhosted, *section->second);
             zone.counts = item.counts;
             for_each_board(*section->second,
@@ -122,8 +131,8 @@ BusyZone Monitor::zone_of(std::span<const Name> names, bool is_unhosted,
             .counts = {}};
 }
 
-void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
-                   const WatchedSection &section, Millis now)
+void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names, bool is_known,
+                   const WatchedSection &section)
 {
     CompiledConfig &compiled = *section.compiled;
     const bool dry_run = compiled.policy.dry_run;
@@ -137,9 +146,6 @@ void Monitor::take(const Refusals &refusals, std::span<const Name, 3> names,
                           refusals.has_flow ? &flow : nullptr);
     compiled.journal.count(refusal, refusals.slipped, refusals.dropped, refusals.last);
 
-    const HashSecret &secret = compiled.tables.secret;
-    const KnownClients::Key host(secret, refusals.client);
-    const bool is_known = compiled.tables.clients.contains(host, now);
     const LimitedClient client{.network = refusal.network,
                                .dry_run = dry_run,
                                .count = refusals.count(),

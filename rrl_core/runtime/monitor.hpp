@@ -5,6 +5,8 @@
 #include "rrl_core/report/history.hpp"
 #include "rrl_core/runtime/compiled_config.hpp"
 
+#include <set>
+
 namespace xrrl {
 
 // A configuration, and the status files in which it shows.
@@ -39,11 +41,17 @@ public:
     StatusBoard board;
 
 private:
-    using Sections = std::map<const Policy *, const WatchedSection *>;
+    struct Sections {
+        // An override keeps its known clients in the global section's tables, so all are asked.
+        [[nodiscard]] bool know(Address client, Millis now) const noexcept;
+
+        std::map<const Policy *, const WatchedSection *> by_policy;
+        std::set<const OwnedTables *> tables;
+    };
 
     void drain(Recorder &recorder, const Sections &sections, Millis now);
-    void take(const Refusals &refusals, std::span<const Name, 3> names,
-              const WatchedSection &section, Millis now);
+    void take(const Refusals &refusals, std::span<const Name, 3> names, bool is_known,
+              const WatchedSection &section);
     [[nodiscard]] BusyZone zone_of(std::span<const Name> names, bool is_unhosted,
                                    const WatchedSection &section) const noexcept;
     void for_each_board(const WatchedSection &section, const auto &visit);

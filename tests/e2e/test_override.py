@@ -101,6 +101,15 @@ def test_whitelists_add_up_and_credit_is_shared(start):
     assert (full(server), full(server, OTHER)) == (30, 30)
 
 
+def test_top_knows_who_retries_whatever_the_overrides_table_size(start):
+    own = NINE | {"table-size": 1009, "retry-credit": 0}
+    server = start(overridden({"recommended": "on"}, own))
+    assert over_tcp(server, 1) == 1
+    assert (full(server), full(server, source="127.2.0.1")) == (9, 9)
+    retries = {each["network"]: each["retries"] for each in ask_json(server, "top")["networks"]}
+    assert retries == {"127.1.0.0/24": True, "127.2.0.0/24": False}
+
+
 def test_each_response_is_counted_once_and_shows_in_the_global_status_file(start, tmp_path):
     status = tmp_path / "status"
     server = start(overridden(FIVE | {"status-file": status}, NINE))
