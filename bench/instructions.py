@@ -21,7 +21,7 @@ from lab.zone import ORIGIN, full_zone
 # Each of 2,000 networks asks nine times, so the count takes in the advances that they draw.
 QUERIES = 18_000
 FLOOD_QUERIES = 3600
-# This is more than any network asks for.
+# No network asks for this many names.
 NAMES = 1000
 # As in decisions.cpp.
 LIBRARY_CALLS = 100_000

@@ -213,7 +213,7 @@ def resolved_by(
 ) -> dict[str, float]:
     """The lookups of a real resolver, 30 ms away. If the flood is relayed, the resolver's 400
     random names a second are part of it. Needs own_network()."""
-    # It would answer a denial that is asked all day from its cache.
+    # A resolver would answer a denial that is asked all day from its cache.
     kinds = {OTHER_ZONE: lambda n: f"u{n % NAMES}.{OTHER}", **IN_USE}
     streams = {kind: Lookups(names, 30) for kind, names in kinds.items() if kind != DENIAL}
     streams[MISSING] = Lookups(lambda n: f"bot{n}.{ORIGIN}", 400 if flood.way == "retry" else 30)

@@ -21,7 +21,7 @@ class Store(Server):
     def __init__(self, *options: object, config: str | None = None) -> None:
         """With a `config`, the text of its file, it belongs in a network namespace."""
         super().__init__()
-        # It is written once, so that a restart reads what the store has rewritten.
+        # The file is written once, so that a restart reads what the store has rewritten.
         self.config_file = self.folder / "store.conf"
         if config is not None:
             self.config_file.write_text(config)

@@ -152,7 +152,7 @@ def burst(
 @dataclass(frozen=True)
 class Stream:
     per_second: int
-    # Both take the query's number.
+    # Both functions take the query's number.
     make_query: Callable[[int], bytes]
     source: Callable[[int], str]
     ports: int = 1

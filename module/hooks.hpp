@@ -11,7 +11,7 @@ knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t
 knotd_state_t end_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                         knotd_mod_t *mod) noexcept;
 
-// Those of a global instance, which call the above unless the query's zone overrides it.
+// A global instance's hooks, which call the two above unless the query's zone overrides it.
 knotd_state_t begin_unless_overridden(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                                       knotd_mod_t *mod) noexcept;
 knotd_state_t end_unless_overridden(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,

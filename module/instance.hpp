@@ -31,7 +31,7 @@ struct Instance {
 
     // The modules that see a query for `zone` after or before this one. Empty if not yet known.
     [[nodiscard]] std::optional<ModuleTraits> modules_of(Name zone) const noexcept;
-    // One of those is known to be mod-dnsproxy.
+    // Whether one of the zone's modules is known to be mod-dnsproxy.
     [[nodiscard]] bool may_forward(Name zone) const noexcept;
 
     knotd_mod_t *const mod;

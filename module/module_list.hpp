@@ -43,7 +43,7 @@ public:
     [[nodiscard]] ModuleList of_zone(const knot_dname_t *zone) const;
     // Whether the zone's list comes from a template.
     [[nodiscard]] bool inherits_list(const knot_dname_t *zone) const noexcept;
-    // Such a zone answers only those whom its ACL allows a transfer.
+    // A catalog zone answers only the clients whom its ACL allows a transfer.
     [[nodiscard]] bool is_catalog(const knot_dname_t *zone) const noexcept;
 
 private:
@@ -58,9 +58,9 @@ private:
 struct ModuleTraits {
     static ModuleTraits of(const ModuleList &list, bool is_catalog) noexcept;
 
-    // One of them may answer for names or types that the zone lacks, or by the client's address.
+    // A module may answer for names or types that the zone lacks, or by the client's address.
     bool makes_up_answers = false;
-    // One is mod-dnsproxy, which replaces a response for its rcode alone.
+    // The list has mod-dnsproxy, which replaces a response for its rcode alone.
     bool forwards = false;
     bool is_catalog = false;
 };

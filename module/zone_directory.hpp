@@ -63,7 +63,7 @@ private:
     // the catalog database, which the answer may need, once the workers have gone.
     std::mutex answering_;
     std::optional<pthread_key_t> worker_exit_;
-    // Both are guarded by that mutex.
+    // answering_ guards both flags.
     bool has_seen_worker_ = false;
     bool has_worker_ended_ = false;
 };

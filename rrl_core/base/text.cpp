@@ -109,7 +109,8 @@ std::string system_message(int code)
 {
     // The host's own language may have letters that are not ASCII.
 #if __GLIBC__ * 100 + __GLIBC_MINOR__ >= 232
-    // This takes no lock. The locale's lock can hang the host's exit under AddressSanitizer.
+    // strerrordesc_np() avoids the locale's lock, which can hang the host's exit under
+    // AddressSanitizer.
     const char *message = strerrordesc_np(code);
 #else
     static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);

@@ -46,7 +46,7 @@ enum class Option : std::uint8_t {
     log_period,
     status_file,
     socket,
-    // Those of the fleet come last.
+    // The fleet's options come last.
     fleet,
     fleet_name,
     fleet_password_file,

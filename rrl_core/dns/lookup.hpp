@@ -54,7 +54,7 @@ struct QueueState {
 class Lookup {
 public:
     [[nodiscard]] virtual Question question() const noexcept = 0;
-    // This may be called only after the lookup.
+    // The result exists only after the lookup.
     [[nodiscard]] virtual LookupResult result() const noexcept = 0;
 
     // An exact search of the question's zone, blind to wildcards and delegations.

@@ -22,7 +22,7 @@ struct Commons {
     const Limiter *server;
     // The limiter whose byte accounts, total and fleet are charged.
     const Limiter *budget;
-    // Both are null unless queries are timed. The guards are by worker.
+    // The clock and the guards are null unless queries are timed. Each worker has a guard.
     const WorkerClock *clock;
     OverloadGuard *guards;
     std::uint32_t retry_credit;

@@ -3,7 +3,7 @@
 namespace xrrl {
 namespace {
 
-// This is CoDel's interval, and also the usual period of a CPU quota.
+// 100 ms is CoDel's interval, and also the usual period of a CPU quota.
 constexpr Nanos interval = 100 * one_millisecond;
 // An overload ends so long after its last refusals, so that a flood in pulses is held from the
 // start of each.

@@ -20,7 +20,7 @@ public:
     std::optional<Congestion> observe(const Lookup &lookup, const WorkerClock &clock,
                                       Nanos now) noexcept;
     // After such a query. Returns its duration, less any time for which the thread was held up.
-    // That cannot be told if it may have waited for a backend.
+    // A hold-up cannot be told from a wait for a backend.
     Nanos note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept;
     // For all queries, observed or not.
     void count(unsigned queries) noexcept { interval_.queries += queries; }

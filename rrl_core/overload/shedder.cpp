@@ -82,8 +82,8 @@ LoadShedder::Demand &LoadShedder::demand_of(const Request &request) noexcept
     return demand;
 }
 
-// Returns the share of its like that is to be served before a query. That goes by lot, but the few
-// networks that are far quieter than the rest come first.
+// Returns the share of a query's kind that is to be served first. The order goes by lot, but the
+// few networks that are far quieter than the rest come first.
 float LoadShedder::place_in_kind(std::uint64_t network_key, float lot) noexcept
 {
     const auto count = static_cast<float>(networks_.count(network_key));
@@ -115,7 +115,7 @@ float LoadShedder::rank(const Request &request, Demand &demand, float place) noe
 
 bool LoadShedder::is_within_share(float rank, float fill, float cost) noexcept
 {
-    // This is one worker where the queue is three eighths full, so that is about where it stays.
+    // The bound is one worker at a fill of three eighths, so the queue settles about there.
     if (rank <= std::exp2(3 - 8 * fill)) {
         return true;
     }

@@ -74,7 +74,7 @@ private:
         std::uint32_t faded_at;
         std::uint32_t refused_at;
         float work;
-        // That of one answer.
+        // The cost is for one answer.
         float cost;
     };
     struct Clients {
@@ -96,7 +96,7 @@ private:
 
     // How far the winners' time is ahead of their share.
     float lot_debt_ = 0;
-    // The same for the queries that only the reserve has admitted.
+    // The debt of the queries that only the reserve has admitted.
     float reserve_debt_ = 0;
     // Both sums count the last few hundred queries, and the second also those lost among them.
     float wins_ = 1;

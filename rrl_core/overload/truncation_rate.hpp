@@ -29,7 +29,7 @@ public:
     // Most refusals of late were truncated.
     [[nodiscard]] bool is_ample() const noexcept { return is_ample_; }
 
-    // This is for the end of each interval.
+    // The shedder calls this at the end of each interval.
     void review() noexcept
     {
         // A little may always come back, which shows when a relayed flood has become a forged one.
@@ -56,7 +56,7 @@ private:
     float truncated_ = 0;
     float denied_ = 0;
     float retried_ = 0;
-    // That of the last few refusals.
+    // The cost is a mean over the last few refusals.
     float cost_ = 0;
     float work_ = 1;
     float recent_ = rate_ / 2;

@@ -28,7 +28,7 @@ public:
     // So long without a limited response ends an episode.
     static constexpr Millis silence = 5 * one_second;
 
-    // One of the two.
+    // A subject is either a network or a zone.
     struct Subject {
         Network network{};
         Name zone{};

@@ -14,7 +14,7 @@ inline const char *zone_words(Name zone) noexcept
     return zone.empty() ? "names outside all zones" : "zone ";
 }
 
-// Such as TXT. The result is null for a type that is seldom seen.
+// Returns a mnemonic such as TXT, or null for a type that is seldom seen.
 const char *mnemonic_of(std::uint16_t type) noexcept;
 // The mnemonic, or else as RFC 3597 writes a type.
 std::string type_text(std::uint16_t type);

@@ -43,7 +43,7 @@ public:
         // If not empty, a label on every series.
         std::string_view file{};
     };
-    // This closes a period too.
+    // Rendering closes a period too.
     std::string render(const Context &context);
 
     TopClients clients;

@@ -52,7 +52,7 @@ struct Explanation {
 
     Millis now = 0;
     Address client;
-    // Both are empty if no name was asked about, and the second also if its zone is not known.
+    // Both texts are empty if no name was asked about. A zone that is not known is empty too.
     std::string name;
     std::string zone;
     bool is_overloaded = false;

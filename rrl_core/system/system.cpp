@@ -68,7 +68,7 @@ bool is_started_by_systemd() noexcept
 {
     // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here changes the environment.
     const char *own = std::getenv("SYSTEMD_EXEC_PID");
-    // That variable came with systemd 248.
+    // SYSTEMD_EXEC_PID came with systemd 248.
     return own != nullptr ? parse_number<pid_t>(own) == getpid()
                           // NOLINTNEXTLINE(concurrency-mt-unsafe)
                           : getppid() == 1 && std::getenv("INVOCATION_ID") != nullptr;

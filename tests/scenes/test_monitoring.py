@@ -82,7 +82,7 @@ def test_each_alert_fires_in_its_scene_none_for_a_resolver_and_each_panel_has_da
         assert {each["mode"] for each in prometheus.query(f'xrrl_policy{{instance="{dry}"}}')} == {
             "dry-run"
         }
-        # That server has no overload and no fleet.
+        # The dry run's server has no overload and no fleet.
         assert empty_panels(prometheus, dry, "dry-run") == [
             "Refused for overload",
             "Fleet members",

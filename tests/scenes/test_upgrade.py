@@ -35,7 +35,7 @@ def test_members_of_all_releases_share_one_budget(released, carpet):
             for install in (released[0], SYSTEM, released[1], released[2], SYSTEM, released[2])
         ]
         if carpet:
-            # It makes the new members take turns.
+            # The carpet makes the new members take turns.
             pool = stack.enter_context(ThreadPoolExecutor())
             pool.submit(scattered(1000, 500).run, servers[1].port, 16, 20000)
         spreads = ["spread evenly", "90% on one server"]

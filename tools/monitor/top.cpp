@@ -21,7 +21,7 @@ namespace {
 
 constexpr std::size_t max_file_size = 1 << 20;
 
-// One of the two is empty.
+// A source is either a file or a socket, and the other's path is empty.
 struct Source {
     [[nodiscard]] Snapshot read() const
     {

@@ -19,10 +19,10 @@ ModelFleet &for_ten_minutes(unsigned members = 6)
 
 struct Carpet {
     unsigned networks;
-    // Of a budget, for each network at each member.
+    // Each network asks each member for so many percent of a budget.
     unsigned percent = 200;
     std::uint64_t seconds = 20;
-    // Apart by this many addresses.
+    // The networks are so many addresses apart.
     std::uint32_t step = 1 << 16;
 
     struct Result {
@@ -130,7 +130,10 @@ TEST(flood_of_small_answers_gets_one_budget_too)
 
 TEST(carpet_of_up_to_1000_networks_is_held_and_spares_a_resolver)
 {
-    for (const Carpet carpet : {Carpet{100}, {200, 200, 600}, {1000}, {1000, 50, 20, 1 << 12}}) {
+    for (const Carpet carpet : {Carpet{.networks = 100},
+                                {.networks = 200, .seconds = 600},
+                                {.networks = 1000},
+                                {.networks = 1000, .percent = 50, .step = 1 << 12}}) {
         const Carpet::Result result = carpet.play();
         assert_in_range(result.mean, 85, 115);
         assert_in_range(result.most, 85, 150);

@@ -6,7 +6,7 @@
 
 #include <deque>
 
-// It knows only the commands of an exchange, and counts their bytes as RESP2 would have them.
+// The store knows only the commands of an exchange, and counts their bytes as in RESP2.
 class ModelStore {
 public:
     std::vector<xrrl::Reply> exchange(std::span<const xrrl::Command> commands, xrrl::Millis now)

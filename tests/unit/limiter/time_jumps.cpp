@@ -32,7 +32,7 @@ const char *random_options(std::mt19937_64 &random)
                 table, 1 + random() % 5, random() % 2 * 3000, 500 + random() % 2000);
 }
 
-// It leaves credit, known clients, debts, holds and a full table behind.
+// The flood leaves credit, known clients, debts, holds and a full table behind.
 void flood(const Rig &rig)
 {
     for (unsigned network = 0; network < 30; ++network) {

@@ -6,9 +6,9 @@
 struct Traffic {
     const char *label;
     Load load;
-    // It makes the load, and begins only with the scene.
+    // The bulk makes the load, and begins only with the scene.
     bool is_bulk = false;
-    // The promise for it is 99%, or 85% for workers without a processor of their own.
+    // Spared traffic is promised 99%, or 85% for workers without a processor of their own.
     bool is_spared = false;
 };
 
@@ -115,7 +115,7 @@ private:
         return own.names != Names::missing && has_own_records ? Names::zone_file : own.names;
     }
 
-    // These are the promise's conditions: refusals and other large kinds leave time to spare.
+    // The promise holds where refusals and other large kinds leave time to spare.
     [[nodiscard]] bool leaves_time() const
     {
         const bool is_forged = traffic.back().load.forged;

@@ -5,7 +5,7 @@
 
 // Answers of 200 us a second.
 inline constexpr unsigned capacity = 4850;
-// It is a zone and a network that no flood uses.
+// No flood uses the zone or the network with this number.
 inline constexpr unsigned elsewhere = 60'000;
 inline constexpr Load relayed_flood{.per_second = 3 * capacity, .networks = 20};
 inline constexpr Load forged_flood{.per_second = 3 * capacity, .networks = 50'000, .forged = true};

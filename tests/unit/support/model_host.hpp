@@ -14,7 +14,7 @@
 enum class Queues : std::uint8_t { sockets, xdp, hidden };
 
 struct Machine {
-    // They are added to "rate-limit=0 overload-protection=on".
+    // The options are added to "rate-limit=0 overload-protection=on".
     const char *options = "";
     // With none, there is no module.
     unsigned instances = 1;
@@ -25,7 +25,7 @@ struct Machine {
     unsigned processors = 1;
     // Each processor may run for so many milliseconds of every hundred.
     unsigned cpu_percent = 100;
-    // It loses so many of every hundred, whether it was busy or not.
+    // Each processor loses so many milliseconds of every hundred, busy or not.
     unsigned stolen_percent = 0;
     // Knot 3.2 cannot search a zone.
     bool can_search = true;
@@ -39,7 +39,7 @@ struct Machine {
     unsigned seed = 1;
 };
 
-// It makes the module's two calls, in the module's order.
+// The host makes the module's two calls, in the module's order.
 class ModelHost final : xrrl::WorkerClock, xrrl::Lookup {
 public:
     explicit ModelHost(const Machine &given = {});
@@ -48,13 +48,13 @@ public:
     Load &add(const Load &load) { return loads_.emplace_back(load); }
     // The counts are those of this run alone.
     void run(xrrl::Millis duration);
-    // It runs on until the lookups that begin in that time have ended, and counts only those.
+    // Runs on until the lookups that begin in that time have ended, and counts only those.
     void run_to_the_end(xrrl::Millis duration);
     // Lets time pass without any query.
     void wait(xrrl::Millis duration);
     void maintain();
 
-    // Its shares of a processor may be changed between two runs.
+    // The machine's shares of a processor may be changed between two runs.
     Machine machine;
     std::vector<std::string> log;
 
@@ -64,7 +64,7 @@ private:
 
         xrrl::Nanos arrives = 0;
         Load *load = nullptr;
-        // Such a packet stands for a bunch of new lookups.
+        // A packet with this flag stands for a bunch of new lookups.
         bool is_next_bunch = false;
         bool over_tcp = false;
         xrrl::Nanos began = 0;
@@ -132,14 +132,14 @@ private:
     std::vector<Processor> processors_;
     std::priority_queue<Packet> on_the_way_;
     std::mt19937_64 random_;
-    // It is apart, so that lookups begin at the same times with the module and without.
+    // With their own generator, lookups begin at the same times with the module and without.
     std::mt19937_64 arrivals_;
     xrrl::Nanos run_ends_ = 1'000'000'000'000;
     xrrl::Nanos counted_from_ = 0;
     xrrl::Nanos counted_until_ = UINT64_MAX;
     Load::Counts uncounted_;
 
-    // These describe the query that is being served.
+    // The remaining fields describe the query that is being served.
     Processor *processor_ = nullptr;
     Packet packet_;
     // Three labels of eight bytes: the name's own, its zone's, and one that all zones share.

@@ -27,11 +27,11 @@ struct Load {
     // A few of the networks ask most.
     bool networks_by_zipf = false;
     unsigned bunch = 1;
-    // It never retries, neither a loss nor over TCP.
+    // A forged query is never retried, neither after a loss nor over TCP.
     bool forged = false;
-    // How often it is sent if it gets no reply.
+    // How often a query is sent if it gets no reply.
     unsigned tries = 3;
-    // It goes to the first address only, rather than to any.
+    // Queries go to the first address only, rather than to any.
     bool to_first_address = false;
     bool over_tcp = false;
     bool dnssec = true;
@@ -47,10 +47,10 @@ struct Load {
 
     struct Counts {
         std::uint64_t begun = 0;
-        // These are lookups too, counted as they end.
+        // Lookups are counted here as they end.
         std::uint64_t asked = 0;
         std::uint64_t answered = 0;
-        // These are queries. In a dry run the refused ones are those that would have been.
+        // Queries are counted here. A dry run counts the refusals that it would have made.
         std::uint64_t refused = 0;
         std::uint64_t truncated = 0;
         std::uint64_t over_tcp = 0;
