@@ -1,9 +1,11 @@
 #include "tests/unit/support/harness.hpp"
 
+#include <algorithm>
 #include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <random>
+#include <sys/types.h>
 #include <vector>
 
 namespace {
@@ -17,6 +19,7 @@ std::vector<CMUnitTest> &tests()
 std::vector<std::shared_ptr<void>> objects;
 std::string scratch_folder;
 std::uint64_t origin = 0;
+std::mt19937_64 secrets;
 
 constexpr std::uint64_t hour = 3'600'000;
 
@@ -29,6 +32,12 @@ std::uint64_t origin_number(unsigned number)
     // NOLINTNEXTLINE(cert-msc*): the tests must be repeatable.
     return hour * (number < std::size(chosen) ? chosen[number]
                                               : std::mt19937_64(number)() % hours_in_200_years);
+}
+
+int set_up(void ** /*state*/)
+{
+    secrets.seed(origin / hour);
+    return 0;
 }
 
 int tear_down(void ** /*state*/)
@@ -45,9 +54,17 @@ int tear_down(void ** /*state*/)
 
 } // namespace
 
+// This stands in for the kernel's, so that the hashes' secrets are seeded and every test repeats.
+extern "C" ssize_t getrandom(void *buffer, std::size_t size, unsigned /*flags*/)
+{
+    std::generate_n(static_cast<std::uint8_t *>(buffer), size,
+                    [] { return static_cast<std::uint8_t>(secrets()); });
+    return static_cast<ssize_t>(size);
+}
+
 bool register_test(const char *name, void (*run)(void **)) noexcept
 {
-    tests().push_back({name, run, nullptr, tear_down, nullptr});
+    tests().push_back({name, run, set_up, tear_down, nullptr});
     return true;
 }
 
