@@ -1,4 +1,5 @@
 // Options: their ranges, their inheritance, and the messages for bad ones.
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/system/system.hpp"
 #include "tests/unit/support/rig.hpp"
@@ -223,4 +224,16 @@ TEST(library_logs_its_policy_and_leaves_out_what_it_cannot_do)
                     "policy: rate-limit 50, bytes-per-second 200000, burst 6, window 0, slip 1, "
                     "retry-credit 64, recommended on");
     assert_contains(warnings_of("overload-protection=on"), "works only inside Knot");
+}
+
+TEST(plain_text_is_ascii_letters_digits_and_the_given_marks)
+{
+    auto &plain = make<std::string>();
+    for (int byte = 0; byte < 256; ++byte) {
+        if (xrrl::is_plain(static_cast<char>(byte), "-")) {
+            plain += static_cast<char>(byte);
+        }
+    }
+    assert_string_equal(plain.c_str(),
+                        "-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz");
 }

@@ -27,14 +27,11 @@ Name name_of(const char *text)
     return make<std::vector<std::uint8_t>>(parse_name(text));
 }
 
-bool is_recalled(const Flow &flow)
+bool is_recalled(const Flow &flow, const char *asked = "a.www.example")
 {
     static constexpr HashSecret secret = HashSecret::from_seed(1);
-    const Question question{.name = name_of("a.www.example"),
-                            .type = 1,
-                            .zone_size = 9,
-                            .is_ordinary = true,
-                            .room = 512};
+    const Question question{
+        .name = name_of(asked), .type = 1, .zone_size = 9, .is_ordinary = true, .room = 512};
     const ResponseCache::Request request{secret, make<PlainLookup>(), question, Address::ipv4(1),
                                          clock_origin()};
     auto &cache = make<ResponseCache>();
@@ -54,4 +51,12 @@ TEST(response_is_remembered_only_if_its_flow_is_named_by_an_end_of_the_query_nam
     assert_false(
         is_recalled({.kind = kind, .name = name_of("www.example"), .zone = name_of("invalid")}));
     assert_false(is_recalled({.kind = kind, .name = name_of("b.a.www.example")}));
+}
+
+TEST(response_is_remembered_for_the_longest_name)
+{
+    const std::string label = std::string(63, 'a') + '.';
+    const char *longest = kept(label + label + label + std::string(53, 'a') + ".example");
+    assert_int_equal(name_of(longest).size(), max_name_size);
+    assert_true(is_recalled({.kind = ResponseClass::nodata, .name = name_of(longest)}, longest));
 }

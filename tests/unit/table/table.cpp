@@ -270,3 +270,16 @@ TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
     assert_true(small.charge(first_kept + 2, 10) == Charge::granted);
     assert_true(small.charge(first_kept + 2) == Charge::newly_refused);
 }
+
+TEST(thread_that_loses_a_bucket_leaves_the_winners_balance)
+{
+    Bucket bucket{};
+    const Instant now(clock_origin());
+    const Allowance allowance = Allowance::of(1, 1);
+    const std::uint64_t winner = SmallTable::key(1);
+    const Owner seen_by_both = bucket.owner();
+    assert_true(bucket.take_over(seen_by_both, now.successor(seen_by_both, winner)));
+    assert_true(bucket.charge(winner, allowance, {}, now) == Charge::granted);
+    assert_false(bucket.take_over(seen_by_both, now.successor(seen_by_both, SmallTable::key(2))));
+    assert_true(bucket.charge(winner, allowance, {}, now) == Charge::newly_refused);
+}
