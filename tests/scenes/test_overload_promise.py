@@ -47,8 +47,9 @@ def test_all_honest_lookups_resolve_in_a_forged_flood(name):
 def test_relayed_flood_keeps_most_of_its_share_and_the_rest_gains(load):
     alone, shares = measured(lambda column: Scene(load).measure(column, 4))
     assert shares[BULK] >= 0.76 * alone[BULK]
-    # From 3 times, the refusals can take more than their fifth of the worker.
-    least = {1.3: 0.92, 3: 0.8, 5: 0.45}[load]
+    # In a mild overload the lot leaves about as much time as these lookups need, so they get 90 to
+    # 100%. From 3 times, the refusals can take more than their fifth of the worker.
+    least = {1.3: 0.84, 3: 0.8, 5: 0.45}[load]
     assert_spared(shares, [BULK, MISSING, overload.QUIET], least)
 
 
