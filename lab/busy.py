@@ -84,6 +84,16 @@ def in_bursts(traffic: Traffic, length: float, period: float) -> Traffic:
     )
 
 
+def pool(traffic: Traffic) -> Traffic:
+    """Its retries all come from one more address, in another /24."""
+    return lambda own: dataclasses.replace(traffic(own), retry_source=lambda _: f"127.{own}.99.1")
+
+
+def quiet_neighbours(own: int) -> Stream:
+    """Four hosts that ask twice a second each, and never use TCP."""
+    return flood(large_name, host=lambda n: f"0.{201 + n % 4}", rate=8)(own)
+
+
 RESOLVER = retrying(flood(large_name, rate=100))
 IPV6_FARM = BusyRow(
     "the same in one IPv6 /48", [farm(lambda own, host: f"2001:db8:{own}:{host:x}00::1")]
@@ -106,6 +116,17 @@ BUSY_ROWS = [
     ),
     BusyRow(
         "wildcard service, 1,000 a second", [retrying(flood(lambda n: f"r{n}.wild", rate=1000))]
+    ),
+    BusyRow("pool of four addresses, 1,000 missing names a second", [pool(missing_names(1000, 4))]),
+    BusyRow(
+        "8 a second without TCP, beside 6,000 in its /20",
+        [
+            quiet_neighbours,
+            retrying(
+                flood(lambda n: f"r{n}", host=lambda n: f"{n % 6}.{1 + n // 6 % 16}", rate=6000)
+            ),
+        ],
+        most_slipped=0.01,
     ),
 ]
 # All ask for missing names. Of bursts that return, the second and third count.

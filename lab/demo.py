@@ -1,6 +1,6 @@
 """Floods a real knotd without a limiter, with its own and with xrrl, and shows the difference."""
 
-from lab.busy import large_name, retrying
+from lab.busy import large_name, quiet_neighbours, retrying
 from lab.comparison import flood
 from lab.costly import MAIN_FLOODS, cpu_per_query
 from lab.knot import Knot, Setup
@@ -13,6 +13,7 @@ WARM_UP = 3
 STREAMS = {
     "Flood of one name": flood(lambda _: "big", rate=2000)(10),
     "Flood of 500 names": flood(large_name, rate=4000)(11),
+    "Its quiet neighbours": quiet_neighbours(11),
     "Busy honest resolver": retrying(flood(lambda n: f"r{n}", rate=1000))(12),
 }
 SETUPS = {

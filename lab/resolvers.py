@@ -65,7 +65,7 @@ class _Asking:
 
 
 class Resolver(Server):
-    """It asks from `source`, with the DO bit."""
+    """It asks from `source`, with the DO bit. Unbound takes several, with blanks between."""
 
     def __init__(self, source: str) -> None:
         super().__init__()
@@ -87,10 +87,11 @@ class Resolver(Server):
 
 class Unbound(Resolver):
     def command(self) -> Sequence[str]:
+        sources = "\n".join(f"outgoing-interface: {each}" for each in self.source.split())
         (self.folder / "unbound.conf").write_text(
             f"""server:
                 interface: 127.0.0.1@{self.port}
-                outgoing-interface: {self.source}
+                {sources}
                 do-ip6: no
                 do-not-query-localhost: no
                 module-config: iterator

@@ -158,6 +158,8 @@ class Stream:
     ports: int = 1
     # Whether it asks again over TCP after a truncated reply.
     retries: bool = False
+    # Takes the query's number, for a pool whose TCP leaves from another address than its UDP.
+    retry_source: Callable[[int], str] | None = None
     # Takes the query's number, for a stream that goes to several servers.
     server_port: Callable[[int], int] | None = None
     # In seconds. It delays the retries, which is all of it that a server can notice.
@@ -219,7 +221,8 @@ class _Playing:
 
     def _ask_over_tcp(self, number: int) -> None:
         wire = struct.pack("!H", number & 0xFFFF) + self.tally.queries[number][2:]
-        self.retrier.ask(wire, self.stream.source(number), self._port_for(number))
+        source = self.stream.retry_source or self.stream.source
+        self.retrier.ask(wire, source(number), self._port_for(number))
 
     def collect(self, client: Client) -> None:
         for _, reply in client.receive():

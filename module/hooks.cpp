@@ -200,7 +200,7 @@ struct EndHook {
                                                 knotd_qdata_t &qdata, knotd_state_t state) noexcept
 {
     WorkerState::Slot &slot = worker.late;
-    if (!read_query(qdata, slot.query)) {
+    if (!read_query(qdata, limiter.rules, slot.query)) {
         return nullptr;
     }
     // A query that another module has dropped or slipped does not count as a request.
@@ -218,8 +218,8 @@ knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t
     const Instance &instance = Instance::of(mod);
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     WorkerState::Slot *slot = worker.slot_of(nullptr);
-    if (state == KNOTD_STATE_NOOP || slot == nullptr || !read_query(*qdata, slot->query))
-        [[unlikely]] {
+    if (state == KNOTD_STATE_NOOP || slot == nullptr ||
+        !read_query(*qdata, instance.limiter.rules, slot->query)) [[unlikely]] {
         return state;
     }
     const Commons *commons = &instance.limiter.own_commons;

@@ -3,6 +3,7 @@
 
 #include "module/packet_view.hpp"
 #include "rrl_core/limiter/decision.hpp"
+#include "rrl_core/limiter/rules.hpp"
 #include "rrl_core/system/system.hpp"
 
 namespace xrrl {
@@ -16,12 +17,14 @@ inline Transport transport_of(const knotd_qdata_params_t &params) noexcept
 
 // False for a client without an IP address, as on a UNIX socket.
 [[gnu::always_inline]] inline bool read_client(const knotd_qdata_params_t &params,
-                                               Query &query) noexcept
+                                               const Rules &rules, Query &query) noexcept
 {
     query.worker = params.thread_id;
     query.transport = transport_of(params);
     // With PROXYv2 this is the inner client already.
-    return query.client.read_socket(params.remote);
+    const bool has_address = query.client.read_socket(params.remote);
+    query.client = rules.translation.original(query.client);
+    return has_address;
 }
 
 inline bool has_server_cookie(const knot_pkt_t &query) noexcept
@@ -41,7 +44,8 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
 }
 
 // The result is false where that of read_client() is.
-[[gnu::always_inline]] inline bool read_query(knotd_qdata_t &qdata, Query &query) noexcept
+[[gnu::always_inline]] inline bool read_query(knotd_qdata_t &qdata, const Rules &rules,
+                                              Query &query) noexcept
 {
     // Both calls come first, so that each field is stored only once.
     const Millis now = monotonic_now();
@@ -52,7 +56,7 @@ inline std::uint16_t udp_size_for(const knotd_qdata_t &qdata) noexcept
     if (!client.read_socket(params.remote)) [[unlikely]] {
         return false;
     }
-    new (&query) Query{.client = client,
+    new (&query) Query{.client = rules.translation.original(client),
                        .now = now,
                        .zone_id = zone + (knot_pkt_has_dnssec(&packet) ? 1 : 0),
                        .name = question_name(packet),

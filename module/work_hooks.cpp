@@ -9,12 +9,12 @@ namespace {
 
 bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept
 {
+    Instance &instance = Instance::of(mod);
     Query query;
-    if (!read_client(params, query) || query.over_udp()) {
+    if (!read_client(params, instance.limiter.rules, query) || query.over_udp()) {
         return true;
     }
     query.now = monotonic_now();
-    Instance &instance = Instance::of(mod);
     const Decision decision = instance.limiter.admit_work(query);
     if (decision.limited()) {
         instance.record(decision, query, nullptr, [] { return Destination{}; });
@@ -27,12 +27,12 @@ bool before_work(const knotd_qdata_params_t &params, knotd_mod_t *mod) noexcept
 
 void after_work(const knotd_qdata_params_t &params, knotd_mod_t *mod, bool authorized) noexcept
 {
+    const Instance &instance = Instance::of(mod);
     Query query;
-    if (!read_client(params, query) || query.over_udp() || authorized) {
+    if (!read_client(params, instance.limiter.rules, query) || query.over_udp() || authorized) {
         return;
     }
     query.now = monotonic_now();
-    const Instance &instance = Instance::of(mod);
     const WorkerState &worker = WorkerState::of(query.worker);
     // A reload between the two hooks brings an instance that has not seen the beginning.
     if (worker.work_started_at >= instance.loaded_at) {

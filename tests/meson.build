@@ -30,8 +30,11 @@ topics = [
   'limiter/early',
   'limiter/flows',
   'limiter/model',
+  'limiter/neighbours',
   'limiter/networks',
   'limiter/overrides',
+  'limiter/pools',
+  'limiter/population',
   'limiter/promise',
   'limiter/response_cache',
   'limiter/retries',
@@ -40,6 +43,7 @@ topics = [
   'limiter/slip',
   'limiter/time_jumps',
   'limiter/total',
+  'limiter/translation',
   'limiter/whitelist',
   'overload/estimates',
   'overload/name_history',
@@ -59,7 +63,8 @@ topics = [
   'table/threads',
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
-large = ['crowd', 'fleet_scenes', 'retries', 'sensing', 'sharing', 'sweep']
+large = ['crowd', 'fleet_scenes', 'neighbours', 'pools', 'population', 'retries',
+         'sensing', 'sharing', 'sweep']
 # These and the large ones run from one origin of the clock, and the others from six.
 slow = ['name_history', 'refusals', 'threads']
 foreach topic : topics

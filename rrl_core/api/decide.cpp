@@ -160,6 +160,7 @@ Transport transport_of(const xrrl_query_t &given) noexcept
         [[likely]] {
         const ReadSection reading;
         const Generation &generation = *handle->current.load(std::memory_order_acquire);
+        client = generation.limiter.rules.translation.original(client);
         decision = step(generation, query_from(*given, client, generation.callbacks.now()));
         enforce = decision.limited() && !generation.limiter.rules.dry_run;
     }
@@ -291,7 +292,8 @@ xrrl_verdict_t xrrl_decide_wire(xrrl_limiter_t *limiter, const xrrl_query_t *que
 {
     const WireHints hints = hints_from(if_whole(limiter, hint));
     WireMessage message(wire != nullptr ? Bytes(wire, size) : Bytes{}, hints);
-    return run(limiter, query, reason, [&](const Generation &generation, const Query &asked) {
+    return run(limiter, query, reason, [&](const Generation &generation, Query asked) {
+        asked.type = message.query_type();
         return decide(*limiter, generation, asked, message.response(),
                       !asked.over_udp() && !message.answers_a_lookup(), [&] {
                           return Destination{message.zone(), message.query_name(),

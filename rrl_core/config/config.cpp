@@ -112,9 +112,7 @@ void Config::set(std::string_view name, std::string_view text)
     case OptionType::path:
         return set_path(spec.id, text);
     case OptionType::text:
-        FleetSettings::check_name(trimmed(text));
-        texts_[spec.id] = trimmed(text);
-        return;
+        return set_text(spec, trimmed(text));
     case OptionType::urls:
         return add_stores(text);
     case OptionType::boolean:
@@ -140,6 +138,26 @@ void Config::add_exempt_list(const OptionSpec &spec, std::string_view text)
     }
     exempt_.insert(exempt_.end(), ranges.begin(), ranges.end());
     warnings_ = std::move(warnings);
+}
+
+void Config::set_text(const OptionSpec &spec, std::string_view text)
+{
+    if (spec.id == Option::fleet_name) {
+        FleetSettings::check_name(text);
+    } else {
+        try {
+            TranslationPrefix::parse(text);
+        } catch (const InputError &error) {
+            throw refusal(spec, error.what());
+        }
+    }
+    texts_[spec.id] = text;
+}
+
+TranslationPrefix Config::translation() const
+{
+    const std::string text = path(Option::nat64_prefix);
+    return text.empty() ? TranslationPrefix{} : TranslationPrefix::parse(text);
 }
 
 void Config::add_stores(std::string_view text)

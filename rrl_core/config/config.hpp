@@ -3,7 +3,7 @@
 
 #include "rrl_core/config/fleet_settings.hpp"
 #include "rrl_core/config/options.hpp"
-#include "rrl_core/dns/address.hpp"
+#include "rrl_core/dns/translation.hpp"
 
 #include <map>
 #include <utility>
@@ -43,6 +43,8 @@ public:
     [[nodiscard]] std::optional<std::string> socket() const;
     [[nodiscard]] const std::vector<AddressRange> &exempt() const noexcept { return exempt_; }
 
+    [[nodiscard]] TranslationPrefix translation() const;
+
     // Empty without the option. Throws InputError for settings that do not fit together.
     [[nodiscard]] std::optional<FleetSettings> fleet() const;
     // Returns whether there was one.
@@ -57,6 +59,7 @@ public:
 
 private:
     void add_exempt_list(const OptionSpec &spec, std::string_view text);
+    void set_text(const OptionSpec &spec, std::string_view text);
     void add_stores(std::string_view text);
 
     std::map<Option, std::int64_t> numbers_;

@@ -212,6 +212,7 @@ Policy::Policy(const Config &config) : recommended(config.is_recommended())
 
     limits.ipv4_prefix_length = options.get(Option::ipv4_prefix_length);
     limits.ipv6_prefix_length = options.get(Option::ipv6_prefix_length);
+    translation = config.translation();
     overload_protection = options.or_recommended(Option::overload_protection, 1) != 0;
     dry_run = options.get(Option::dry_run) != 0;
     log_period = options.get(Option::log_period);

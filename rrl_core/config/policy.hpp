@@ -39,8 +39,8 @@ struct Limits {
     std::uint64_t ipv6_prefix_length = 0;
 };
 
-// What a byte account holds: `burst` seconds' worth, of which a quarter is reserved for small
-// responses. With a burst of 1 the reserve comes on top, or large ones would never get the rate.
+// What a byte account holds: `burst` seconds' worth, of which the loudest clients leave a quarter
+// to others. With a burst of 1 that reserve comes on top, or they would never get the rate.
 struct ByteBudget {
     ByteBudget(std::uint64_t rate, std::uint64_t burst) noexcept
         : reserve(burst == 1 ? rate / 3 : rate * burst / 4),
@@ -78,6 +78,7 @@ struct Policy {
     bool recommended = false;
     bool overrides = false;
     OwnSettings own;
+    TranslationPrefix translation;
     std::uint8_t slip = 0;
     bool overload_protection = false;
     bool dry_run = false;

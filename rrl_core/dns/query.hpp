@@ -30,7 +30,8 @@ struct Query {
     // Any number that is equal for the queries of one zone that have the same DO bit. It is 0 or 1
     // where the zone is not known.
     std::uint64_t zone_id = 0;
-    // The question, as far as the host has it. It only tells begin() which account to fetch.
+    // The question, as far as the host has it. It matches a retry with its slip, and tells
+    // begin() which account to fetch.
     Name name{};
     std::uint16_t type = 0;
     std::uint32_t size = 0;

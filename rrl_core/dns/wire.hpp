@@ -30,6 +30,7 @@ public:
 
     [[nodiscard]] std::uint16_t rcode() const noexcept { return rcode_; }
     [[nodiscard]] Name query_name() const noexcept { return query_name_; }
+    [[nodiscard]] std::uint16_t query_type() const noexcept;
     [[nodiscard]] bool has_answer() const noexcept { return has_answer_; }
     Name zone() noexcept;
     Answer first_answer() noexcept;
@@ -56,7 +57,6 @@ private:
     void note_answer(const Record &record) noexcept;
     [[nodiscard]] Record record_at(std::uint32_t at) const noexcept;
     [[nodiscard]] Bytes rdata_of(const Record &record) const noexcept;
-    [[nodiscard]] std::uint16_t query_type() const noexcept;
     Name name_at(std::uint32_t at, NameBuffer &buffer) const noexcept;
 
     Bytes wire_;

@@ -10,7 +10,7 @@ namespace xrrl {
 // In bytes a second.
 struct ByteRates {
     double all = 0;
-    // The part of it for responses that may use the reserve.
+    // The part of it for small responses and quiet networks.
     double small = 0;
 };
 

@@ -35,8 +35,8 @@ double unshared_part(std::uint64_t members) noexcept
     return 0.25 / static_cast<double>(std::clamp<std::uint64_t>(members, 8, 256));
 }
 
-// Gives this member's share of an account that is over its budget. Small responses come first, as
-// on a lone server.
+// Gives this member's share of an account that is over its budget. Small responses and quiet
+// networks come first, as on a lone server.
 double share_of(const AccountDemand &figure, double rate) noexcept
 {
     // The margin allows for a demand that is growing, or was sampled too low.
@@ -155,12 +155,18 @@ std::vector<AccountDemand> FleetMember::measure(Millis now, std::uint64_t member
     std::map<AccountId, ByteRates> wider;
     for (std::size_t rung = 0; !(rung == 0 ? demand_ : wider).empty(); ++rung) {
         const std::map<AccountId, ByteRates> level = std::exchange(wider, {});
-        for (const auto &[account, demand] : rung == 0 ? demand_ : level) {
+        for (auto [account, demand] : rung == 0 ? demand_ : level) {
             const auto joined = limiters_.find(account.zone);
             if (joined == limiters_.end()) {
                 continue;
             }
-            const Ladder &ladder = joined->second->rules.family_of(account.network.base).bytes;
+            const Rules &rules = joined->second->rules;
+            // A quiet network comes first like small responses, wherever its neighbours are
+            // flooded.
+            if (rung == 0 && demand.all <= static_cast<double>(rules.quiet_rate)) {
+                demand.small = demand.all;
+            }
+            const Ladder &ladder = rules.family_of(account.network.base).bytes;
             const auto rate = static_cast<double>(ladder[rung].allowance.rate);
             const auto refill = refills_.find(account);
             const bool over_budget = refill != refills_.end();

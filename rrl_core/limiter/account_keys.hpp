@@ -13,6 +13,9 @@ enum class SideAccount : std::uint8_t {
     quic_time,
     recent_stream,
     cache_refill,
+    drawn,
+    drawn_by_known,
+    slipped_question,
 };
 
 struct AccountKeys {
@@ -61,6 +64,18 @@ struct AccountKeys {
     {
         return hash(scope_of(Reason::retry_credit), Reason::retry_credit, family.host,
                     dry_run ? 1 : 0);
+    }
+    // One question from all addresses of the client's provider.
+    [[nodiscard]] std::uint64_t question(Name name, std::uint16_t type) const noexcept
+    {
+        return hash(scope_of(Reason::retry_credit), SideAccount::slipped_question, family.provider,
+                    type | (dry_run ? 1U << 16 : 0), name);
+    }
+    [[nodiscard]] std::uint64_t meter(SideAccount kind, const Prefix &prefix,
+                                      std::uint64_t detail = 0) const noexcept
+    {
+        return hash(scope_of(Reason::bytes_per_second), kind, prefix,
+                    detail | (dry_run ? 1U << 16 : 0));
     }
 
     const Limiter &limiter;

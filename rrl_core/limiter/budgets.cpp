@@ -1,6 +1,6 @@
 #include "rrl_core/limiter/budgets.hpp"
 
-#include "rrl_core/limiter/account_keys.hpp"
+#include "rrl_core/limiter/client_credit.hpp"
 
 namespace xrrl {
 namespace {
@@ -80,8 +80,7 @@ std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Que
     if (commons.retry_credit == 0) {
         return std::nullopt;
     }
-    return commons.server->tables.credits.standing(
-        {.key = AccountKeys::of(*commons.server, query).credit(), .now = query.now});
+    return ClientCredit(commons, query).standing();
 }
 
 } // namespace xrrl

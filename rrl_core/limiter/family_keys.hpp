@@ -92,15 +92,19 @@ private:
     std::array<std::uint64_t, response_class_count> flow_offsets_{};
 };
 
+// Without its name, a made-up response stays in the one pool.
+[[gnu::always_inline]] inline bool is_split(const Rules &rules, const Flow &flow,
+                                            Name query_name) noexcept
+{
+    return flow.is_made_up() && rules.splits[static_cast<std::size_t>(flow.kind)] &&
+           !query_name.empty();
+}
+
 // Gives a response's lane. `term_for` gives the name_term() of a name.
 [[gnu::always_inline]] inline std::uint64_t lane_of(const Rules &rules, const Flow &flow,
                                                     Name query_name, const auto &term_for) noexcept
 {
-    // Without its name, a made-up response stays in the one pool.
-    return flow.is_made_up() && rules.splits[static_cast<std::size_t>(flow.kind)] &&
-                   !query_name.empty()
-               ? 1 + lane_from(term_for(query_name))
-               : 0;
+    return is_split(rules, flow, query_name) ? 1 + lane_from(term_for(query_name)) : 0;
 }
 
 } // namespace xrrl

@@ -100,8 +100,10 @@ struct Limiter {
     // Both calls, for a host that has its response already.
     [[nodiscard]] Decision decide(Query query, const Response &response) const noexcept
     {
-        query.name = response.flow.is_made_up() ? response.query_name : response.flow.name;
-        query.type = response.flow.type;
+        const Flow &flow = response.flow;
+        const bool is_query_name = flow.kind <= ResponseClass::nodata && !flow.is_made_up();
+        query.name = is_query_name || response.query_name.empty() ? flow.name : response.query_name;
+        query.type = query.type != 0 ? query.type : flow.type;
         return finish(begin(query), query, &response).decision;
     }
 

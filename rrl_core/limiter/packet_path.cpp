@@ -101,7 +101,7 @@ void start_timing(const Limiter &limiter, Pending &pending, const Query &query,
         return;
     }
     if (ruling.action == Action::truncate) {
-        accounts.await_retry();
+        accounts.credit().await_retry();
     }
     pending.early = {.verdict = ruling.action == Action::truncate ? Verdict::slip_truncated
                                                                   : Verdict::drop,

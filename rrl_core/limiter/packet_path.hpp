@@ -59,8 +59,8 @@ template <Mode mode>
     }
     const LoadScale scale = accounts.scale_by_load();
     if (!query.over_udp() || is_exempt) [[unlikely]] {
-        if (query.transport == Transport::stream && !pending.whitelisted) {
-            accounts.earn_credit(response);
+        if (mode == Mode::charge && query.transport == Transport::stream && !pending.whitelisted) {
+            accounts.credit().earn(response);
         }
         decision = exempt;
         return;
@@ -74,7 +74,7 @@ template <Mode mode>
     }
 
     // The rest count only what is sent. Credit overrules the flow and the bytes, and nothing else.
-    if ((flow_allows || accounts.has_credit(response.size)) && accounts.charge_address()) {
+    if ((flow_allows || accounts.credit().covers(response.size)) && accounts.charge_address()) {
         if ((flow_allows && accounts.charge_bytes(response.size, pending.advance)) ||
             accounts.spend_credit(response.size)) {
             return;

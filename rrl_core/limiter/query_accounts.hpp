@@ -1,7 +1,7 @@
 // Finds and charges the accounts of one query. The Limiter sets their order.
 #pragma once
 
-#include "rrl_core/limiter/account_keys.hpp"
+#include "rrl_core/limiter/fair_share.hpp"
 
 namespace xrrl {
 
@@ -54,11 +54,15 @@ public:
         }
         const std::uint64_t key = flow_key(pending, response);
         // In the recommended policy a flow's first response opens no account. The second pays for
-        // both.
+        // both. Where the bytes hold a flood of made-up names, that goes for each such name, so
+        // that the flood takes no lane from its neighbours.
         using Sighting = SeenFilter::Sighting;
+        const bool by_name = is_split(rules(), flow, response.query_name) &&
+                             commons_.budget->rules.limits.bytes != 0;
+        const std::uint64_t mark = by_name ? break_pattern(key + pending.name_term) : key;
         const Sighting sighting =
             rules().recommended
-                ? limiter_.tables.seen_flows.sight(key, query_.now, mode == Mode::charge)
+                ? limiter_.tables.seen_flows.sight(mark, query_.now, mode == Mode::charge)
                 : Sighting::crowded;
         if (sighting == Sighting::first) {
             return true;
@@ -116,32 +120,14 @@ public:
                draw_from_budget(cost, advance);
     }
 
-    // A retry over a stream shows that the address is really asking, which no forger can. It earns
-    // as much as UDP would have carried, since the host may have trimmed the response that slipped.
-    void earn_credit(const Response &response) const noexcept
-    {
-        if (mode == Mode::charge && has_credit_accounts() && query_.udp_size != 0) {
-            credits().earn(claim(std::min<std::uint32_t>(response.size, query_.udp_size)));
-        }
-    }
-    // Under overload a forged flood has all its victim's queries truncated, whatever their credit.
-    // The retries must not be a windfall for it.
-    void await_retry() const noexcept
-    {
-        if (has_credit_accounts()) {
-            credits().await_retry(claim(0));
-        }
-    }
-    [[nodiscard]] bool has_credit(std::uint32_t size) const noexcept
-    {
-        return has_credit_accounts() && credits().covers(claim(size));
-    }
+    [[nodiscard]] ClientCredit credit() const noexcept { return {commons_, query_}; }
+
     bool spend_credit(std::uint32_t size) noexcept
     {
-        if (mode == Mode::trial || !has_credit_accounts()) {
-            return has_credit(size);
+        if (mode == Mode::trial) {
+            return credit().covers(size);
         }
-        const CreditTable::SpendResult outcome = credits().spend(claim(size), rules().slip != 0);
+        const CreditTable::SpendResult outcome = credit().spend(size, rules().slip != 0);
         decision_.waiver = Waiver::credited;
         if (outcome == CreditTable::SpendResult::checked) {
             decision_.reason = Reason::retry_credit;
@@ -154,8 +140,8 @@ public:
     }
     void note_slip(std::uint32_t size) noexcept
     {
-        if (mode == Mode::charge && has_credit_accounts() && !is_check()) {
-            decision_.newly_limited |= credits().note_slip(claim(size));
+        if (mode == Mode::charge && !is_check()) {
+            decision_.newly_limited |= credit().note_slip(size);
         }
     }
 
@@ -194,7 +180,7 @@ public:
     [[nodiscard]] bool may_slip() const noexcept
     {
         return mode == Mode::trial || is_check() ||
-               (rules().slip > 1 && rules().recommended && is_known()) ||
+               (rules().slip > 1 && rules().recommended && credit().is_known()) ||
                limiter_.tables.slips.is_turn(query_.worker, refused_key_, rules().slip);
     }
 
@@ -236,26 +222,10 @@ private:
                                     lane_of(rules(), flow, response.query_name, term_for));
     }
 
-    [[nodiscard]] bool is_known() const noexcept
-    {
-        const SharedTables &tables = commons_.server->tables;
-        return tables.clients.contains({tables.secret, query_.client}, query_.now);
-    }
-
     // Credit covered it, but it is to slip so that the client shows itself.
     [[nodiscard]] bool is_check() const noexcept
     {
         return decision_.reason == Reason::retry_credit;
-    }
-    [[nodiscard]] bool has_credit_accounts() const noexcept { return commons_.retry_credit != 0; }
-    [[nodiscard]] const CreditTable &credits() const noexcept
-    {
-        return commons_.server->tables.credits;
-    }
-    [[nodiscard]] CreditTable::Claim claim(std::uint32_t size) const noexcept
-    {
-        return {AccountKeys::of(*commons_.server, query_).credit(), commons_.retry_credit, size,
-                query_.now};
     }
 
     [[gnu::noinline]] bool draw_from_budget(std::uint64_t cost,
@@ -269,19 +239,20 @@ private:
         return false;
     }
 
-    // Large responses leave a reserve to small ones, so that a flood in a resolver's name does not
-    // cut the resolver off.
     [[gnu::always_inline]] bool draw_bytes(std::uint64_t cost,
                                            const ByteAdvances::Ref &advance) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
         const Ladder &ladder = family_.bytes;
+        const auto depth_of = [&](const Rung &rung) {
+            return static_cast<std::size_t>(&rung - ladder.begin());
+        };
         const auto account_of = [&](const Rung &rung) {
-            return limiter_.byte_account(query_, static_cast<std::size_t>(&rung - ladder.begin()));
+            return limiter_.byte_account(query_, depth_of(rung));
         };
         if (const std::uint64_t amount = rules().advance;
             mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {
-            if (charge_ladder(limit, ladder, account_of, [amount](const Rung &rung) {
+            if (charge_ladder(limit, ladder, account_of, [amount](const Rung &rung, BucketRef) {
                     return Demand{.cost = amount, .needs = rung.advance_needs, .is_optional = true};
                 })) {
                 advance.grant(amount - cost, second_of(query_.now) + family_.advance_seconds);
@@ -289,34 +260,43 @@ private:
             }
             advance.deny(second_of(query_.now));
         }
-        const bool large = cost > query_.size;
-        if (!charge_ladder(limit, ladder, account_of,
-                           [=](const Rung &rung) { return rung.demand(cost, large); })) {
+        const ClientCredit client = credit();
+        FairShare share(limiter_, query_, cost, client);
+        if (!charge_ladder(limit, ladder, account_of, [&](const Rung &rung, BucketRef account) {
+                return share.demand(depth_of(rung), rung, account);
+            })) {
             return false;
         }
-        const bool total_allows = !limiter_.portions || charge_total(cost, large);
-        if (!total_allows) {
+        if (limiter_.portions && !charge_total(cost, share)) {
             refund_ladder(ladder, account_of, cost);
-        }
-        return total_allows;
-    }
-
-    bool charge_total(std::uint64_t cost, bool large) noexcept
-    {
-        Portions::Portion &portion = limiter_.portions->of(query_.worker, large);
-        if (mode == Mode::trial ? portion.covers(cost) : portion.take(cost)) [[likely]] {
-            return true;
-        }
-        constexpr Reason limit = Reason::total_bytes_per_second;
-        const Rung &total = rules().total;
-        const std::uint64_t drawn = std::max(cost, total.allowance.rate / Portions::per_second);
-        // Reports name the client's network.
-        if (!charge(AccountKeys::total(limiter_), limit, family_.client, total.allowance,
-                    total.demand(drawn, large))) {
             return false;
         }
         if (mode == Mode::charge) {
-            portion.add(drawn - cost);
+            share.note_drawn();
+        }
+        return true;
+    }
+
+    bool charge_total(std::uint64_t cost, FairShare &share) noexcept
+    {
+        Portions::Portion &portion = limiter_.portions->of(query_.worker);
+        if (mode == Mode::trial ? portion.covers(cost) : portion.take(cost)) [[likely]] {
+            return true;
+        }
+        const Rung &total = rules().total;
+        const BucketRef account = table().locate(AccountKeys::total(limiter_));
+        Demand demand = share.demand(family_.total_depth(), total, account);
+        // Any client may spend a portion, so none is drawn where it matters who is served.
+        if (!share.is_short(family_.total_depth())) {
+            demand = {std::max(cost, total.allowance.rate / Portions::per_second)};
+        }
+        // Reports name the client's network.
+        if (!charge(account, Reason::total_bytes_per_second, family_.client, total.allowance,
+                    demand)) {
+            return false;
+        }
+        if (mode == Mode::charge) {
+            portion.add(demand.cost - cost);
         }
         return true;
     }
@@ -335,7 +315,7 @@ private:
                        Demand demand) noexcept
     {
         return charge_ladder(limit, ladder, keys().of_rungs(limit, kind),
-                             [demand](const Rung &) { return demand; });
+                             [demand](const Rung &, BucketRef) { return demand; });
     }
 
     // Charges all rungs or none.
@@ -344,8 +324,9 @@ private:
                                               const auto &demand_of) noexcept
     {
         for (const Rung &rung : ladder) {
-            const Demand demand = demand_of(rung);
-            if (!charge(account_of(rung), limit, rung.prefix, rung.allowance, demand)) {
+            const BucketRef account = account_of(rung);
+            const Demand demand = demand_of(rung, account);
+            if (!charge(account, limit, rung.prefix, rung.allowance, demand)) {
                 refund_ladder({ladder.data(), &rung}, account_of, demand.cost);
                 return false;
             }

@@ -7,6 +7,7 @@
 #include "rrl_core/table/byte_advances.hpp"
 
 #include <array>
+#include <vector>
 
 namespace xrrl {
 
@@ -17,14 +18,11 @@ struct Prefix {
 
 // One network size on a ladder.
 struct alignas(cache_line) Rung {
-    [[nodiscard]] Demand demand(std::uint64_t cost, bool large) const noexcept
-    {
-        return {cost, cost + (large ? reserve : 0)};
-    }
-
     Prefix prefix;
     Allowance allowance;
-    // So much of the capacity is for small responses only.
+    // Until so much is used, whoever comes first is served.
+    std::uint64_t plenty_until = 0;
+    // The loudest clients leave so much of the capacity to quieter ones.
     std::uint64_t reserve = 0;
     // An advance is drawn only if so many tokens are left.
     std::uint64_t advance_needs = 0;
@@ -50,12 +48,19 @@ private:
 struct FamilyRules {
     static constexpr std::size_t most_byte_rungs = 3;
 
+    // The total has all metered networks inside it.
+    [[nodiscard]] std::size_t total_depth() const noexcept { return metered.size() - 1; }
+
     Prefix client;
     // What earns credit: an IPv4 address, or an IPv6 /64.
     Prefix host;
     // An advance is kept for so many seconds after the one in which it was drawn.
     std::uint32_t advance_seconds = ByteAdvances::most_seconds;
     Ladder bytes;
+    // A retry can count for another address in this /16 or /32.
+    Prefix provider;
+    // The host, and then the networks of the byte ladder, even if only the total is on.
+    std::vector<Prefix> metered;
     Ladder address;
     Ladder time;
 };
@@ -92,6 +97,9 @@ struct Rules {
     OwnSettings own;
     // The bytes that a network draws ahead of need, or 0 if it draws none.
     std::uint64_t advance;
+    // A network that draws no more bytes a second has its share even in a /16 that is full.
+    std::uint64_t quiet_rate;
+    TranslationPrefix translation;
     // The array is indexed by ResponseClass.
     std::array<Allowance, response_class_count> flow;
     std::array<bool, response_class_count> splits;

@@ -5,7 +5,9 @@
 #include "rrl_core/limiter/response_cache.hpp"
 #include "rrl_core/overload/guard.hpp"
 #include "rrl_core/table/byte_advances.hpp"
+#include "rrl_core/table/byte_meters.hpp"
 #include "rrl_core/table/credit_table.hpp"
+#include "rrl_core/table/recent_slips.hpp"
 #include "rrl_core/table/seen_filter.hpp"
 #include "rrl_core/table/slip_counter.hpp"
 #include "rrl_core/table/table.hpp"
@@ -18,7 +20,11 @@ struct SharedTables {
     Table table;
     SeenFilter seen_flows;
     ByteAdvances advances;
+    ByteMeters meters;
+    // What known clients have drawn from each rung ahead of the others.
+    Overflow known_shares;
     CreditTable credits;
+    RecentSlips recent_slips;
     KnownClients clients;
     SlipCounter slips;
     // The array is indexed by worker.

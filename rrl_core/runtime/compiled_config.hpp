@@ -24,10 +24,11 @@ struct Resources {
 struct CompiledConfig {
     CompiledConfig(const Config &config, const Policy &resolved, Resources shared)
         : resources(std::move(shared)),
-          whitelist(config.exempt(),
+          whitelist(resolved.translation.original(config.exempt()),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
           tables(resources.accounts->tables), rules(resolved), policy(resolved),
-          whitelist_entries(config.exempt()), socket(config.socket()), journal(policy),
+          whitelist_entries(resolved.translation.original(config.exempt())),
+          socket(config.socket()), journal(policy),
           shared_counters(std::make_shared<CounterSet>(tables.slips.workers()))
     {
     }

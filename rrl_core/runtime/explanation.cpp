@@ -156,6 +156,11 @@ const Explanation::Limiting *Explanation::present() const noexcept
 Explanation explain(Address client, Name name, const Router &router, const Monitor &monitor,
                     Moment now)
 {
+    router(name, [&client](const Route &route) {
+        for (const Route::Section &section : route.sections) {
+            client = section.compiled.policy.translation.original(client);
+        }
+    });
     Explanation out;
     out.now = now.unix_time;
     out.client = client;

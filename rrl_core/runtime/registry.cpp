@@ -79,8 +79,9 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
             find_or_make(status_files_, path, [&] { return std::make_shared<StatusFile>(path); });
     }
     if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
-        resources.whitelist_file = find_or_make(
-            whitelist_files_, path, [&] { return std::make_shared<WhitelistFile>(path, host); });
+        resources.whitelist_file = find_or_make(whitelist_files_, {path, policy.translation}, [&] {
+            return std::make_shared<WhitelistFile>(path, policy.translation, host);
+        });
     }
     if (const auto fleet = config.fleet()) {
         resources.fleet = find_or_make(fleets_, {*fleet, workers},

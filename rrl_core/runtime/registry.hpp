@@ -35,7 +35,8 @@ private:
     Index<std::uint32_t, std::weak_ptr<OwnedTables>> tables_;
     std::map<unsigned, std::weak_ptr<Recorder>> recorders_;
     std::map<std::string, std::weak_ptr<StatusFile>> status_files_;
-    std::map<std::string, std::weak_ptr<WhitelistFile>> whitelist_files_;
+    std::map<std::pair<std::string, TranslationPrefix>, std::weak_ptr<WhitelistFile>>
+        whitelist_files_;
     Index<FleetSettings, std::weak_ptr<Fleet>> fleets_;
 };
 

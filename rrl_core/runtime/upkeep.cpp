@@ -11,7 +11,7 @@ StatusBoard::Users users_of(std::span<const WatchedSection> sections, const Stat
     StatusBoard::Users users;
     std::map<std::size_t, const SharedTables *> tables_by_size;
     std::map<std::string, FleetStatus> fleets_by_name;
-    std::set<const WhitelistFile *> whitelists;
+    std::set<std::string> whitelists;
     for (const auto &[compiled, files, is_in_use] : sections) {
         if (!is_in_use || (file != nullptr && std::ranges::count(files, file) == 0)) {
             continue;
@@ -23,7 +23,8 @@ StatusBoard::Users users_of(std::span<const WatchedSection> sections, const Stat
             const FleetStatus fleet = resources.fleet->status();
             fleets_by_name[fleet.name] = fleet;
         }
-        if (resources.whitelist_file && whitelists.insert(resources.whitelist_file.get()).second) {
+        if (resources.whitelist_file &&
+            whitelists.insert(resources.whitelist_file->status().path).second) {
             users.whitelists.push_back(resources.whitelist_file->status());
         }
     }

@@ -14,7 +14,8 @@ constexpr Millis settle_time = 200;
 
 } // namespace
 
-WhitelistFile::WhitelistFile(std::string path, const Host &host) : path_(std::move(path))
+WhitelistFile::WhitelistFile(std::string path, TranslationPrefix translation, const Host &host)
+    : path_(std::move(path)), translation_(translation)
 {
     reread(host);
 }
@@ -44,6 +45,7 @@ void WhitelistFile::refresh(const Host &host, bool at_once)
 void WhitelistFile::reread(const Host &host)
 {
     ParsedWhitelist list = read_whitelist(path_);
+    list.ranges = translation_.original(std::move(list.ranges));
     // A list that was whole is better than the good lines of one that is not.
     const bool keeps_previous = list.errors != 0 && current_ && (is_whole_ || list.ranges.empty());
     const bool had_errors = std::exchange(errors_, list.errors) != 0;

@@ -1,6 +1,7 @@
 // whitelist-file: keeps its list in force, and follows its changes.
 #pragma once
 
+#include "rrl_core/dns/translation.hpp"
 #include "rrl_core/limiter/whitelist.hpp"
 #include "rrl_core/report/status_board.hpp"
 #include "rrl_core/runtime/whitelist_parser.hpp"
@@ -15,7 +16,7 @@ class WhitelistFile {
 public:
     // A list of exemptions must never keep a server from starting. So this takes the good lines, or
     // none if the file cannot be read, and logs the error.
-    WhitelistFile(std::string path, const Host &host);
+    WhitelistFile(std::string path, TranslationPrefix translation, const Host &host);
 
     [[nodiscard]] const LiveAddressSet &live() const noexcept { return live_; }
 
@@ -32,6 +33,7 @@ private:
     void reread(const Host &host);
 
     std::string path_;
+    TranslationPrefix translation_;
     std::optional<Fingerprint> settled_;
     bool waited_ = false;
 

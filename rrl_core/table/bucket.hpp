@@ -54,6 +54,14 @@ struct Restriction {
     std::uint64_t least_used = 0;
 };
 
+// How an account stands. Reading it changes nothing.
+struct Level {
+    std::uint64_t used = 0;
+    // The next refill, and the time until it comes.
+    std::uint64_t refill = 0;
+    Millis until_refill = 0;
+};
+
 enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
 
 // All zeroes is an empty bucket, so fresh pages need no constructor.
@@ -118,6 +126,15 @@ public:
         const Balance seen = stored();
         const Owner holder = owner();
         return holder.has_key(key) ? refilled(seen, holder, allowance, now).used : 0;
+    }
+
+    [[nodiscard]] Level level(std::uint64_t key, const Allowance &allowance,
+                              Instant now) const noexcept
+    {
+        return {used(key, allowance, now),
+                restriction_.load(relaxed) != 0 ? restricted(allowance.rate, 1, now)
+                                                : allowance.rate,
+                now.until_tick_of(owner())};
     }
 
     // Undoes a charge made at `now`. The refund is forfeited if a refill came between, so that it

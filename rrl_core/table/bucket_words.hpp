@@ -61,6 +61,13 @@ public:
     {
         return Second::unpack((word_ - (holder.word & Owner::below_key)) >> Owner::key_shift);
     }
+    [[nodiscard]] Millis until_tick_of(Owner holder) const noexcept
+    {
+        const auto millisecond = [](std::uint64_t word) {
+            return (word & Owner::below_key) >> Owner::generation_bits;
+        };
+        return (millisecond(holder.word) + one_second - 1 - millisecond(word_)) % one_second + 1;
+    }
     // The owner of an account that opens now, in the bucket that `previous` had.
     [[nodiscard]] Owner successor(Owner previous, std::uint64_t key) const noexcept
     {

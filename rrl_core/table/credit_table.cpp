@@ -11,8 +11,8 @@ using Entry = CreditTable::Group::Entry;
 using Claim = CreditTable::Claim;
 constexpr auto relaxed = std::memory_order_relaxed;
 
-// A Tick wraps around after six days. The Hour in an entry's owner rules out that it has.
-using Tick = TimeStamp<20, CreditTable::tick>;
+// A Tick wraps around after three days. The Hour in an entry's owner rules out that it has.
+using Tick = TimeStamp<19, CreditTable::tick>;
 using Hour = TimeStamp<20, 3600 * one_second>;
 
 // How a slip for want of credit is judged.
@@ -30,7 +30,8 @@ struct State {
     static constexpr unsigned key_bits = 6;
     static constexpr unsigned retries_bits = 2;
     static constexpr unsigned awaited_bits = 11;
-    static constexpr unsigned awaited_shift = key_bits + retries_bits;
+    static constexpr unsigned vouched_shift = key_bits + retries_bits;
+    static constexpr unsigned awaited_shift = vouched_shift + 1;
     static constexpr unsigned tick_shift = awaited_shift + awaited_bits;
     static constexpr unsigned bytes_shift = tick_shift + Tick::width;
     static constexpr std::uint64_t half_lives_kept = 3;
@@ -57,6 +58,7 @@ struct State {
             return;
         }
         bytes = (static_cast<std::int64_t>(word) >> bytes_shift) / (1 << half_lives);
+        is_vouched = low(word >> vouched_shift, 1) != 0;
         // Behind a load balancer, a server that alone is short sees too few of its retries to
         // recover. So an account starts afresh when it returns, and now and then while in debt.
         if (age >= half_life || (bytes < 0 && half_lives != 0)) {
@@ -80,7 +82,16 @@ struct State {
         return static_cast<std::uint64_t>(capped) << bytes_shift |
                std::uint64_t{Tick::unpack(tick).packed()} << tick_shift |
                std::min(awaited, low(~std::uint64_t{0}, awaited_bits)) << awaited_shift |
+               std::uint64_t{is_vouched} << vouched_shift |
                static_cast<std::uint64_t>(retries) << key_bits | low(key, key_bits);
+    }
+
+    void note_retry(std::uint64_t earned, bool by_neighbour) noexcept
+    {
+        bytes += static_cast<std::int64_t>(earned);
+        awaited -= std::min<std::uint64_t>(awaited, 1);
+        retries = awaited != 0 ? RetryState::overdue : RetryState::known;
+        is_vouched = by_neighbour;
     }
 
     std::uint64_t tick;
@@ -88,14 +99,29 @@ struct State {
     // Slips for want of credit whose retries have not come.
     std::uint64_t awaited = 0;
     RetryState retries = RetryState::stranger;
+    // The last retry came from a neighbour.
+    bool is_vouched = false;
 };
+
+std::uint64_t least_multiple(const Claim &claim) noexcept
+{
+    return std::min<std::uint64_t>(claim.full_multiple, 2);
+}
 
 // A retry earns the full multiple if one is awaited. Each further two that are awaited halve it.
 std::uint64_t multiple_for(std::uint64_t awaited, const Claim &claim) noexcept
 {
     const std::uint64_t halvings = (std::clamp<std::uint64_t>(awaited, 1, 32) - 1) / 2;
-    return std::max(claim.full_multiple >> halvings,
-                    std::min<std::uint64_t>(claim.full_multiple, 2));
+    return std::max(claim.full_multiple >> halvings, least_multiple(claim));
+}
+
+// The credit must cover the claim.
+std::uint64_t check_multiple_for(const State &state, const Claim &claim) noexcept
+{
+    return state.is_vouched
+               ? std::clamp(static_cast<std::uint64_t>(state.bytes) / std::max(claim.size, 1U),
+                            least_multiple(claim), claim.full_multiple)
+               : claim.full_multiple;
 }
 
 static_assert(CreditTable::most_credit < std::int64_t{1} << (63 - State::bytes_shift));
@@ -149,7 +175,7 @@ Entry *CreditTable::find(const Claim &claim) const noexcept
     return nullptr;
 }
 
-void CreditTable::earn(const Claim &claim) const noexcept
+Entry *CreditTable::find_or_open(const Claim &claim) const noexcept
 {
     Entry *account = find(claim);
     if (account == nullptr) {
@@ -163,10 +189,22 @@ void CreditTable::earn(const Claim &claim) const noexcept
         account->state.store(0, relaxed);
         account->owner.store(owner_for(claim), relaxed);
     }
-    update(account, claim, [&](State &state) {
-        state.bytes += static_cast<std::int64_t>(multiple_for(state.awaited, claim) * claim.size);
-        state.awaited -= std::min<std::uint64_t>(state.awaited, 1);
-        state.retries = state.awaited != 0 ? RetryState::overdue : RetryState::known;
+    return account;
+}
+
+void CreditTable::earn(const Claim &claim) const noexcept
+{
+    update(find_or_open(claim), claim, [&](State &state) {
+        state.note_retry(multiple_for(state.awaited, claim) * claim.size, false);
+        return true;
+    });
+}
+
+void CreditTable::vouch(const Claim &claim, std::uint16_t check_multiple) const noexcept
+{
+    update(find_or_open(claim), claim, [&](State &state) {
+        state.note_retry(
+            std::max<std::uint64_t>(check_multiple, least_multiple(claim)) * claim.size, true);
         return true;
     });
 }
@@ -178,23 +216,25 @@ bool CreditTable::covers(const Claim &claim) const noexcept
            State(account->state.load(relaxed), claim.key, claim.now).bytes >= claim.size;
 }
 
-CreditTable::SpendResult CreditTable::spend(const Claim &claim, bool may_check) const noexcept
+CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) const noexcept
 {
-    SpendResult outcome = SpendResult::refused;
+    Spending spending{};
     update(find(claim), claim, [&](State &state) {
         if (state.bytes < claim.size) {
-            outcome = SpendResult::refused;
+            spending = {SpendResult::refused, 0};
             return false;
         }
         // The key is secret. A check costs a byte, so that the next draw differs.
         const std::uint64_t draw =
             scramble(scramble(claim.key + claim.now) + static_cast<std::uint64_t>(state.bytes));
-        const bool checked = may_check && draw % (claim.full_multiple + 2) < 2;
-        outcome = checked ? SpendResult::checked : SpendResult::granted;
+        const std::uint64_t multiple = check_multiple_for(state, claim);
+        const bool checked = may_check && draw % (multiple + 2) < 2;
+        spending = {checked ? SpendResult::checked : SpendResult::granted,
+                    static_cast<std::uint16_t>(multiple)};
         state.bytes -= checked ? 1 : claim.size;
         return true;
     });
-    return outcome;
+    return spending;
 }
 
 bool CreditTable::note_slip(const Claim &claim) const noexcept

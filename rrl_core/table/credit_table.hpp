@@ -8,6 +8,12 @@
 // multiple their retries would be a windfall for a flood in pulses, so they earn twice their size.
 // Once the first of them has come, the rest are due too: from then on a slip costs its size, which
 // leaves an address in debt unless most of its slips are retried.
+//
+// A neighbour's retry may be a forger's, who has seen no reply. It earns twice its size, or if the
+// slip was a check, the multiple by whose odds that was drawn. A guess is thus worth at most two.
+// While an address lives on such retries, its multiple is the number of responses that it has
+// credit for. So the multiple grows only as checks come back, and a lucky guess only doubles a
+// balance.
 #pragma once
 
 #include "rrl_core/table/bucket.hpp"
@@ -36,6 +42,11 @@ public:
         Millis now;
     };
     enum class SpendResult : std::uint8_t { refused, granted, checked };
+    struct Spending {
+        SpendResult outcome;
+        // The multiple that gave the odds of a check.
+        std::uint16_t multiple;
+    };
     struct Standing {
         bool has_account;
         // The balance is negative in debt.
@@ -61,10 +72,12 @@ public:
     // Borrows zeroed memory.
     explicit CreditTable(std::span<Group> groups) noexcept : groups_(groups) {}
 
-    // The only call that opens an account. It takes the place of the one nearest to zero.
+    // Only these two open an account. It takes the place of the one nearest to zero.
     void earn(const Claim &claim) const noexcept;
+    // For a neighbour's retry. The multiple is 0 if the slip was no check.
+    void vouch(const Claim &claim, std::uint16_t check_multiple) const noexcept;
     [[nodiscard]] bool covers(const Claim &claim) const noexcept;
-    [[nodiscard]] SpendResult spend(const Claim &claim, bool may_check) const noexcept;
+    [[nodiscard]] Spending spend(const Claim &claim, bool may_check) const noexcept;
     // Does nothing if the claim is covered. Returns whether the address has just become short.
     [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
     // For a reply that is truncated whether or not credit covers it.
@@ -78,6 +91,7 @@ private:
         return groups_[high_half(Uint128{key} * groups_.size())];
     }
     [[nodiscard]] Group::Entry *find(const Claim &claim) const noexcept;
+    [[nodiscard]] Group::Entry *find_or_open(const Claim &claim) const noexcept;
 
     std::span<Group> groups_;
 };

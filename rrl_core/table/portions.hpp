@@ -3,20 +3,19 @@
 
 #include "rrl_core/base/basics.hpp"
 
-#include <array>
 #include <atomic>
 #include <vector>
 
 namespace xrrl {
 
-// Every response is charged to the one total. Workers draw on it in portions, so that they write
-// its cache line about a thousand times a second at most.
+// Every response is charged to the one total. While it has plenty, workers draw on it in portions,
+// so that they write its cache line about a thousand times a second at most.
 class Portions {
 public:
     static constexpr std::uint64_t per_second = 1024;
 
     // Relaxed: each word stands alone. Threads of the library can share a worker's number.
-    class Portion {
+    class alignas(cache_line) Portion {
     public:
         [[nodiscard]] bool covers(std::uint64_t cost) const noexcept
         {
@@ -41,17 +40,10 @@ public:
 
     explicit Portions(unsigned workers) : workers_(workers) {}
 
-    // Large responses have their own, or they would spend what small ones drew from the reserve.
-    Portion &of(unsigned worker, bool large) noexcept
-    {
-        return workers_[worker].by_size[large ? 1 : 0];
-    }
+    Portion &of(unsigned worker) noexcept { return workers_[worker]; }
 
 private:
-    struct alignas(cache_line) Worker {
-        std::array<Portion, 2> by_size;
-    };
-    std::vector<Worker> workers_;
+    std::vector<Portion> workers_;
 };
 
 } // namespace xrrl

@@ -107,6 +107,15 @@ public:
                                 : std::nullopt;
     }
 
+    // The overflow is refilled all the time, so nothing is to come there.
+    [[gnu::always_inline]] [[nodiscard]] Level level(BucketRef ref, const Allowance &allowance,
+                                                     Instant now) const noexcept
+    {
+        const Bucket *bucket = find(ref);
+        return bucket != nullptr ? bucket->level(ref.key, allowance, now)
+                                 : Level{used(ref, allowance, now).value_or(0)};
+    }
+
     // Changes nothing. `refused` means that charge() would refuse; the reverse is only likely.
     [[nodiscard]] Charge try_out(BucketRef ref, const Allowance &allowance, Demand demand,
                                  Instant now) const noexcept

@@ -104,7 +104,7 @@ def test_busy_client_is_left_alone(start, stack, row):
         stack.enter_context(own_network())
     server = start(bare(signing="nsec3"))
     # The checks are random, which shows in a short run.
-    allowed = MOST_SLIPPED + 0.01
+    allowed = row.most_slipped + 0.01
     assert row.slipped_share(server) <= allowed and server.counters()["credited"] > 0
 
 

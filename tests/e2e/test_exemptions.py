@@ -96,3 +96,10 @@ def test_what_another_module_slipped_is_not_charged(start):
     server = start(FIVE | {"slip": 0}, global_modules=["mod-noudp", "mod-xrrl/main"])
     assert burst(server.port, [WWW] * 30).counts == (0, 30, 0)
     assert server.counters()["dropped"] == 0
+
+
+def test_translated_clients_count_as_ipv4(start):
+    server = start(FIVE | {"whitelist": "192.0.2.0/24"}, server={"proxy-allowlist": "127.0.0.0/8"})
+    clients = ["192.0.2.1", "198.51.100.1", "203.0.113.1"]
+    sent = [burst(server.port, [WWW] * 9, f"proxy:64:ff9b::{each}").full for each in clients]
+    assert sent == [9, 5, 5] and "203.0.113.0/24" in server.log()

@@ -116,7 +116,9 @@ def test_spreading_over_ipv6_gains_only_what_the_ladder_allows(start):
     assert answered(server, [big] * 60, hosts) == 5
     networks = [f"proxy:2001:db8:2:{n:x}00::1" for n in range(60)]
     tally = burst(server.port, [big] * 60, networks)
-    assert tally.full == 4 * 4000 // (len(tally.replies[0]) - len(big))
+    # Networks that each ask once are quiet, so they may also use the reserve, which is a third.
+    budgets = (tally.full + 1) * (len(tally.replies[0]) - len(big)) / 4000
+    assert 4 < budgets < 4 * 4 / 3
 
 
 @pytest.mark.paced

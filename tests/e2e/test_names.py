@@ -27,6 +27,7 @@ OPTIONS = {
     **dict.fromkeys(["whitelist", "exempt-clients"], "::1"),
     **dict.fromkeys(["dry-run", "log-only", "report-only", "overload-protection"], "on"),
     "recommended": "on",
+    "nat64-prefix": "2001:db8:64::/96",
     **dict.fromkeys(["override", "socket"], "off"),
 }
 LIMITS = """response nodata nxdomain referral error all-per-second requests-per-second

@@ -234,3 +234,13 @@ def test_replay_agrees_with_the_module_on_a_real_flood(start, tmp_path):
     for key, counter in (("sent", "passed"), ("slipped", "slipped"), ("dropped", "dropped")):
         assert counters[counter] > 1000
         assert report[key] == pytest.approx(counters[counter], rel=0.02)
+
+
+@pytest.mark.parametrize("prefix", ["64:ff9b::", "2001:db8:64::"])
+def test_translated_clients_count_as_ipv4(prefix):
+    clients = [f"{prefix}192.0.2.1", f"{prefix}198.51.100.1"]
+    own = [] if prefix == "64:ff9b::" else settings({"nat64-prefix": f"{prefix}/96"})
+    capture = pcap.pcap(flood(clients))
+    report = replay(capture, *LIMITS, *own, "--set", "whitelist=192.0.2.0/24")
+    assert report["exempt"] == 50
+    assert report["networks"] == [{"network": "198.51.100.0/24", "limited": 40}]

@@ -3,6 +3,7 @@
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from ipaddress import IPv4Address
 
 import pytest
 
@@ -66,6 +67,20 @@ def test_resolver_resolves_everything(name, round_trip):
             ]
         print(server.counters())
     assert shares == [1, 1, 1]
+
+
+@pytest.mark.parametrize("slip", [1, 10])
+@pytest.mark.parametrize("step", [1, 256])
+def test_unbound_with_four_addresses_resolves_everything(step, slip):
+    sources = " ".join(str(IPv4Address("127.10.0.1") + step * n) for n in range(4))
+    with own_network(), signed(recommended="on", slip=slip) as server:
+        with resolving("unbound", server, sources, 0.08) as (resolver, relay):
+            outcome = resolver.resolve([Lookups(lambda n: f"q{n}.{ORIGIN}", 1000)], 15)[0]
+            over_udp = relay.queries()[0]
+        counters = server.counters()
+    limited = (counters["slipped"] + counters["dropped"]) / over_udp
+    print(f"{limited:.1%} limited, {outcome.resolved:.2%} resolved")
+    assert outcome.resolved == 1 and 0 < limited <= 0.1
 
 
 @pytest.mark.parametrize("name", RESOLVERS)

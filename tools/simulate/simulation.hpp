@@ -42,8 +42,9 @@ public:
 
     [[nodiscard]] const Policy &policy() const noexcept { return compiled_.policy; }
 
-    [[nodiscard]] Decision decide(const Query &query, const Response &response) const noexcept
+    [[nodiscard]] Decision decide(Query query, const Response &response) const noexcept
     {
+        query.client = policy().translation.original(query.client);
         Decision decision = limiter_.decide(query, response);
         if (decision.reason == Reason::requests_per_second) {
             // Unlike the server, a capture knows what the response would have been.
@@ -54,7 +55,7 @@ public:
 
     [[nodiscard]] Network client_network(Address client) const noexcept
     {
-        return compiled_.rules.client_network(client);
+        return compiled_.rules.client_network(policy().translation.original(client));
     }
 
 private:
@@ -67,10 +68,10 @@ private:
     {
         const std::string path = config.path(Option::whitelist_file);
         return {.accounts = std::make_shared<OwnedTables>(policy.table_size, 1, secret),
-                .whitelist_file = path.empty()
-                                      ? nullptr
-                                      : std::make_shared<WhitelistFile>(
-                                            path, Host{[](Severity, const std::string &) {}})};
+                .whitelist_file = path.empty() ? nullptr
+                                               : std::make_shared<WhitelistFile>(
+                                                     path, policy.translation,
+                                                     Host{[](Severity, const std::string &) {}})};
     }
 
     CompiledConfig compiled_;

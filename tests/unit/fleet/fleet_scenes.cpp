@@ -174,3 +174,36 @@ TEST(flood_during_an_outage_is_not_laid_at_a_resolvers_door)
         assert_int_equal(fleet.run(resolver), 50);
     }
 }
+
+TEST(quiet_networks_are_answered_on_every_member_wherever_their_neighbours_are_flooded)
+{
+    for (const unsigned flooded : {1U, 5U, 6U}) {
+        for (const unsigned asked : {1U, 6U}) {
+            ModelFleet &fleet = make<ModelFleet>(6U);
+            fleet.seconds = 60;
+            std::mt19937 random(1);
+            unsigned refused = 0;
+            // Six /24s of a /20 are flooded, and the other ten ask for 10,000 bytes a second each.
+            const std::uint64_t drawn = fleet.run([&] {
+                const auto sends = [&](std::size_t member, std::uint64_t network) {
+                    const auto client = static_cast<std::uint32_t>(0xc612'0001 + network * 256);
+                    return fleet.members[member].sends(client, fleet.now) ? Member::cost : 0;
+                };
+                std::uint64_t bytes = 0;
+                for (int count = 0; count < 6; ++count) {
+                    bytes += sends(random() % flooded, random() % 6);
+                }
+                if (fleet.now % 10 == 0) {
+                    const std::uint64_t own = sends(5 - random() % asked, 6 + fleet.now / 10 % 10);
+                    refused += own == 0 ? 1 : 0;
+                    bytes += own;
+                }
+                return bytes;
+            });
+            print_message("%u flooded, %u asked: %u refused, %lu%%\n", flooded, asked, refused,
+                          drawn);
+            assert_int_equal(refused, 0);
+            assert_in_range(drawn, 350, 440);
+        }
+    }
+}

@@ -15,10 +15,9 @@ unsigned sent_for_names(const Rig &rig, unsigned count, Ask ask = {})
 }
 
 // `tries` each from `count` clients. The format takes the client's number as two bytes.
-unsigned sent_to_clients(const char *options, const char *format, unsigned count, unsigned step,
+unsigned sent_to_clients(const Rig &rig, const char *format, unsigned count, unsigned step,
                          unsigned tries, Ask ask = {})
 {
-    const Rig &rig = Rig::with(options);
     unsigned sent = 0;
     for (unsigned number = 0; number < count * step; number += step) {
         ask.client = text(format, number / 256, number % 256);
@@ -27,8 +26,28 @@ unsigned sent_to_clients(const char *options, const char *format, unsigned count
     return sent;
 }
 
+unsigned sent_to_clients(const char *options, const char *format, unsigned count, unsigned step,
+                         unsigned tries)
+{
+    return sent_to_clients(Rig::with(options), format, count, step, tries);
+}
+
 constexpr Ask large{.query_size = 50, .response_size = 1050};
 constexpr Ask small{.query_size = 50, .response_size = 100};
+
+// The large responses of a lasting flood, to the nearest whole one.
+unsigned sent_each_second(const char *options, const char *format, unsigned count, unsigned step)
+{
+    constexpr unsigned seconds = 20;
+    Rig &rig = Rig::with(options);
+    sent_to_clients(rig, format, count, step, 9, large);
+    unsigned sent = 0;
+    for (unsigned second = 0; second < seconds; ++second) {
+        rig.now += 1000;
+        sent += sent_to_clients(rig, format, count, step, 9, large);
+    }
+    return (sent + seconds / 2) / seconds;
+}
 
 } // namespace
 
@@ -134,17 +153,17 @@ TEST(bytes_have_no_debt_and_limited_flows_cost_none)
 TEST(bytes_ladder_has_its_multiples)
 {
     const char *options = "bytes-per-second=4000 burst=1";
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 4 * 4);
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 256, 256, 9, large), 4 * 16);
-    assert_int_equal(sent_to_clients(options, "2001:db8:0:%02x%02x::", 256, 256, 9, large), 4 * 4);
-    assert_int_equal(sent_to_clients(options, "2001:db8:%02x%02x::", 256, 1, 9, large), 4 * 16);
+    assert_int_equal(sent_each_second(options, "198.18.%u.%u", 16, 256), 4 * 4);
+    assert_int_equal(sent_each_second(options, "198.18.%u.%u", 256, 256), 4 * 16);
+    assert_int_equal(sent_each_second(options, "2001:db8:0:%02x%02x::", 256, 256), 4 * 4);
+    assert_int_equal(sent_each_second(options, "2001:db8:%02x%02x::", 256, 1), 4 * 16);
 }
 
 TEST(rungs_no_wider_than_the_client_network_are_left_out)
 {
     const char *options = "bytes-per-second=4000 burst=1 ipv4-prefix-length=20";
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 256, 9, large), 4);
-    assert_int_equal(sent_to_clients(options, "198.18.%u.%u", 16, 4096, 9, large), 4 * 16);
+    assert_int_equal(sent_each_second(options, "198.18.%u.%u", 16, 256), 4);
+    assert_int_equal(sent_each_second(options, "198.18.%u.%u", 16, 4096), 4 * 16);
 }
 
 TEST(work_is_blocked_once_its_time_is_spent)

@@ -1,6 +1,7 @@
 // A network receives no more than the bytes sent in its name, plus the budget.
 #include "rrl_core/base/basics.hpp"
 #include "tests/unit/fleet/model_fleet.hpp"
+#include "tests/unit/support/excess.hpp"
 #include "tests/unit/support/rig.hpp"
 
 #include <map>
@@ -9,21 +10,6 @@
 using namespace xrrl;
 
 namespace {
-
-// The manual's bound, over every stretch of time and not only from the start.
-class Excess {
-public:
-    bool stays_within(Millis now, double gain, double rate, double burst)
-    {
-        owed_ = std::max(0.0, owed_ - static_cast<double>(now - last_) * rate / 1000) + gain;
-        last_ = now;
-        return owed_ <= rate * (std::max(burst, 4.0 / 3) + 1) + 1;
-    }
-
-private:
-    Millis last_ = 0;
-    double owed_ = 0;
-};
 
 struct Findings {
     unsigned breaches = 0;

@@ -42,6 +42,8 @@ void assert_left_alone(const Sender &honest, const Sender *flood = nullptr)
             if (flood != nullptr) {
                 site.add(*flood);
             }
+            // Behind a load balancer one server can start in debt, until debts are next cancelled.
+            site.warm_up += servers > 1 && flood != nullptr ? CreditTable::half_life : 0;
             site.run(10'000);
             assert_in_range(seen.slipped_per_mille(), 1, 50);
         }

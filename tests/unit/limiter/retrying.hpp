@@ -16,9 +16,15 @@ struct Sender {
     // So many of every ten are for missing names; the others each have their own flow.
     unsigned missing = 0;
     bool retries = true;
+    // Where a pool retries from. Without it a retry comes from the query's own address.
+    std::function<xrrl::Address(unsigned)> retry_address{};
+    // If set, it gives the size of each response instead.
+    std::function<std::uint32_t(unsigned)> sizes{};
 
     std::uint64_t asked = 0;
+    // The drops are among the slips, and are not retried.
     std::uint64_t slipped = 0;
+    std::uint64_t dropped = 0;
     // Over UDP, beyond the queries' bytes.
     std::uint64_t drawn = 0;
 
@@ -42,6 +48,23 @@ inline auto bursts(unsigned count, xrrl::Millis length, xrrl::Millis period)
 inline auto hosts(std::uint32_t first, unsigned count = 1, unsigned step = 1)
 {
     return [=](unsigned number) { return xrrl::Address::ipv4(first + number % count * step); };
+}
+
+// `count` networks that are `step` addresses apart, with so many hosts in each.
+inline auto networks(std::uint32_t first, unsigned count, unsigned hosts_each, unsigned step = 256)
+{
+    return [=](unsigned number) {
+        return xrrl::Address::ipv4(first + number % count * step + number / count % hosts_each);
+    };
+}
+
+// The same in 2001:db8::/32, where `first` and `step` count /64s.
+inline auto ipv6_networks(std::uint32_t first, unsigned count, unsigned hosts_each,
+                          unsigned step = 256)
+{
+    return [ipv4 = networks(first, count, hosts_each, step)](unsigned number) {
+        return xrrl::Address{0x2001'0db8'0000'0000 | (ipv4(number).low & UINT32_MAX), 1};
+    };
 }
 
 // Equal servers behind a load balancer that deals out each query and each retry at random.
@@ -92,16 +115,21 @@ public:
     xrrl::Millis retry_delay = 60;
     // As when each server has its own address.
     bool retries_reach_the_same_server = false;
+    // It sees each response that is sent over UDP, with the bytes beyond its query's.
+    std::function<void(const xrrl::Query &, std::uint32_t)> on_sent{};
 
 private:
     struct Retry {
         xrrl::Query query;
         xrrl::Response response;
         std::size_t server;
+        unsigned name;
     };
 
-    xrrl::Decision serve(const Retry &asked)
+    xrrl::Decision serve(Retry &asked)
     {
+        asked.response.query_name = {reinterpret_cast<const std::uint8_t *>(&asked.name),
+                                     sizeof asked.name};
         return limiters_[asked.server % limiters_.size()].decide(asked.query, asked.response);
     }
 
@@ -113,25 +141,30 @@ private:
                                     ? xrrl::Flow{.kind = ResponseClass::nxdomain}
                                     : xrrl::Flow{.kind = ResponseClass::response,
                                                  .type = static_cast<std::uint16_t>(random_())};
+        const std::uint32_t size = sender.sizes ? sender.sizes(number) : sender.size;
         Retry asked{
             {.client = sender.address(number), .now = clock_origin() + now_, .size = query_size},
-            {.flow = flow,
-             .size = sender.size,
-             .bare_size = query_size,
-             .has_records = true,
-             .query_name = name_},
-            random_()};
-        name_ = {static_cast<std::uint8_t>(number), static_cast<std::uint8_t>(number >> 8)};
-        const bool slips = serve(asked).limited();
-        if (slips && sender.retries) {
+            {.flow = flow, .size = size, .bare_size = query_size, .has_records = true},
+            random_(),
+            number};
+        const xrrl::Verdict verdict = serve(asked).verdict;
+        const bool slips = verdict != xrrl::Verdict::send;
+        if (!slips && on_sent) {
+            on_sent(asked.query, size - query_size);
+        }
+        if (slips && sender.retries && verdict != xrrl::Verdict::drop) {
             asked.query.now += retry_delay;
             asked.query.transport = xrrl::Transport::stream;
+            if (sender.retry_address) {
+                asked.query.client = sender.retry_address(static_cast<unsigned>(random_() >> 1));
+            }
             retries_.push_back(asked);
         }
         if (now_ >= warm_up) {
             ++sender.asked;
             sender.slipped += slips ? 1 : 0;
-            sender.drawn += slips ? 0 : sender.size - query_size;
+            sender.dropped += verdict == xrrl::Verdict::drop ? 1 : 0;
+            sender.drawn += slips ? 0 : size - query_size;
         }
     }
 
@@ -140,7 +173,6 @@ private:
     std::deque<Sender> senders_;
     std::deque<Retry> retries_;
     std::vector<Sender *> turns_;
-    std::array<std::uint8_t, 2> name_{};
     std::mt19937 random_;
     xrrl::Millis now_ = 0;
 };

@@ -80,6 +80,8 @@ TEST(advances_of_many_networks_break_no_rungs_promise)
         for (int second = 0; second < 50; ++second, rig.now += 1000) {
             round(1, 1);
         }
+        // By the end of a second, all of its refill is due.
+        rig.now += 999;
         const std::uint64_t capacity = std::uint64_t{multiple} * 6 * 200'000;
         assert_in_range(round(static_cast<unsigned>(capacity / 500 / networks) + 5, 1000),
                         capacity * 85 / 100, capacity);

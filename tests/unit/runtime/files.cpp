@@ -170,7 +170,7 @@ TEST(old_list_outlives_the_decisions_that_may_be_reading_it)
 {
     const char *path = scratch_path("list");
     write_file(path, "192.0.2.9\n");
-    auto &file = make<xrrl::WhitelistFile>(path, xrrl::Host{});
+    auto &file = make<xrrl::WhitelistFile>(path, xrrl::TranslationPrefix{}, xrrl::Host{});
     const xrrl::AddressSet *old = file.live().load();
     write_file(path, "198.51.100.1\n");
     bool waited_with_both = false;
