@@ -44,7 +44,7 @@ void ClientCredit::earn(const Response &response) const noexcept
     if (is_on()) {
         tables().credits.earn(claim(query_.client, size));
     }
-    const auto slip = tables().recent_slips.take(question(), query_.now);
+    const auto slip = tables().recent_slips.redeem(question(), query_.now);
     if (!slip || slip->host == host_of(query_.client)) {
         return;
     }
@@ -68,7 +68,7 @@ CreditTable::SpendResult ClientCredit::spend(std::uint32_t size, bool may_check)
         remember_slip(multiple);
     } else if (outcome == SpendResult::granted) {
         // An earlier check is no longer the latest response to this question.
-        tables().recent_slips.take(question(), query_.now);
+        tables().recent_slips.redeem(question(), query_.now);
     }
     return outcome;
 }

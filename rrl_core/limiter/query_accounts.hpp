@@ -69,8 +69,19 @@ public:
         }
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
-        return charge(table().locate(key, false), limit_of(flow.kind), family_.client, allowance,
-                      {.arrears = sighting == Sighting::repeated}) &&
+        const auto charge_leaving = [&](std::uint64_t left, bool is_optional)
+            __attribute__((always_inline))
+        {
+            return charge(table().locate(key, false), limit_of(flow.kind), family_.client,
+                          allowance,
+                          {.needs = 1 + left,
+                           .is_optional = is_optional,
+                           .arrears = sighting == Sighting::repeated});
+        };
+        // As with the bytes, whoever has credit leaves the second half to neighbours who have none.
+        const std::uint64_t half = rules().recommended ? allowance.capacity / 2 : 0;
+        return (charge_leaving(half, half != 0) ||
+                (half != 0 && charge_leaving(credit().covers(response.size) ? half : 0, false))) &&
                (!flow.unproven || rules().splits[kind] ||
                 charge_zone_nodata(flow.zone, allowance.rate));
     }

@@ -10,9 +10,10 @@
 
 namespace xrrl {
 
-// A key stands for one question from one provider's addresses, and has one place. Only the latest
-// response to it counts. Otherwise a forger could repeat a question until it was sure to have met a
-// check, and retry just once. Copies share the places, and any number of threads may call at once.
+// A key stands for one question from one provider's addresses, and has one place. A check counts
+// only as the latest response to it. Otherwise a forger could repeat a question until it was sure
+// to have met a check, and retry just once. Copies share the places, and any number of threads may
+// call at once.
 class RecentSlips {
 public:
     struct Slip {
@@ -57,13 +58,17 @@ public:
         }
     }
 
-    // Each slip is given out once.
-    std::optional<Slip> take(std::uint64_t key, Millis now) const noexcept
+    // A check is given out once, and then counts as any other slip.
+    std::optional<Slip> redeem(std::uint64_t key, Millis now) const noexcept
     {
         Word &place = place_of(key);
         std::uint64_t seen = place.load(relaxed);
         const auto entry = std::bit_cast<Entry>(seen);
-        if (!entry.is_for(key, now) || !place.compare_exchange_strong(seen, 0, relaxed)) {
+        Entry plain = entry;
+        plain.check_multiple = 0;
+        if (!entry.is_for(key, now) ||
+            (entry.check_multiple != 0 &&
+             !place.compare_exchange_strong(seen, std::bit_cast<std::uint64_t>(plain), relaxed))) {
             return std::nullopt;
         }
         return Slip{entry.host, static_cast<std::uint16_t>(entry.check_multiple),

@@ -61,6 +61,22 @@ TEST(busy_resolvers_cost_quiet_clients_nothing)
     assert_int_equal(lost_beside(busy(hosts(own_network + 1), 500)), 0);
 }
 
+TEST(resolver_that_asks_for_the_same_name_leaves_them_its_flow)
+{
+    Site &site = site_with("");
+    site.warm_up = 10 * one_second;
+    const Sender &loud = site.add(
+        {.address = hosts(own_network + 1), .pace = steady(200), .missing = 10, .names = 1});
+    const Sender &quiet = site.add({.address = hosts(own_network + 200),
+                                    .pace = steady(5),
+                                    .missing = 10,
+                                    .retries = false,
+                                    .names = 1});
+    site.run(60 * one_second);
+    assert_in_range(loud.slipped_per_mille(), 1, 40);
+    assert_int_equal(quiet.slipped, 0);
+}
+
 TEST(farm_of_hosts_that_are_each_as_quiet_spends_its_credit_first)
 {
     Site &site = site_with("");

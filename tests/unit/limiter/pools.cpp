@@ -142,12 +142,23 @@ TEST(retry_counts_for_the_same_question_from_the_same_provider_in_time)
     assert_false(counts({.client = "2001:db9:1:2::3"}, 100, ipv6));
 }
 
-TEST(one_slip_pays_for_one_retry_and_that_for_two_answers)
+TEST(neighbours_retry_of_a_plain_slip_pays_for_two_answers)
 {
-    const Rig &rig = Rig::with(no_budget);
+    const Rig &rig = Rig::with(text("%s slip=1", no_budget));
     rig.verdict(slipping);
-    rig.sent(100, {.client = "198.18.0.2", .transport = XRRL_TCP, .response_size = 1000});
-    assert_in_range(rig.sent(100, slipping), 1, 2);
+    rig.sent(10, {.client = "198.18.0.2", .transport = XRRL_TCP, .response_size = 1000});
+    // Less a byte for each check.
+    assert_in_range(rig.sent(100, slipping), 19, 20);
+}
+
+// Its checks cannot be told from its other responses, so it lives on the least multiple.
+TEST(pool_that_repeats_one_question_has_a_third_of_it_slip)
+{
+    Site &site = make<Site>();
+    Sender &own = site.add(pool(hosts(provider + 1), hosts(provider + 2), 1000));
+    own.names = 1;
+    site.run(20 * one_second);
+    assert_in_range(own.slipped_per_mille(), 100, 350);
 }
 
 TEST(flood_of_one_question_takes_no_credit_from_a_resolver_and_is_not_made_known_by_it)

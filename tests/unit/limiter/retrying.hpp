@@ -16,6 +16,8 @@ struct Sender {
     // So many of every ten are for missing names; the others each have their own flow.
     unsigned missing = 0;
     bool retries = true;
+    // How many different missing names it asks for.
+    unsigned names = INT32_MAX;
     // Where a pool retries from. Without it a retry comes from the query's own address.
     std::function<xrrl::Address(unsigned)> retry_address{};
     // If set, it gives the size of each response instead.
@@ -146,7 +148,7 @@ private:
             {.client = sender.address(number), .now = clock_origin() + now_, .size = query_size},
             {.flow = flow, .size = size, .bare_size = query_size, .has_records = true},
             random_(),
-            number};
+            number % sender.names};
         const xrrl::Verdict verdict = serve(asked).verdict;
         const bool slips = verdict != xrrl::Verdict::send;
         if (!slips && on_sent) {
