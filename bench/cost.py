@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from bench.instructions import KINDS, NAMES, limiters, with_many_names
 from bench.timing import pinned, with_stopwatch
 from lab.flood import Flood, scattered, scattered_sources
-from lab.knot import BUILD, SYSTEM, Install, Knot, Options, Setup
+from lab.knot import BUILD, ONLY, SYSTEM, Install, Knot, Options, Setup
 from lab.releases import build_release, has_history
 from lab.table import print_table
 
@@ -16,7 +16,7 @@ from lab.table import print_table
 WARM_UP_SECONDS = 2.0
 MEASURED_SECONDS = 4.0
 NONE, BUILT_IN = "no limiter", "built-in"
-OLD_SECTION = {"rate-limit": 200, "slip": 2}
+OLD_SECTION = ONLY | {"rate-limit": 200, "slip": 2}
 WORKLOADS: dict[str, Callable[[], Flood]] = {
     "20 names from 2,000 networks": lambda: scattered(2000, 20, small=True),
     "the mix from 2,000 networks": lambda: Flood(

@@ -24,6 +24,7 @@ struct Core {
     explicit Core(const char *rate, const char *total = "0")
     {
         Config config;
+        config.set("recommended", "off");
         config.set("rate-limit", rate);
         config.set("total-bytes-per-second", total);
         config.set("slip", "2");
@@ -87,6 +88,7 @@ void run_library(benchmark::State &state, const auto &decide)
 {
     xrrl_config_t *config = xrrl_config_new();
     xrrl_limiter_t *limiter = nullptr;
+    xrrl_config_set(config, "recommended", "off");
     xrrl_config_set(config, "rate-limit", never_limits);
     xrrl_limiter_new(config, &limiter);
     sockaddr_in client{.sin_family = AF_INET};

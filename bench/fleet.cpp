@@ -27,7 +27,8 @@ Limiter make_member(const char *url, unsigned networks)
     const std::unique_ptr<xrrl_config_t, void (*)(xrrl_config_t *)> config(xrrl_config_new(),
                                                                            xrrl_config_free);
     xrrl_limiter_t *limiter = nullptr;
-    if (xrrl_config_set(config.get(), "bytes-per-second", std::to_string(budget).c_str()) !=
+    if (xrrl_config_set(config.get(), "recommended", "off") != XRRL_OK ||
+        xrrl_config_set(config.get(), "bytes-per-second", std::to_string(budget).c_str()) !=
             XRRL_OK ||
         xrrl_config_set(config.get(), "table-size", std::to_string(4001 + 64 * networks).c_str()) !=
             XRRL_OK ||

@@ -4,7 +4,7 @@ import statistics
 import time
 
 from lab.flood import scattered
-from lab.knot import Install, Knot, Options, Setup
+from lab.knot import ONLY, Install, Knot, Options, Setup
 from lab.table import print_table
 
 ZONES = 10_000
@@ -64,7 +64,7 @@ def report_table(install: Install) -> None:
         ["Resident KiB under a spray", "no module", "xrrl", "bytes a bucket"]
     ]
     with Knot(Setup(), install) as bare, Knot(
-        Setup.with_global({"rate-limit": 20}), install
+        Setup.with_global(ONLY | {"rate-limit": 20}), install
     ) as xrrl:
         total = 0
         for seconds in (1, 9):
@@ -94,7 +94,7 @@ def report_whitelist(install: Install) -> None:
         )
     )
     with server:
-        server.setup = Setup.with_global({"rate-limit": 20, "whitelist-file": listing})
+        server.setup = Setup.with_global(ONLY | {"rate-limit": 20, "whitelist-file": listing})
         began = time.monotonic()
         server.reload()
         print_table(
@@ -107,6 +107,6 @@ def report_whitelist(install: Install) -> None:
 
 def report(install: Install, rounds: int) -> None:
     report_table(install)
-    report_zones(install, rounds, "sections", {"rate-limit": 20})
+    report_zones(install, rounds, "sections", ONLY | {"rate-limit": 20})
     report_zones(install, rounds, "overrides", {"rate-limit": 20, "override": "on"})
     report_whitelist(install)

@@ -182,7 +182,6 @@ local function config_from(options)
     for _, option in ipairs(WITHOUT_EFFECT) do
         if options[option.name] ~= nil and tostring(options[option.name]) ~= "0" then
             library.xrrl_log_to_stderr(nil, LOG_WARNING, option.name .. " is left out: " .. option.cause)
-            -- A 0 still names a limit, so the section keeps its meaning.
             check(library.xrrl_config_set(config, option.limit or option.name, "0"), config)
         end
     end

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from lab.knot import ONLY
 from lab.query import A, MX, TXT, query
 from lab.server import Server
 from lab.traffic import Stream, Tally, play
@@ -16,7 +17,12 @@ SECONDS = 6.5
 WARM_UP = 2.5
 SMALL_TABLE = 1009
 # The one configuration that has to hold every row.
-XRRL_OPTIONS = {"rate-limit": LIMIT, "slip": 2, "bytes-per-second": 13000, "retry-credit": 64}
+XRRL_OPTIONS = ONLY | {
+    "rate-limit": LIMIT,
+    "slip": 2,
+    "bytes-per-second": 13000,
+    "retry-credit": 64,
+}
 
 # Each takes the second byte of the row's own /16 within 127/8.
 Traffic = Callable[[int], Stream]

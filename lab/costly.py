@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from lab.comparison import FLOW_ROWS, LIMIT, ROWS, XRRL_OPTIONS, mixed_case, unused_type
 from lab.flood import Flood
-from lab.knot import Setup
+from lab.knot import ONLY, Setup
 from lab.query import TXT, query, wire_name, with_made_up_tsig
 from lab.server import Server
 from lab.zone import ORIGIN
@@ -36,7 +36,7 @@ class CostlyFlood:
 
     def setup(self, module: str) -> Setup:
         limits: dict[str, object] = {"rate-limit": LIMIT, "slip": 1}
-        limits |= self.limits if module == "mod-xrrl" else {}
+        limits |= {**ONLY, **self.limits} if module == "mod-xrrl" else {}
         setup = Setup.with_global(limits, module)
         if self.signing == ONLINE:
             setup.zones = {ORIGIN: {"module": "mod-onlinesign"}}

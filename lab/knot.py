@@ -22,6 +22,8 @@ MODULE_FILES = {
 }
 
 Options = Mapping[str, object]
+# With this a section has only the limits that it names, and counts exactly.
+ONLY: dict[str, object] = {"recommended": "off"}
 
 
 @dataclass(frozen=True)

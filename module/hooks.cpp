@@ -62,6 +62,9 @@ struct EndHook {
         if (slot.query.may_prove_itself) [[unlikely]] {
             read_credentials(qdata, slot.query);
         }
+        if (slot.query.transport == Transport::stream) [[unlikely]] {
+            worker.has_served_stream = true;
+        }
         if (worker.skipped) {
             if (state != KNOTD_STATE_NOOP && still_stands_in(*worker.skipped, packet, qdata)) {
                 return finish_cached();
@@ -77,16 +80,25 @@ struct EndHook {
         }
         const ZoneLookup lookup(instance, packet, qdata);
         Response response = PacketView(packet, qdata).response();
-        // This REFUSED only holds the place of an answer, so it is limited and slipped like one.
-        if (instance.forwards_later && qdata.rcode == KNOT_RCODE_REFUSED) [[unlikely]] {
-            response.flow = {.kind = ResponseClass::response,
-                             .type = knot_pkt_qtype(qdata.query),
-                             .name = response.query_name};
-            response.forwarded = true;
+        if (instance.may_be_replaced(qdata, slot.query.now)) [[unlikely]] {
+            hold_place(response);
         }
         return conclude(
             packet_path::finish(instance.limiter, slot.pending, slot.query, &response, &lookup),
             &response);
+    }
+
+    // A proxy is still to forward this query, and no module need follow it. So the response is
+    // limited and slipped like an answer, and charged as the largest that could take its place. A
+    // retry earns only for what is sure to have been fetched.
+    [[gnu::always_inline]] void hold_place(Response &response) const noexcept
+    {
+        response.flow = {.kind = ResponseClass::response,
+                         .type = knot_pkt_qtype(qdata.query),
+                         .name = response.query_name};
+        response.size = slot.query.over_udp() ? static_cast<std::uint32_t>(packet.max_size)
+                                              : response.bare_size;
+        response.forwarded = true;
     }
 
     [[gnu::always_inline]] knotd_state_t finish_cached() const noexcept
@@ -102,6 +114,9 @@ struct EndHook {
         WireMessage message({packet.wire, packet.size}, none);
         Response response = message.response();
         response.forwarded = true;
+        if (instance.may_be_replaced(qdata, slot.query.now)) {
+            hold_place(response);
+        }
         const ZoneLookup lookup(instance, packet, qdata);
         return finish(&response, &lookup);
     }
@@ -195,18 +210,19 @@ struct EndHook {
 
 // BEGIN does not run after a parse error, or if an earlier module has failed the query. The END
 // hook then makes both calls.
-[[gnu::noinline]] WorkerState::Slot *begin_late(const Limiter &limiter, const Commons &commons,
-                                                WorkerState &worker, const knot_pkt_t &packet,
-                                                knotd_qdata_t &qdata, knotd_state_t state) noexcept
+[[gnu::noinline]] WorkerState::Slot *begin_late(Instance &instance, WorkerState &worker,
+                                                const knot_pkt_t &packet, knotd_qdata_t &qdata,
+                                                knotd_state_t state) noexcept
 {
     WorkerState::Slot &slot = worker.late;
-    if (!read_query(qdata, limiter.rules, slot.query)) {
+    if (!read_query(qdata, instance.limiter.rules, slot.query)) {
         return nullptr;
     }
     // A query that another module has dropped or slipped does not count as a request.
     slot.query.is_request &=
         state != KNOTD_STATE_NOOP && !worker.overloaded && !was_slipped(packet, qdata);
-    slot.pending = limiter.begin(slot.query, nullptr, commons);
+    slot.instance = &instance;
+    slot.pending = instance.limiter.begin(slot.query, nullptr, instance.commons);
     return &slot;
 }
 
@@ -215,28 +231,26 @@ struct EndHook {
 knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                           knotd_mod_t *mod) noexcept
 {
-    const Instance &instance = Instance::of(mod);
+    const LoadedModule &module = LoadedModule::of(mod);
+    Instance &instance = module.instance();
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
     WorkerState::Slot *slot = worker.slot_of(nullptr);
     if (state == KNOTD_STATE_NOOP || slot == nullptr ||
         !read_query(*qdata, instance.limiter.rules, slot->query)) [[unlikely]] {
         return state;
     }
-    const Commons *commons = &instance.limiter.own_commons;
-    if (Handover &handover = worker.handover; instance.overrides && handover.globals != nullptr) {
+    if (Handover &handover = worker.handover; instance.overrides && handover.is_overridden) {
         if (!handover.enforces) {
             return state;
         }
-        const bool dry_run = instance.limiter.rules.dry_run;
-        handover.is_taken |= !dry_run;
-        commons =
-            new (&slot->commons) Commons(instance.limiter.under(handover.globals->lender(dry_run)));
+        handover.is_taken |= !instance.limiter.rules.dry_run;
     }
-    slot->owner = &instance.limiter;
+    slot->owner = &module;
+    slot->instance = &instance;
     const ZoneLookup lookup(instance, *packet, *qdata);
     // The Pending is made in place, since a copy would stall on the stores that have just made it.
     const Pending &pending = *new (&slot->pending) Pending(packet_path::begin(
-        instance.limiter, slot->query, awaits_lookup(state) ? &lookup : nullptr, *commons));
+        instance.limiter, slot->query, awaits_lookup(state) ? &lookup : nullptr, instance.commons));
     if (pending.early.limited() && !instance.limiter.rules.dry_run) [[unlikely]] {
         return refuse_early(pending, worker, *packet, *qdata);
     }
@@ -246,29 +260,23 @@ knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t
 knotd_state_t end_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                         knotd_mod_t *mod) noexcept
 {
-    Instance &instance = Instance::of(mod);
-    if (!instance.global) {
+    const LoadedModule &module = LoadedModule::of(mod);
+    if (module.zone_key != nullptr) {
         Housekeeper::log_waiting_lines(mod);
     }
     WorkerState &worker = WorkerState::of(qdata->params->thread_id);
-    WorkerState::Slot *slot = worker.slot_of(&instance.limiter);
+    WorkerState::Slot *slot = worker.slot_of(&module);
     if (slot == nullptr) [[unlikely]] {
-        if (worker.stood_in_for == &instance) {
+        if (worker.stood_in_for == &module) {
             worker.stood_in_for = nullptr;
             return state;
         }
-        const Limiter &limiter = instance.limiter;
-        const GlobalGroup *globals = instance.overrides ? worker.handover.globals : nullptr;
-        worker.late.commons = globals != nullptr
-                                  ? limiter.under(globals->lender(limiter.rules.dry_run))
-                                  : limiter.own_commons;
-        if (slot = begin_late(limiter, worker.late.commons, worker, *packet, *qdata, state);
-            slot == nullptr) {
+        if (slot = begin_late(module.instance(), worker, *packet, *qdata, state); slot == nullptr) {
             return state;
         }
     }
     slot->owner = nullptr;
-    return EndHook{instance, worker, *slot, *packet, *qdata, state}.run();
+    return EndHook{*slot->instance, worker, *slot, *packet, *qdata, state}.run();
 }
 
 } // namespace xrrl

@@ -17,7 +17,4 @@ knotd_state_t begin_unless_overridden(knotd_state_t state, knot_pkt_t *packet, k
 knotd_state_t end_unless_overridden(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t *qdata,
                                     knotd_mod_t *mod) noexcept;
 
-// Adds the hooks of time-rate-limit. Returns a KNOT_E* code.
-int add_work_hooks(knotd_mod_t *mod) noexcept;
-
 } // namespace xrrl

@@ -8,8 +8,9 @@ namespace xrrl {
 
 class HostCounters {
 public:
-    // Throws std::bad_alloc.
-    HostCounters(knotd_mod_t *mod, CompiledConfig &compiled);
+    // Both throw std::bad_alloc. A module declares its counters once.
+    static void declare(knotd_mod_t *mod);
+    HostCounters(knotd_mod_t *mod, bool is_global, CompiledConfig &compiled);
 
     // Only the worker itself may add under its number.
     void add(unsigned worker, Counter counter, unsigned part, unsigned amount) noexcept

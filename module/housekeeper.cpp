@@ -52,10 +52,11 @@ Housekeeper::~Housekeeper()
     }
 }
 
-std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config, knotd_mod_t *mod)
+std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config, unsigned workers,
+                                                     knotd_mod_t *mod)
 {
     const Host loading{.log = std::bind_front(log_through, mod)};
-    auto compiled = registry_.compile(config, knotd_mod_threads(mod), loading);
+    auto compiled = registry_.compile(config, workers, loading);
 
     const std::lock_guard lock(thread_mutex_);
     try {
@@ -125,7 +126,6 @@ void Housekeeper::answer_for(Millis duration, const Host &host)
             return;
         }
         upkeep_.serve(monotonic_now(), host, std::bind_front(&Housekeeper::route, this));
-        const std::lock_guard lock(log_mutex_);
         zones.answer_request([this](Name zone) { return inspect(zone); }, monotonic_now());
     }
 }
@@ -139,15 +139,16 @@ void Housekeeper::route(Name name, const std::function<void(const Route &)> &use
 
 Name Housekeeper::configured_zone(Name name)
 {
-    const std::lock_guard lock(log_mutex_);
     Name zone;
     zones.if_workers_live([&] {
+        const InstanceDirectory::View view(instances);
+        const Instance *const global = view.any_global();
         const ReadingConfiguration reading;
-        for (unsigned labels = 0; !name.empty() && !globals_.empty() && labels <= label_count(name);
+        for (unsigned labels = 0; !name.empty() && global != nullptr && labels <= label_count(name);
              ++labels) {
             const Name candidate = ancestor(name, labels);
             const knotd_conf_t id = id_of(candidate);
-            zone = knotd_conf(globals_.back().mod, "\004zone", "\006domain", &id).count != 0
+            zone = knotd_conf(global->module.mod, "\004zone", "\006domain", &id).count != 0
                        ? candidate
                        : zone;
         }
@@ -155,20 +156,20 @@ Name Housekeeper::configured_zone(Name name)
     return zone;
 }
 
-// The caller holds log_mutex_.
 std::optional<ModuleTraits> Housekeeper::inspect(Name zone) noexcept
 try {
-    if (globals_.empty()) {
+    const InstanceDirectory::View view(instances);
+    const Instance *const global = view.any_global();
+    if (global == nullptr) {
         return std::nullopt;
     }
     const ReadingConfiguration reading;
-    const auto &[mod, name, dry_run] = globals_.back();
-    const ModuleReader reader(mod, name);
+    const ModuleReader reader(global->module.mod, global->module.module_name);
     const ModuleList list = reader.of_zone(zone.data());
-    if (!list.empty() && !dry_run) {
+    if (!list.empty() && !global->limiter.rules.dry_run) {
         for (const std::string &warning : order_warnings(reader.global(), list, false)) {
             if (is_new_warning(warning)) {
-                log_through(mod, Severity::warning,
+                log_through(reader.mod(), Severity::warning,
                             "zone " + (NameText(zone).chars + (": " + warning)));
             }
         }
@@ -191,25 +192,12 @@ void Housekeeper::forget_warnings() noexcept
     warnings_.clear();
 }
 
-void Housekeeper::add_global(const Global &global)
-{
-    const std::lock_guard lock(log_mutex_);
-    globals_.push_back(global);
-}
-
-void Housekeeper::remove_global(knotd_mod_t *mod) noexcept
-{
-    const std::lock_guard lock(log_mutex_);
-    std::erase_if(globals_, [mod](const Global &global) { return global.mod == mod; });
-}
-
 void Housekeeper::post(Severity severity, const std::string &text)
 {
-    const std::lock_guard lock(log_mutex_);
-    if (!globals_.empty()) {
-        log_through(globals_.back().mod, severity, text);
-        return;
+    if (const InstanceDirectory::View view(instances); view.any_global() != nullptr) {
+        return log_through(view.any_global()->module.mod, severity, text);
     }
+    const std::lock_guard lock(log_mutex_);
     if (waiting_lines_.size() == max_waiting_lines) {
         waiting_lines_.pop_front();
     }

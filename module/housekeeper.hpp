@@ -22,15 +22,8 @@ public:
     ~Housekeeper();
 
     // Starts the thread if it is not running. It ends by itself once no configuration is left.
-    std::shared_ptr<CompiledConfig> compile(const Config &config, knotd_mod_t *mod);
-
-    struct Global {
-        knotd_mod_t *mod;
-        std::string_view name;
-        bool dry_run;
-    };
-    void add_global(const Global &global);
-    void remove_global(knotd_mod_t *mod) noexcept;
+    std::shared_ptr<CompiledConfig> compile(const Config &config, unsigned workers,
+                                            knotd_mod_t *mod);
 
     // Thousands of zones may have one list of modules, which is worth one warning.
     bool is_new_warning(const std::string &text);
@@ -79,7 +72,6 @@ private:
     std::set<std::string> warnings_;
 
     std::mutex log_mutex_;
-    std::vector<Global> globals_;
     std::list<Message> waiting_lines_;
     // Relaxed: only a hint to take log_mutex_.
     static inline std::atomic<bool> has_waiting_lines_{false};

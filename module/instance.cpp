@@ -1,36 +1,89 @@
 #include "module/instance.hpp"
 
 #include "module/housekeeper.hpp"
-#include "module/module_order.hpp"
 #include "module/worker_state.hpp"
 
 namespace xrrl {
+namespace {
 
-Instance::Instance(knotd_mod_t *host, std::shared_ptr<CompiledConfig> shared,
-                   const ModuleList &list, ListLoad &load, bool is_catalog)
-    : mod(host), zone_key(knotd_mod_zone(mod)), compiled(std::move(shared)),
-      global(zone_key == nullptr), overrides(compiled->policy.overrides && !global),
-      neighbours(ModuleTraits::of(list, is_catalog)), forwards_later(forwards_after_own(list)),
-      counters(mod, *compiled),
-      limiter(compiled->limiter(Scopes::of(compiled->tables.secret, name_from(knotd_mod_zone(mod)),
-                                           compiled->policy, load.earlier),
-                                &system_clock)),
-      membership(compiled->join_fleet(limiter, name_from(knotd_mod_zone(mod)))),
-      workers(knotd_mod_threads(mod)), place(load.place)
+Name as_name(std::string_view bytes) noexcept
+{
+    return {reinterpret_cast<const std::uint8_t *>(bytes.data()), bytes.size()};
+}
+
+std::string zone_of(knotd_mod_t *mod)
+{
+    const Name zone = name_from(knotd_mod_zone(mod));
+    return {zone.begin(), zone.end()};
+}
+
+// A global section's accounts do not depend on its id, so that they survive a change of it.
+SectionAccounts::Identity identity_of(const LoadedModule &module,
+                                      const std::shared_ptr<CompiledConfig> &compiled)
+{
+    const ListPlace &place = module.place;
+    const bool global = module.zone.empty();
+    const std::string id = global ? "" : place.section_id;
+    return {compiled, id,
+            Scopes::of(compiled->tables.secret, as_name(id), compiled->policy,
+                       global ? place.earlier : place.earlier_of_section),
+            compiled->policy.dry_run};
+}
+
+std::unique_ptr<const Limiter> limiter_of_zone(const LoadedModule &module,
+                                               const CompiledConfig &compiled)
+{
+    if (module.zone.empty()) {
+        return nullptr;
+    }
+    const Scopes scopes = Scopes::of(compiled.tables.secret, as_name(module.zone), compiled.policy,
+                                     module.place.earlier);
+    return std::unique_ptr<const Limiter>(new Limiter(compiled.limiter(scopes, &system_clock)));
+}
+
+} // namespace
+
+LoadedModule::LoadedModule(const ModuleReader &reader, const ModuleList &list, ListPlace own_place)
+    : mod(reader.mod()), module_name(reader.own_name()), zone_key(knotd_mod_zone(mod)),
+      zone(zone_of(mod)), place(std::move(own_place)),
+      neighbours(ModuleTraits::of(list, !zone.empty() && reader.is_catalog(knotd_mod_zone(mod)))),
+      followers(ModuleTraits::of(std::span(list).subspan(place.index), false)),
+      would_override(!zone.empty() &&
+                     place.config->number_or_default(Option::override_global) != 0),
+      workers(knotd_mod_threads(mod))
 {
     if (workers > WorkerState::max_workers) {
         throw InputError("more than " + std::to_string(WorkerState::max_workers) + " workers");
     }
-    load.earlier.push_back(compiled->policy);
+    HostCounters::declare(mod);
+}
+
+Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> shared,
+                   const Instance *base)
+    : module(loaded), compiled(std::move(shared)), global(module.zone.empty()),
+      overrides(base != nullptr), counters(module.mod, global, *compiled),
+      section(SectionAccounts::of(identity_of(module, compiled))),
+      overridden(overrides ? base->section : nullptr),
+      lender(overrides ? overridden->in_mode(compiled->policy.dry_run) : nullptr),
+      zone_limiter(limiter_of_zone(module, *compiled)),
+      limiter(global ? section->limiter : *zone_limiter),
+      commons(limiter.under((overrides ? lender : section)->limiter, section->limiter)),
+      membership(global                                ? nullptr
+                 : commons.budget == &section->limiter ? compiled->fleet_member()
+                                                       : lender->compiled().fleet_member(),
+                 limiter,
+                 commons.budget == &section->limiter ? FleetMember::zone_name(as_name(module.zone))
+                                                     : "",
+                 commons.budget)
+{
     if (global) {
         compiled->has_been_global.test_and_set();
-        group = load.globals.lock();
-        load.globals = group = group ? group : std::make_shared<GlobalGroup>();
     }
 }
 
 std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
 {
+    const ModuleTraits &neighbours = module.neighbours;
     if (!global || zone.empty()) {
         return neighbours;
     }
@@ -44,8 +97,14 @@ std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
 
 bool Instance::may_forward(Name zone) const noexcept
 {
-    return neighbours.forwards ||
+    return module.neighbours.forwards ||
            (global && !zone.empty() && Housekeeper::get().zones.forwards(zone, monotonic_now()));
+}
+
+bool Instance::is_proxy_to_come(knotd_qdata_t &qdata, Millis now) const noexcept
+{
+    return module.followers.replaces(qdata.rcode) ||
+           (global && Housekeeper::get().zones.may_replace(qdata, now));
 }
 
 } // namespace xrrl

@@ -1,5 +1,12 @@
 #include "module/instance_directory.hpp"
 
+#include "module/housekeeper.hpp"
+#include "module/overriding_zones.hpp"
+#include "module/work_hooks.hpp"
+
+#include <list>
+#include <urcu/urcu-memb.h>
+
 namespace xrrl {
 namespace {
 
@@ -10,45 +17,115 @@ std::string_view key_of(Name zone) noexcept
 
 } // namespace
 
-void InstanceDirectory::add(Name zone, const Instance &instance)
+LoadedModule &InstanceDirectory::load(const ModuleReader &reader, const ModuleList &list)
 {
-    // Both entries are made first, so that a lack of memory leaves neither behind.
-    ByZone by_zone{{std::string(key_of(zone)), &instance}};
-    decltype(entries_) entries{{&instance, {}}};
-    const std::lock_guard lock(mutex_);
-    if (instance.group) {
-        instance.group->add(instance.limiter, instance.compiled);
+    std::unique_lock lock(mutex_);
+    const std::string_view zone = key_of(name_from(knotd_mod_zone(reader.mod())));
+    const auto before = newest_list(zone);
+    ListPlace place(reader, list, before.empty() ? nullptr : &before.back().second->place);
+    // The entry is made first, so that a lack of memory leaves nothing behind.
+    ByZone made;
+    LoadedModule &module =
+        *made.emplace(zone, std::make_unique<LoadedModule>(reader, list, std::move(place)))->second;
+    (void)renew(module, module.mod);
+    by_zone_.merge(made);
+    lock.unlock();
+    if (zone.empty()) {
+        renew_overrides(module.mod);
     }
-    entries.begin()->second = by_zone_.insert(by_zone.extract(by_zone.begin()));
-    entries_.merge(entries);
+    return module;
 }
 
-void InstanceDirectory::remove(const Instance &instance) noexcept
+void InstanceDirectory::unload(const LoadedModule &module) noexcept
 {
-    const std::lock_guard lock(mutex_);
-    const auto entry = entries_.extract(&instance);
-    if (!entry) {
-        return;
+    std::unique_lock lock(mutex_);
+    auto entry = by_zone_.lower_bound(module.zone);
+    while (entry->second.get() != &module) {
+        ++entry;
     }
-    by_zone_.erase(entry.mapped());
-    // The rest of its group is about to follow, and may point to it.
-    for (auto global = by_zone_.begin();
-         instance.group && global != by_zone_.end() && global->first.empty();) {
-        const bool follows = global->second->group == instance.group;
-        entries_.erase(follows ? global->second : nullptr);
-        global = follows ? by_zone_.erase(global) : std::next(global);
+    const auto removed = by_zone_.extract(entry);
+    lock.unlock();
+    if (module.would_override) {
+        OverridingZones::remove(module);
+    }
+    if (module.zone.empty()) {
+        renew_overrides(module.mod);
+    }
+}
+
+// During a reload the old list is still loaded.
+std::ranges::subrange<InstanceDirectory::ByZone::const_iterator>
+InstanceDirectory::newest_list(std::string_view zone) const noexcept
+{
+    const auto [oldest, end] = by_zone_.equal_range(zone);
+    auto first = oldest;
+    for (auto entry = oldest; entry != end; ++entry) {
+        if (entry != oldest) {
+            const ListPlace &previous = std::prev(entry)->second->place;
+            first =
+                previous.is_last || entry->second->place.index <= previous.index ? entry : first;
+        }
+    }
+    return {first, end};
+}
+
+// Of several global instances it is the first that enforces, and of those the first with a budget.
+const Instance *InstanceDirectory::base_of_overrides() const noexcept
+{
+    const auto globals = newest_list({});
+    const auto base = std::ranges::min_element(globals, {}, [](const auto &entry) {
+        const Policy &policy = entry.second->owned->compiled->policy;
+        return std::pair{policy.dry_run, policy.limits.bytes == 0};
+    });
+    return base != globals.end() ? base->second->owned.get() : nullptr;
+}
+
+// Returns the instance that the module had, which workers may still be using.
+std::unique_ptr<Instance> InstanceDirectory::renew(LoadedModule &module, knotd_mod_t *logger) const
+{
+    const Instance *const base = module.would_override ? base_of_overrides() : nullptr;
+    Config config = base != nullptr ? module.place.config->on_top_of(*base->module.place.config)
+                                    : module.place.config->without_override();
+    if (module.zone.empty() && serves_handshakes(module.mod)) {
+        config.limit_handshakes();
+    }
+    auto instance = std::make_unique<Instance>(
+        module, Housekeeper::get().compile(config, module.workers, logger), base);
+    if (module.would_override) {
+        OverridingZones::add(module, !instance->limiter.rules.dry_run);
+    }
+    module.current.store(instance.get(), std::memory_order_release);
+    return std::exchange(module.owned, std::move(instance));
+}
+
+// knotc can change the global list without loading any zone's modules again.
+void InstanceDirectory::renew_overrides(knotd_mod_t *global) noexcept
+{
+    std::list<std::unique_ptr<Instance>> replaced;
+    try {
+        const std::lock_guard lock(mutex_);
+        const Instance *const base = base_of_overrides();
+        for (const auto &[zone, module] : by_zone_) {
+            if (module->would_override &&
+                module->owned->overridden != (base != nullptr ? base->section : nullptr)) {
+                std::unique_ptr<Instance> &room = replaced.emplace_back();
+                room = renew(*module, global);
+            }
+        }
+    } catch (const std::exception &error) {
+        knotd_mod_log(global, LOG_ERR, "some overrides keep their limits until a reload (%s)",
+                      error.what());
+    }
+    if (!replaced.empty()) {
+        urcu_memb_synchronize_rcu();
     }
 }
 
 InstanceDirectory::Instances InstanceDirectory::View::of(Name zone) const
 {
     Instances instances;
-    for (auto [entry, end] = directory_.by_zone_.equal_range(key_of(zone)); entry != end; ++entry) {
-        // During a reload the old list is still loaded.
-        if (entry->second->place.is_first) {
-            instances.clear();
-        }
-        instances.push_back(entry->second);
+    for (const auto &[name, module] : directory_.newest_list(key_of(zone))) {
+        instances.push_back(module->owned.get());
     }
     return instances;
 }

@@ -1,32 +1,31 @@
-// Where an instance stands among the xrrl entries of its list of modules.
+// Where a loaded module stands in its list of modules, and what its section says.
 #pragma once
 
-#include "module/global_group.hpp"
 #include "module/module_list.hpp"
+#include "rrl_core/config/policy.hpp"
+
+#include <memory>
 
 namespace xrrl {
 
+// Knot does not say which entry a module is. So it is the entry whose section reads the same.
 struct ListPlace {
+    // `previous` is the place of the module that was last loaded for the same zone, or null. It
+    // tells apart entries whose sections are equal. Throws InputError and std::bad_alloc.
+    ListPlace(const ModuleReader &reader, const ModuleList &list, const ListPlace *previous);
+
     // As knot.conf spells it.
     std::string entry;
+    std::string section_id;
+    std::size_t index = 0;
+    // Both flags count only xrrl's entries.
     bool is_first = true;
-};
-
-// Knot loads the modules of one list in a row, on one thread, but does not say which entry a
-// module is. So the entries before it are those that this thread has just loaded for that zone.
-class ListLoad {
-public:
-    // Each load calls this once, before it can fail. `zone` is empty for the global list.
-    static ListLoad &next(Name zone, const ModuleList &list);
-
-    ListPlace place;
-    // The policies and the group of the entries that have been loaded so far.
+    bool is_last = true;
+    // Those of xrrl's entries before it. The second has only those with the same id.
     std::vector<Policy> earlier;
-    std::weak_ptr<GlobalGroup> globals;
-
-private:
-    NameCopy zone_;
-    std::size_t entries_left_ = 0;
+    std::vector<Policy> earlier_of_section;
+    // Many zones may have one section, with a long whitelist.
+    std::shared_ptr<const Config> config;
 };
 
 } // namespace xrrl

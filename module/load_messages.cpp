@@ -10,12 +10,12 @@ namespace xrrl {
 namespace {
 
 // One zone speaks for all that have its settings, since there may be thousands.
-void announce(const Instance &instance, bool is_bare, const char *name)
+void announce(const Instance &instance)
 {
     if (!instance.global && instance.compiled->announced_for_zones.test_and_set()) {
         return;
     }
-    knotd_mod_t *const mod = instance.mod;
+    knotd_mod_t *const mod = instance.module.mod;
     const Policy &policy = instance.compiled->policy;
     knotd_mod_log(mod, LOG_INFO, "policy%s: %s",
                   instance.global ? "" : " of this zone and all with the same settings",
@@ -27,10 +27,10 @@ void announce(const Instance &instance, bool is_bare, const char *name)
                       "time-rate-limit works only in a global-module and is ignored for zones; "
                       "the other limits apply");
     }
-    if (instance.global && policy.overrides) {
-        knotd_mod_log(mod, LOG_ERR,
-                      "override works only in a zone's module, not in a global-module; remove it "
-                      "from this section, whose limits apply without it");
+    if (instance.global &&
+        instance.module.place.config->number_or_default(Option::override_global) != 0) {
+        knotd_mod_log(mod, LOG_ERR, "%s, whose limits apply without it",
+                      override_in_global_section);
     }
     if (static std::atomic_flag probed;
         policy.overload_protection && !probed.test_and_set() && !can_see_udp_queues()) {
@@ -38,33 +38,21 @@ void announce(const Instance &instance, bool is_bare, const char *name)
                       "overload-protection does nothing here, since the kernel does not tell how "
                       "full a socket is (SO_MEMINFO); the other limits apply");
     }
-    // Elsewhere in knot.conf, `default` is what applies where no id is given.
-    if (is_bare && has_default_section(mod, name)) {
-        knotd_mod_log(mod, LOG_WARNING,
-                      "without an id it enforces the recommended policy and ignores the section "
-                      "'default'; to use that section, write %s/default",
-                      name);
-    }
 }
 
 // About how a zone's section and the global ones go together. No text names the zone, so that zones
 // which are alike get one warning.
-std::vector<std::string> scope_warnings(const Instance &zone, const Config &config,
+std::vector<std::string> scope_warnings(const Instance &zone,
+                                        const InstanceDirectory::View &instances,
                                         const ModuleReader &reader)
 {
-    const InstanceDirectory::View instances(Housekeeper::get().instances);
     const InstanceDirectory::Instances globals = instances.of({});
-    const std::string &entry = zone.place.entry;
-    if (globals.empty() && zone.overrides) {
-        return {entry + " has override, but no global-module is xrrl, so each zone has a byte "
-                        "budget of its own; add a global section"};
-    }
+    const std::string &entry = zone.module.place.entry;
     // Knot offers no list of zones, so those that have replaced the template's cannot be named.
-    if (globals.empty() && reader.inherits_list(knotd_mod_zone(zone.mod))) {
+    if (globals.empty() && reader.inherits_list(knotd_mod_zone(reader.mod()))) {
         return {entry +
                 " is only in a template's module, so a zone with a module list of its own "
-                "replaces it and has no limits, and each zone has a byte budget of its "
-                "own; move it to the default template's global-module: " +
+                "replaces it and has no limits; move it to the default template's global-module: " +
                 entry};
     }
     std::vector<std::string> warnings;
@@ -73,9 +61,10 @@ std::vector<std::string> scope_warnings(const Instance &zone, const Config &conf
         if (zone.overrides || tighter.dry_run) {
             continue;
         }
-        if (const std::string limits = looser_limits(config, zone.compiled->policy, tighter);
+        if (const std::string limits =
+                looser_limits(*zone.module.place.config, zone.compiled->policy, tighter);
             !limits.empty()) {
-            warnings.push_back(entry + " is looser than the global " + global->place.entry);
+            warnings.push_back(entry + " is looser than the global " + global->module.place.entry);
             warnings.back() += " (" + limits +
                                "), which still applies, so that has no effect; add "
                                "override: on to the zone's section";
@@ -86,12 +75,12 @@ std::vector<std::string> scope_warnings(const Instance &zone, const Config &conf
 
 } // namespace
 
-void log_load(const Instance &instance, const Config &config, const ModuleList &list,
-              const char *name)
+void log_load(const Instance &instance, const InstanceDirectory::View &instances,
+              const ModuleReader &reader, const ModuleList &list)
 {
-    announce(instance, config.empty(), name);
+    announce(instance);
     Housekeeper &housekeeper = Housekeeper::get();
-    if (instance.global && instance.place.is_first) {
+    if (instance.global && instance.module.place.is_first) {
         housekeeper.forget_warnings();
     }
     const Rules &rules = instance.limiter.rules;
@@ -101,11 +90,10 @@ void log_load(const Instance &instance, const Config &config, const ModuleList &
     const auto warn = [&](const std::vector<std::string> &warnings) {
         for (const std::string &warning : warnings) {
             if (housekeeper.is_new_warning(warning)) {
-                knotd_mod_log(instance.mod, LOG_WARNING, "%s", warning.c_str());
+                knotd_mod_log(reader.mod(), LOG_WARNING, "%s", warning.c_str());
             }
         }
     };
-    const ModuleReader reader(instance.mod, name);
     if (instance.global) {
         // A global instance cannot list the zones. The housekeeper checks each as its queries come.
         warn(order_warnings(list, {}, rules.overload_protection));
@@ -114,10 +102,9 @@ void log_load(const Instance &instance, const Config &config, const ModuleList &
         warn(order_warnings(reader.global(), list, rules.overload_protection));
         // An override refuses in the global instances' place, so its own position counts.
         if (instance.overrides) {
-            warn(order_warnings({}, list,
-                                rules.overload_protection || !rules.own.overload_protection));
+            warn(order_warnings({}, list, instance.commons.overload_protection));
         }
-        warn(scope_warnings(instance, config, reader));
+        warn(scope_warnings(instance, instances, reader));
     }
 }
 

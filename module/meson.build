@@ -32,7 +32,6 @@ endif
 
 glue = static_library(
   'glue',
-  'global_group.cpp',
   'handover_hooks.cpp',
   'hooks.cpp',
   'host_counters.cpp',
@@ -48,6 +47,7 @@ glue = static_library(
   'reply.cpp',
   'routes.cpp',
   'schema.cpp',
+  'section_accounts.cpp',
   'socket_queue.cpp',
   'work_hooks.cpp',
   'zone_directory.cpp',

@@ -2,8 +2,8 @@
 #include "module/hooks.hpp"
 #include "module/housekeeper.hpp"
 #include "module/load_messages.hpp"
-#include "module/overriding_zones.hpp"
 #include "module/schema.hpp"
+#include "module/work_hooks.hpp"
 
 namespace xrrl {
 namespace {
@@ -13,31 +13,11 @@ constexpr const char *module_name = KNOTD_MOD_NAME_PREFIX XRRL_MODULE_NAME;
 // A zone's name is freed by now, so this must not log.
 void unload(knotd_mod_t *mod) noexcept
 {
-    const std::unique_ptr<Instance> instance(static_cast<Instance *>(knotd_mod_ctx(mod)));
-    if (!instance) {
-        return;
+    if (const auto *module = static_cast<const LoadedModule *>(knotd_mod_ctx(mod))) {
+        Housekeeper::get().instances.unload(*module);
     }
-    if (instance->overrides) {
-        OverridingZones::remove(*instance);
-    }
-    Housekeeper &housekeeper = Housekeeper::get();
-    housekeeper.instances.remove(*instance);
-    housekeeper.remove_global(mod);
     // From Knot 3.5.4, a module whose reload has failed is unloaded once more.
     knotd_mod_ctx_set(mod, nullptr);
-}
-
-// Makes the instance known to the others.
-void publish(Instance &instance, Name zone)
-{
-    Housekeeper &housekeeper = Housekeeper::get();
-    if (instance.overrides) {
-        OverridingZones::add(instance);
-    }
-    if (instance.global) {
-        housekeeper.add_global({instance.mod, module_name, instance.limiter.rules.dry_run});
-    }
-    housekeeper.instances.add(zone, instance);
 }
 
 // Returns a KNOT_E* code.
@@ -62,15 +42,16 @@ int load(knotd_mod_t *mod) noexcept
         const ModuleReader reader(mod, module_name);
         const knot_dname_t *zone = knotd_mod_zone(mod);
         const ModuleList list = zone != nullptr ? reader.of_zone(zone) : reader.global();
-        ListLoad &list_load = ListLoad::next(name_from(zone), list);
-        const Config config = read_section(mod);
-        auto owned =
-            std::make_unique<Instance>(mod, Housekeeper::get().compile(config, mod), list,
-                                       list_load, zone != nullptr && reader.is_catalog(zone));
-        Instance &instance = *owned;
-        knotd_mod_ctx_set(mod, owned.release());
-        log_load(instance, config, list, module_name);
-        publish(instance, name_from(zone));
+        Housekeeper &housekeeper = Housekeeper::get();
+        LoadedModule &module = housekeeper.instances.load(reader, list);
+        knotd_mod_ctx_set(mod, &module);
+        const InstanceDirectory::View instances(housekeeper.instances);
+        const Instance &instance = module.instance();
+        if (instance.global) {
+            housekeeper.zones.expect(ModuleTraits::of(reader.of_default_template(), false),
+                                     monotonic_now());
+        }
+        log_load(instance, instances, reader, list);
         // Knot cannot take a hook back, and after a failed load would call it on freed memory.
         if (const int added = add_hooks(mod, instance); added != KNOT_EOK) {
             knotd_mod_log(mod, LOG_ERR, "some limits do not apply (%s)", knot_strerror(added));

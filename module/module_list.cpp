@@ -15,10 +15,10 @@ knotd_conf_t id_of(std::span<const std::uint8_t> bytes) noexcept
     return id;
 }
 
-knotd_conf_t default_id() noexcept
+knotd_conf_t section_id(std::string_view text) noexcept
 {
-    static constexpr std::uint8_t text[] = "default";
-    return id_of(text);
+    return id_of(
+        {reinterpret_cast<const std::uint8_t *>(text.data()), text.empty() ? 0 : text.size() + 1});
 }
 
 Role ModuleReader::role_of(std::string_view name, const knotd_conf_t &id) const
@@ -42,37 +42,44 @@ Role ModuleReader::role_of(std::string_view name, const knotd_conf_t &id) const
     return Role::other;
 }
 
-ModuleList ModuleReader::read(knotd_conf_t item) const
+std::vector<std::string> entries_of(knotd_conf_t item)
 {
     const std::unique_ptr<knotd_conf_t, void (*)(knotd_conf_t *)> freed(&item, knotd_conf_free);
-    ModuleList list;
+    std::vector<std::string> entries;
     for (const knotd_conf_val_t &entry : std::span(item.multi, item.count)) {
         // An entry is the length of the module's name, the name, and the section's id with its NUL.
         if (entry.data_len == 0 || entry.data[0] >= entry.data_len) {
             continue;
         }
-        const std::string_view name(reinterpret_cast<const char *>(entry.data + 1), entry.data[0]);
-        knotd_conf_t id{};
-        id.single.data = entry.data + 1 + name.size();
-        id.single.data_len = entry.data_len - 1 - name.size();
-        std::string text(name);
-        if (id.single.data_len > 1) {
-            (text += '/').append(name.data() + name.size(), id.single.data_len - 1);
+        const char *const name = reinterpret_cast<const char *>(entry.data + 1);
+        std::string &text = entries.emplace_back(name, entry.data[0]);
+        if (const std::size_t id_size = entry.data_len - 1 - entry.data[0]; id_size > 1) {
+            (text += '/').append(name + entry.data[0], id_size - 1);
         }
-        list.push_back({std::move(text), role_of(name, id)});
+    }
+    return entries;
+}
+
+ModuleList ModuleReader::read(knotd_conf_t item) const
+{
+    ModuleList list;
+    for (std::string &text : entries_of(item)) {
+        ModuleEntry &entry = list.emplace_back(ModuleEntry{std::move(text)});
+        entry.role = role_of(std::string_view(entry.text).substr(0, entry.text.find('/')),
+                             section_id(entry.id()));
     }
     return list;
 }
 
 ModuleList ModuleReader::global() const
 {
-    const knotd_conf_t id = default_id();
+    const knotd_conf_t id = section_id("default");
     return read(knotd_conf(mod_, "\010template", "\015global-module", &id));
 }
 
 ModuleList ModuleReader::of_default_template() const
 {
-    const knotd_conf_t id = default_id();
+    const knotd_conf_t id = section_id("default");
     return read(knotd_conf(mod_, "\010template", "\006module", &id));
 }
 
@@ -98,7 +105,7 @@ bool ModuleReader::is_catalog(const knot_dname_t *zone) const noexcept
     return role != none && role != member;
 }
 
-ModuleTraits ModuleTraits::of(const ModuleList &list, bool is_catalog) noexcept
+ModuleTraits ModuleTraits::of(std::span<const ModuleEntry> list, bool is_catalog) noexcept
 {
     // With these, and with this project's own, a zone's records decide which responses are alike.
     constexpr std::string_view faithful[] = {"mod-cookies",    "mod-dnstap", "mod-noudp",
@@ -110,6 +117,8 @@ ModuleTraits ModuleTraits::of(const ModuleList &list, bool is_catalog) noexcept
         traits.makes_up_answers |=
             std::ranges::count(faithful, name) == 0 && !name.starts_with("mod-xrrl");
         traits.forwards |= entry.role >= Role::proxy_of_all;
+        traits.replaces_refused |= entry.role >= Role::proxy_of_refused;
+        traits.replaces_missing |= entry.role == Role::proxy_of_missing;
     }
     return traits;
 }

@@ -23,6 +23,13 @@ struct ModuleEntry {
         proxy_of_missing,
     };
 
+    // The id is empty for a module without a section.
+    [[nodiscard]] std::string_view id() const noexcept
+    {
+        const std::size_t slash = text.find('/');
+        return slash != std::string::npos ? std::string_view(text).substr(slash + 1) : "";
+    }
+
     // As knot.conf spells it: mod-name or mod-name/id.
     std::string text;
     Role role = Role::other;
@@ -37,6 +44,9 @@ public:
         : mod_(mod), own_name_(own_name)
     {
     }
+
+    [[nodiscard]] knotd_mod_t *mod() const noexcept { return mod_; }
+    [[nodiscard]] std::string_view own_name() const noexcept { return own_name_; }
 
     [[nodiscard]] ModuleList global() const;
     [[nodiscard]] ModuleList of_default_template() const;
@@ -56,18 +66,29 @@ private:
 
 // What the packet path needs to know of the modules that see a zone's queries.
 struct ModuleTraits {
-    static ModuleTraits of(const ModuleList &list, bool is_catalog) noexcept;
+    static ModuleTraits of(std::span<const ModuleEntry> list, bool is_catalog) noexcept;
+
+    // Whether mod-dnsproxy forwards such a response after the lookup.
+    [[nodiscard]] bool replaces(std::uint16_t rcode) const noexcept
+    {
+        return rcode == KNOT_RCODE_REFUSED ? replaces_refused : replaces_missing;
+    }
 
     // A module may answer for names or types that the zone lacks, or by the client's address.
     bool makes_up_answers = false;
-    // The list has mod-dnsproxy, which replaces a response for its rcode alone.
+    // The list has mod-dnsproxy.
     bool forwards = false;
     bool is_catalog = false;
+    bool replaces_refused = false;
+    bool replaces_missing = false;
 };
+
+// The entries of a `module` or `global-module` item, as knot.conf spells them. It frees the item.
+std::vector<std::string> entries_of(knotd_conf_t item);
 
 // An id for knotd_conf(). It borrows the bytes.
 knotd_conf_t id_of(std::span<const std::uint8_t> bytes) noexcept;
-// The id that Knot gives to the template of all zones.
-knotd_conf_t default_id() noexcept;
+// The same for the id of a section. A NUL must follow the text.
+knotd_conf_t section_id(std::string_view text) noexcept;
 
 } // namespace xrrl

@@ -43,18 +43,10 @@ std::vector<std::string> order_warnings(const ModuleList &global, const ModuleLi
         const bool is_global = at - hooks.begin() < std::ssize(global);
         const ModuleList &list = is_global ? global : zone;
         const std::string &own = (*first_own)->text;
-        // A zone's REFUSED is not what its proxy is there for.
-        const bool forwards_late = entry.role == Role::proxy_of_missing ||
-                                   (entry.role == Role::proxy_of_refused && is_global);
         if (entry.role == Role::other_limiter) {
             warnings.push_back(entry.text +
                                " still limits, and drops what xrrl would let through; " +
                                mended(list, is_global, entry, ""));
-        } else if (forwards_late && std::none_of(at, hooks.end(), is_own)) {
-            warnings.push_back(entry.text +
-                               " forwards after xrrl has decided, so its answers escape "
-                               "bytes-per-second and overload-protection; " +
-                               mended(list, is_global, entry, entry.text + ", " + own, *first_own));
         } else if (entry.role == Role::proxy_of_all && sheds_load && at < first_own) {
             warnings.push_back(entry.text +
                                " has fallback off and forwards before xrrl can refuse, so "
@@ -65,13 +57,6 @@ std::vector<std::string> order_warnings(const ModuleList &global, const ModuleLi
     std::ranges::transform(warnings, warnings.begin(),
                            [](const std::string &text) { return printable(text); });
     return warnings;
-}
-
-bool forwards_after_own(const ModuleList &list) noexcept
-{
-    return std::any_of(
-        std::ranges::find(list, Role::own, &ModuleEntry::role), list.end(),
-        [](const ModuleEntry &entry) { return entry.role >= Role::proxy_of_refused; });
 }
 
 } // namespace xrrl

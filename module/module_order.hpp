@@ -10,7 +10,4 @@ namespace xrrl {
 std::vector<std::string> order_warnings(const ModuleList &global, const ModuleList &zone,
                                         bool sheds_load);
 
-// Whether mod-dnsproxy gets a REFUSED only after the first instance in the list has judged it.
-bool forwards_after_own(const ModuleList &list) noexcept;
-
 } // namespace xrrl

@@ -2,24 +2,24 @@
 
 namespace xrrl {
 
-void OverridingZones::add(Instance &instance)
+void OverridingZones::add(const LoadedModule &module, bool enforces)
 {
-    const bool enforces = !instance.limiter.rules.dry_run;
     const std::lock_guard lock(changing_);
     in_use_.store(true, std::memory_order_relaxed);
     // At the head of a list, any entry is left over from a zone whose name had the same address.
-    if (instance.place.is_first || enforces || !index_.find(instance.zone_key).flag) {
-        index_.assign(instance.zone_key, {&instance, enforces});
+    const auto listed = index_.find(module.zone_key);
+    if (module.place.is_first || enforces || !listed.flag || listed.value == &module) {
+        index_.assign(module.zone_key, {&module, enforces});
     }
 }
 
-void OverridingZones::remove(const Instance &instance) noexcept
+void OverridingZones::remove(const LoadedModule &module) noexcept
 {
     {
         const std::lock_guard lock(changing_);
-        index_.erase(instance.zone_key, &instance);
+        index_.erase(module.zone_key, &module);
     }
-    for (unsigned worker = 0; worker < instance.workers; ++worker) {
+    for (unsigned worker = 0; worker < module.workers; ++worker) {
         while (WorkerState::of(worker).is_borrowing.load()) {
             std::this_thread::yield();
         }

@@ -25,41 +25,40 @@ public:
     }
 
     // For loading and unloading. Of a zone's overrides, an enforcing one is listed if there is one.
-    static void add(Instance &instance);
-    // Returns once no worker is borrowing the instance.
-    static void remove(const Instance &instance) noexcept;
+    static void add(const LoadedModule &module, bool enforces);
+    // Returns once no worker is borrowing the module.
+    static void remove(const LoadedModule &module) noexcept;
 
-    [[nodiscard]] static Handover forecast(const GlobalGroup &globals,
-                                           const knot_dname_t *zone) noexcept
+    [[nodiscard]] static Handover forecast(const knot_dname_t *zone) noexcept
     {
-        const auto [instance, enforces] = index_.find(zone);
-        return {.globals = instance != nullptr ? &globals : nullptr, .enforces = enforces};
+        const auto [module, enforces] = index_.find(zone);
+        return {.is_overridden = module != nullptr, .enforces = enforces};
     }
 
-    // Keeps a zone's instance from being unloaded.
+    // Keeps a zone's module from being unloaded.
     class Loan {
     public:
         Loan(WorkerState &worker, const knot_dname_t *zone) noexcept : worker_(worker)
         {
             worker_.is_borrowing.store(true);
-            instance_ = index_.find(zone).value;
+            module_ = index_.find(zone).value;
         }
         ~Loan() { worker_.is_borrowing.store(false, std::memory_order_release); }
         Loan(const Loan &) = delete;
         Loan &operator=(const Loan &) = delete;
 
         // The result is null if the zone has no override.
-        [[nodiscard]] Instance *instance() const noexcept { return instance_; }
+        [[nodiscard]] const LoadedModule *module() const noexcept { return module_; }
 
     private:
         WorkerState &worker_;
-        Instance *instance_ = nullptr;
+        const LoadedModule *module_ = nullptr;
     };
 
 private:
     static inline std::atomic<bool> in_use_{false};
     static inline std::mutex changing_;
-    static inline PointerMap<Instance> index_;
+    static inline PointerMap<const LoadedModule> index_;
 };
 
 } // namespace xrrl

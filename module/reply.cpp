@@ -65,18 +65,6 @@ void finish_with_bare_opt(knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
     knot_wire_set_rcode(packet.wire, static_cast<short>(qdata.rcode));
 }
 
-// mod-dnsproxy looks at nothing but the rcode in qdata, and would put a full answer in the place
-// of a limited one. Where there is no such module the rcode stays, for mod-stats to count.
-void hide_from_proxy(const Instance &instance, knotd_qdata_t &qdata, bool dropped) noexcept
-{
-    if (qdata.rcode != KNOT_RCODE_NXDOMAIN && qdata.rcode != KNOT_RCODE_REFUSED) {
-        return;
-    }
-    if (dropped || instance.modules_of(zone_name(qdata)).value_or(instance.neighbours).forwards) {
-        qdata.rcode = KNOT_RCODE_NOERROR;
-    }
-}
-
 } // namespace
 
 knotd_state_t skip_lookup(const CachedResponse &recalled, knot_pkt_t &packet,
@@ -121,7 +109,16 @@ knotd_state_t finish_overload_reply(knot_pkt_t &packet, knotd_qdata_t &qdata,
 knotd_state_t enforce(Verdict verdict, const Instance &instance, knot_pkt_t &packet,
                       knotd_qdata_t &qdata) noexcept
 {
-    hide_from_proxy(instance, qdata, verdict == Verdict::drop);
+    // mod-dnsproxy looks at nothing but the rcode in qdata, and would put a full answer in the
+    // place of a limited one. Where there is no such module the rcode stays, for mod-stats to
+    // count.
+    const bool holds_place =
+        verdict == Verdict::drop
+            ? qdata.rcode == KNOT_RCODE_NXDOMAIN || qdata.rcode == KNOT_RCODE_REFUSED
+            : instance.may_be_replaced(qdata, monotonic_now());
+    if (holds_place) {
+        qdata.rcode = KNOT_RCODE_NOERROR;
+    }
     if (verdict == Verdict::drop) {
         discard_extras(qdata);
         return KNOTD_STATE_NOOP;
@@ -134,7 +131,7 @@ knotd_state_t enforce(Verdict verdict, const Instance &instance, knot_pkt_t &pac
     if (verdict == Verdict::slip_truncated) {
         mark_truncated(packet);
         // A resolver would take a REFUSED for final, with TC or without.
-        if (knot_wire_get_rcode(packet.wire) == KNOT_RCODE_REFUSED) {
+        if (holds_place || knot_wire_get_rcode(packet.wire) == KNOT_RCODE_REFUSED) {
             knot_wire_set_rcode(packet.wire, KNOT_RCODE_NOERROR);
         }
     }

@@ -15,37 +15,23 @@ Route route_for(Name name, Name configured, const InstanceDirectory::View &insta
         route.zone = own.empty() ? configured : ancestor(name, labels);
     }
 
-    const InstanceDirectory::Instances globals = instances.of({});
     Handover handover;
     for (const Instance *instance : own) {
-        if (instance->overrides && !globals.empty()) {
-            handover.globals = globals.front()->group.get();
-            handover.enforces |= !instance->limiter.rules.dry_run;
-        }
+        handover.is_overridden |= instance->overrides;
+        handover.enforces |= instance->overrides && !instance->limiter.rules.dry_run;
     }
-    const auto add = [&route](const Instance &instance, const Commons &commons,
-                              const CompiledConfig *lender) {
-        route.sections.push_back({instance.place.entry, instance.global, *instance.compiled,
-                                  instance.limiter, commons, lender});
+    const auto add = [&route](const Instance &instance) {
+        route.sections.push_back({instance.module.place.entry, instance.global, *instance.compiled,
+                                  instance.limiter, instance.commons,
+                                  instance.overrides ? &instance.lender->compiled() : nullptr});
     };
-    for (const Instance *global : globals) {
+    for (const Instance *global : instances.of({})) {
         if (!handover.replaces(global->limiter)) {
-            add(*global, global->limiter.own_commons, nullptr);
+            add(*global);
         }
     }
     for (const Instance *instance : own) {
-        const Limiter &limiter = instance->limiter;
-        if (!instance->overrides || handover.globals == nullptr) {
-            add(*instance, limiter.own_commons, nullptr);
-            continue;
-        }
-        const Limiter &lender = handover.globals->lender(limiter.rules.dry_run);
-        const auto lends = [&lender](const Instance *global) {
-            return &global->limiter.whitelist == &lender.whitelist;
-        };
-        if (const auto global = std::ranges::find_if(globals, lends); global != globals.end()) {
-            add(*instance, limiter.under(lender), (*global)->compiled.get());
-        }
+        add(*instance);
     }
     return route;
 }

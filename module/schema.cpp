@@ -1,6 +1,5 @@
 #include "module/schema.hpp"
 
-#include "module/module_list.hpp"
 #include "rrl_core/runtime/checks.hpp"
 #include "rrl_core/system/system.hpp"
 
@@ -85,7 +84,7 @@ void add_network(Config &config, const OptionSpec &spec, const knotd_conf_val_t 
 }
 
 // `get` fetches an item; the check and the load have different ways to.
-Config read_items(const auto &get)
+Config read_items(std::string_view module_name, const auto &get)
 {
     Config config;
     for (const OptionSpec &spec : option_table) {
@@ -123,7 +122,29 @@ Config read_items(const auto &get)
             config.set_number(spec.id, item.single.integer);
         }
     }
+    if (module_name == "mod-rrl") {
+        config.keep_knots_meaning();
+    }
     return config;
+}
+
+// Knot checks a file's sections as it reads them, and so before any template. The answer is false
+// there.
+bool is_known_to_be_global(const knotd_conf_check_args_t &args, std::string_view module_name)
+{
+    const yp_item_t templates{.name = "\010template"};
+    const knotd_conf_t id = section_id("default");
+    knotd_conf_check_args_t of_template = args;
+    of_template.item = &templates;
+    of_template.id = id.single.data;
+    of_template.id_len = id.single.data_len;
+    const std::string_view own_id = reinterpret_cast<const char *>(args.id);
+    return std::ranges::any_of(entries_of(knotd_conf_check_item(&of_template, "\015global-module")),
+                               [&](const std::string &entry) {
+                                   return entry == std::string(module_name) + "/" +
+                                                       std::string(own_id) ||
+                                          (entry == module_name && own_id == "default");
+                               });
 }
 
 } // namespace
@@ -137,14 +158,22 @@ const std::array<yp_item_t, option_table.size() + 1> schema = []() noexcept {
 int check_section(knotd_conf_check_args_t *args) noexcept
 {
     try {
-        const Config config =
-            read_items([args](const yp_name_t *name) { return knotd_conf_check_item(args, name); });
+        const std::string_view module_name(args->item->name + 1,
+                                           static_cast<std::size_t>(args->item->name[0]));
+        const Config config = read_items(module_name, [args](const yp_name_t *name) {
+            return knotd_conf_check_item(args, name);
+        });
         const Policy policy = check_config(config);
-        // knotd runs this callback too, at each start, reload and commit.
+        // knotd runs this callback too, at each start, reload and commit. It warns as it loads.
         if (has_argument("conf-check")) {
-            check_whitelist_file(config, [](Severity, const std::string &line) {
+            const auto warn = [](Severity, const std::string &line) {
                 (void)std::fprintf(stderr, "warning: %s\n", line.c_str());
-            });
+            };
+            log_warnings(config, policy, warn);
+            check_whitelist_file(config, warn);
+        }
+        if (policy.overrides && args->id != nullptr && is_known_to_be_global(*args, module_name)) {
+            throw InputError(override_in_global_section);
         }
         if (policy.limits.time != 0 && !knot::has_protocol_hooks) {
             throw InputError("time-rate-limit needs Knot DNS 3.4 or later; remove it and "
@@ -160,20 +189,19 @@ int check_section(knotd_conf_check_args_t *args) noexcept
     }
 }
 
-Config read_section(knotd_mod_t *mod)
+Config read_own_section(const ModuleReader &reader)
 {
-    return read_items([mod](const yp_name_t *name) { return knotd_conf_mod(mod, name); });
+    return read_items(reader.own_name(),
+                      [&](const yp_name_t *name) { return knotd_conf_mod(reader.mod(), name); });
 }
 
-bool has_default_section(knotd_mod_t *mod, std::string_view module_name)
+Config read_section(const ModuleReader &reader, std::string_view id)
 {
+    const std::string_view module_name = reader.own_name();
     const std::string section = static_cast<char>(module_name.size()) + std::string(module_name);
-    const knotd_conf_t id = default_id();
-    return std::ranges::any_of(option_table, [&](const OptionSpec &spec) {
-        knotd_conf_t item = knotd_conf(mod, section.c_str(), item_name(spec), &id);
-        const bool is_set = item.count != 0;
-        knotd_conf_free(&item);
-        return is_set;
+    const knotd_conf_t key = section_id(id);
+    return read_items(module_name, [&](const yp_name_t *name) {
+        return knotd_conf(reader.mod(), section.c_str(), name, &key);
     });
 }
 

@@ -7,19 +7,18 @@
 
 namespace xrrl {
 
-class GlobalGroup;
 struct Instance;
+struct LoadedModule;
 
 // A query for a zone that overrides, from the first global hook to the last.
 struct Handover {
     // A dry run takes the place only of other dry runs.
     [[nodiscard]] bool replaces(const Limiter &global) const noexcept
     {
-        return globals != nullptr && (enforces || global.rules.dry_run);
+        return is_overridden && (enforces || global.rules.dry_run);
     }
 
-    // The pointer is null for any other query.
-    const GlobalGroup *globals = nullptr;
+    bool is_overridden = false;
     bool enforces = false;
     // The zone's BEGIN hook has run, so its END hook will.
     bool is_taken = false;
@@ -33,18 +32,18 @@ struct alignas(2048) WorkerState {
 
     // One instance's query between its two hooks.
     struct Slot {
-        const Limiter *owner = nullptr;
+        const LoadedModule *owner = nullptr;
+        // The owner may get a new instance between the two.
+        Instance *instance = nullptr;
         Query query;
         Pending pending;
-        // The commons are set only for an override.
-        Commons commons{};
     };
 
     // The states are static, or they would count once for each zone. Untouched ones take no memory.
     static WorkerState &of(unsigned worker) noexcept;
 
     // Finds the slot of `owner`, or with null a free one. The result is null if there is none.
-    [[gnu::always_inline]] Slot *slot_of(const Limiter *owner) noexcept
+    [[gnu::always_inline]] Slot *slot_of(const LoadedModule *owner) noexcept
     {
         for (Slot &slot : slots) {
             if (slot.owner == owner) [[likely]] {
@@ -62,12 +61,14 @@ struct alignas(2048) WorkerState {
     // The flag is set from a refusal for overload until the refusing instance's END hook.
     bool overloaded = false;
     Handover handover;
-    // A global END hook has done the work of this instance's own.
-    const Instance *stood_in_for = nullptr;
+    // A global END hook has done the work of this module's own.
+    const LoadedModule *stood_in_for = nullptr;
     std::atomic<bool> is_borrowing{false};
     // When it began to serve a connection, and the thread's CPU time then.
     Millis work_started_at = 0;
     std::uint64_t work_started_ns = 0;
+    // A query has come over that connection since.
+    bool has_served_stream = false;
 };
 
 inline WorkerState &WorkerState::of(unsigned worker) noexcept

@@ -1,5 +1,6 @@
 #include "module/zone_directory.hpp"
 
+#include "module/packet_view.hpp"
 #include "rrl_core/system/system.hpp"
 
 namespace xrrl {
@@ -11,11 +12,26 @@ constexpr Millis lifetime = one_second;
 constexpr std::uint64_t makes_up_bit = 1;
 constexpr std::uint64_t forwards_bit = 2;
 constexpr std::uint64_t catalog_bit = 4;
-constexpr unsigned time_shift = 3;
-// The time is in units of this many milliseconds, so that it comes round only after 200 years.
+constexpr std::uint64_t refused_bit = 8;
+constexpr std::uint64_t missing_bit = 16;
+constexpr unsigned time_shift = 5;
+// The time is in units of this many milliseconds, so that it comes round only after 50 years.
 constexpr Millis time_unit = 50;
 constexpr unsigned hash_shift = 40;
 constexpr std::uint64_t time_mask = (std::uint64_t{1} << (hash_shift - time_shift)) - 1;
+
+ModuleTraits traits_in(std::uint64_t answer) noexcept
+{
+    return {(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0, (answer & catalog_bit) != 0,
+            (answer & refused_bit) != 0, (answer & missing_bit) != 0};
+}
+
+std::uint64_t bits_of(const ModuleTraits &traits) noexcept
+{
+    return (traits.makes_up_answers ? makes_up_bit : 0) | (traits.forwards ? forwards_bit : 0) |
+           (traits.is_catalog ? catalog_bit : 0) | (traits.replaces_refused ? refused_bit : 0) |
+           (traits.replaces_missing ? missing_bit : 0);
+}
 
 } // namespace
 
@@ -51,21 +67,45 @@ std::optional<ModuleTraits> ZoneDirectory::find(Name zone, Millis now) noexcept
     if (!known) {
         return std::nullopt;
     }
-    return ModuleTraits{(answer & makes_up_bit) != 0, (answer & forwards_bit) != 0,
-                        (answer & catalog_bit) != 0};
+    return traits_in(answer);
+}
+
+std::optional<ModuleTraits> ZoneDirectory::last_answer(Name zone) const noexcept
+{
+    const std::uint64_t hash = hash_of(zone);
+    const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
+    return (answer ^ hash) >> hash_shift == 0 ? std::optional(traits_in(answer)) : std::nullopt;
 }
 
 bool ZoneDirectory::forwards(Name zone, Millis now) noexcept
 {
-    const std::uint64_t hash = hash_of(zone);
-    const std::uint64_t answer = answers_[hash % answers_.size()].load(std::memory_order_relaxed);
-    return (answer ^ hash) >> hash_shift == 0 && (answer & forwards_bit) != 0 &&
+    return last_answer(zone).value_or(ModuleTraits{}).forwards &&
            find(zone, now).value_or(ModuleTraits{.forwards = true}).forwards;
+}
+
+bool ZoneDirectory::look_for_proxy(knotd_qdata_t &qdata, Millis now) noexcept
+{
+    const Name zone = zone_name(qdata);
+    if (zone.empty()) {
+        return false;
+    }
+    const std::optional<ModuleTraits> traits = last_answer(zone);
+    const bool has_proxies = now < proxies_until_.load(std::memory_order_relaxed);
+    sample(zone, now);
+    return traits ? traits->replaces(qdata.rcode) && has_proxies : has_proxies;
+}
+
+void ZoneDirectory::expect(const ModuleTraits &traits, Millis now) noexcept
+{
+    constexpr Millis memory = 3600 * one_second;
+    if (traits.replaces_refused) {
+        proxies_until_.store(now + memory, std::memory_order_relaxed);
+    }
 }
 
 void ZoneDirectory::sample(Name zone, Millis now) noexcept
 {
-    constexpr Millis between_samples = 250;
+    constexpr Millis between_samples = 10;
     if (now >= next_sample_.load(std::memory_order_relaxed) && !zone.empty()) {
         next_sample_.store(now + between_samples, std::memory_order_relaxed);
         (void)find(zone, now);
@@ -95,10 +135,9 @@ void ZoneDirectory::answer_request(const Inspect &inspect, Millis now) noexcept
         const std::uint64_t hash = hash_of(requested_.view());
         answers_[hash % answers_.size()].store(
             hash >> hash_shift << hash_shift |
-                ((now + lifetime) / time_unit & time_mask) << time_shift |
-                (traits->makes_up_answers ? makes_up_bit : 0) |
-                (traits->forwards ? forwards_bit : 0) | (traits->is_catalog ? catalog_bit : 0),
+                ((now + lifetime) / time_unit & time_mask) << time_shift | bits_of(*traits),
             std::memory_order_relaxed);
+        expect(*traits, now);
     }
     request_.store(Request::none, std::memory_order_release);
 }

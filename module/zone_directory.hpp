@@ -30,8 +30,18 @@ public:
     // The same for one trait. It asks only about a zone that has had it, so it suits any query.
     [[nodiscard]] bool forwards(Name zone, Millis now) noexcept;
 
-    // For workers, with a sample of their queries. A few zones a second are thus inspected, so that
-    // a wrong order of modules is logged before any flood.
+    // For workers, with each NXDOMAIN and REFUSED: whether the zone's mod-dnsproxy may replace it.
+    // Once any zone is known to have one, so may each zone that is not known.
+    [[nodiscard]] bool may_replace(knotd_qdata_t &qdata, Millis now) noexcept
+    {
+        return (now >= next_sample_.load(std::memory_order_relaxed) ||
+                now < proxies_until_.load(std::memory_order_relaxed)) &&
+               look_for_proxy(qdata, now);
+    }
+    // Some zones have such modules.
+    void expect(const ModuleTraits &traits, Millis now) noexcept;
+
+    // For workers, with a sample of their queries. Up to 100 zones a second are thus inspected.
     void sample(Name zone, Millis now) noexcept;
 
     // `inspect` gives nothing if there is no global instance left.
@@ -46,13 +56,18 @@ private:
     enum class Request : std::uint8_t { none, being_written, waiting };
 
     void request(Name zone) noexcept;
+    [[nodiscard]] bool look_for_proxy(knotd_qdata_t &qdata, Millis now) noexcept;
+    // The answer may be of any age.
+    [[nodiscard]] std::optional<ModuleTraits> last_answer(Name zone) const noexcept;
     [[nodiscard]] std::uint64_t hash_of(Name zone) const noexcept;
 
     // The zone's hash, the time and the answer in one word each, so relaxed is enough.
-    std::array<std::atomic<std::uint64_t>, 256> answers_{};
+    std::array<std::atomic<std::uint64_t>, 4096> answers_{};
     HashSecret secret_;
     // Relaxed: a race costs one more request.
     std::atomic<Millis> next_sample_{0};
+    // Relaxed: a stale value leaves one more response uncharged.
+    std::atomic<Millis> proxies_until_{0};
 
     // Acquire and release hand over `requested_`. A request that finds it taken is made again.
     std::atomic<Request> request_{Request::none};

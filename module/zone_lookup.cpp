@@ -89,7 +89,7 @@ bool ZoneLookup::may_know_key(Name key) const noexcept
     knot_dname_storage_t lower;
     knot_dname_copy_lower(lower, key.data());
     const knotd_conf_t id = id_of({lower, key.size()});
-    return knotd_conf(instance_.mod, "\003key", "\002id", &id).count != 0;
+    return knotd_conf(instance_.module.mod, "\003key", "\002id", &id).count != 0;
 }
 
 } // namespace xrrl

@@ -96,12 +96,10 @@ void add_fleet(CLI::App &app, FleetOptions &options)
 
 void add_replay(CLI::App &app, ReplayOptions &options)
 {
-    CLI::App &command =
-        add_command(app, "replay", "Try limits on captured traffic",
-                    "  xrrl replay dns.pcap --set rate-limit=20 --set slip=2\n"
-                    "  xrrl replay -c /etc/knot/knot.conf --json day-*.pcap.gz\n"
-                    "Unless a limit is given, the recommended ones are tried.\n"
-                    "To change one of them and keep the rest, add --set recommended=on.");
+    CLI::App &command = add_command(app, "replay", "Try limits on captured traffic",
+                                    "  xrrl replay dns.pcap --set rate-limit=20 --set slip=2\n"
+                                    "  xrrl replay -c /etc/knot/knot.conf --json day-*.pcap.gz\n"
+                                    "What --set does not name is as in the recommended policy.");
     add_capture_options(command, options.capture, options.settings);
     auto *conf =
         command.add_option("-c,--config", options.knot_conf, "Take the limits from this knot.conf");

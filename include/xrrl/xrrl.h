@@ -32,8 +32,8 @@ XRRL_API const char *xrrl_version(void) XRRL_NOEXCEPT;
 
 /* ---- Configuration. Threads: one at a time for each xrrl_config_t. ---- */
 
-/* NULL if memory is short. Unless a limit is set, it has the recommended ones. To change one of
- * those and keep the rest, set "recommended" to "on". */
+/* NULL if memory is short. It starts from the recommended policy. For only the limits that you
+ * set, set "recommended" to "off". */
 XRRL_API xrrl_config_t *xrrl_config_new(void) XRRL_NOEXCEPT;
 /* Accepts NULL. Limiters made from the configuration live on. */
 XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;

@@ -30,7 +30,8 @@ struct Generation {
     Callbacks callbacks;
     std::shared_ptr<CompiledConfig> compiled;
     Limiter limiter;
-    FleetMember::Membership membership = compiled->join_fleet(limiter, {});
+    FleetMember::Membership membership{compiled->fleet_member(), limiter,
+                                       FleetMember::zone_name({})};
 };
 
 } // namespace xrrl

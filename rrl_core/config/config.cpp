@@ -8,6 +8,8 @@
 namespace xrrl {
 namespace {
 
+constexpr std::size_t most_warnings = 10;
+
 InputError refusal(const OptionSpec &spec, const std::string &cause)
 {
     return InputError{std::string(spec.name) + ": " + cause};
@@ -87,9 +89,87 @@ bool means_off(std::string_view text)
 
 bool Config::is_recommended() const
 {
-    const bool names_limit =
+    return number(Option::recommended).value_or(1) != 0;
+}
+
+void Config::keep_knots_meaning()
+{
+    has_knots_meaning_ =
+        !number(Option::recommended) && !number(Option::override_global) &&
         std::ranges::any_of(numbers_, [](const auto &entry) { return is_limit(entry.first); });
-    return number(Option::recommended).value_or(names_limit ? 0 : 1) != 0;
+    if (has_knots_meaning_) {
+        numbers_[Option::recommended] = 0;
+    }
+}
+
+// Knot's own module has such a limit unless it is told otherwise.
+void Config::limit_handshakes()
+{
+    limits_handshakes_ = (is_recommended() || has_knots_meaning_) &&
+                         !number(Option::time_rate_limit) && !number(Option::time_instant_limit);
+}
+
+bool Config::inherits(Option option, const Config &global) const
+{
+    const auto names = [this](Option own) { return number(own).has_value(); };
+    const bool has_own_budget = names(Option::bytes_per_second);
+    switch (option) {
+    case Option::dry_run:
+    case Option::log_period:
+        return true;
+    case Option::table_size:
+    case Option::min_table_size:
+        return !names(Option::table_size) && !names(Option::min_table_size);
+    case Option::time_rate_limit:
+    case Option::time_instant_limit:
+        return false;
+    default:
+        break;
+    }
+    if (!is_recommended()) {
+        return false;
+    }
+    switch (option) {
+    // A budget is borrowed and not copied, so only the lack of one is passed on.
+    case Option::bytes_per_second:
+        return global.number(option) == 0 &&
+               global.number_or_default(Option::total_bytes_per_second) == 0;
+    case Option::total_bytes_per_second:
+        return has_own_budget;
+    // It would hide the rate-limit that the override names.
+    case Option::responses_per_second:
+        return !names(Option::rate_limit);
+    default:
+        return true;
+    }
+}
+
+// Whitelists, the status file and the socket stay the global section's, and apply from there.
+Config Config::on_top_of(const Config &global) const
+{
+    Config merged = *this;
+    for (const auto &[spelling, value] : global.numbers_) {
+        if (const Option option = spec_of(spelling).means;
+            !number(option) && inherits(option, global)) {
+            merged.numbers_[option] = value;
+        }
+    }
+    const bool joins_fleet =
+        stores_.empty() && is_recommended() && number(Option::bytes_per_second).value_or(0) != 0;
+    for (const auto &entry : global.texts_) {
+        if (entry.first == Option::nat64_prefix || (joins_fleet && entry.first > Option::fleet)) {
+            merged.texts_.insert(entry);
+        }
+    }
+    merged.stores_ = joins_fleet ? global.stores_ : stores_;
+    return merged;
+}
+
+Config Config::without_override() const
+{
+    Config alone = *this;
+    alone.numbers_.erase(Option::override_global);
+    return alone;
 }
 
 void Config::leave_out_overload_protection()
@@ -132,12 +212,24 @@ void Config::add_exempt_list(const OptionSpec &spec, std::string_view text)
         } catch (const InputError &error) {
             throw refusal(spec, error.what());
         }
-        if (const auto warning = host_bits_warning(entry); warning && warnings.size() < 10) {
+        if (const auto warning = host_bits_warning(entry);
+            warning && warnings.size() < most_warnings) {
             warnings.push_back(std::string(spec.name) + ": " + *warning);
         }
     }
-    exempt_.insert(exempt_.end(), ranges.begin(), ranges.end());
     warnings_ = std::move(warnings);
+    for (const AddressRange &range : ranges) {
+        add_exempt(range);
+    }
+}
+
+void Config::add_exempt(const AddressRange &range)
+{
+    exempt_.push_back(range);
+    if (const auto warning = whole_family_warning(range);
+        warning && warnings_.size() < most_warnings) {
+        warnings_.push_back("whitelist: " + *warning);
+    }
 }
 
 void Config::set_text(const OptionSpec &spec, std::string_view text)
@@ -180,8 +272,7 @@ std::optional<FleetSettings> Config::fleet() const
         return std::nullopt;
     }
     if (number(Option::bytes_per_second).value_or(is_recommended() ? 1 : 0) == 0) {
-        throw InputError(
-            "fleet: shares only bytes-per-second, which is off; set it, or recommended: on");
+        throw InputError("fleet: shares only bytes-per-second, which is off; set it");
     }
     const std::string name = path(Option::fleet_name);
     return FleetSettings{stores_, name.empty() ? FleetSettings{}.name : name,

@@ -24,14 +24,25 @@ bool means_off(std::string_view text);
 // Setters throw InputError, naming the option, and then leave the configuration as it was.
 class Config {
 public:
-    // Whether it starts from the recommended policy: it says so, or names no limit.
+    // A section starts from the recommended policy unless it says otherwise.
     [[nodiscard]] bool is_recommended() const;
+    // For a section that may have been written for Knot's own module, where it has only the limits
+    // that it names.
+    void keep_knots_meaning();
+    // For a host that can tell handshakes from other work. Unless time-rate-limit is named, the
+    // recommended policy then has one for those.
+    void limit_handshakes();
+    [[nodiscard]] bool limits_handshakes() const noexcept { return limits_handshakes_; }
+
+    // What an override means under that global section, and where there is none.
+    [[nodiscard]] Config on_top_of(const Config &global) const;
+    [[nodiscard]] Config without_override() const;
 
     // A list option grows with each call; the others are replaced.
     void set(std::string_view name, std::string_view text);
     void set_number(Option option, std::int64_t value);
     void set_path(Option option, std::string_view path);
-    void add_exempt(const AddressRange &range) { exempt_.push_back(range); }
+    void add_exempt(const AddressRange &range);
     std::vector<AddressRange> take_exempt() noexcept { return std::exchange(exempt_, {}); }
 
     // The value under any spelling. Throws InputError if two spellings disagree.
@@ -54,11 +65,11 @@ public:
     // About values that were taken but are hardly meant.
     [[nodiscard]] const std::vector<std::string> &warnings() const noexcept { return warnings_; }
 
-    [[nodiscard]] bool empty() const { return *this == Config{}; }
     auto operator<=>(const Config &) const = default;
 
 private:
     void add_exempt_list(const OptionSpec &spec, std::string_view text);
+    [[nodiscard]] bool inherits(Option option, const Config &global) const;
     void set_text(const OptionSpec &spec, std::string_view text);
     void add_stores(std::string_view text);
 
@@ -68,6 +79,8 @@ private:
     std::vector<AddressRange> exempt_;
     std::vector<StoreAddress> stores_;
     std::vector<std::string> warnings_;
+    bool has_knots_meaning_ = false;
+    bool limits_handshakes_ = false;
 };
 
 } // namespace xrrl

@@ -147,43 +147,14 @@ void warn_of_small_budgets(const Limits &limits, std::vector<std::string> &warni
     }
 }
 
-void warn_of_omissions(const Reader &options, std::vector<std::string> &warnings)
-{
-    std::string off;
-    std::string zeroes;
-    for (const Option option : {Option::bytes_per_second, Option::retry_credit}) {
-        if (!options.recommended && !options.has(option)) {
-            const std::string name =
-                (off.empty() ? "" : " and ") + std::string(spec_of(option).name);
-            off += name;
-            zeroes += name + ": 0";
-        }
-    }
-    if (!off.empty()) {
-        warnings.push_back("a section has only the limits that it names, which leaves " + off +
-                           " off; add recommended: on, or " + zeroes + " if that is meant");
-    }
-    if (options.is_per_address() &&
-        !options.has_any(std::array{Option::time_rate_limit, Option::time_instant_limit})) {
-        warnings.emplace_back("a section is read as Knot 3.4's, whose mod-rrl also limits the CPU "
-                              "time of TCP, TLS and QUIC; add time-rate-limit: 5000 to keep that, "
-                              "or time-rate-limit: 0");
-    }
-}
-
 // The total and the fleet belong to the byte accounts, so all three are borrowed or none.
-void check_override(const Config &config, const Reader &options, std::vector<std::string> &warnings)
+void check_override(const Config &config, const Reader &options)
 {
-    if (options.has(Option::bytes_per_second)) {
-        warnings.emplace_back(
-            "a section with override names its own bytes-per-second, so its zones "
-            "are outside the server's promise; remove that to share the global "
-            "budget");
-    } else if (const bool has_total = options.has(Option::total_bytes_per_second);
-               has_total || config.fleet()) {
+    if (const bool has_total = options.has(Option::total_bytes_per_second);
+        !options.has(Option::bytes_per_second) && (has_total || config.fleet())) {
         throw InputError(std::string(has_total ? "total-bytes-per-second" : "fleet") +
                          ": with override, the global section's applies; remove this one, or name "
-                         "a bytes-per-second of the zone's own");
+                         "a bytes-per-second of the section's own");
     }
 }
 
@@ -196,6 +167,11 @@ Policy::Policy(const Config &config) : recommended(config.is_recommended())
         options.has_any(class_options) ||
         options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
     read_rates(options, limits);
+    if (config.limits_handshakes()) {
+        limits.time = newer_knot::time_rate_limit;
+        limits.time_instant = newer_knot::time_instant_limit;
+        limits.times_handshakes_only = true;
+    }
     set_by = options_behind_limits(options);
     // Whoever names a rate for missing names means all of them together.
     splits = {recommended, recommended && !options.has(Option::nodata_per_second),
@@ -229,9 +205,7 @@ Policy::Policy(const Config &config) : recommended(config.is_recommended())
            .retry_credit = options.has(Option::retry_credit),
            .overload_protection = options.has(Option::overload_protection)};
     if (overrides) {
-        check_override(config, options, warnings);
-    } else {
-        warn_of_omissions(options, warnings);
+        check_override(config, options);
     }
 }
 
@@ -284,6 +258,7 @@ std::string Policy::describe() const
                     (spec.type == OptionType::boolean ? "on" : std::to_string(value)) + ", ";
         }
     }
+    text += limits.times_handshakes_only ? "time only of handshakes, " : "";
     return text + (dry_run ? "dry-run on" : "dry-run off");
 }
 

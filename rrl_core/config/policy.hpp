@@ -37,6 +37,8 @@ struct Limits {
     std::uint64_t window = 0;
     std::uint64_t ipv4_prefix_length = 0;
     std::uint64_t ipv6_prefix_length = 0;
+    // The time is only that of TLS and QUIC handshakes.
+    bool times_handshakes_only = false;
 };
 
 // What a byte account holds: `burst` seconds' worth, of which the loudest clients leave a quarter

@@ -99,6 +99,20 @@ std::optional<std::string> host_bits_warning(std::string_view entry)
            NetworkText(range.first).chars + " to " + NetworkText(range.last).chars;
 }
 
+std::optional<std::string> whole_family_warning(const AddressRange &range)
+{
+    const AddressRange native = AddressRange::from_prefix(Address::ipv4(0), Address::ipv4_offset);
+    const AddressRange translated = AddressRange::from_prefix(well_known_nat64_prefix, 96);
+    const AddressRange global_unicast = AddressRange::from_prefix({std::uint64_t{1} << 61, 0}, 3);
+    const bool has_ipv4 = range == native || range == translated;
+    if (!has_ipv4 &&
+        !(range.contains(global_unicast.first) && range.contains(global_unicast.last))) {
+        return std::nullopt;
+    }
+    return in_quotes(to_string(range)) + " exempts all of " + (has_ipv4 ? "IPv4" : "IPv6") +
+           ", so no flood there is limited";
+}
+
 std::string to_string(const AddressRange &range)
 {
     const std::string first = NetworkText(range.first).chars;

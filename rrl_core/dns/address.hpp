@@ -70,6 +70,9 @@ struct Address {
     auto operator<=>(const Address &) const = default;
 };
 
+// 64:ff9b::, with a length of 96 (RFC 6052).
+inline constexpr Address well_known_nat64_prefix{0x0064'ff9b'0000'0000, 0};
+
 // A subnet. The length counts in the address's own family: 24 for an IPv4 /24.
 struct Network {
     Address base;
@@ -111,6 +114,9 @@ struct NetworkText {
 
 // For a valid entry such as 192.0.2.1/2, whose address says more than its length keeps.
 std::optional<std::string> host_bits_warning(std::string_view entry);
+
+// For an entry that exempts all of IPv4, or all of IPv6 that is in public use.
+std::optional<std::string> whole_family_warning(const AddressRange &range);
 
 // The shortest form that AddressRange::parse reads back.
 std::string to_string(const AddressRange &range);

@@ -43,6 +43,8 @@ struct Response {
     Bytes edns_options{};
     // The host has fetched it from another server.
     bool forwarded = false;
+    // It has a TSIG that claims success. That proves nothing, since a server may echo a forged one.
+    bool is_signed = false;
 };
 
 enum class Origin : std::uint8_t {

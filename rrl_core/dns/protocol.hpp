@@ -20,6 +20,7 @@ inline constexpr std::uint16_t ds = 43;
 inline constexpr std::uint16_t rrsig = 46;
 inline constexpr std::uint16_t nsec = 47;
 inline constexpr std::uint16_t nsec3 = 50;
+inline constexpr std::uint16_t tsig = 250;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
 inline constexpr std::uint16_t caa = 257;

@@ -32,7 +32,7 @@ private:
     }
     [[nodiscard]] Address embedded_in(Address client) const noexcept;
 
-    Address base_{0x0064'ff9b'0000'0000, 0};
+    Address base_ = well_known_nat64_prefix;
     Address mask_ = Address::mask(96);
 };
 

@@ -142,6 +142,8 @@ WireMessage::record_at(std::uint32_t at) const noexcept
                 return false;
             }
             opt_ = record;
+        } else if (record.type == rrtype::tsig) {
+            tsig_ = record;
         }
     }
     return at <= wire_.size();
@@ -159,6 +161,18 @@ inline void WireMessage::note_answer(const Record &record) noexcept
             signature_ = record;
         }
     }
+}
+
+// After the algorithm come the time and fudge, the MAC with its size, the original id and the error
+// (RFC 8945, 4.2).
+bool WireMessage::is_signed() const noexcept
+{
+    constexpr std::size_t time_size = 8;
+    const Bytes rdata = rdata_of(tsig_);
+    const std::size_t size_at = leading_name(rdata).size() + time_size;
+    const std::size_t mac_size = size_at + 2 <= rdata.size() ? load_be16(&rdata[size_at]) : 0;
+    const std::size_t error_at = size_at + 2 + mac_size + 2;
+    return mac_size != 0 && error_at + 2 <= rdata.size() && load_be16(&rdata[error_at]) == 0;
 }
 
 Bytes WireMessage::rdata_of(const Record &record) const noexcept
@@ -201,7 +215,8 @@ bool WireMessage::answers_a_lookup() const noexcept
                       // A TSIG record alone does not count: it only mirrors the query's.
                       .has_records = has_answer_ || authority_end_ != 0,
                       .query_name = query_name_,
-                      .edns_options = rdata_of(opt_)};
+                      .edns_options = rdata_of(opt_),
+                      .is_signed = tsig_ && is_signed()};
     if (malformed_) {
         response.has_records = size > slipped_size(response).size;
     }

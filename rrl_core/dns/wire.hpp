@@ -54,6 +54,7 @@ private:
 
     bool read_question() noexcept;
     bool read_records() noexcept;
+    [[nodiscard]] bool is_signed() const noexcept;
     void note_answer(const Record &record) noexcept;
     [[nodiscard]] Record record_at(std::uint32_t at) const noexcept;
     [[nodiscard]] Bytes rdata_of(const Record &record) const noexcept;
@@ -68,7 +69,7 @@ private:
     std::uint16_t rcode_ = rcode::formerr;
     bool has_answer_ = false;
     bool malformed_ = true;
-    Record answer_, signature_, soa_, ns_, opt_;
+    Record answer_, signature_, soa_, ns_, opt_, tsig_;
     // Written before they are read; clearing them would cost as much as the parse.
     NameBuffer owner_buffer_, zone_buffer_;
 };

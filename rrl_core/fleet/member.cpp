@@ -20,15 +20,6 @@ constexpr double clear_of_the_crowd = 8;
 // What a member keeps in an account however small its share, so that one answer fits.
 constexpr double least_stock = 4096;
 
-// A dry run shares with the other members' dry runs only.
-std::string zone_text(const Limiter &limiter, Name zone)
-{
-    constexpr std::size_t longest = 32;
-    const std::string name = zone.empty() ? "all" : NameText(zone).chars;
-    return (limiter.rules.dry_run ? "dry-run:" : "") +
-           (name.size() <= longest ? name : "zone-" + std::to_string(digest_of(name)));
-}
-
 // What a member keeps to itself adds up to a quarter of a budget, in fleets of up to 256.
 double unshared_part(std::uint64_t members) noexcept
 {
@@ -51,18 +42,36 @@ double share_of(const AccountDemand &figure, double rate) noexcept
 
 } // namespace
 
-FleetMember::Membership::Membership(FleetMember *member, const Limiter &limiter, Name name)
+std::string FleetMember::zone_name(Name zone)
+{
+    constexpr std::size_t longest = 32;
+    const std::string name = zone.empty() ? "all" : NameText(zone).chars;
+    return name.size() <= longest ? name : "zone-" + std::to_string(digest_of(name));
+}
+
+std::string FleetMember::section_name(std::string_view id)
+{
+    return id.empty() ? zone_name({}) : "section-" + std::to_string(digest_of(id));
+}
+
+FleetMember::Membership::Membership(FleetMember *member, const Limiter &limiter,
+                                    const std::string &name, const Limiter *budget)
     : member_(member), limiter_(limiter)
 {
     if (member_ == nullptr) {
         return;
     }
+    // A dry run shares with the other members' dry runs only.
+    const Joined own{limiter.rules.dry_run && !name.empty() ? "dry-run:" + name : name,
+                     budget != nullptr ? budget : &limiter};
     // The entries are made first and merged later, so that a lack of memory leaves none behind.
-    const std::string zone = zone_text(limiter, name);
-    decltype(zones_) zones{{&limiter, zone}};
-    decltype(limiters_) limiters{{zone, &limiter}};
+    decltype(joined_) joined{{&limiter, own}};
+    decltype(limiters_) limiters;
+    if (!name.empty()) {
+        limiters.emplace(own.name, own.budget);
+    }
     const std::lock_guard lock(member_->mutex_);
-    member_->zones_.merge(zones);
+    member_->joined_.merge(joined);
     member_->limiters_.merge(limiters);
 }
 
@@ -72,9 +81,12 @@ FleetMember::Membership::~Membership()
         return;
     }
     const std::lock_guard lock(member_->mutex_);
-    const auto zone = member_->zones_.extract(&limiter_);
-    auto entry = member_->limiters_.lower_bound(zone.mapped());
-    while (entry->second != &limiter_) {
+    const auto own = member_->joined_.extract(&limiter_);
+    if (own.mapped().name.empty()) {
+        return;
+    }
+    auto entry = member_->limiters_.lower_bound(own.mapped().name);
+    while (entry->second != own.mapped().budget) {
         ++entry;
     }
     member_->limiters_.erase(entry);
@@ -101,7 +113,7 @@ std::uint64_t FleetMember::least_budget()
 {
     const std::lock_guard lock(mutex_);
     std::uint64_t least = INT32_MAX;
-    for (const auto &[limiter, zone] : zones_) {
+    for (const auto &[name, limiter] : limiters_) {
         least = std::min(least, limiter->rules.limits.bytes);
     }
     return least;
@@ -124,12 +136,16 @@ void FleetMember::take_samples(Millis now, double smoothing_seconds, std::uint64
         return;
     }
     for (const DemandSampler::Sample &sample : samples) {
-        if (const auto joined = zones_.find(sample.limiter); joined != zones_.end()) {
-            ByteRates &demand = demand_[{joined->second, sample.scope,
-                                         joined->first->rules.client_network(sample.client)}];
-            const double added = sample.bytes * (1 - kept) / seconds;
-            demand.all += added;
-            demand.small += sample.small ? added : 0;
+        const double added = sample.bytes * (1 - kept) / seconds;
+        for (auto joined = joined_.find(sample.limiter); joined != joined_.end();) {
+            const auto &[name, budget] = joined->second;
+            if (!name.empty()) {
+                ByteRates &demand =
+                    demand_[{name, sample.scope, budget->rules.client_network(sample.client)}];
+                demand.all += added;
+                demand.small += sample.small ? added : 0;
+            }
+            joined = budget != joined->first ? joined_.find(budget) : joined_.end();
         }
     }
 }
@@ -204,15 +220,17 @@ void FleetMember::apply(std::span<const AccountDemand> figures, Millis now)
 {
     const std::lock_guard lock(mutex_);
     refills_.clear();
+    std::map<std::uint64_t, double> withheld;
     for (const AccountDemand &figure : figures) {
         if (const auto account = AccountId::parse(figure.account);
             account && figure.total.all > 0) {
-            restrict(*account, figure, now);
+            restrict(*account, figure, now, withheld);
         }
     }
 }
 
-void FleetMember::restrict(const AccountId &account, const AccountDemand &figure, Millis now)
+void FleetMember::restrict(const AccountId &account, const AccountDemand &figure, Millis now,
+                           std::map<std::uint64_t, double> &withheld)
 {
     const Query query{.client = account.network.base, .now = now, .scope = account.scope};
     for (auto [joined, end] = limiters_.equal_range(account.zone); joined != end; ++joined) {
@@ -235,6 +253,12 @@ void FleetMember::restrict(const AccountId &account, const AccountDemand &figure
             }
             const Instant instant(now);
             const BucketRef ref = joined->second->byte_account(query, index);
+            // A section's account is shared under its zones' names too, and the strictest counts.
+            if (double &most = withheld[ref.key]; restriction.withheld >= most) {
+                most = restriction.withheld;
+            } else {
+                continue;
+            }
             if (Bucket *bucket =
                     joined->second->tables.table.find_or_open(ref, rung.allowance, instant)) {
                 bucket->restrict(ref.key, rung.allowance, restriction, instant);

@@ -19,8 +19,10 @@ public:
     // While it lasts, the limiter's byte accounts are shared.
     class Membership {
     public:
-        // `member` may be null. `name` is that of its zone, or empty for a global limiter.
-        Membership(FleetMember *member, const Limiter &limiter, Name name);
+        // `member` may be null. A limiter that borrows its `budget` adds to that one's demand, and
+        // needs no name of its own.
+        Membership(FleetMember *member, const Limiter &limiter, const std::string &name,
+                   const Limiter *budget = nullptr);
         ~Membership();
         Membership(const Membership &) = delete;
         Membership &operator=(const Membership &) = delete;
@@ -29,6 +31,10 @@ public:
         FleetMember *member_;
         const Limiter &limiter_;
     };
+
+    // The names under which members share accounts. With no zone or id, it is the global one.
+    static std::string zone_name(Name zone);
+    static std::string section_name(std::string_view id);
 
     explicit FleetMember(unsigned workers) : sampler(workers) {}
 
@@ -46,7 +52,7 @@ public:
 
 private:
     struct AccountId {
-        // The zone, or "all".
+        // The zone, the section, or "all".
         std::string zone;
         std::uint64_t scope = 0;
         Network network;
@@ -57,11 +63,17 @@ private:
     };
 
     void take_samples(Millis now, double smoothing_seconds, std::uint64_t spacing);
-    void restrict(const AccountId &account, const AccountDemand &figure, Millis now);
+    // `withheld` has what each of the table's accounts has been given so far, by its key.
+    void restrict(const AccountId &account, const AccountDemand &figure, Millis now,
+                  std::map<std::uint64_t, double> &withheld);
 
     std::mutex mutex_;
-    std::map<const Limiter *, std::string> zones_;
-    // During a reload a zone has two.
+    struct Joined {
+        std::string name;
+        const Limiter *budget;
+    };
+    std::map<const Limiter *, Joined> joined_;
+    // The budget behind each name. During a reload there are two.
     std::multimap<std::string, const Limiter *> limiters_;
     // This is the smoothed demand of each client network.
     std::map<AccountId, ByteRates> demand_;

@@ -21,8 +21,9 @@ std::uint64_t FairShare::headroom(std::size_t depth, const Rung &rung, Level lev
     if (comes_first(depth, rung)) {
         return 0;
     }
-    // Whoever has credit spends that, and leaves the account to those who have none.
-    if (credit_.covers(static_cast<std::uint32_t>(cost_) + query_.size)) {
+    // Whoever has credit spends that, and leaves the account to those who have none. A signed
+    // response cannot be a check.
+    if (!is_signed_ && credit_.covers(static_cast<std::uint32_t>(cost_) + query_.size)) {
         return rung.allowance.capacity - rung.plenty_until;
     }
     // Small responses come first in their own network, up to three quarters of its rate. So a flood
@@ -93,11 +94,12 @@ void FairShare::add_to_meters() const noexcept
     }
 }
 
-// Small responses have meters of their own, which a flood of large ones leaves quiet.
+// Small and signed responses have meters of their own, which a flood of others leaves quiet.
 std::uint64_t FairShare::meter(std::size_t depth) const noexcept
 {
     return AccountKeys::of(budget_, query_)
-        .meter(SideAccount::drawn, family_.metered[depth], depth * 2 + (is_small() ? 1 : 0));
+        .meter(SideAccount::drawn, family_.metered[depth],
+               depth * 4 + (is_signed_ ? 2 : 0) + (is_small() ? 1 : 0));
 }
 
 std::uint64_t FairShare::known_share_key(std::size_t depth) const noexcept

@@ -14,10 +14,10 @@ namespace xrrl {
 class FairShare {
 public:
     // `budget` is the limiter that has the byte accounts.
-    FairShare(const Limiter &budget, const Query &query, std::uint64_t cost,
+    FairShare(const Limiter &budget, const Query &query, std::uint64_t cost, bool is_signed,
               const ClientCredit &credit) noexcept
         : budget_(budget), family_(budget.rules.family_of(query.client)), query_(query),
-          credit_(credit), cost_(cost)
+          credit_(credit), cost_(cost), is_signed_(is_signed)
     {
     }
 
@@ -62,6 +62,7 @@ private:
     const Query &query_;
     const ClientCredit &credit_;
     const std::uint64_t cost_;
+    const bool is_signed_;
     // The loudness is that of so many of the client's meters, of which the last read `member_`.
     std::size_t meters_read_ = 0;
     double loudness_ = 0;

@@ -10,6 +10,8 @@ namespace xrrl {
 // The recommended policy splits a pool of made-up names into so many flows. One name is still held
 // to the rate, a resolver's many names are not, and random names open no more accounts than this.
 inline constexpr unsigned lanes = 64;
+// No flood of unsigned queries uses up the flow of a signed response.
+inline constexpr unsigned signed_lane = lanes + 1;
 
 [[gnu::always_inline]] inline std::uint64_t name_term(const HashSecret &secret, Name name) noexcept
 {

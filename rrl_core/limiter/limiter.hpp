@@ -15,8 +15,8 @@ namespace xrrl {
 
 struct Limiter;
 
-// What a whole server has only once. A section that overrides the global one borrows these from it,
-// and any other section has its own.
+// What a section has only once, for all its zones. An override borrows these from the global
+// section.
 struct Commons {
     // The limiter whose whitelist applies too, and which keeps credit and known clients.
     const Limiter *server;
@@ -73,15 +73,16 @@ struct Limiter {
     [[nodiscard]] Pending begin(const Query &query, const Lookup *lookup,
                                 const Commons &commons) const noexcept;
 
-    // The commons of this section where it overrides `global`. Both must be dry runs, or neither.
-    [[gnu::always_inline]] [[nodiscard]] Commons under(const Limiter &global) const noexcept
+    // `section` has the accounts of this limiter's own section. `global` is the one that it
+    // overrides, or else the same. All must be dry runs, or none.
+    [[nodiscard]] Commons under(const Limiter &global, const Limiter &section) const noexcept
     {
         const Commons &lent = global.own_commons;
         const Limits &limits = global.rules.limits;
         const bool has_budget = (limits.bytes | limits.total_bytes) != 0;
         const Commons &timing = lent.guards != nullptr ? lent : own_commons;
         return {.server = &global,
-                .budget = rules.own.bytes || !has_budget ? this : &global,
+                .budget = rules.own.bytes || !has_budget ? &section : &global,
                 .clock = timing.clock,
                 .guards = timing.guards,
                 .retry_credit =

@@ -27,7 +27,9 @@ template <Mode mode>
 {
     const SlippedSize slipped = slipped_size(response);
     const std::uint32_t longest = query.size + slipped.server_cookie_size;
-    if (!accounts.may_slip() || slipped.size > longest) {
+    // A client that has signed its query takes an unsigned reply for a broken server, and gives up.
+    // After silence it tries again.
+    if (response.is_signed || !accounts.may_slip() || slipped.size > longest) {
         return accounts.refuse(Verdict::drop, response.size);
     }
     const bool bare_error = response.flow.kind == ResponseClass::error && !response.has_records;
@@ -75,7 +77,7 @@ template <Mode mode>
 
     // The rest count only what is sent. Credit overrules the flow and the bytes, and nothing else.
     if ((flow_allows || accounts.credit().covers(response.size)) && accounts.charge_address()) {
-        if ((flow_allows && accounts.charge_bytes(response.size, pending.advance)) ||
+        if ((flow_allows && accounts.charge_bytes(response, pending.advance)) ||
             accounts.spend_credit(response.size)) {
             return;
         }
@@ -111,8 +113,9 @@ template <Mode mode>
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
     const Limiter &server = *commons.server;
     pending.commons = &commons;
-    pending.whitelisted = limiter.whitelist.contains(query.client) ||
-                          (&server != &limiter && server.whitelist.contains(query.client));
+    pending.whitelisted =
+        limiter.whitelist.contains(query.client) ||
+        (&server.whitelist != &limiter.whitelist && server.whitelist.contains(query.client));
     prefetch_accounts(limiter, *commons.budget, pending, query);
     if (query.transport == Transport::stream) [[unlikely]] {
         server.tables.clients.note_stream({server.tables.secret, query.client}, query.now);

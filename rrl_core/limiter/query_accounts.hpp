@@ -115,20 +115,20 @@ public:
         refund_ladder(family_.address, keys().of_rungs(limit, limit), 1);
     }
 
-    [[gnu::always_inline]] bool charge_bytes(std::uint32_t size,
+    [[gnu::always_inline]] bool charge_bytes(const Response &response,
                                              const ByteAdvances::Ref &advance) noexcept
     {
-        if (size <= query_.size) {
+        if (response.size <= query_.size) {
             return true;
         }
-        const std::uint64_t cost = size - query_.size;
+        const std::uint64_t cost = response.size - query_.size;
         const Limiter &budget = *commons_.budget;
         if (mode == Mode::charge && budget.fleet != nullptr) {
-            budget.fleet->note(budget, query_, cost);
+            budget.fleet->note(limiter_, query_, cost);
         }
         return (budget.rules.advance != 0 &&
                 advance.covers(cost, second_of(query_.now), mode == Mode::charge)) ||
-               draw_from_budget(cost, advance);
+               draw_from_budget(cost, response.is_signed, advance);
     }
 
     [[nodiscard]] ClientCredit credit() const noexcept { return {commons_, query_}; }
@@ -222,7 +222,7 @@ private:
             return name.data() == query_.name.data() && name.size() == query_.name.size();
         };
         if (flow.kind == ResponseClass::response && flow.type == query_.type &&
-            !flow.is_made_up() && is_asked(flow.name)) {
+            !flow.is_made_up() && is_asked(flow.name) && !response.is_signed) {
             return pending.answer_key;
         }
         const auto term_for = [&](Name name) __attribute__((always_inline))
@@ -230,7 +230,9 @@ private:
             return is_asked(name) ? pending.name_term : name_term(limiter_.tables.secret, name);
         };
         return pending.family->flow(pending.client_term + term_for(flow.name), flow,
-                                    lane_of(rules(), flow, response.query_name, term_for));
+                                    response.is_signed
+                                        ? signed_lane
+                                        : lane_of(rules(), flow, response.query_name, term_for));
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.
@@ -239,18 +241,18 @@ private:
         return decision_.reason == Reason::retry_credit;
     }
 
-    [[gnu::noinline]] bool draw_from_budget(std::uint64_t cost,
+    [[gnu::noinline]] bool draw_from_budget(std::uint64_t cost, bool is_signed,
                                             const ByteAdvances::Ref &advance) noexcept
     {
         QueryAccounts budget(*commons_.budget, commons_, query_, decision_);
-        if (budget.draw_bytes(cost, advance)) {
+        if (budget.draw_bytes(cost, is_signed, advance)) {
             return true;
         }
         refused_key_ = budget.refused_key_;
         return false;
     }
 
-    [[gnu::always_inline]] bool draw_bytes(std::uint64_t cost,
+    [[gnu::always_inline]] bool draw_bytes(std::uint64_t cost, bool is_signed,
                                            const ByteAdvances::Ref &advance) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
@@ -272,7 +274,7 @@ private:
             advance.deny(second_of(query_.now));
         }
         const ClientCredit client = credit();
-        FairShare share(limiter_, query_, cost, client);
+        FairShare share(limiter_, query_, cost, is_signed, client);
         if (!charge_ladder(limit, ladder, account_of, [&](const Rung &rung, BucketRef account) {
                 return share.demand(depth_of(rung), rung, account);
             })) {

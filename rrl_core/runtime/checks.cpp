@@ -40,10 +40,23 @@ Policy check_config(const Config &config)
     return policy;
 }
 
+void log_warnings(const Config &config, const Policy &policy, const decltype(Host::log) &log)
+{
+    for (const auto &warnings : {config.warnings(), policy.warnings}) {
+        for (const std::string &warning : warnings) {
+            log(Severity::warning, warning);
+        }
+    }
+}
+
 void check_whitelist_file(const Config &config, const decltype(Host::log) &log)
 {
     const std::string path = config.path(Option::whitelist_file);
-    const std::string error = path.empty() ? "" : read_whitelist(path).first_error;
+    const ParsedWhitelist list = path.empty() ? ParsedWhitelist{} : read_whitelist(path);
+    for (const std::string &warning : list.warnings) {
+        log(Severity::warning, warning);
+    }
+    const std::string &error = list.first_error;
     if (error.empty()) {
         return;
     }

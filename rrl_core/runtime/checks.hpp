@@ -13,4 +13,7 @@ Policy check_config(const Config &config);
 // that systemd runs before a start would do just that, so there the error goes to `log`.
 void check_whitelist_file(const Config &config, const decltype(Host::log) &log);
 
+// Those about settings that are allowed but hardly meant.
+void log_warnings(const Config &config, const Policy &policy, const decltype(Host::log) &log);
+
 } // namespace xrrl

@@ -33,20 +33,22 @@ struct CompiledConfig {
     {
     }
 
-    // The limiter borrows from this object. A host that gives a clock must finish each query.
-    [[nodiscard]] Limiter limiter(const Scopes &scopes = {},
-                                  const WorkerClock *clock = nullptr) const
+    // The limiter borrows from this object, and any other rules. A host that gives a clock must
+    // finish each query.
+    [[nodiscard]] Limiter limiter(const Scopes &scopes = {}, const WorkerClock *clock = nullptr,
+                                  const Rules *other_rules = nullptr) const
     {
-        return {rules,
+        return {other_rules != nullptr ? *other_rules : rules,
                 whitelist,
                 tables,
                 scopes,
-                resources.fleet ? &resources.fleet->member().sampler : nullptr,
+                resources.fleet ? &fleet_member()->sampler : nullptr,
                 rules.overload_protection || resources.status ? clock : nullptr};
     }
-    [[nodiscard]] FleetMember::Membership join_fleet(const Limiter &own, Name zone) const
+    // The result is null without a fleet.
+    [[nodiscard]] FleetMember *fleet_member() const noexcept
     {
-        return {resources.fleet ? &resources.fleet->member() : nullptr, own, zone};
+        return resources.fleet ? &resources.fleet->member() : nullptr;
     }
 
     // Passes a decision on to the reports and, as far as log-period allows, to log(line). Any

@@ -1,26 +1,20 @@
 #include "rrl_core/runtime/registry.hpp"
 
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/runtime/checks.hpp"
 
 namespace xrrl {
 namespace {
 
-template <class Map, class Make>
-auto find_or_make(Map &map, const typename Map::key_type &key, Make make)
-{
-    std::erase_if(map, [](const auto &entry) { return entry.second.expired(); });
-    auto &known = map[key];
-    auto shared = known.lock();
-    if (!shared) {
-        known = shared = make();
-    }
-    return shared;
-}
-
-// A small table still limits; a module that fails to load leaves the server open.
-std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers, const Host &host)
+// A small table still limits; a module that fails to load leaves the server open. `present` is
+// null, or a smaller table that is better than one no larger.
+std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers,
+                                         std::shared_ptr<OwnedTables> present, const Host &host)
 {
     for (const std::uint32_t size : {buckets, 393241U, 32771U, 1009U}) {
+        if (present && present->tables.table.size() >= std::min(size, buckets)) {
+            return present;
+        }
         std::shared_ptr<OwnedTables> tables;
         try {
             tables =
@@ -39,14 +33,16 @@ std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers
     throw std::bad_alloc();
 }
 
-std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned workers,
+std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned workers, bool is_retry,
                                    const Host &host)
 {
     try {
         return std::make_shared<Fleet>(settings, workers);
     } catch (const std::system_error &error) {
-        host.log(Severity::error,
-                 std::string("fleet: cannot start (") + error.what() + "); counting alone");
+        if (!is_retry) {
+            host.log(Severity::error,
+                     std::string("fleet: cannot start (") + error.what() + "); counting alone");
+        }
         return nullptr;
     }
 }
@@ -58,37 +54,38 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
 {
     std::pair key{config, workers};
     const std::lock_guard lock(mutex_);
-    if (const auto known = compiled_.find(key); known != compiled_.end()) {
-        known->second.unused_since.reset();
-        return known->second.compiled;
+    const auto [oldest, end] = compiled_.equal_range(key);
+    Entry *const known = oldest != end ? &std::prev(end)->second : nullptr;
+    const Policy policy = known != nullptr ? known->compiled->policy : Policy(config);
+
+    // What could not be had at an earlier load is tried again.
+    Resources resources;
+    std::weak_ptr<OwnedTables> &tables = tables_[{policy.table_size, workers}];
+    tables = resources.accounts = make_tables(policy.table_size, workers, tables.lock(), host);
+    if (const auto fleet = config.fleet()) {
+        resources.fleet = fleets_.find_or_make({*fleet, workers}, [&] {
+            return start_fleet(*fleet, workers, known != nullptr, host);
+        });
+    }
+    if (known != nullptr && known->compiled->resources.accounts == resources.accounts &&
+        known->compiled->resources.fleet == resources.fleet) {
+        known->unused_since.reset();
+        return known->compiled;
     }
 
-    const Policy policy(config);
-    for (const auto &warnings : {config.warnings(), policy.warnings}) {
-        for (const std::string &warning : warnings) {
-            host.log(Severity::warning, warning);
-        }
-    }
-    Resources resources;
-    resources.accounts = find_or_make(tables_, {policy.table_size, workers}, [&] {
-        return make_tables(policy.table_size, workers, host);
-    });
+    log_warnings(config, policy, host.log);
     resources.accounts->back_with_memory(policy);
     if (const std::string path = config.path(Option::status_file); !path.empty()) {
         resources.status =
-            find_or_make(status_files_, path, [&] { return std::make_shared<StatusFile>(path); });
+            status_files_.find_or_make(path, [&] { return std::make_shared<StatusFile>(path); });
     }
     if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
-        resources.whitelist_file = find_or_make(whitelist_files_, {path, policy.translation}, [&] {
+        resources.whitelist_file = whitelist_files_.find_or_make({path, policy.translation}, [&] {
             return std::make_shared<WhitelistFile>(path, policy.translation, host);
         });
     }
-    if (const auto fleet = config.fleet()) {
-        resources.fleet = find_or_make(fleets_, {*fleet, workers},
-                                       [&] { return start_fleet(*fleet, workers, host); });
-    }
-    resources.recorder = find_or_make(
-        recorders_, workers, [&] { return std::make_shared<Recorder>(workers, random_secret()); });
+    resources.recorder = recorders_.find_or_make(
+        workers, [&] { return std::make_shared<Recorder>(workers, random_secret()); });
     auto compiled = std::make_shared<CompiledConfig>(config, policy, std::move(resources));
     compiled_.emplace(std::move(key), Entry{compiled, std::nullopt});
     return compiled;

@@ -1,6 +1,7 @@
 // Compiles configurations, so that equal settings share memory and a reload keeps the accounts.
 #pragma once
 
+#include "rrl_core/base/weak_index.hpp"
 #include "rrl_core/runtime/monitor.hpp"
 
 #include <mutex>
@@ -21,23 +22,20 @@ public:
     bool release_unused(Millis now, Millis linger);
 
 private:
-    // Each key comes with the number of workers that its value was sized for.
-    template <class Key, class Value>
-    using Index = std::map<std::pair<Key, unsigned>, Value>;
-
     struct Entry {
         std::shared_ptr<CompiledConfig> compiled;
         std::optional<Millis> unused_since;
     };
 
     std::mutex mutex_;
-    Index<Config, Entry> compiled_;
-    Index<std::uint32_t, std::weak_ptr<OwnedTables>> tables_;
-    std::map<unsigned, std::weak_ptr<Recorder>> recorders_;
-    std::map<std::string, std::weak_ptr<StatusFile>> status_files_;
-    std::map<std::pair<std::string, TranslationPrefix>, std::weak_ptr<WhitelistFile>>
-        whitelist_files_;
-    Index<FleetSettings, std::weak_ptr<Fleet>> fleets_;
+    // The last entry of a key is the one in force. Earlier ones had to make do with less.
+    std::multimap<std::pair<Config, unsigned>, Entry> compiled_;
+    // A number in a key is that of the workers for which its value was sized.
+    WeakIndex<std::pair<std::uint32_t, unsigned>, OwnedTables> tables_;
+    WeakIndex<unsigned, Recorder> recorders_;
+    WeakIndex<std::string, StatusFile> status_files_;
+    WeakIndex<std::pair<std::string, TranslationPrefix>, WhitelistFile> whitelist_files_;
+    WeakIndex<std::pair<FleetSettings, unsigned>, Fleet> fleets_;
 };
 
 } // namespace xrrl

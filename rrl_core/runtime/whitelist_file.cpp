@@ -3,6 +3,7 @@
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/system/system.hpp"
 
+#include <set>
 #include <sys/stat.h>
 #include <utility>
 
@@ -11,6 +12,7 @@ namespace {
 
 // A file changed more recently may be half written, or change again within its timestamp's tick.
 constexpr Millis settle_time = 200;
+constexpr std::uint32_t no_line = 0;
 
 } // namespace
 
@@ -46,21 +48,25 @@ void WhitelistFile::reread(const Host &host)
 {
     ParsedWhitelist list = read_whitelist(path_);
     list.ranges = translation_.original(std::move(list.ranges));
-    // A list that was whole is better than the good lines of one that is not.
-    const bool keeps_previous = list.errors != 0 && current_ && (is_whole_ || list.ranges.empty());
     const bool had_errors = std::exchange(errors_, list.errors) != 0;
     if (std::exchange(first_error_, list.first_error) != first_error_ && list.errors != 0) {
         const std::string more =
             list.errors > 1 ? "; " + counted(list.errors - 1, "more bad line") : "";
+        const std::string good = "; using the " + counted(list.ranges.size(), "good line");
         host.log(Severity::error,
                  first_error_ + more +
-                     (keeps_previous ? "; keeping the previous list"
-                      : list.ranges.empty()
-                          ? "; limiting goes on without the list"
-                          : "; using the " + counted(list.ranges.size(), "good line")));
+                     (ranges_.empty()
+                          ? list.ranges.empty() ? "; limiting goes on without the list" : good
+                      : list.ranges.empty() ? "; keeping the previous list"
+                                            : good + ", and keeping the previous list"));
     }
-    if (keeps_previous) {
-        return;
+    // A bad line may be one that was in force, so nothing goes until the file is whole.
+    if (list.errors != 0) {
+        const std::set<AddressRange> listed(list.ranges.begin(), list.ranges.end());
+        std::ranges::copy_if(
+            ranges_, std::back_inserter(list.ranges),
+            [&listed](const AddressRange &range) { return !listed.contains(range); });
+        list.lines.resize(list.ranges.size(), no_line);
     }
     if (std::exchange(warnings_, list.warnings) != list.warnings) {
         for (const std::string &warning : list.warnings) {
@@ -68,10 +74,9 @@ void WhitelistFile::reread(const Host &host)
         }
     }
     std::unique_ptr<const AddressSet> other = std::make_unique<AddressSet>(list.ranges);
-    is_whole_ = list.errors == 0;
     ranges_ = std::move(list.ranges);
     lines_ = std::move(list.lines);
-    if (current_ && *other == *current_ && had_errors == (errors_ != 0)) {
+    if (current_ && *other == *current_ && (!had_errors || errors_ != 0)) {
         return;
     }
     current_.swap(other);
@@ -90,8 +95,9 @@ std::optional<std::string> WhitelistFile::entry_for(Address client) const
     if (found == ranges_.end()) {
         return std::nullopt;
     }
-    return to_string(*found) + " in " + printable(path_) + ", line " +
-           std::to_string(lines_[static_cast<std::size_t>(found - ranges_.begin())]);
+    const std::uint32_t line = lines_[static_cast<std::size_t>(found - ranges_.begin())];
+    return to_string(*found) + " in " + printable(path_) +
+           (line != no_line ? ", line " + std::to_string(line) : ", before that had a bad line");
 }
 
 WhitelistStatus WhitelistFile::status() const

@@ -20,7 +20,7 @@ public:
 
     [[nodiscard]] const LiveAddressSet &live() const noexcept { return live_; }
 
-    // A bad file is logged once, and leaves a whole list as it was.
+    // A bad file is logged once. It adds its good lines, and removes nothing.
     void refresh(const Host &host, bool at_once);
 
     // The first entry in force that holds the client, with its file and line.
@@ -43,7 +43,6 @@ private:
     std::vector<AddressRange> ranges_;
     std::vector<std::uint32_t> lines_;
     std::vector<std::string> warnings_;
-    bool is_whole_ = false;
 
     // The errors of the file as it was last read.
     std::size_t errors_ = 0;

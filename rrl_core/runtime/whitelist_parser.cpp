@@ -132,7 +132,8 @@ ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
             }
             list.ranges.push_back(range);
             list.lines.push_back(static_cast<std::uint32_t>(number));
-            for (const auto &warning : {host_bits_warning(entry), lost_addresses_warning(line)}) {
+            for (const auto &warning : {host_bits_warning(entry), whole_family_warning(range),
+                                        lost_addresses_warning(line)}) {
                 if (warning && list.warnings.size() < max_warnings) {
                     list.warnings.push_back("whitelist-file " + place_prefix(path, number) +
                                             *warning);

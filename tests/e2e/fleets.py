@@ -1,6 +1,7 @@
 import re
 
 from lab.fleet import BUDGET
+from lab.knot import ONLY
 from lab.server import wait_until
 
 FOUND = "sharing budgets through"
@@ -9,7 +10,7 @@ LOST = "counting alone"
 
 def member_of(*urls, **options):
     named = {name.replace("_", "-"): value for name, value in options.items()}
-    return {"bytes-per-second": BUDGET, "fleet": [f'"{url}"' for url in urls], **named}
+    return ONLY | {"bytes-per-second": BUDGET, "fleet": [f'"{url}"' for url in urls], **named}
 
 
 def wait_for_lines(server, text, count=1, seconds=5):

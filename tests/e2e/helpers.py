@@ -5,11 +5,11 @@ import dns.message
 import dns.query
 import pytest
 
-from lab.knot import DEFAULT, Knot, section
+from lab.knot import DEFAULT, ONLY, Knot, section
 from lab.query import query
 
 # An account that opens with five tokens and, being in debt, earns none back during a test.
-FIVE = {"rate-limit": 5, "burst": 1, "window": 3600, "slip": 1}
+FIVE = ONLY | {"rate-limit": 5, "burst": 1, "window": 3600, "slip": 1}
 WWW = query("www.example")
 SECRET = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
 KEY_AND_ACL = section("key", {"algorithm": "hmac-sha256", "secret": SECRET}, key="key") + section(

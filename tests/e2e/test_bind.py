@@ -6,12 +6,14 @@ import pytest
 from helpers import WWW, fresh_source, over_tcp
 
 from lab import query as q
+from lab.knot import ONLY
 from lab.peers import Named
 from lab.query import query
 from lab.traffic import burst
 from lab.zone import full_zone
 
 SYSTEM_TEST = {
+    **ONLY,
     "responses-per-second": 2,
     "all-per-second": 50,
     "slip": 3,
@@ -55,7 +57,7 @@ def test_exemptions_from_binds_system_test(start):
 
 @pytest.fixture
 def both(start, stack):
-    return lambda options: [stack.enter_context(Named(options, full_zone())), start(options)]
+    return lambda options: [stack.enter_context(Named(options, full_zone())), start(ONLY | options)]
 
 
 def sleep_until(moment):

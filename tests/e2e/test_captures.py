@@ -206,7 +206,7 @@ def test_dnstap_of_the_real_module(start, tmp_path, queries):
     server = start(Setup.with_global({"sink": tap, "log-queries": queries}, "mod-dnstap"))
     tally = burst(server.port, [WWW] * 15 + [query("missing.example")] * 5)
     assert over_tcp(server, 1) == 1 and server.stop() == 0
-    report = replay(tap.read_bytes(), "--set", "rate-limit=2")
+    report = replay(tap.read_bytes(), "--set", "recommended=off", "--set", "rate-limit=2")
     assert report["responses"] == 20 + tally.markers and report["skipped"]["TCP"] > 0
     assert report["networks"] == [{"network": "127.1.0.0/24", "limited": 7}]
     assert report["classes"]["nxdomain"]["responses"] == 5

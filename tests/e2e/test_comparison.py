@@ -3,6 +3,7 @@
 import pytest
 
 from lab.comparison import FLOW_ROWS, LIMIT, ROWS, SMALL_TABLE, XRRL_OPTIONS, play_rows
+from lab.knot import ONLY
 
 pytestmark = pytest.mark.paced
 
@@ -19,7 +20,7 @@ def assert_held(server, rows):
 
 
 def test_rate_limit_alone_holds_the_floods_of_one_answer(start):
-    assert_held(start({"rate-limit": LIMIT, "slip": 2}, signing="nsec3"), FLOW_ROWS)
+    assert_held(start(ONLY | {"rate-limit": LIMIT, "slip": 2}, signing="nsec3"), FLOW_ROWS)
 
 
 @pytest.mark.parametrize("kind, honest", sorted({(row.server, row.honest) for row in ROWS}))

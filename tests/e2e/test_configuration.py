@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from helpers import FIVE, WWW, check_output, only_older
 
-from lab.knot import DEFAULT, SOURCE, Knot, Setup
+from lab.knot import DEFAULT, ONLY, SOURCE, Knot, Setup
 from lab.query import query
 from lab.server import wait_until
 from lab.traffic import burst
@@ -75,22 +75,29 @@ def test_bare_module_has_the_recommended_policy_and_says_so(start):
 
 
 @pytest.mark.parametrize("scope", ["global", "zone"])
-@pytest.mark.parametrize("section_id, warnings", [("default", 1), ("other", 0)])
-def test_bare_module_beside_a_default_section_warns(start, scope, section_id, warnings):
+@pytest.mark.parametrize("section_id, answers", [("default", 330), ("other", 300)])
+def test_bare_module_uses_the_section_default(start, scope, section_id, answers):
     setup = Setup({f"mod-xrrl/{section_id}": {"dry-run": "on"}})
     if scope == "global":
         setup.global_modules = ["mod-xrrl"]
     else:
         setup.zones = {name: {"module": "mod-xrrl"} for name in ("example.", "other.")}
-    assert start(setup).log().count("write mod-xrrl/default") == warnings
+    server = start(setup)
+    assert burst(server.port, [WWW] * 330).full == answers and "warning" not in server.log()
+
+
+def test_bare_module_is_told_from_an_empty_section(start):
+    sections = {"mod-xrrl/default": FIVE, "mod-xrrl/empty": {}}
+    assert burst(start(Setup(sections, ["mod-xrrl/empty"])).port, [WWW] * 30).full == 30
+    assert burst(start(Setup(sections, ["mod-xrrl/empty", "mod-xrrl"])).port, [WWW] * 30).full == 5
 
 
 def test_section_without_a_limit_has_the_recommended_ones(start):
     assert burst(start({"slip": 2}).port, [WWW] * 330).counts == (300, 15, 15)
 
 
-def test_recommended_keeps_the_other_limits_under_the_one_that_is_named(start):
-    server = start({"recommended": "on", "rate-limit": 10, "retry-credit": 0})
+def test_section_changes_only_what_it_names(start):
+    server = start({"rate-limit": 10, "retry-credit": 0})
     assert "policy: rate-limit 10, bytes-per-second 200000, burst 6," in server.log()
     assert "retry-credit" not in server.log() and "warning" not in server.log()
     assert burst(server.port, [WWW] * 70).counts == (60, 10, 0)
@@ -99,26 +106,30 @@ def test_recommended_keeps_the_other_limits_under_the_one_that_is_named(start):
 @pytest.mark.parametrize(
     "options, warning",
     [
-        ({"requests-per-second": 9}, "leaves bytes-per-second and retry-credit off"),
-        ({"bytes-per-second": 9000}, "add recommended: on, or retry-credit: 0"),
-        ({"instant-limit": 9, "recommended": "on"}, "add time-rate-limit: 5000"),
-        ({"rate-limit": 9, "bytes-per-second": 0, "retry-credit": 0}, None),
+        ({"bytes-per-second": 200}, "bytes-per-second is too small"),
+        ({"whitelist": "192.0.2.1/24"}, "has host bits set"),
+        ({"whitelist": "0.0.0.0/0"}, "exempts all of IPv4"),
+        ({"whitelist": "::/0"}, "exempts all of IPv6"),
+        ({"whitelist-file": "{folder}/list"}, "list:2: '::/0' exempts all of IPv6"),
+        ({"rate-limit": 9, "instant-limit": 9}, None),
     ],
 )
-def test_limit_that_is_off_by_omission_warns_once(start, options, warning):
-    zones = {name: {"module": "mod-xrrl/main"} for name in ("example.", "other.")}
-    lines = [line for line in start(options, zones=zones).log().splitlines() if "warning" in line]
-    assert [warning in line for line in lines] == ([True] if warning else [])
+def test_warning_shows_at_the_check_already(options, warning):
+    setup = Setup.with_global(options)
+    setup.files = {"list": "192.0.2.1\n::/0\n"}
+    result = Knot(setup).check_config()
+    lines = [line for line in result.stdout.splitlines() if line.startswith("warning: ")]
+    assert result.returncode == 0 and [warning in line for line in lines] == [True] * bool(warning)
 
 
 def test_budget_below_one_full_answer_warns_once(start):
     zones = {name: {"module": "mod-xrrl/main"} for name in ("example.", "other.")}
-    log = start({"bytes-per-second": 300}, zones=zones).log()
+    log = start({"bytes-per-second": 200}, zones=zones).log()
     assert log.count("bytes-per-second is too small for one full UDP answer") == 1
 
 
-def test_section_for_knot_3_2_needs_only_the_new_name(start):
-    server = start(KNOT_3_2_SECTION)
+def test_section_for_knot_3_2_counts_as_there_without_the_recommended_policy(start):
+    server = start(ONLY | KNOT_3_2_SECTION)
     assert burst(server.port, [WWW] * 40).counts == (20, 10, 10)
     assert burst(server.port, [WWW] * 40, "127.9.1.1").full == 40
 

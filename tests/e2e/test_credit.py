@@ -9,7 +9,7 @@ from helpers import FIVE, KEY_AND_ACL, SECRET, WWW, over_tcp, parse
 
 from lab.busy import BUSY_ROWS, IPV6_FARM, MOST_SLIPPED, BusyRow, large_name, retrying
 from lab.comparison import flood
-from lab.knot import Setup
+from lab.knot import ONLY, Setup
 from lab.namespace import own_network
 from lab.query import MX, NS, PTR, TXT, query
 from lab.traffic import Stream, burst, play
@@ -128,7 +128,7 @@ def test_resolver_of_a_synthesised_reverse_zone_is_left_alone(start):
 @pytest.mark.paced
 def test_total_holds_over_200_networks_while_a_resolver_is_left_alone(start):
     total = 500000
-    limits = {"rate-limit": 50, "bytes-per-second": 200000, "retry-credit": 64, "burst": 1}
+    limits = ONLY | {"rate-limit": 50, "bytes-per-second": 200000, "retry-credit": 64, "burst": 1}
     server = start(limits | {"total-bytes-per-second": total}, workers=2)
     asking = flood(large_name, rate=4000)(0)
     spread = Stream(4000, asking.make_query, lambda n: f"127.{20 + n % 200}.0.1", ports=8)

@@ -11,7 +11,7 @@ from tool import succeed
 from lab.busy import large_name
 from lab.comparison import ROWS, XRRL_OPTIONS, flood, play_rows
 from lab.dnsdist import CACHE, Dnsdist, limiting, version
-from lab.knot import SOURCE, Setup
+from lab.knot import ONLY, SOURCE, Setup
 from lab.query import is_truncated, query
 from lab.server import wait_until
 from lab.store import Store
@@ -132,14 +132,14 @@ def test_counters_are_among_dnsdists_metrics(front):
 @only_from_2
 def test_slip_is_not_cached_for_others(front):
     cache = "getPool(''):setCache(newPacketCache(1000, {truncatedTTL = 60}))\n"
-    server = front(cache + limiting({"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
+    server = front(cache + limiting(ONLY | {"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
     assert counts(server) == (0, 25, 0)
     assert counts(server, source="127.2.0.1") == (25, 0, 0)
 
 
 @only_from_1_9
 def test_cache_that_is_taken_away_costs_one_whole_answer_at_most(front):
-    server = front(CACHE + limiting({"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
+    server = front(CACHE + limiting(ONLY | {"bytes-per-second": 1, "whitelist": "127.2.0.1"}))
     counts(server, source="127.2.0.1")
     server.console("getPool(''):unsetCache()")
     assert counts(server)[0] <= 1 and counts(server)[0] == 0
@@ -149,7 +149,7 @@ def test_cache_that_is_taken_away_costs_one_whole_answer_at_most(front):
 def test_flood_stays_in_the_cache(start, stack):
     cases = [({}, "big"), ({"recommended": "on", "window": 15}, "big")]
     # Only where it can cut after the insertion does that hold for a flood over the bytes.
-    cases += [({"bytes-per-second": 1000}, None)] if version() >= (1, 9) else []
+    cases += [(ONLY | {"bytes-per-second": 1000}, None)] if version() >= (1, 9) else []
     cache = "getPool(''):setCache(newPacketCache(1000, {maxTTL = 2}))\n"
     backends, streams = [], []
     for options, name in cases:

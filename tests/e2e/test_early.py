@@ -10,7 +10,7 @@ from helpers import FIVE, KEY_AND_ACL, SECRET, WWW, fresh_source, only_newer, pa
 
 from lab import costly
 from lab import query as q
-from lab.knot import DEFAULT, Setup, section
+from lab.knot import DEFAULT, ONLY, Setup, section
 from lab.query import edns_option, query
 from lab.server import wait_until
 from lab.traffic import burst
@@ -111,7 +111,7 @@ def gist(reply):
 @pytest.mark.parametrize("slip", [0, 1])
 def test_replies_and_counters_are_those_of_the_late_path(start, slip):
     """An instance that comes fifth has no place to begin in, so it does everything at the end."""
-    idle = {f"mod-xrrl/idle{number}": {"rate-limit": 0} for number in range(4)}
+    idle = {f"mod-xrrl/idle{number}": ONLY | {"rate-limit": 0} for number in range(4)}
     limits = {"mod-xrrl/main": FIVE | {"rate-limit": 1, "slip": slip}}
     queries, results = mixed_traffic(), []
     for sections in (limits | idle, idle | limits):
@@ -213,7 +213,7 @@ def test_unknown_key_gets_the_same_error_early_and_late(start):
 @pytest.mark.parametrize("guard", [pytest.param("catalog", marks=only_newer), "mod-queryacl"])
 def test_denied_client_never_gets_what_its_allowed_neighbour_would(start, scope, guard):
     allowed, denied = "127.1.0.1", "127.1.0.2"
-    setup = Setup.with_global({"address-rate-limit": 1, "instant-limit": 1})
+    setup = Setup.with_global(ONLY | {"address-rate-limit": 1, "instant-limit": 1})
     modules = ["mod-xrrl/main"] if scope == "zone" else []
     setup.global_modules = [] if modules else setup.global_modules
     if guard == "catalog":

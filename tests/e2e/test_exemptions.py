@@ -9,11 +9,12 @@ import dns.tsig
 import pytest
 from helpers import FIVE, KEY_AND_ACL, SECRET, WWW, over_tcp, parse
 
+from lab.knot import ONLY
 from lab.query import query
 from lab.traffic import burst
 
 ORDERS = [["mod-cookies", "mod-xrrl/main"], ["mod-xrrl/main", "mod-cookies"]]
-LIMITS = [FIVE, {"requests-per-second": 5}]
+LIMITS = [FIVE, ONLY | {"requests-per-second": 5}]
 CLIENT_COOKIE = b"12345678"
 
 

@@ -9,7 +9,7 @@ from helpers import FIVE, WWW, check_output
 from tool import ask
 
 from lab import query as q
-from lab.knot import Knot, Setup
+from lab.knot import ONLY, Knot, Setup
 from lab.query import query
 from lab.server import wait_until
 from lab.traffic import Stream, burst, play
@@ -83,9 +83,10 @@ def test_whitelist_follows_its_file_and_outlives_a_bad_one(start, tmp_path, scop
     wait_for_line(server, f"{listing}:2: 'nonsense'")
     listing.unlink()
     wait_for_line(server, "No such file")
-    assert is_exempt(server, "127.2.0.1") and not is_exempt(server, "127.3.0.1")
+    assert is_exempt(server, "127.2.0.1") and is_exempt(server, "127.3.0.1")
     listing.write_text("127.3.0.1\n")
     wait_for_line(server, ": 1 entries")
+    assert not is_exempt(server, "127.2.0.1")
     assert server.log().count("keeping the previous list") == 2
 
 
@@ -122,7 +123,7 @@ def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):
 @pytest.mark.paced
 def test_instances_share_a_status_file_that_stays_small(start, tmp_path):
     status = tmp_path / "xrrl.prom"
-    tiny = {"bytes-per-second": 10, "status-file": status}
+    tiny = ONLY | {"bytes-per-second": 10, "status-file": status}
     server = start(
         Setup(
             {"mod-xrrl/a": tiny, "mod-xrrl/b": tiny | {"slip": 2}},

@@ -4,7 +4,7 @@ import pytest
 from helpers import FIVE, WWW, fresh_source
 
 from lab import query as q
-from lab.knot import DEFAULT, Setup, section
+from lab.knot import DEFAULT, ONLY, Setup, section
 from lab.query import query
 from lab.traffic import Stream, burst, play
 
@@ -123,7 +123,7 @@ def test_spreading_over_ipv6_gains_only_what_the_ladder_allows(start):
 
 @pytest.mark.paced
 def test_four_workers_keep_one_budget(start):
-    server = start({"rate-limit": 20, "burst": 1, "slip": 2}, workers=4)
+    server = start(ONLY | {"rate-limit": 20, "burst": 1, "slip": 2}, workers=4)
     stream = Stream(2000, lambda _: WWW, lambda _: "127.1.0.1", ports=64)
     (tally,) = play(server.port, [stream], 2.5)
     assert tally.full == 3 * 20

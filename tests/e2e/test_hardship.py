@@ -2,12 +2,14 @@
 
 import os
 import pwd
+import resource
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 from helpers import FIVE, WWW, from_database
+from tool import ask_json
 
 from lab.knot import DEFAULT, Knot, Setup
 from lab.query import query
@@ -104,15 +106,21 @@ def test_whitelist_file_that_is_gone_at_an_unchecked_start(stack):
     assert is_limiting(server) and server.log().count("error") == 1
 
 
-def test_without_memory_for_the_table_a_smaller_one_serves(stack):
+def test_without_memory_for_the_table_a_smaller_one_serves_until_a_reload_gets_it(stack):
     server = Knot(Setup.with_global(FIVE | {"table-size": 2**26}))
     # Room for knotd and its small databases, but not for 2 GiB of buckets.
     server.setup.extra = "database:\n  timer-db-max-size: 1M\n  catalog-db-max-size: 5M\n"
     server.write_config()
-    server.wrapper = ["prlimit", f"--as={2000 << 20}"]
+    server.wrapper = ["prlimit", f"--as={2000 << 20}:unlimited"]
     stack.enter_context(server)
     assert is_limiting(server) and server.log().count("error") == 1
     assert "not enough memory for 67108879 buckets (2049 MiB); limiting goes on" in server.log()
+    server.reload()
+    assert not is_limiting(server) and server.log().count("error") == 1
+    resource.prlimit(server.pid, resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+    server.reload()
+    assert is_limiting(server, "127.2.0.1")
+    assert 67108879 in [table["buckets"] for table in ask_json(server, "top")["tables"]]
 
 
 @needs_root

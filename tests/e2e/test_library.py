@@ -69,7 +69,7 @@ def build_example(installed, folder, static):
 @pytest.mark.parametrize("static", [False, True], ids=["shared", "static"])
 def test_example_limits_a_flood(installed, tmp_path, static):
     program = build_example(installed, tmp_path, static)
-    with Responder(program, "rate-limit", "5", "slip", "2", "window", "3600") as server:
+    with Responder(program, *"recommended off rate-limit 5 slip 2 window 3600".split()) as server:
         tally = burst(server.port, [WWW] * 60)
         assert tally.counts == (20, 20, 20)
         assert parse(tally.replies[0]).answer and not parse(tally.replies[21]).answer

@@ -107,7 +107,7 @@ def test_range_is_as_documented(option):
     [("rate-limit", r"Default:\* ``(\d+)``"), ("responses-per-second", r"BIND's is ``(\d+)``")],
 )
 def test_defaults_are_as_documented(limit, pattern):
-    policy = replay(EMPTY, *settings({limit: 1}))["policy"]
+    policy = replay(EMPTY, *settings({"recommended": "off", limit: 1}))["policy"]
     actual = dict(entry.split() for entry in policy.split(", "))
     documented = {
         name: match[1]

@@ -10,7 +10,7 @@ from lab import query as q
 from lab.knot import DEFAULT, Setup, section
 from lab.query import query
 from lab.traffic import Stream, burst, play
-from lab.zone import ORIGIN, OTHER, minimal_zone
+from lab.zone import ORIGIN, OTHER, minimal_zone, text_record
 
 XRRL, PROXY, BUILT_IN = "mod-xrrl/main", "mod-dnsproxy/hidden", "mod-rrl/old"
 CATCH, ALL = {"catch-nxdomain": "on"}, {"fallback": "off"}
@@ -52,12 +52,9 @@ def test_repeated_name_above_a_proxy_is_truncated_and_not_refused(front):
 @pytest.mark.parametrize(
     "in_front, in_zone, proxy, expected",
     [
-        ([XRRL, PROXY], [], {}, f"write global-module: [{PROXY}, {XRRL}]"),
-        ([XRRL, "mod-stats", PROXY], [], CATCH,
-         f"write global-module: [mod-stats, {PROXY}, {XRRL}]"),
+        ([XRRL, PROXY], [], CATCH, None),
         ([PROXY, XRRL], [], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
         ([PROXY], [XRRL], ALL, f"write global-module: [{XRRL}, {PROXY}]"),
-        ([], [XRRL, PROXY], CATCH, f"write module: [{PROXY}, {XRRL}]"),
         ([], [PROXY, XRRL], ALL, f"write module: [{XRRL}, {PROXY}]"),
         ([BUILT_IN, XRRL], [], {}, f"write global-module: [{XRRL}]"),
         ([BUILT_IN], [XRRL], {}, "remove its line global-module"),
@@ -72,15 +69,11 @@ def test_order_that_defeats_a_limit_is_logged_at_load(front, in_front, in_zone, 
     assert advice(front(in_front, in_zone, proxy)) == ([expected] if expected else [])
 
 
-@pytest.mark.parametrize(
-    "in_zone, expected",
-    [([PROXY], f"write module: [{PROXY}, {XRRL}]"), ([BUILT_IN], "remove its line module")],
-)
-def test_zones_own_list_is_checked_at_its_first_query(front, in_zone, expected):
-    server = front([XRRL], in_zone, CATCH)
+def test_zones_own_list_is_checked_at_its_first_query(front):
+    server = front([XRRL], [BUILT_IN])
     play(server.port, [Stream(20, lambda _: query("ns.other"), lambda _: "127.9.0.1")], 0.5)
     server.wait_for_log("zone other.: ")
-    assert advice(server) == [expected]
+    assert advice(server) == ["remove its line module"]
 
 
 def test_dry_run_beside_the_built_in_is_no_mistake(front):
@@ -138,3 +131,25 @@ def test_deleg_referrals_are_referrals(start):
     missing = (asking(f"r{n}.d1.example") for n in range(20))
     assert burst(server.port, missing, "127.9.0.1").full == 5
     assert server.counters()["limited[referral]"] == 15
+
+
+@pytest.mark.parametrize(
+    "in_front, in_zone",
+    [([XRRL, PROXY], []), ([PROXY, XRRL], []), ([XRRL], [PROXY]), ([], [XRRL, PROXY])],
+)
+def test_forwarded_bytes_are_charged_in_any_order(start, in_front, in_zone):
+    wild = {"wild.zone": minimal_zone() + f"* {text_record(1000)}\n"}
+    hidden = start(Setup(zones={OTHER: {"file": "wild.zone"}}, files=wild))
+    extra = section("remote", {"address": f"127.0.0.1@{hidden.port}"}, key="hidden")
+    extra += section("mod-dnsproxy", {"remote": "hidden"} | CATCH, key="hidden")
+    sections = {XRRL: {"bytes-per-second": 2000, "burst": 60}}
+    server = start(Setup(sections, in_front, {OTHER: {"module": in_zone}}, extra=extra))
+    asking = Stream(
+        1000, lambda n: query(f"r{n}.other", q.TXT), lambda _: "127.9.0.1", retries=True
+    )
+    forged = burst(server.port, map(asking.make_query, range(1000)), "127.9.0.1")
+    assert 60_000 < forged.bytes_out - forged.bytes_in <= 122_000
+    (honest,) = play(server.port, [asking], 0.1)
+    final = [honest.over_tcp.get(number, reply) for number, reply in enumerate(honest.replies)]
+    assert all(len(reply) > 1000 for reply in final)
+    assert {reply[3] & 15 for reply in honest.received} == {0} and honest.slipped > 0

@@ -14,7 +14,7 @@ from tool import ask_json, succeed
 
 from lab import query as q
 from lab.backend import slow_backend
-from lab.knot import DEFAULT, Knot, Setup, section
+from lab.knot import DEFAULT, ONLY, Knot, Setup, section
 from lab.query import edns_option, query
 from lab.server import wait_until
 from lab.traffic import Stream, play
@@ -23,7 +23,7 @@ from lab.zone import ORIGIN, OTHER
 OVERLOAD = "limited[overload-protection]"
 BOTS = "127.20.0.1"
 # A rate limit would take most of a flood that does not retry.
-ALONE = {"rate-limit": 0, "overload-protection": "on"}
+ALONE = ONLY | {"rate-limit": 0, "overload-protection": "on"}
 XRRL, PROXY = "mod-xrrl/main", "mod-dnsproxy/slow"
 # The global modules, the zone's, the proxy's options, and the flooded name.
 PLACES = {
@@ -186,7 +186,7 @@ def test_whitelist_tsig_notify_and_update_are_never_refused(proxying):
     [
         ({"dry-run": "on"}, True),
         ({"overload-protection": "off"}, False),
-        ({"rate-limit": 0}, False),
+        (ONLY | {"rate-limit": 0}, False),
     ],
     ids=["dry run", "off", "section that names its limits"],
 )
@@ -226,7 +226,7 @@ def test_end_is_logged_and_top_shows_the_zone(proxying, tmp_path):
 
 def test_zones_that_nobody_limits_are_listed_with_their_figures(start, tmp_path):
     status = tmp_path / "status"
-    server = start({"rate-limit": 0, "status-file": status}, zones={ORIGIN: {}, OTHER: {}})
+    server = start(ONLY | {"rate-limit": 0, "status-file": status}, zones={ORIGIN: {}, OTHER: {}})
     streams = [flood(rate=3000), flood(lambda _: query("ns.other"), 1500)]
     tallies = dict(zip((ORIGIN, OTHER), play(server.port, streams, 4)))
     written = status.stat().st_mtime

@@ -11,7 +11,7 @@ from tool import ask_json
 
 from lab import query as q
 from lab.fleet import budgets, spread_over
-from lab.knot import Knot, Setup, section
+from lab.knot import DEFAULT, ONLY, Knot, Setup, section
 from lab.query import query
 from lab.server import wait_until
 from lab.store import Store
@@ -19,9 +19,9 @@ from lab.traffic import burst, play
 from lab.zone import minimal_zone, text_record
 
 GLOBAL, OWN = "mod-xrrl/main", "mod-xrrl/own"
-ON, DRY = {"override": "on"}, {"dry-run": "on"}
+ON, DRY, ENFORCE = {"override": "on"}, {"dry-run": "on"}, {"dry-run": "off"}
 NINE = FIVE | ON | {"rate-limit": 9}
-NOTHING = ON | {"rate-limit": 0, "bytes-per-second": 0}
+NOTHING = ONLY | ON | {"rate-limit": 0, "bytes-per-second": 0}
 OTHER = query("ns.other")
 PERIODS = itertools.count(1000)
 
@@ -67,24 +67,24 @@ def test_several_global_instances_all_step_aside(start):
 @pytest.mark.parametrize("mode", [{}, DRY], ids=["global enforces", "global dry run"])
 def test_200_zones_send_a_victim_one_budget(start, mode):
     zones = {f"z{number}.test.": {"module": OWN, "file": "big.zone"} for number in range(200)}
-    budget = {"bytes-per-second": 1000, "burst": 60}
-    setup = Setup({GLOBAL: budget | mode, OWN: ON}, [GLOBAL], zones)
+    budget = ONLY | {"bytes-per-second": 1000, "burst": 60}
+    setup = Setup({GLOBAL: budget | mode, OWN: ON | ENFORCE}, [GLOBAL], zones)
     setup.files = {"big.zone": minimal_zone() + f"big {text_record(500)}\n"}
     tally = burst(start(setup).port, [query(f"big.{zone}", q.TXT) for zone in zones] * 4)
     assert 40_000 < tally.bytes_out - tally.bytes_in < 50_000
 
 
-def test_own_bytes_are_outside_the_promise_and_say_so(start):
+def test_override_that_names_its_bytes_has_a_budget_of_its_own(start):
     own = ON | {"bytes-per-second": "1M"}
-    server = start(overridden({"bytes-per-second": 2000, "burst": 1}, own))
+    server = start(overridden(ONLY | {"bytes-per-second": 2000, "burst": 1}, own))
     assert full(server, query("big.example", q.TXT)) == 30
-    assert server.log().count("outside the server's promise") == 1
+    assert warnings(server) == []
 
 
 @pytest.mark.paced
 def test_overrides_share_the_global_sections_fleet(start, stack):
     store = stack.enter_context(Store())
-    loose = ON | {"rate-limit": 0}
+    loose = ON | ENFORCE | {"rate-limit": 0}
     servers = [start(overridden(member_of(store.url) | mode, loose)) for mode in ({}, {}, DRY)]
     for server in servers:
         wait_for_lines(server, FOUND)
@@ -134,9 +134,9 @@ def test_each_response_is_counted_once_and_shows_in_the_global_status_file(start
 @pytest.mark.parametrize(
     "server_wide, own, answers, slipped",
     [
-        (DRY, {}, (9, 30), (21, 25)),
+        (DRY, ENFORCE, (9, 30), (21, 25)),
         ({}, DRY, (5, 5), (21, 50)),
-        (DRY, DRY, (30, 30), (21, 25)),
+        (DRY, {}, (30, 30), (21, 25)),
     ],
     ids=["global", "override", "both"],
 )
@@ -230,15 +230,68 @@ def test_xrrl_in_a_template_alone_gets_one_warning(start):
     assert warnings(start(setup)) == []
 
 
-def test_override_without_a_global_section_limits_alone_and_warns(start):
+def test_override_without_a_global_section_is_an_ordinary_one(start):
     server = start(overridden(FIVE, NINE), global_modules=[])
-    assert full(server) == 9 and "no global-module is xrrl" in server.log()
+    assert full(server) == 9 and warnings(server) == []
 
 
 def test_override_in_a_global_section_is_an_error_but_its_limits_apply(start):
     server = start(NINE)
     assert re.search("error: .*override works only in a zone's module", server.log())
     assert full(server) == 9
+
+
+def test_override_in_a_global_section_fails_the_check_of_a_database(stack):
+    server = from_database(Knot(Setup.with_global(NINE)))
+    result = server.run_knotc(*server.config_source, "conf-check")
+    assert result.returncode != 0 and "override works only in a zone's module" in result.stdout
+    server = stack.enter_context(from_database(Knot(Setup.with_global(FIVE))))
+    with pytest.raises(RuntimeError, match="override works only in a zone's module"):
+        commit(server, "conf-set", "mod-xrrl[main].override", "on")
+
+
+def test_override_changes_only_what_it_names(start):
+    server = start(overridden({"slip": 0, "burst": 2}, ON | {"rate-limit": 100}))
+    assert burst(server.port, [WWW] * 250).counts == (200, 0, 50)
+    missing = (query(f"r{number}.example") for number in range(1500))
+    assert burst(server.port, missing, "127.2.0.1").full == 1500
+
+
+def test_override_follows_a_change_of_the_global_list_alone(stack):
+    setup = overridden(FIVE, ON)
+    setup.sections["mod-xrrl/other"] = FIVE | {"rate-limit": 7}
+    server = stack.enter_context(from_database(Knot(setup)))
+    item = "template[default].global-module"
+    # Knot loads no zone's modules again for these.
+    for number, (changes, answers) in enumerate(
+        [
+            ([("conf-unset", item), ("conf-set", item, "mod-xrrl/other")], 7),
+            ([("conf-unset", item)], 30),
+            ([("conf-set", item, GLOBAL)], 5),
+        ],
+        2,
+    ):
+        server.control("conf-begin")
+        for change in changes:
+            server.control(*change)
+        server.control("conf-commit")
+        assert full(server, source=f"127.{number}.0.1") == answers
+
+
+@pytest.mark.skipif(DEFAULT.release < (3, 5), reason="only Knot 3.5 stops a list at a failure")
+def test_reload_that_another_module_fails_leaves_no_trace(start):
+    setup = overridden(FIVE, ON)
+    setup.sections["mod-xrrl/last"] = FIVE | {"rate-limit": 7}
+    setup.sections["mod-probe/broken"] = {"path": "/" + "x" * 200}
+    setup.global_modules = [GLOBAL, "mod-xrrl/last"]
+    server = start(setup)
+    setup.global_modules = [GLOBAL, "mod-probe/broken", "mod-xrrl/last"]
+    with pytest.raises(RuntimeError):
+        server.reload()
+    setup.global_modules = [GLOBAL, "mod-xrrl/last"]
+    server.reload()
+    assert (full(server), full(server, OTHER)) == (5, 5)
+    assert server.counters(of_zone="example.")["slipped"] == server.counters()["slipped"] == 25
 
 
 def test_total_of_an_override_without_its_own_bytes_fails_the_check():

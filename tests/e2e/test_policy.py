@@ -9,7 +9,7 @@ import pytest
 from helpers import FIVE, KEY_AND_ACL, SECRET, WWW, only_newer, over_tcp
 
 from lab import query as q
-from lab.knot import Setup, section
+from lab.knot import ONLY, Setup, section
 from lab.query import query
 from lab.traffic import Stream, burst, play
 
@@ -33,7 +33,7 @@ def transfer(server):
 
 def test_request_is_dropped_before_the_lookup_and_charges_nothing_else(start):
     server = start(
-        {"requests-per-second": 10, "responses-per-second": 8, "slip": 1},
+        ONLY | {"requests-per-second": 10, "responses-per-second": 8, "slip": 1},
         extra=STATISTICS,
         global_modules=["mod-xrrl/main", "mod-stats/seen"],
     )
@@ -44,13 +44,13 @@ def test_request_is_dropped_before_the_lookup_and_charges_nothing_else(start):
 
 
 def test_malformed_queries_count_as_requests(start):
-    server = start({"requests-per-second": 5})
+    server = start(ONLY | {"requests-per-second": 5})
     assert len(burst(server.port, [WWW + b"junk"] * 30).received) == 5
 
 
 def test_tcp_requests_have_their_own_account_and_transfers_none(start):
     server = start(
-        {"requests-per-second": 5, "burst": 1, "window": 3600},
+        ONLY | {"requests-per-second": 5, "burst": 1, "window": 3600},
         extra=KEY_AND_ACL,
         zones={"example.": {"acl": "signed"}},
     )
@@ -62,7 +62,7 @@ def test_tcp_requests_have_their_own_account_and_transfers_none(start):
 
 @pytest.mark.paced
 def test_qps_scale_tightens_under_load_but_not_for_a_tcp_client(start):
-    server = start({"responses-per-second": 20, "qps-scale": 100, "window": 15, "slip": 0})
+    server = start(ONLY | {"responses-per-second": 20, "qps-scale": 100, "window": 15, "slip": 0})
     assert over_tcp(server, 1, "127.3.0.1", timeout=5) == 1
     streams = [
         Stream(rate, lambda _: WWW, lambda _, own=own: f"127.{own}.0.1")
@@ -73,7 +73,7 @@ def test_qps_scale_tightens_under_load_but_not_for_a_tcp_client(start):
 
 
 def test_bytes_out_stay_within_bytes_in_plus_the_budget(start):
-    server = start({"bytes-per-second": 2000, "slip": 1}, signing="nsec3")
+    server = start(ONLY | {"bytes-per-second": 2000, "slip": 1}, signing="nsec3")
     queries = [
         query(f"{name}{n}{parent}.example", qtype, dnssec=True)
         for n in range(40)
@@ -92,7 +92,8 @@ def test_bytes_out_stay_within_bytes_in_plus_the_budget(start):
 
 def test_address_ladder_spans_an_ipv6_network(start):
     server = start(
-        {"address-rate-limit": 1, "instant-limit": 5}, server={"proxy-allowlist": "127.0.0.1"}
+        ONLY | {"address-rate-limit": 1, "instant-limit": 5},
+        server={"proxy-allowlist": "127.0.0.1"},
     )
     assert burst(server.port, [WWW] * 60, [f"proxy:2001:db8::{n}" for n in range(1, 7)]).full == 10
 
@@ -110,7 +111,7 @@ def test_time_limit_blocks_a_costly_client_and_no_other(start):
 
 @only_newer
 def test_time_limit_in_a_dry_run_only_counts(start):
-    server = start({"time-rate-limit": 1, "dry-run": "on"})
+    server = start(ONLY | {"time-rate-limit": 1, "dry-run": "on"})
     assert over_tcp(server, 20) == 20 and server.counters()["dropped-time"] > 0
 
 
@@ -120,7 +121,7 @@ def test_authorised_operations_cost_no_time(start):
     acl = section("acl", {"address": "127.1.0.1", "action": ["update", "notify"]}, key="near")
     # Enough for closing the connections, which Knot does not mark as authorised.
     server = start(
-        {"time-rate-limit": 1, "time-instant-limit": 1500},
+        ONLY | {"time-rate-limit": 1, "time-instant-limit": 1500},
         extra=KEY_AND_ACL + acl,
         zones={"example.": {"acl": ["signed", "near"]}},
     )

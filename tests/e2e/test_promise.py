@@ -9,13 +9,13 @@ import pytest
 from helpers import FIVE, KEY_AND_ACL, fresh_source, only_newer, over_tcp, parse
 
 from lab import query as q
-from lab.knot import DEFAULT, Setup, section
+from lab.knot import DEFAULT, ONLY, Setup, section
 from lab.query import edns_option, query, wire_name, with_made_up_tsig
 from lab.server import reserve_port
 from lab.traffic import burst
 
 RATE = 2000
-LIMITS = {"rate-limit": 5, "bytes-per-second": RATE}
+LIMITS = ONLY | {"rate-limit": 5, "bytes-per-second": RATE}
 SERVER = {"nsid": "n" * 32, "edns-client-subnet": "on", "identity": "i" * 200}
 BIG = query("big.example", q.TXT)
 LONG_NAME = ".".join(["x" * 60] * 4) + ".example"
@@ -231,7 +231,7 @@ def test_key_name_alone_exempts_nothing_in_a_catalog_zone(start):
 def test_junk_to_the_quic_port_does_not_block_tcp(start, stack):
     port, token = reserve_port()
     stack.enter_context(token)
-    limits = {"time-rate-limit": 1, "time-instant-limit": 3000}
+    limits = ONLY | {"time-rate-limit": 1, "time-instant-limit": 3000}
     server = start(limits, server={"listen-quic": f"127.0.0.1@{port}"})
     junk = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
     junk.bind(("127.1.0.1", 0))

@@ -10,12 +10,13 @@ from tool import refusal, replay, settings, succeed
 
 from lab import pcap
 from lab.comparison import FLOW_ROWS, ROWS
+from lab.knot import ONLY
 from lab.query import TXT, query
 from lab.server import find_program, wait_until
 from lab.traffic import play
 
 BIG = query("big.example", TXT)
-LIMITS = settings({"rate-limit": 5, "burst": 1, "slip": 2})
+LIMITS = settings(ONLY | {"rate-limit": 5, "burst": 1, "slip": 2})
 CLIENTS = ["192.0.2.1", "2001:db8::1"]
 
 
@@ -198,7 +199,8 @@ def test_bad_input_names_its_cause(arguments, stdin, message):
 @pytest.mark.paced
 def test_replay_agrees_with_the_module_on_a_real_flood(start, tmp_path):
     server = start(
-        {"rate-limit": 20, "slip": 2, "bytes-per-second": 13000, "dry-run": "on"}, signing="nsec3"
+        ONLY | {"rate-limit": 20, "slip": 2, "bytes-per-second": 13000, "dry-run": "on"},
+        signing="nsec3",
     )
     capture, log = tmp_path / "flood.pcap", tmp_path / "log"
     with open(log, "w") as errors, subprocess.Popen(
@@ -244,3 +246,15 @@ def test_translated_clients_count_as_ipv4(prefix):
     report = replay(capture, *LIMITS, *own, "--set", "whitelist=192.0.2.0/24")
     assert report["exempt"] == 50
     assert report["networks"] == [{"network": "198.51.100.0/24", "limited": 40}]
+
+
+def test_sections_are_read_as_the_server_reads_them(tmp_path):
+    conf = tmp_path / "knot.conf"
+    conf.write_text(
+        "mod-xrrl:\n  - id: default\n    slip: 3\n    bytes-per-second: 9000\n"
+        "  - id: own\n    override: on\n    rate-limit: 7\n"
+        "template:\n  - id: default\n    global-module: mod-xrrl\n"
+    )
+    for chosen, rate in ([], 50), (["--id", "own"], 7):
+        policy = replay(pcap.pcap([]), "-c", conf, *chosen)["policy"]
+        assert f"rate-limit {rate}, bytes-per-second 9000, burst 6, window 0, slip 3" in policy

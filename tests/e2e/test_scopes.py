@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
+import dns.query
 import pytest
-from helpers import FIVE, WWW
+from helpers import FIVE, WWW, parse
 
-from lab.knot import Setup
-from lab.query import query
+from lab.knot import ONLY, Setup
+from lab.query import TXT, query
 from lab.server import wait_until
 from lab.traffic import burst
+from lab.zone import minimal_zone, text_record
 
 
 def zones_with(count, module="mod-xrrl/zone"):
@@ -54,10 +56,38 @@ def test_zones_keep_their_own_accounts_and_zero_turns_one_off(start):
     zones = zones_with(2) | {"open.test.": {"module": "mod-xrrl/off"}}
     server = start(
         Setup(
-            {"mod-xrrl/zone": {"all-per-second": 5}, "mod-xrrl/off": {"rate-limit": 0}}, zones=zones
+            {"mod-xrrl/zone": ONLY | {"all-per-second": 5}, "mod-xrrl/off": ONLY},
+            zones=zones,
         )
     )
     assert [burst(server.port, [query(f"ns.{zone}")] * 30).full for zone in zones] == [5, 5, 30]
+
+
+@pytest.mark.parametrize("sections, budgets", [(1, 1), (2, 2)])
+def test_zones_share_the_budget_and_credit_of_their_section(start, sections, budgets):
+    names = [f"z{number}.test." for number in range(50)]
+    options = {"bytes-per-second": 1000, "burst": 60, "slip": 0}
+    setup = Setup({f"mod-xrrl/s{number}": options for number in range(sections)})
+    setup.zones = {
+        name: {"module": f"mod-xrrl/s{number % sections}", "file": "big.zone"}
+        for number, name in enumerate(names)
+    }
+    setup.files = {"big.zone": minimal_zone() + f"big {text_record(500)}\n"}
+    server = start(setup)
+    asked = [query(f"big.{name}", TXT) for name in names]
+    tally = burst(server.port, asked * 10)
+    gain = sum(len(reply) - len(asked[0]) for reply in tally.received)
+    assert 44_000 * budgets < gain < 61_000 * budgets
+    dns.query.tcp(parse(asked[0]), "127.0.0.1", 5, server.port, source="127.1.0.1")
+    assert burst(server.port, [asked[2]] * 20).full == 20
+
+
+def test_same_section_twice_in_a_list_limits_like_one(start):
+    setup = Setup({"mod-xrrl/a": FIVE, "mod-xrrl/b": FIVE}, ["mod-xrrl/a", "mod-xrrl/b"] * 2)
+    server = start(setup)
+    assert burst(server.port, [WWW] * 30).full == 5
+    server.reload()
+    assert burst(server.port, [WWW] * 30, "127.2.0.1").full == 5
 
 
 def test_dry_run_does_not_disturb_an_enforcing_instance(start):
@@ -126,7 +156,7 @@ def test_account_survives_changes_that_do_not_shape_it(start, scope):
         setup.sections["mod-xrrl/main"] = FIVE | change
         server.reload()
         assert burst(server.port, [WWW] * 9).full == 0
-    setup.sections["mod-xrrl/added"] = {"rate-limit": 1000}
+    setup.sections["mod-xrrl/added"] = ONLY | {"rate-limit": 1000}
     listed.insert(0, "mod-xrrl/added")
     server.reload()
     assert burst(server.port, [WWW] * 9).full == 0

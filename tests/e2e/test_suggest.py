@@ -78,17 +78,15 @@ def test_quiet_capture_gives_the_floors_and_says_so():
 
 
 def test_it_starts_from_the_recommended_policy_and_the_total_follows_the_capture(normal):
-    assert suggested(normal)["recommended"] == "on"
+    assert "recommended" not in suggested(normal)
     assert suggested(normal, "--set", "retry-credit=0")["retry-credit"] == 0
     assert suggested(normal, "--headroom", 100)["total-bytes-per-second"] > 5000000
     assert any("retried" in line for line in replay(normal)["cannot_show"])
 
 
-def test_replay_warns_of_limits_that_are_off_by_omission(normal):
-    arguments = "replay", "-", "--set", "rate-limit=9"
-    assert "add recommended: on" in succeed(*arguments, stdin=normal).stderr
-    whole = succeed(*arguments, "--set", "recommended=on", stdin=normal)
-    assert "bytes-per-second 200000" in whole.stdout and whole.stderr == ""
+def test_replay_changes_only_what_is_set(normal):
+    whole = succeed("replay", "-", "--set", "rate-limit=9", stdin=normal)
+    assert "rate-limit 9, bytes-per-second 200000" in whole.stdout and whole.stderr == ""
 
 
 def test_short_capture_gets_a_warning():

@@ -7,7 +7,7 @@ import pytest
 
 from lab.fleet import BUDGET, budgets, spread_over
 from lab.flood import scattered
-from lab.knot import SYSTEM, Knot, Setup
+from lab.knot import ONLY, SYSTEM, Knot, Setup
 from lab.releases import COMMITS, build_release, has_history
 from lab.store import Store
 from lab.traffic import play
@@ -29,7 +29,7 @@ def released(tmp_path_factory):
 def test_members_of_all_releases_share_one_budget(released, carpet):
     with ExitStack() as stack:
         store = stack.enter_context(Store())
-        options = {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
+        options = ONLY | {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
         servers = [
             stack.enter_context(Knot(Setup.with_global(options), install))
             for install in (released[0], SYSTEM, released[1], released[2], SYSTEM, released[2])

@@ -12,10 +12,10 @@ import dns.query
 import dns.tsig
 import pytest
 
-from lab.knot import Setup, section
+from lab.knot import ONLY, Setup, section
 from lab.query import TXT, is_truncated, query, with_made_up_tsig
 
-FIVE = {"rate-limit": 5, "burst": 1, "window": 3600, "slip": 1}
+FIVE = ONLY | {"rate-limit": 5, "burst": 1, "window": 3600, "slip": 1}
 WWW = query("www.example")
 SECRET = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
 
@@ -75,7 +75,7 @@ def test_retry_earns_credit(start, tcp):
 
 
 def test_cookie_and_key_exempt_their_own_query_and_none_later_in_its_batch(start):
-    setup = Setup.with_global({"bytes-per-second": 1})
+    setup = Setup.with_global(ONLY | {"bytes-per-second": 1})
     setup.zones = {"example.": {"acl": "signed"}, "other.": {"module": "mod-cookies"}}
     setup.extra = section("key", {"algorithm": "hmac-sha256", "secret": SECRET}, key="key")
     setup.extra += section("acl", {"key": "key", "action": "transfer"}, key="signed")
@@ -121,7 +121,7 @@ def test_override_has_its_own_limit_across_a_zone_reload(start):
 
 
 def test_overload_refuses_the_costly_zone_only(start):
-    setup = Setup.with_global({"overload-protection": "on", "rate-limit": 0})
+    setup = Setup.with_global(ONLY | {"overload-protection": "on", "rate-limit": 0})
     setup.zones = {"example.": {"module": "mod-onlinesign"}, "other.": {}}
     server = start(setup)
     truncated = Counter()

@@ -60,8 +60,11 @@ void convert(const ConvertOptions &options)
             move_whitelist_to_file(section, options.whitelist_folder);
         }
     }
+    for (Section &section : plan.sections) {
+        section.config = with_named_limits_only(section.config);
+    }
     plan.sections.front().comments.push_back(
-        "Add recommended: on for a limit on bytes and retry-credit; the source has neither.");
+        "Remove recommended: off for a limit on bytes and retry-credit; the source has neither.");
     std::cout << to_knot_conf(plan);
 }
 

@@ -16,6 +16,12 @@ void add_defaults(Config &config, std::initializer_list<std::pair<Option, std::i
     }
 }
 
+Config with_named_limits_only(Config config)
+{
+    add_defaults(config, {{Option::recommended, 0}});
+    return config;
+}
+
 void spell_out_classes(Config &config)
 {
     const std::int64_t rate = config.number_or_default(Option::responses_per_second);
@@ -27,7 +33,7 @@ void spell_out_classes(Config &config)
 void check_section(const Config &config, SourceLocation place)
 {
     try {
-        const Policy checked(config);
+        const Policy checked(with_named_limits_only(config));
     } catch (const InputError &error) {
         throw place.error(error.what());
     }
@@ -35,7 +41,7 @@ void check_section(const Config &config, SourceLocation place)
 
 bool limits_anything(const Config &config)
 {
-    const Limits limits = Policy(config).limits;
+    const Limits limits = Policy(with_named_limits_only(config)).limits;
     return std::ranges::max(limits.flow) != 0 || limits.all != 0 || limits.requests != 0;
 }
 

@@ -32,4 +32,7 @@ bool is_for_dnsdist(const Source &source);
 // "bind", "coredns", "nsd" or "knot". Throws InputError if there is no telling.
 std::string guess_format(const Source &source);
 
+// No other limiter has the recommended policy.
+Config with_named_limits_only(Config config);
+
 } // namespace xrrl

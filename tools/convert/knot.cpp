@@ -72,6 +72,8 @@ Section read_builtin_section(const KnotSection &source, Sources &sources)
                                   {Option::time_instant_limit, newer_knot::time_instant_limit}});
         }
     }
+    config.keep_knots_meaning();
+    add_defaults(config, {{Option::recommended, 1}});
     check_section(config, source.place);
     return section;
 }

@@ -114,13 +114,15 @@ private:
             (item.name != "module" && item.name != "global-module")) {
             return;
         }
-        if (module == item.value) {
-            section_for(item.place, module, "");
-        }
+        const bool is_bare = module == item.value;
+        const bool has_default = module == "mod-xrrl" && by_name_.contains({module, "default"});
+        const std::string reference =
+            is_bare ? section_for(item.place, module, has_default ? "default" : "").reference()
+                    : item.value;
         const Use::Kind kind = item.name == "global-module" ? Use::Kind::global
                                : section_ == "zone"         ? Use::Kind::in_zone
                                                             : Use::Kind::in_template;
-        conf.uses.emplace_back(item.place, Use{kind, entry_, item.value});
+        conf.uses.emplace_back(item.place, Use{kind, entry_, reference});
     }
 
     Sources &sources_;

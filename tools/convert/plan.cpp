@@ -113,6 +113,8 @@ void Plan::use_elsewhere(const std::string &section_id, SourceLocation place, So
 {
     std::set<std::string> exceptions;
     std::ranges::transform(uses, std::inserter(exceptions, exceptions.end()), &Use::section_id);
+    const bool global_is_dry_run = std::ranges::find(sections, section_id, &Section::id)
+                                       ->config.number_or_default(Option::dry_run) != 0;
     for (Section &section : sections) {
         if (!exceptions.contains(section.id)) {
             continue;
@@ -122,6 +124,8 @@ void Plan::use_elsewhere(const std::string &section_id, SourceLocation place, So
             sources.warn(place,
                          "unless they are a dry run too, these limits also apply to the zones of " +
                              section.id + ", which is one");
+        } else if (global_is_dry_run) {
+            section.config.set_number(Option::dry_run, 0);
         }
     }
     uses.push_back({Use::Kind::global, "default", section_id});

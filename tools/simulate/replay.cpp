@@ -31,22 +31,46 @@ const KnotSection &choose_section(const KnotConf &conf, const ReplayOptions &opt
     return *fitting.front();
 }
 
+Config config_of(const KnotSection &section, Sources &sources)
+{
+    if (section.module == "mod-rrl") {
+        return read_builtin_section(section, sources).config;
+    }
+    Config config;
+    for (const Setting &setting : section.settings) {
+        setting.apply_to(config);
+    }
+    return config;
+}
+
+// The replay has one limiter, so that gets the budget which an override would borrow.
+Config under_global(const Config &own, const Config &global)
+{
+    Config merged = own.on_top_of(global).without_override();
+    const Limits lent = Policy(global).limits;
+    if (!own.number(Option::bytes_per_second) && (lent.bytes | lent.total_bytes) != 0) {
+        merged.set_number(Option::bytes_per_second, static_cast<std::int64_t>(lent.bytes));
+        merged.set_number(Option::total_bytes_per_second,
+                          static_cast<std::int64_t>(lent.total_bytes));
+    }
+    return merged;
+}
+
 Config config_from(const ReplayOptions &options)
 {
     Config config;
     if (!options.knot_conf.empty()) {
         Sources sources(warn);
         const KnotConf conf = read_knot_conf(sources.open(options.knot_conf), sources);
-        const KnotSection &section = choose_section(conf, options);
-        if (section.module == "mod-rrl") {
-            config = read_builtin_section(section, sources).config;
-        } else {
-            for (const Setting &setting : section.settings) {
-                setting.apply_to(config);
-            }
+        config = config_of(choose_section(conf, options), sources);
+        const auto global = std::ranges::find_if(
+            conf.sections, [&](const KnotSection &each) { return conf.is_global(each); });
+        if (config.number_or_default(Option::override_global) != 0 &&
+            global != conf.sections.end()) {
+            warn(
+                "the override is tried on all zones of the capture, without the global whitelists");
+            config = under_global(config, config_of(*global, sources));
         }
-        // So that --set changes one of the recommended limits rather than replacing them.
-        config.set_number(Option::recommended, config.is_recommended() ? 1 : 0);
     }
     apply_settings(config, options.settings);
     config.leave_out_overload_protection();
@@ -54,10 +78,7 @@ Config config_from(const ReplayOptions &options)
         warn("fleet is left out: give the captures of all members to see their sum");
     }
     std::ranges::for_each(config.warnings(), warn);
-    if (config.number_or_default(Option::override_global) != 0) {
-        warn("override is left out: the section is tried alone, on all zones of the capture");
-        config.set_number(Option::override_global, 0);
-    }
+    config = config.without_override();
     check_whitelist(config);
     return config;
 }

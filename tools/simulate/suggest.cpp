@@ -90,9 +90,6 @@ Config base_config(const SuggestOptions &options)
                              " is what suggest works out; try a value with xrrl replay");
         }
     }
-    if (!base.number(Option::recommended)) {
-        base.set_number(Option::recommended, 1);
-    }
     // Each limit is tried with the others off.
     for (const auto [option, floor] : proposals) {
         base.set_number(option, 0);

@@ -5,7 +5,7 @@
 
 TEST(null_arguments_are_refused_or_let_through)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1");
     xrrl_limiter_t *limiter = rig.limiter;
     assert_int_equal(xrrl_limiter_new(nullptr, &limiter), XRRL_ERR_INVALID);
     assert_null(limiter);
@@ -24,7 +24,7 @@ TEST(null_arguments_are_refused_or_let_through)
 
 TEST(response_that_is_missing_or_of_no_class_counts_as_an_error)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1");
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const xrrl_query_t query = query_for({}, client);
     assert_int_equal(xrrl_decide(rig.limiter, &query, nullptr, nullptr), XRRL_SEND);
@@ -33,7 +33,7 @@ TEST(response_that_is_missing_or_of_no_class_counts_as_an_error)
 
 TEST(client_without_an_ip_address_is_exempt)
 {
-    const Rig &rig = Rig::with("requests-per-second=1");
+    const Rig &rig = Rig::only("requests-per-second=1");
     const sockaddr_in6 client{.sin6_family = AF_UNIX};
     const xrrl_query_t query = query_for({}, client);
     xrrl_reason_t reason{};
@@ -43,7 +43,7 @@ TEST(client_without_an_ip_address_is_exempt)
 
 TEST(struct_from_a_later_header_is_understood)
 {
-    const Rig &rig = Rig::with("requests-per-second=1");
+    const Rig &rig = Rig::only("requests-per-second=1");
     const sockaddr_in6 client = socket_address("192.0.2.9");
     struct {
         xrrl_query_t query;
@@ -66,7 +66,7 @@ TEST(struct_of_each_released_size_keeps_all_its_fields)
     };
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const std::uint8_t address[] = {192, 0, 2, 9};
-    const Rig &requests = Rig::with("requests-per-second=1");
+    const Rig &requests = Rig::only("requests-per-second=1");
     assert_int_equal(
         xrrl_admit_request(requests.limiter, of_size(query_for({}, client), 32), nullptr),
         XRRL_SEND);
@@ -96,7 +96,7 @@ TEST(struct_of_each_released_size_keeps_all_its_fields)
 
 TEST(struct_that_is_too_small_is_counted_and_logged_once)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1");
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const xrrl_query_t whole = query_for({}, client);
     xrrl_query_t query = whole;
@@ -116,17 +116,17 @@ TEST(struct_that_is_too_small_is_counted_and_logged_once)
 TEST(query_size_of_zero_is_estimated_from_the_response)
 {
     // Header, 13 bytes of name, type and class.
-    const Rig &rig = Rig::with("bytes-per-second=2000 burst=1");
+    const Rig &rig = Rig::only("bytes-per-second=2000 burst=1");
     assert_int_equal(rig.sent(9, {.query_size = 0, .response_size = 529}), 4);
 }
 
 TEST(new_limits_apply_to_the_accounts_as_they_stand)
 {
-    Rig &rig = Rig::with("rate-limit=5 burst=1");
+    Rig &rig = Rig::only("rate-limit=5 burst=1");
     rig.sent(4);
-    assert_string_equal(kept(rig.configure("rate-limit=10 burst=1")), "");
+    assert_string_equal(kept(rig.configure("recommended=off rate-limit=10 burst=1")), "");
     assert_int_equal(rig.sent(20), 6);
-    assert_string_equal(kept(rig.configure("rate-limit=2 burst=1")), "");
+    assert_string_equal(kept(rig.configure("recommended=off rate-limit=2 burst=1")), "");
     assert_int_equal(rig.sent(20), 0);
     rig.now += 1000;
     assert_int_equal(rig.sent(20), 2);
@@ -135,16 +135,16 @@ TEST(new_limits_apply_to_the_accounts_as_they_stand)
 
 TEST(new_table_size_starts_empty)
 {
-    Rig &rig = Rig::with("rate-limit=5 burst=1");
+    Rig &rig = Rig::only("rate-limit=5 burst=1");
     rig.sent(5);
-    rig.configure("rate-limit=5 burst=1 table-size=1000 min-table-size=1000");
+    rig.configure("recommended=off rate-limit=5 burst=1 table-size=1000 min-table-size=1000");
     assert_int_equal(rig.sent(20), 5);
 }
 
 TEST(refused_configuration_changes_nothing)
 {
-    Rig &rig = Rig::with("rate-limit=5 burst=1");
-    assert_contains(kept(rig.configure("rate-limit=99 min-table-size=999999")),
+    Rig &rig = Rig::only("rate-limit=5 burst=1");
+    assert_contains(kept(rig.configure("recommended=off rate-limit=99 min-table-size=999999")),
                     "min-table-size is above");
     assert_int_equal(rig.sent(20), 5);
 }
@@ -163,7 +163,7 @@ TEST(every_listed_counter_can_be_read)
 
 TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
 {
-    const Rig &rig = Rig::with("requests-per-second=1");
+    const Rig &rig = Rig::only("requests-per-second=1");
     const std::uint8_t ipv4[] = {192, 0, 2, 77};
     const sockaddr_in6 ipv6 = socket_address("2001:db8::1");
     rig.admitted(1);
@@ -184,12 +184,12 @@ TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
 TEST(response_that_refills_a_cache_passes_its_flow_once_a_second_but_never_the_bytes)
 {
     constexpr Ask refill{.query_flags = XRRL_QUERY_REFILLS_CACHE, .response_size = 500};
-    Rig &rig = Rig::with("rate-limit=5 burst=1 window=3600");
+    Rig &rig = Rig::only("rate-limit=5 burst=1 window=3600");
     assert_int_equal(rig.sent(100), 5);
     assert_int_equal(rig.sent(100, refill), 2);
     rig.now += 1000;
     assert_int_equal(rig.sent(100, refill), 1);
-    assert_int_equal(Rig::with("rate-limit=1 bytes-per-second=1").sent(100, refill), 0);
+    assert_int_equal(Rig::only("rate-limit=1 bytes-per-second=1").sent(100, refill), 0);
 }
 
 TEST(made_up_names_are_limited_with_or_without_the_query_name)

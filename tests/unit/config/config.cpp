@@ -2,21 +2,27 @@
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/config/policy.hpp"
 #include "rrl_core/system/system.hpp"
+#include "tests/unit/support/compile.hpp"
 #include "tests/unit/support/rig.hpp"
 
 #include <numeric>
-#include <sstream>
 
 namespace {
 
 const char *policy_of(const char *options)
 {
-    xrrl::Config config;
-    std::istringstream words(options);
-    for (std::string word; words >> word;) {
-        config.set(word.substr(0, word.find('=')), word.substr(word.find('=') + 1));
-    }
-    return kept(xrrl::Policy(config).describe());
+    return kept(xrrl::Policy(config_of(options)).describe());
+}
+
+const char *exact_policy_of(const char *options)
+{
+    return policy_of(text("recommended=off %s", options));
+}
+
+const char *policy_under(const char *global, const char *own)
+{
+    return kept(xrrl::Policy(config_of(text("override=on %s", own)).on_top_of(config_of(global)))
+                    .describe());
 }
 
 // All that is logged at load but the policy, which comes last.
@@ -102,34 +108,35 @@ TEST(defaults_follow_the_server_whose_words_a_section_uses)
 {
     const char *knot = "burst 4, window 0, slip 1";
     const char *bind = "burst 1, window 15, slip 2";
-    assert_contains(policy_of("rate-limit=5"), knot);
-    assert_contains(policy_of("bytes-per-second=5"), knot);
-    assert_contains(policy_of("rate-limit=5 errors-per-second=1"), knot);
-    assert_contains(policy_of("errors-per-second=1"), bind);
-    assert_contains(policy_of("all-per-second=1"), bind);
-    assert_contains(policy_of("requests-per-second=1"), bind);
-    assert_contains(policy_of("responses-per-second=1 window=0"), "burst 1, window 0, slip 2");
+    assert_contains(exact_policy_of("rate-limit=5"), knot);
+    assert_contains(exact_policy_of("bytes-per-second=5"), knot);
+    assert_contains(exact_policy_of("rate-limit=5 errors-per-second=1"), knot);
+    assert_contains(exact_policy_of("errors-per-second=1"), bind);
+    assert_contains(exact_policy_of("all-per-second=1"), bind);
+    assert_contains(exact_policy_of("requests-per-second=1"), bind);
+    assert_contains(exact_policy_of("responses-per-second=1 window=0"),
+                    "burst 1, window 0, slip 2");
 }
 
 TEST(classes_inherit_from_responses_and_that_from_rate_limit)
 {
-    assert_contains(policy_of("rate-limit=9 responses-per-second=5 nodata-per-second=0"),
+    assert_contains(exact_policy_of("rate-limit=9 responses-per-second=5 nodata-per-second=0"),
                     "responses-per-second 5, nodata-per-second 0, nxdomains-per-second 5, "
                     "referrals-per-second 5, errors-per-second 5");
-    assert_contains(policy_of("rate-limit=9 errors-per-second=1"),
+    assert_contains(exact_policy_of("rate-limit=9 errors-per-second=1"),
                     "referrals-per-second 9, errors-per-second 1");
-    assert_contains(policy_of("nxdomains-per-second=3"),
+    assert_contains(exact_policy_of("nxdomains-per-second=3"),
                     "nodata-per-second 0, nxdomains-per-second 3");
 }
 
 TEST(section_for_knot_3_4_means_per_address)
 {
-    assert_contains(policy_of("rate-limit=30 instant-limit=90"),
+    assert_contains(exact_policy_of("rate-limit=30 instant-limit=90"),
                     "rate-limit 0, address-rate-limit 30, instant-limit 90");
-    assert_contains(policy_of("instant-limit=90"), "address-rate-limit 50, instant-limit 90");
-    assert_contains(policy_of("time-instant-limit=9000"),
+    assert_contains(exact_policy_of("instant-limit=90"), "address-rate-limit 50, instant-limit 90");
+    assert_contains(exact_policy_of("time-instant-limit=9000"),
                     "time-rate-limit 5000, time-instant-limit 9000");
-    assert_contains(policy_of("rate-limit=30 address-rate-limit=5 instant-limit=90"),
+    assert_contains(exact_policy_of("rate-limit=30 address-rate-limit=5 instant-limit=90"),
                     "rate-limit 30, address-rate-limit 5, instant-limit 90");
 }
 
@@ -145,24 +152,24 @@ TEST(settings_without_a_limit_go_on_top_of_the_recommended_limits)
         assert_contains(policy_of(setting), "rate-limit 50, bytes-per-second 200000");
     }
     assert_contains(policy_of("slip=2"), "slip 2");
-    assert_contains(policy_of("rate-limit=0"), "rate-limit 0, burst");
+    assert_contains(exact_policy_of("rate-limit=0"), "rate-limit 0, burst");
 }
 
 TEST(budget_below_one_full_answer_gets_a_warning)
 {
-    assert_contains(Rig::with("bytes-per-second=410").load_log.at(0).c_str(),
+    assert_contains(Rig::only("bytes-per-second=410").load_log.at(0).c_str(),
                     "over 1230 bytes longer");
-    assert_string_equal(warnings_of("bytes-per-second=411 retry-credit=0"), "");
+    assert_string_equal(warnings_of("bytes-per-second=411 burst=4"), "");
     assert_contains(warnings_of("bytes-per-second=1231 burst=1"), "too small");
 }
 
-TEST(recommended_keeps_the_rest_when_one_limit_is_named)
+TEST(section_changes_only_what_it_names)
 {
     const char *rest = "burst 6, window 0, slip 1, retry-credit 64, overload-protection on";
     for (const char *limit :
          {"rate-limit=100", "time-rate-limit=5000", "requests-per-second=900",
           "total-bytes-per-second=9M", "errors-per-second=5", "instant-limit=9"}) {
-        const char *policy = policy_of(text("recommended=on %s", limit));
+        const char *policy = policy_of(limit);
         assert_contains(policy, rest);
         assert_contains(policy, "bytes-per-second 200000");
         assert_contains(policy,
@@ -198,25 +205,59 @@ TEST(recommended_holds_one_made_up_name_to_the_rate_and_many_to_the_bytes)
     // Without the bytes it is the lanes. Two flows that share a mark by chance get a few more.
     assert_in_range(sent("recommended=on bytes-per-second=0", 30'000), 64 * 300 - 1, 64 * 300 + 2);
     assert_int_equal(sent("recommended=on nxdomains-per-second=50", 2000), 300);
-    assert_int_equal(sent("rate-limit=50", 2000), 200);
+    assert_int_equal(sent("recommended=off rate-limit=50", 2000), 200);
 }
 
-TEST(limit_that_is_off_by_omission_gets_a_warning_with_both_cures)
+TEST(section_for_knots_own_module_keeps_its_meaning)
 {
-    assert_contains(warnings_of("rate-limit=100"),
-                    "leaves bytes-per-second and retry-credit off; add recommended: on, or "
-                    "bytes-per-second: 0 and retry-credit: 0 if that is meant");
-    assert_contains(warnings_of("bytes-per-second=9K"), "leaves retry-credit off");
-    for (const char *options : {"", "slip=2", "recommended=on rate-limit=9",
-                                "rate-limit=9 bytes-per-second=0 retry-credit=0"}) {
-        assert_string_equal(warnings_of(options), "");
+    const auto as_knots = [](const char *options) {
+        xrrl::Config config = config_of(options);
+        config.keep_knots_meaning();
+        config.limit_handshakes();
+        return kept(xrrl::Policy(config).describe());
+    };
+    assert_contains(as_knots("rate-limit=9"), "rate-limit 9, time-rate-limit 5000");
+    for (const char *options :
+         {"slip=2", "rate-limit=9 recommended=on", "rate-limit=9 override=on"}) {
+        assert_contains(as_knots(options), "recommended on");
     }
+    assert_contains(as_knots("rate-limit=9 recommended=off"), "rate-limit 9, burst 4");
+    assert_contains(as_knots("rate-limit=9 time-rate-limit=0"), "rate-limit 9, burst 4");
 }
 
-TEST(section_for_knot_3_4_without_a_time_limit_gets_a_warning)
+TEST(override_changes_only_what_it_names)
 {
-    assert_contains(warnings_of("recommended=on instant-limit=125"), "add time-rate-limit: 5000");
-    assert_string_equal(warnings_of("recommended=on instant-limit=125 time-rate-limit=0"), "");
+    assert_contains(
+        policy_under("slip=3 burst=2 nxdomains-per-second=7 log-only=on", "rate-limit=100"),
+        "nxdomains-per-second 7, referrals-per-second 100, errors-per-second 100, "
+        "burst 2, window 0, slip 3, recommended on");
+    assert_contains(policy_under("log-only=on", ""), "dry-run on");
+    assert_contains(policy_under("log-only=on", "report-only=off"), "dry-run off");
+    assert_contains(policy_under("responses-per-second=9", "rate-limit=100"), "rate-limit 100,");
+    assert_contains(policy_under("recommended=off rate-limit=9", "slip=2"),
+                    "rate-limit 9, burst 4, window 0, slip 2, ipv4");
+    assert_contains(policy_under("table-size=5", "min-table-size=900"), "table-size 393241");
+    assert_contains(policy_under("total-bytes-per-second=9M", "bytes-per-second=1M"),
+                    "total-bytes-per-second 9437184");
+}
+
+TEST(override_that_is_not_recommended_has_only_the_limits_that_it_names)
+{
+    const char *policy =
+        policy_under("all-per-second=9 slip=3 dry-run=on", "recommended=off rate-limit=5");
+    assert_contains(policy, "rate-limit 5, burst 4, window 0, slip 1, ipv4");
+    assert_contains(policy, "dry-run on");
+}
+
+TEST(whitelist_entry_for_a_whole_family_gets_a_warning)
+{
+    for (const char *entry : {"0.0.0.0/0", "0.0.0.0-255.255.255.255", "64:ff9b::/96"}) {
+        assert_contains(warnings_of(text("whitelist=%s", entry)), "exempts all of IPv4");
+    }
+    assert_contains(warnings_of("whitelist=::/0"), "exempts all of IPv6");
+    assert_contains(warnings_of("whitelist=2000::/3"), "exempts all of IPv6");
+    assert_string_equal(warnings_of("whitelist=0.0.0.0/1,2000::/4 rate-limit=9 instant-limit=9"),
+                        "");
 }
 
 TEST(library_logs_its_policy_and_leaves_out_what_it_cannot_do)

@@ -211,7 +211,7 @@ TEST(response_whose_slipped_form_is_longer_than_its_query_is_dropped)
             .bytes();
     const sockaddr_in6 client = socket_address("192.0.2.9");
     for (const std::uint32_t size : {53U, 54U}) {
-        const Rig &rig = Rig::with("rate-limit=1 burst=1");
+        const Rig &rig = Rig::only("rate-limit=1 burst=1");
         const xrrl_query_t query = query_for({.query_size = size}, client);
         xrrl_decide_wire(rig.limiter, &query, bytes.data(), bytes.size(), nullptr, nullptr);
         assert_int_equal(
@@ -222,7 +222,7 @@ TEST(response_whose_slipped_form_is_longer_than_its_query_is_dropped)
 
 TEST(wire_and_described_responses_share_their_accounts)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1");
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const xrrl_query_t query = query_for({.query_size = 43}, client);
     const auto &bytes =

@@ -294,7 +294,7 @@ TEST(urls_are_read_and_bad_ones_never_quoted)
         assert_contains(refusal, "fleet: ");
         assert_null(std::strstr(refusal, "s3cret"));
     }
-    assert_contains(Rig::refusal_of("fleet=redis://a rate-limit=5"), "only bytes-per-second");
+    assert_contains(Rig::refusal_of("fleet=redis://a bytes-per-second=0"), "only bytes-per-second");
     assert_contains(Rig::refusal_of("fleet-name=a"), "without fleet");
     assert_contains(Rig::refusal_of("fleet-name=a:b"), "fleet-name: 'a:b'");
 }

@@ -104,7 +104,8 @@ struct Member {
                    {std::make_shared<xrrl::OwnedTables>(xrrl::Policy(config).table_size, 1,
                                                         xrrl::HashSecret::from_seed(seed))}),
           limiter(compiled.rules, compiled.whitelist, compiled.tables, {}, &member.sampler),
-          membership(&member, limiter, zone), session("default", std::to_string(seed), seed)
+          membership(&member, limiter, xrrl::FleetMember::zone_name(zone)),
+          session("default", std::to_string(seed), seed)
     {
         session.read_greeting(std::array{ModelStore::time(0)}, 0);
     }
@@ -143,6 +144,7 @@ struct ModelFleet {
     explicit ModelFleet(const Settings &settings) : budget(settings.budget)
     {
         xrrl::Config config;
+        config.set_number(xrrl::Option::recommended, 0);
         config.set_number(xrrl::Option::bytes_per_second, settings.budget);
         config.set_number(xrrl::Option::table_size, settings.table_size);
         config.set_number(xrrl::Option::dry_run, settings.dry_run ? 1 : 0);

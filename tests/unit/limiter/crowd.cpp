@@ -63,7 +63,8 @@ private:
 };
 
 // The recommended figures, but every response meets its accounts.
-constexpr const char *named = "rate-limit=50 bytes-per-second=200000 burst=6 retry-credit=64";
+constexpr const char *named =
+    "recommended=off rate-limit=50 bytes-per-second=200000 burst=6 retry-credit=64";
 
 void assert_promise_holds(const Crowd &crowd)
 {

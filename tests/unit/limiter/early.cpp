@@ -7,7 +7,7 @@ using namespace xrrl;
 
 namespace {
 
-constexpr const char *five = "rate-limit=5 burst=1";
+constexpr const char *five = "recommended=off rate-limit=5 burst=1";
 
 // How many of `count` queries for `pattern`, with its number in place of %u, are looked up.
 unsigned lookups(ModelServer &server, unsigned count, const char *pattern, Asked &asked)
@@ -50,7 +50,7 @@ public:
                                          {"qps-scale", 500U}}) {
             options += below(3) == 0 ? text(" %s=%u", name, 1 + below(most)) : "";
         }
-        return options + (below(3) == 0 ? " recommended=on" : "");
+        return options + (below(3) == 0 ? "" : " recommended=off");
     }
 
     Asked next()
@@ -184,7 +184,7 @@ TEST(smaller_answer_is_not_refused_for_the_size_of_a_larger)
 {
     // After one signed answer there is room for an unsigned or a truncated one.
     for (const bool by_buffer : {false, true}) {
-        auto &server = make<ModelServer>("bytes-per-second=390", true);
+        auto &server = make<ModelServer>("recommended=off bytes-per-second=390", true);
         assert_int_equal(lookups(server, 100, "www.example"), 3);
         auto &asked = make<Asked>();
         asked.dnssec = by_buffer;
@@ -196,7 +196,7 @@ TEST(smaller_answer_is_not_refused_for_the_size_of_a_larger)
 TEST(refusals_from_before_a_change_of_the_zone_end_within_a_second)
 {
     for (const Millis wait : {999UL, 1000UL}) {
-        auto &server = make<ModelServer>("rate-limit=5 burst=1 window=60", true);
+        auto &server = make<ModelServer>("recommended=off rate-limit=5 burst=1 window=60", true);
         lookups(server, 100, "new.example");
         server.zone.nodes["new.example"] = {{16, 20}};
         server.now += 500;
@@ -208,7 +208,7 @@ TEST(refusals_from_before_a_change_of_the_zone_end_within_a_second)
 
 TEST(early_refusals_keep_the_network_marked)
 {
-    auto &server = make<ModelServer>("rate-limit=5 burst=1 window=60", true);
+    auto &server = make<ModelServer>("recommended=off rate-limit=5 burst=1 window=60", true);
     lookups(server, 100, "www.example");
     unsigned looked_up = 0;
     for (int step = 0; step < 50; ++step) {
@@ -220,8 +220,9 @@ TEST(early_refusals_keep_the_network_marked)
 
 TEST(dry_run_looks_everything_up)
 {
-    assert_int_equal(
-        lookups(make<ModelServer>("rate-limit=5 dry-run=on", true), 100, "www.example"), 100);
+    assert_int_equal(lookups(make<ModelServer>("recommended=off rate-limit=5 dry-run=on", true),
+                             100, "www.example"),
+                     100);
 }
 
 TEST(answer_that_may_depend_on_the_client_subnet_is_recalled_only_for_that_subnet)

@@ -5,7 +5,7 @@ namespace {
 
 bool share_account(const Ask &first, const Ask &second, const char *options = "")
 {
-    const Rig &rig = Rig::with(text("rate-limit=1 burst=1 table-size=101 %s", options));
+    const Rig &rig = Rig::only(text("rate-limit=1 burst=1 table-size=101 %s", options));
     assert_int_equal(rig.sent(2, first), 1);
     return rig.sent(1, second) == 0;
 }
@@ -74,7 +74,7 @@ TEST(errors_share_one_account_whatever_the_name)
 TEST(every_letter_counts_and_no_letter_case_does)
 {
     for (const std::size_t size : {3U, 7U, 8U, 9U, 15U, 16U, 17U, 24U, 25U, 32U, 33U, 254U, 255U}) {
-        const Rig &rig = Rig::with("rate-limit=1 burst=1");
+        const Rig &rig = Rig::only("rate-limit=1 burst=1");
         assert_int_equal(wire_name(long_name(size, 0, 'a')).size(), size);
         assert_int_equal(rig.sent(1, {.name = long_name(size, 0, 'a')}), 1);
         for (std::size_t position = 0; position < size - 2; ++position) {
@@ -87,7 +87,7 @@ TEST(every_letter_counts_and_no_letter_case_does)
 
 TEST(only_ascii_letters_fold)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1");
     for (int byte = 1; byte < 256; ++byte) {
         const bool seen_in_upper_case = byte >= 'a' && byte <= 'z';
         if (byte != '.') {
@@ -98,7 +98,7 @@ TEST(only_ascii_letters_fold)
 
 TEST(unproven_nodata_stops_at_eight_allowances_for_the_zone)
 {
-    const Rig &rig = Rig::with("rate-limit=5 burst=1");
+    const Rig &rig = Rig::only("rate-limit=5 burst=1");
     const auto nodata = [](int index, const char *zone) {
         return Ask{.name = text("r%d.example", index), .kind = XRRL_NODATA, .unproven_zone = zone};
     };
@@ -112,7 +112,7 @@ TEST(unproven_nodata_stops_at_eight_allowances_for_the_zone)
 
 TEST(one_limited_nodata_name_does_not_drain_the_zone)
 {
-    const Rig &rig = Rig::with("rate-limit=5 burst=1");
+    const Rig &rig = Rig::only("rate-limit=5 burst=1");
     assert_int_equal(rig.sent(500, {.kind = XRRL_NODATA, .unproven_zone = "example"}), 5);
     assert_int_equal(rig.sent(9, {.name = "b", .kind = XRRL_NODATA, .unproven_zone = "example"}),
                      5);
@@ -120,7 +120,7 @@ TEST(one_limited_nodata_name_does_not_drain_the_zone)
 
 TEST(each_class_has_its_own_allowance_and_counter)
 {
-    const Rig &rig = Rig::with("responses-per-second=1 nodata-per-second=2 nxdomains-per-second=3 "
+    const Rig &rig = Rig::only("responses-per-second=1 nodata-per-second=2 nxdomains-per-second=3 "
                                "referrals-per-second=4 errors-per-second=5");
     const char *names[] = {"response", "nodata", "nxdomain", "referral", "error"};
     for (std::uint32_t kind = XRRL_RESPONSE; kind <= XRRL_ERROR; ++kind) {
@@ -132,7 +132,7 @@ TEST(each_class_has_its_own_allowance_and_counter)
 
 TEST(each_scope_has_its_own_bytes_on_every_rung)
 {
-    const Rig &rig = Rig::with("bytes-per-second=10000 burst=1");
+    const Rig &rig = Rig::only("bytes-per-second=10000 burst=1");
     const auto sent_to_a_16 = [&rig](std::uint64_t scope) {
         unsigned sent = 0;
         for (int network = 0; network < 256; ++network) {

@@ -54,7 +54,7 @@ Outcome compare_with_model(unsigned seed)
     const long burst = 1 + below(4);
     const long window = below(4);
     Rig rig;
-    rig.configure(text("rate-limit=%ld burst=%ld window=%ld", rate, burst, window));
+    rig.configure(text("recommended=off rate-limit=%ld burst=%ld window=%ld", rate, burst, window));
     Model model(rate, burst, window);
     Outcome outcome;
     for (int step = 0; step < 5000; ++step) {

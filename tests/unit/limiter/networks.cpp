@@ -29,7 +29,7 @@ unsigned sent_to_clients(const Rig &rig, const char *format, unsigned count, uns
 unsigned sent_to_clients(const char *options, const char *format, unsigned count, unsigned step,
                          unsigned tries)
 {
-    return sent_to_clients(Rig::with(options), format, count, step, tries);
+    return sent_to_clients(Rig::only(options), format, count, step, tries);
 }
 
 constexpr Ask large{.query_size = 50, .response_size = 1050};
@@ -39,7 +39,7 @@ constexpr Ask small{.query_size = 50, .response_size = 100};
 unsigned sent_each_second(const char *options, const char *format, unsigned count, unsigned step)
 {
     constexpr unsigned seconds = 20;
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     sent_to_clients(rig, format, count, step, 9, large);
     unsigned sent = 0;
     for (unsigned second = 0; second < seconds; ++second) {
@@ -53,7 +53,7 @@ unsigned sent_each_second(const char *options, const char *format, unsigned coun
 
 TEST(all_per_second_drops_and_never_slips)
 {
-    const Rig &rig = Rig::with("all-per-second=50 slip=1");
+    const Rig &rig = Rig::only("all-per-second=50 slip=1");
     assert_int_equal(sent_for_names(rig, 60), 50);
     assert_int_equal(rig.counter("dropped"), 10);
     assert_int_equal(rig.counter("limited[all-per-second]"), 10);
@@ -61,13 +61,13 @@ TEST(all_per_second_drops_and_never_slips)
 
 TEST(all_per_second_counts_limited_responses_too)
 {
-    const Rig &rig = Rig::with("responses-per-second=2 all-per-second=5 slip=1");
+    const Rig &rig = Rig::only("responses-per-second=2 all-per-second=5 slip=1");
     assert_string_equal(rig.pattern(7), "SSTTTDD");
 }
 
 TEST(requests_over_udp_never_block_the_retry_over_tcp)
 {
-    const Rig &rig = Rig::with("requests-per-second=5");
+    const Rig &rig = Rig::only("requests-per-second=5");
     assert_int_equal(rig.admitted(100), 5);
     assert_int_equal(rig.admitted(3, {.transport = XRRL_TCP}), 3);
     assert_int_equal(rig.admitted(3, {.transport = XRRL_QUIC}), 2);
@@ -78,13 +78,13 @@ TEST(requests_over_udp_never_block_the_retry_over_tcp)
 
 TEST(address_limit_holds_instant_limit_and_has_no_debt)
 {
-    Rig &rig = Rig::with("address-rate-limit=10 window=10");
+    Rig &rig = Rig::only("address-rate-limit=10 window=10");
     assert_int_equal(sent_for_names(rig, 200), 25);
     rig.now += 1000;
     assert_int_equal(sent_for_names(rig, 200), 10);
     assert_int_equal(rig.reason(), XRRL_REASON_ADDRESS_RATE_LIMIT);
-    assert_int_equal(Rig::with("address-rate-limit=10 instant-limit=40").sent(99), 40);
-    assert_int_equal(Rig::with("address-rate-limit=10 instant-limit=3").sent(99), 10);
+    assert_int_equal(Rig::only("address-rate-limit=10 instant-limit=40").sent(99), 40);
+    assert_int_equal(Rig::only("address-rate-limit=10 instant-limit=3").sent(99), 10);
 }
 
 TEST(address_ladder_has_its_multiples)
@@ -101,14 +101,14 @@ TEST(address_ladder_has_its_multiples)
 
 TEST(loud_host_does_not_drain_its_neighbours)
 {
-    const Rig &rig = Rig::with("address-rate-limit=10 instant-limit=10");
+    const Rig &rig = Rig::only("address-rate-limit=10 instant-limit=10");
     assert_int_equal(rig.sent(5000, {"2001:db8::1"}), 10);
     assert_int_equal(rig.sent(5000, {"2001:db8::2"}), 10);
 }
 
 TEST(refusal_by_a_wide_rung_costs_the_narrow_ones_nothing)
 {
-    Rig &rig = Rig::with("address-rate-limit=1 instant-limit=10");
+    Rig &rig = Rig::only("address-rate-limit=1 instant-limit=10");
     rig.sent(10, {"2001:db8::1"});
     rig.sent(10, {"2001:db8::2"});
     assert_int_equal(rig.sent(100, {"2001:db8::3"}), 0);
@@ -118,14 +118,14 @@ TEST(refusal_by_a_wide_rung_costs_the_narrow_ones_nothing)
 
 TEST(refusal_for_bytes_costs_the_address_nothing)
 {
-    const Rig &rig = Rig::with("address-rate-limit=10 instant-limit=10 bytes-per-second=100");
+    const Rig &rig = Rig::only("address-rate-limit=10 instant-limit=10 bytes-per-second=100");
     assert_int_equal(rig.sent(100, large), 0);
     assert_int_equal(rig.sent(100), 10);
 }
 
 TEST(large_responses_leave_a_quarter_for_small_ones)
 {
-    const Rig &rig = Rig::with("bytes-per-second=4000");
+    const Rig &rig = Rig::only("bytes-per-second=4000");
     assert_int_equal(sent_for_names(rig, 100, large), 12);
     assert_int_equal(rig.reason({.query_size = 50, .response_size = 101}),
                      XRRL_REASON_BYTES_PER_SECOND);
@@ -134,18 +134,18 @@ TEST(large_responses_leave_a_quarter_for_small_ones)
 
 TEST(response_no_larger_than_its_query_is_free)
 {
-    const Rig &rig = Rig::with("bytes-per-second=1 burst=1");
+    const Rig &rig = Rig::only("bytes-per-second=1 burst=1");
     assert_int_equal(rig.sent(5, {.query_size = 50, .response_size = 51}), 1);
     assert_int_equal(rig.sent(5, {.query_size = 50, .response_size = 50}), 5);
 }
 
 TEST(bytes_have_no_debt_and_limited_flows_cost_none)
 {
-    Rig &rig = Rig::with("bytes-per-second=4000 burst=1 window=60");
+    Rig &rig = Rig::only("bytes-per-second=4000 burst=1 window=60");
     rig.sent(1000, large);
     rig.now += 1000;
     assert_int_equal(rig.sent(1000, large), 4);
-    const Rig &flows = Rig::with("bytes-per-second=4000 burst=1 rate-limit=1");
+    const Rig &flows = Rig::only("bytes-per-second=4000 burst=1 rate-limit=1");
     flows.sent(1000, large);
     assert_int_equal(sent_for_names(flows, 10, large), 3);
 }
@@ -168,7 +168,7 @@ TEST(rungs_no_wider_than_the_client_network_are_left_out)
 
 TEST(work_is_blocked_once_its_time_is_spent)
 {
-    Rig &rig = Rig::with("time-rate-limit=1000 time-instant-limit=3000");
+    Rig &rig = Rig::only("time-rate-limit=1000 time-instant-limit=3000");
     const Ask tcp{.transport = XRRL_TCP};
     rig.work(tcp, 2999);
     assert_true(rig.may_work(tcp));
@@ -185,7 +185,7 @@ TEST(work_is_blocked_once_its_time_is_spent)
 
 TEST(forgeable_quic_has_accounts_apart)
 {
-    const Rig &rig = Rig::with("time-rate-limit=1000 requests-per-second=5");
+    const Rig &rig = Rig::only("time-rate-limit=1000 requests-per-second=5");
     rig.work({.transport = XRRL_QUIC}, 1000);
     assert_false(rig.may_work({.transport = XRRL_QUIC}));
     assert_true(rig.may_work({.transport = XRRL_TCP}));
@@ -196,7 +196,7 @@ TEST(forgeable_quic_has_accounts_apart)
 
 TEST(time_has_the_address_ladder_and_spares_the_whitelist)
 {
-    const Rig &rig = Rig::with("time-rate-limit=1000 whitelist=2001:db8::9");
+    const Rig &rig = Rig::only("time-rate-limit=1000 whitelist=2001:db8::9");
     rig.work({.client = "2001:db8::9", .transport = XRRL_TLS}, 5000);
     rig.work({.client = "2001:db8::1", .transport = XRRL_TLS}, 1000);
     assert_true(rig.may_work({.client = "2001:db8::3", .transport = XRRL_TLS}));
@@ -209,7 +209,7 @@ namespace {
 
 Rig &after_a_second_at(unsigned rate, const char *options)
 {
-    Rig &rig = Rig::with(text("responses-per-second=20 qps-scale=100 %s", options));
+    Rig &rig = Rig::only(text("responses-per-second=20 qps-scale=100 %s", options));
     rig.sent(rate, {"198.51.100.1"});
     rig.now += 1000;
     return rig;
@@ -237,7 +237,7 @@ TEST(qps_scale_lets_go_when_the_load_does)
 TEST(network_that_used_tcp_is_not_scaled_within_the_window)
 {
     for (const unsigned age : {1999U, 2000U}) {
-        Rig &rig = Rig::with("responses-per-second=20 qps-scale=100 window=2");
+        Rig &rig = Rig::only("responses-per-second=20 qps-scale=100 window=2");
         rig.sent(1, {.client = "192.0.2.200", .transport = XRRL_TCP});
         rig.sent(799, {"198.51.100.1"});
         rig.now += age;

@@ -11,8 +11,9 @@ namespace {
 // Each has tables of its own, so whatever they share is borrowed.
 struct Section {
     explicit Section(const char *options, const Section *global = nullptr)
-        : compiled(compile(options, 1, global != nullptr ? 2 : 1)), limiter(compiled.limiter()),
-          commons(global != nullptr ? limiter.under(global->limiter) : limiter.own_commons)
+        : compiled(compile(text("recommended=off %s", options), 1, global != nullptr ? 2 : 1)),
+          limiter(compiled.limiter()),
+          commons(global != nullptr ? limiter.under(global->limiter, limiter) : limiter.own_commons)
     {
     }
 
@@ -100,7 +101,7 @@ TEST(credit_that_is_earned_in_one_zone_is_spent_in_another)
 
 TEST(overload_protection_is_the_global_one_unless_it_is_named)
 {
-    const auto &global = make<Section>("");
+    const auto &global = make<Section>("recommended=on");
     assert_true(make<Section>("override=on rate-limit=0", &global).commons.overload_protection);
     assert_false(
         make<Section>("override=on overload-protection=off", &global).commons.overload_protection);

@@ -25,8 +25,9 @@ Findings try_random_setup(unsigned seed)
     const unsigned rate = 200 + below(20000);
     const unsigned burst = 1 + below(4);
     const auto options = [&, table = 1U << below(13)] {
-        std::string words = text("bytes-per-second=%u burst=%u table-size=%u slip=%u window=%u",
-                                 rate, burst, table, below(3), below(3));
+        std::string words =
+            text("recommended=off bytes-per-second=%u burst=%u table-size=%u slip=%u window=%u",
+                 rate, burst, table, below(3), below(3));
         for (const char *name : {"rate-limit", "errors-per-second", "address-rate-limit",
                                  "all-per-second", "qps-scale", "retry-credit"}) {
             words += below(3) == 0 ? text(" %s=%u", name, 1 + below(200)) : "";
@@ -117,7 +118,7 @@ TEST(promise_holds_for_each_member_of_a_fleet)
 
 TEST(two_seconds_of_allowance_can_meet_at_a_boundary)
 {
-    Rig &rig = Rig::with("rate-limit=10");
+    Rig &rig = Rig::only("rate-limit=10");
     rig.sent(1);
     rig.now += 1999;
     unsigned sent = rig.sent(100);
@@ -128,7 +129,7 @@ TEST(two_seconds_of_allowance_can_meet_at_a_boundary)
 
 TEST(with_a_burst_of_one_large_answers_get_the_whole_rate_and_small_ones_still_pass)
 {
-    Rig &rig = Rig::with("bytes-per-second=6000 burst=1");
+    Rig &rig = Rig::only("bytes-per-second=6000 burst=1");
     for (int second = 0; second < 3; ++second, rig.now += 1000) {
         assert_int_equal(rig.sent(99, {.query_size = 50, .response_size = 1050}), 6);
     }

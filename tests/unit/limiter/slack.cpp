@@ -32,7 +32,7 @@ TEST(advances_cost_a_network_little_of_its_burst)
 {
     // Large responses may use 900,000 of the 1,200,000 bytes.
     assert_in_range(Rig::with(bytes_alone).sent(2000, kilobyte), 850, 900);
-    assert_int_equal(Rig::with("bytes-per-second=200000 burst=6").sent(2000, kilobyte), 900);
+    assert_int_equal(Rig::only("bytes-per-second=200000 burst=6").sent(2000, kilobyte), 900);
 }
 
 TEST(advance_is_spent_once_by_its_own_network_and_lapses)
@@ -116,8 +116,8 @@ TEST(guess_at_the_flow_changes_no_verdict)
 {
     constexpr std::uint8_t asked[] = {3, 'w', 'w', 'w', 1, 'a', 0};
     constexpr std::uint8_t same[] = {3, 'W', 'w', 'w', 1, 'A', 0};
-    const auto &compiled =
-        make<std::shared_ptr<CompiledConfig>>(new CompiledConfig(compile("rate-limit=4 burst=1")));
+    const auto &compiled = make<std::shared_ptr<CompiledConfig>>(
+        new CompiledConfig(compile("recommended=off rate-limit=4 burst=1")));
     const Limiter limiter = compiled->limiter();
     for (const ResponseClass kind : {ResponseClass::response, ResponseClass::nodata}) {
         const Response response{.flow = {.kind = kind, .type = 1, .name = asked}, .size = 40};

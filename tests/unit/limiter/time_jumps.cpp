@@ -65,11 +65,11 @@ TEST(after_any_long_time_a_limiter_is_as_new)
     for (const Millis jump : jumps()) {
         for (const Millis offset : {Millis{0}, 1 + random() % 3000}) {
             const char *options = random_options(random);
-            Rig &used = Rig::with(options);
+            Rig &used = Rig::only(options);
             used.now += random() % hour;
             flood(used);
             used.now += jump + offset;
-            assert_true(burst(used) == burst(Rig::with(options)));
+            assert_true(burst(used) == burst(Rig::only(options)));
         }
     }
 }
@@ -103,7 +103,8 @@ TEST(fleets_restriction_does_not_come_back)
 TEST(cached_response_does_not_come_back)
 {
     for (const Millis jump : jumps()) {
-        auto &server = make<ModelServer>("rate-limit=1 burst=1 window=3600 table-size=101", true);
+        auto &server = make<ModelServer>(
+            "recommended=off rate-limit=1 burst=1 window=3600 table-size=101", true);
         const Asked &asked = make<Asked>();
         for (int count = 0; count < 10; ++count) {
             assert_true(server.serve(asked).looked_up == (count < 3));

@@ -25,7 +25,7 @@ TEST(total_holds_over_200_networks_while_a_resolver_is_left_alone)
 
 TEST(total_is_one_for_both_families_and_all_scopes)
 {
-    const Rig &rig = Rig::with("total-bytes-per-second=1000 burst=1");
+    const Rig &rig = Rig::only("total-bytes-per-second=1000 burst=1");
     assert_int_equal(rig.sent(20, {.response_size = 140}), 10);
     const Ask other{.client = "2001:db8::1", .scope = 7, .response_size = 140};
     assert_int_equal(rig.reason(other), XRRL_REASON_TOTAL_BYTES_PER_SECOND);
@@ -34,14 +34,14 @@ TEST(total_is_one_for_both_families_and_all_scopes)
 
 TEST(small_answers_still_pass_once_large_ones_have_used_the_total)
 {
-    const Rig &rig = Rig::with("total-bytes-per-second=100000");
+    const Rig &rig = Rig::only("total-bytes-per-second=100000");
     assert_in_range(rig.sent(1000, {.response_size = 1040}), 100, 400);
     assert_int_equal(rig.sent(50, {.client = "198.51.100.1", .response_size = 56}), 50);
 }
 
 TEST(what_the_total_refuses_costs_the_network_nothing)
 {
-    Rig &rig = Rig::with("total-bytes-per-second=1000 bytes-per-second=2000 burst=1");
+    Rig &rig = Rig::only("total-bytes-per-second=1000 bytes-per-second=2000 burst=1");
     rig.sent(100, {.response_size = 140});
     assert_int_equal(rig.counter("limited[bytes-per-second]"), 0);
 }

@@ -6,14 +6,14 @@ namespace {
 // Whether the two addresses share one allowance.
 bool are_one_client(const char *options, const char *first, const char *second)
 {
-    const Rig &rig = Rig::with(text("rate-limit=1 burst=1 ipv4-prefix-length=32 %s", options));
+    const Rig &rig = Rig::only(text("rate-limit=1 burst=1 ipv4-prefix-length=32 %s", options));
     assert_int_equal(rig.sent(5, {first}), 1);
     return rig.sent(1, {second}) == 0;
 }
 
 bool is_exempt(const char *options, const char *client)
 {
-    return Rig::with(options).reason({client}) == XRRL_REASON_EXEMPT;
+    return Rig::only(options).reason({client}) == XRRL_REASON_EXEMPT;
 }
 
 } // namespace
@@ -64,7 +64,7 @@ TEST(whitelists_take_either_spelling_but_no_wider_ipv6_network)
 
 TEST(log_and_why_speak_of_the_ipv4_client)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1");
+    Rig &rig = Rig::only("rate-limit=1 burst=1");
     rig.sent(5, {"64:ff9b::192.0.2.9"});
     assert_contains(rig.log.at(0).c_str(), "192.0.2.0/24");
     assert_contains(rig.why("64:ff9b::c000:209"), "192.0.2.9 is limited now");

@@ -16,7 +16,7 @@ bool is_exempt(const Rig &rig, const char *client)
 
 TEST(entries_match_to_their_edges_and_no_further)
 {
-    const Rig &rig = Rig::with("rate-limit=1 whitelist=192.0.2.7,198.51.100.77/26 "
+    const Rig &rig = Rig::only("rate-limit=1 whitelist=192.0.2.7,198.51.100.77/26 "
                                "exempt-clients=203.0.113.5-203.0.113.9 "
                                "whitelist=[2001:db8:1::/48,2001:db8:5::3-2001:db8:5::6]");
     for (const char *client :
@@ -33,16 +33,16 @@ TEST(entries_match_to_their_edges_and_no_further)
 
 TEST(families_stay_apart)
 {
-    assert_false(is_exempt(Rig::with("rate-limit=1 whitelist=::/0"), "192.0.2.1"));
-    assert_false(is_exempt(Rig::with("rate-limit=1 whitelist=0.0.0.0/0"), "::1"));
-    assert_true(is_exempt(Rig::with("rate-limit=1 whitelist=0.0.0.0/0"), "255.255.255.255"));
-    assert_true(is_exempt(Rig::with("rate-limit=1 whitelist=::ffff:192.0.2.0/120"), "192.0.2.1"));
+    assert_false(is_exempt(Rig::only("rate-limit=1 whitelist=::/0"), "192.0.2.1"));
+    assert_false(is_exempt(Rig::only("rate-limit=1 whitelist=0.0.0.0/0"), "::1"));
+    assert_true(is_exempt(Rig::only("rate-limit=1 whitelist=0.0.0.0/0"), "255.255.255.255"));
+    assert_true(is_exempt(Rig::only("rate-limit=1 whitelist=::ffff:192.0.2.0/120"), "192.0.2.1"));
 }
 
 TEST(exempt_responses_cost_nothing)
 {
     for (const char *options : {"", "all-per-second=5 address-rate-limit=5 bytes-per-second=1"}) {
-        const Rig &rig = Rig::with(text("rate-limit=5 burst=1 whitelist=192.0.2.1 %s", options));
+        const Rig &rig = Rig::only(text("rate-limit=5 burst=1 whitelist=192.0.2.1 %s", options));
         for (Ask ask : {Ask{"192.0.2.1"}, Ask{.transport = XRRL_TCP}, Ask{.transport = XRRL_TLS},
                         Ask{.transport = XRRL_QUIC}, Ask{.cookie = XRRL_COOKIE_VALID},
                         Ask{.query_flags = XRRL_QUERY_TSIG_VERIFIED}}) {

@@ -35,7 +35,7 @@ void play(Rig &rig, Flood flood)
 
 TEST(flood_has_one_beginning_and_one_summary_whatever_log_period_says)
 {
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     rig.sent(1, {.client = "10.0.7.1", .transport = XRRL_TCP});
     play(rig, {.seconds = 3, .networks = 200, .limited_each = 5});
     play(rig, {.seconds = 1, .networks = 200, .limited_each = 20});
@@ -57,7 +57,7 @@ TEST(flood_has_one_beginning_and_one_summary_whatever_log_period_says)
 
 TEST(pulses_make_one_incident_and_a_long_pause_two)
 {
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     for (int pulse = 0; pulse < 6; ++pulse) {
         play(rig, {.networks = 1, .limited_each = 500});
         play(rig, {.seconds = 12});
@@ -73,7 +73,7 @@ TEST(pulses_make_one_incident_and_a_long_pause_two)
 
 TEST(trickle_neither_begins_an_incident_nor_keeps_one_open)
 {
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     play(rig, {.seconds = 100, .networks = 7, .limited_each = 7});
     assert_int_equal(rig.log.size(), 0);
     play(rig, {.networks = 1, .limited_each = 1000});
@@ -83,7 +83,7 @@ TEST(trickle_neither_begins_an_incident_nor_keeps_one_open)
 
 TEST(dry_run_says_so)
 {
-    Rig &rig = Rig::with(text("%s dry-run=on", options));
+    Rig &rig = Rig::only(text("%s dry-run=on", options));
     play(rig, {.networks = 1, .limited_each = 500});
     play(rig, {.seconds = 20});
     assert_contains(rig.log.at(0).c_str(), "dry run: incident has begun");
@@ -92,7 +92,7 @@ TEST(dry_run_says_so)
 
 TEST(totals_are_exact_where_there_are_too_many_networks_to_record)
 {
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     play(rig, {.networks = 60'000, .limited_each = 1});
     play(rig, {.seconds = 20});
     assert_contains(rig.log.at(1).c_str(), text(" %lu slipped", rig.counter("slipped")));
@@ -101,10 +101,10 @@ TEST(totals_are_exact_where_there_are_too_many_networks_to_record)
 
 TEST(incident_outlasts_a_change_of_configuration)
 {
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     play(rig, {.networks = 1, .limited_each = 500});
     rig.sent(101);
-    rig.configure(text("%s window=0", options));
+    rig.configure(text("recommended=off %s window=0", options));
     play(rig, {.networks = 1, .limited_each = 500});
     play(rig, {.seconds = 20});
     assert_int_equal(rig.log.size(), 2);

@@ -28,7 +28,7 @@ const char *status_after_upkeep(Rig &rig, const char *path)
 
 TEST(account_is_logged_once_while_it_stays_limited)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1");
+    Rig &rig = Rig::only("rate-limit=1 burst=1");
     for (int second = 0; second < 100; ++second, rig.now += 1000) {
         rig.sent(5, {.name = "Wild.example", .type = 16, .response_flags = XRRL_RESPONSE_WILDCARD});
     }
@@ -39,7 +39,7 @@ TEST(account_is_logged_once_while_it_stays_limited)
 
 TEST(ten_lines_a_period_then_how_many_were_left_out)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=5000");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=5000");
     limit_names(rig, "a", 24);
     rig.now += 4999;
     xrrl_limiter_maintain(rig.limiter);
@@ -56,7 +56,7 @@ TEST(ten_lines_a_period_then_how_many_were_left_out)
 
 TEST(log_period_zero_is_silent_below_an_incident)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=0");
     limit_names(rig, "a", 24);
     rig.now += 99'000;
     xrrl_limiter_maintain(rig.limiter);
@@ -66,7 +66,7 @@ TEST(log_period_zero_is_silent_below_an_incident)
 TEST(hostile_name_stays_text)
 {
     const char *path = scratch_path("status.prom");
-    Rig &rig = Rig::with(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
     rig.sent(3, {.client = "2001:db8::1", .name = "\"\\\n\x1b\xff%"});
     assert_string_equal(
         rig.log[0].c_str(),
@@ -79,7 +79,7 @@ TEST(hostile_name_stays_text)
 TEST(status_has_counters_and_fill)
 {
     const char *path = scratch_path("status.prom");
-    Rig &rig = Rig::with(text("rate-limit=1 table-size=2 status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 table-size=2 status-file=%s", path));
     rig.sent(10);
     const char *status = status_after_upkeep(rig, path);
     assert_contains(status, "xrrl_passed_total{mode=\"enforce\"} 4\n");
@@ -93,7 +93,7 @@ TEST(status_has_counters_and_fill)
 TEST(library_lists_the_zones_that_responses_show_among_100000_others)
 {
     const char *path = scratch_path("status.prom");
-    Rig &rig = Rig::with(text("rate-limit=0 status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=0 status-file=%s", path));
     for (unsigned zone = 0; zone < 100'000; ++zone) {
         rig.verdict({.name = text("z%u.test", zone), .kind = XRRL_NXDOMAIN});
         rig.sent(zone % 4 == 0 ? 1 : 0, {.name = "Busy.example", .kind = XRRL_NXDOMAIN});
@@ -109,7 +109,7 @@ TEST(library_lists_the_zones_that_responses_show_among_100000_others)
 
 TEST(unwritable_status_file_is_logged_once_and_tried_again)
 {
-    Rig &rig = Rig::with(text("rate-limit=1 status-file=%s", scratch_path("later/status.prom")));
+    Rig &rig = Rig::only(text("rate-limit=1 status-file=%s", scratch_path("later/status.prom")));
     for (int round = 0; round < 3; ++round, rig.now += 2000) {
         assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
     }
@@ -152,7 +152,7 @@ TEST(heavy_networks_stand_out_among_a_million_forged_ones)
 TEST(line_names_the_option_that_the_section_uses)
 {
     const auto line_for = [](const char *options, std::uint32_t kind) {
-        const Rig &rig = Rig::with(options);
+        const Rig &rig = Rig::only(options);
         rig.sent(9, {.kind = kind, .type = 999});
         return rig.log.at(0).c_str();
     };
@@ -164,7 +164,7 @@ TEST(line_names_the_option_that_the_section_uses)
 
 TEST(end_of_limiting_is_logged_with_its_totals)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1 slip=2");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 slip=2");
     for (int second = 0; second < 20; ++second, rig.now += 1000) {
         rig.sent(second < 10 ? 5 : 0);
         xrrl_limiter_maintain(rig.limiter);
@@ -176,7 +176,7 @@ TEST(end_of_limiting_is_logged_with_its_totals)
 
 TEST(end_of_limiting_comes_in_time_though_the_period_has_no_lines_left)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=30000");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=30000");
     limit_names(rig, "a", 12);
     for (int second = 0; second < 10; ++second, rig.now += 1000) {
         xrrl_limiter_maintain(rig.limiter);
@@ -187,7 +187,7 @@ TEST(end_of_limiting_comes_in_time_though_the_period_has_no_lines_left)
 TEST(listed_network_keeps_its_sample)
 {
     const char *path = scratch_path("status");
-    Rig &rig = Rig::with(text("rate-limit=1 burst=1 status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 burst=1 status-file=%s", path));
     rig.sent(5, {.name = "first.example"});
     status_after_upkeep(rig, path);
     rig.sent(5, {.name = "second.example"});
@@ -197,7 +197,7 @@ TEST(listed_network_keeps_its_sample)
 TEST(network_shows_what_limits_it_now_beside_its_steady_labels)
 {
     const char *path = scratch_path("status");
-    Rig &rig = Rig::with(text("rate-limit=1 burst=1 status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 burst=1 status-file=%s", path));
     rig.sent(5, {.kind = XRRL_ERROR});
     status_after_upkeep(rig, path);
     rig.sent(3, {.kind = XRRL_ERROR});
@@ -214,7 +214,7 @@ TEST(network_shows_what_limits_it_now_beside_its_steady_labels)
 TEST(random_names_make_no_new_series)
 {
     const char *path = scratch_path("status");
-    Rig &rig = Rig::with(text("bytes-per-second=1 status-file=%s", path));
+    Rig &rig = Rig::only(text("bytes-per-second=1 status-file=%s", path));
     std::set<std::string> causes;
     for (int name = 0; name < 500; ++name) {
         rig.sent(1, {.name = text("r%d.example", name), .response_size = 500});
@@ -230,7 +230,7 @@ TEST(random_names_make_no_new_series)
 TEST(dry_run_tells_networks_that_have_used_tcp_from_the_rest)
 {
     const char *path = scratch_path("status");
-    Rig &rig = Rig::with(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
     rig.sent(5);
     rig.sent(5, {.client = "198.51.100.1"});
     status_after_upkeep(rig, path);

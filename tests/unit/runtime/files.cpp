@@ -85,7 +85,7 @@ TEST(change_is_swapped_in_and_a_bad_one_is_logged_once)
     const char *path = scratch_path("list");
     write_file(path, "192.0.2.9\n");
     const Rig &rig =
-        Rig::with(text("rate-limit=100 whitelist=203.0.113.1 whitelist-file=%s", path));
+        Rig::only(text("rate-limit=100 whitelist=203.0.113.1 whitelist-file=%s", path));
     assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
 
     write_file(path, "198.51.100.0/24\n");
@@ -105,29 +105,37 @@ TEST(change_is_swapped_in_and_a_bad_one_is_logged_once)
     assert_contains(rig.log[2].c_str(), "No such file or directory; keeping the previous list");
 }
 
-TEST(start_takes_the_good_lines_of_a_bad_list_until_it_has_been_whole)
+TEST(bad_list_adds_its_good_lines_and_removes_nothing_until_it_is_whole)
 {
     const char *path = scratch_path("list");
     write_file(path, "# Monitoring\n192.0.2.3\n192.0.2.300\n192.0.2.9\n192.0.2.4 255.0.0.0\n");
-    const Rig &rig = Rig::with(text("whitelist-file=%s", path));
+    const Rig &rig = Rig::only(text("whitelist-file=%s", path));
     assert_contains(rig.load_log[0].c_str(), "list:3: '192.0.2.300'");
     assert_contains(rig.load_log[0].c_str(), "; 1 more bad line; using the 2 good lines");
     assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
     assert_int_equal(rig.reason({"192.0.2.4"}), XRRL_REASON_WITHIN_LIMITS);
 
-    for (const auto &[content, exempt] : {std::pair{"oops\n192.0.2.5\n", "192.0.2.5"},
-                                          {"192.0.2.6\n", "192.0.2.6"},
-                                          {"oops\n192.0.2.7\n", "192.0.2.6"}}) {
+    const auto exempt_after = [&](const char *content) {
         write_file(path, content);
         let_it_notice(rig);
-        assert_int_equal(rig.reason({exempt}), XRRL_REASON_EXEMPT);
-    }
+        std::string hosts;
+        for (const char host : std::string_view("35679")) {
+            hosts += rig.reason({text("192.0.2.%c", host)}) == XRRL_REASON_EXEMPT ? host : '-';
+        }
+        return kept(hosts);
+    };
+    assert_string_equal(exempt_after("oops\n192.0.2.5\n"), "35--9");
+    assert_string_equal(exempt_after("192.0.2.6\n"), "--6--");
+    assert_string_equal(exempt_after("oops\n192.0.2.7\n"), "--67-");
+    assert_contains(rig.why("192.0.2.6"), "before that had a bad line");
+    assert_contains(rig.why("192.0.2.7"), "line 2");
+    assert_string_equal(exempt_after("192.0.2.7\n"), "---7-");
 }
 
 TEST(start_goes_on_without_a_missing_list_and_takes_it_up_later)
 {
     const char *path = scratch_path("list");
-    const Rig &rig = Rig::with(text("whitelist-file=%s", path));
+    const Rig &rig = Rig::only(text("whitelist-file=%s", path));
     assert_contains(rig.load_log[0].c_str(), "No such file or directory; limiting goes on without");
     write_file(path, "192.0.2.9\n");
     let_it_notice(rig);
@@ -139,7 +147,7 @@ TEST(empty_list_gets_a_warning)
 {
     const char *path = scratch_path("list");
     write_file(path, "# Nobody yet\n");
-    assert_contains(Rig::with(text("whitelist-file=%s", path)).load_log[0].c_str(),
+    assert_contains(Rig::only(text("whitelist-file=%s", path)).load_log[0].c_str(),
                     "list has no entries");
 }
 
@@ -160,7 +168,7 @@ TEST(reconfiguring_rereads_the_file)
     const char *path = scratch_path("list");
     const char *options = text("rate-limit=100 whitelist-file=%s", path);
     write_file(path, "");
-    Rig &rig = Rig::with(options);
+    Rig &rig = Rig::only(options);
     write_file(path, "192.0.2.9\n");
     rig.configure(options);
     assert_int_equal(rig.reason(), XRRL_REASON_EXEMPT);
@@ -208,7 +216,7 @@ TEST(host_bits_get_one_warning)
 {
     const char *path = scratch_path("list");
     write_file(path, "192.0.2.0/24\n198.51.100.0/2\n");
-    const Rig &rig = Rig::with(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
+    const Rig &rig = Rig::only(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
     let_it_notice(rig);
     let_it_notice(rig);
     assert_int_equal(rig.log.size(), 0);

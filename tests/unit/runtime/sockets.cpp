@@ -82,7 +82,7 @@ TEST(live_socket_is_never_replaced_but_taken_over_once_it_has_gone)
 {
     const char *path = scratch_path("xrrl.sock");
     Rig &first = Rig::with(text("socket=%s", path));
-    Rig &second = Rig::with(text("socket=%s rate-limit=7", path));
+    Rig &second = Rig::only(text("socket=%s rate-limit=7", path));
     assert_contains(second.load_log.back().c_str(), "another server listens there");
     for (int round = 0; round < 3; ++round, second.now += 1000) {
         xrrl_limiter_maintain(second.limiter);

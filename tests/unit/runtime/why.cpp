@@ -42,7 +42,7 @@ TEST(quiet_client_is_explained_beside_louder_ones)
 
 TEST(wider_network_is_named_where_that_refused)
 {
-    const Rig &rig = Rig::with("bytes-per-second=1000 burst=1");
+    const Rig &rig = Rig::only("bytes-per-second=1000 burst=1");
     for (int network = 0; network < 16; ++network) {
         rig.sent(1, {.client = text("192.0.%d.9", 15 - network), .response_size = 1000});
     }
@@ -51,7 +51,7 @@ TEST(wider_network_is_named_where_that_refused)
 
 TEST(neighbour_of_a_limited_address_is_not_limited)
 {
-    const Rig &rig = Rig::with("address-rate-limit=1");
+    const Rig &rig = Rig::only("address-rate-limit=1");
     rig.sent(9);
     assert_contains(rig.why(), "limited now by address-rate-limit, as part of 192.0.2.9/32.");
     assert_contains(rig.why("192.0.2.10"), "is not limited now");
@@ -59,7 +59,7 @@ TEST(neighbour_of_a_limited_address_is_not_limited)
 
 TEST(client_in_debt_is_limited_after_the_flood_has_ended)
 {
-    Rig &rig = Rig::with("responses-per-second=5");
+    Rig &rig = Rig::only("responses-per-second=5");
     rig.sent(200);
     rig.now += 5000;
     assert_contains(rig.why(), "is limited now by responses-per-second");
@@ -76,14 +76,14 @@ TEST(retry_shows_as_credit)
     assert_contains(rig.why(),
                     "It is known: it used TCP, TLS or QUIC 3 s ago. It retries, and has ");
     assert_contains(rig.why("192.0.2.10"), "It is not known");
-    assert_contains(Rig::with("rate-limit=5").why(), "retry-credit is off");
+    assert_contains(Rig::only("rate-limit=5").why(), "retry-credit is off");
 }
 
 TEST(whitelist_entry_is_named)
 {
     const char *path = scratch_path("list");
     write_file(path, "# Ours\n::/0\n198.51.100.0/24 office\n");
-    const Rig &rig = Rig::with(text("whitelist=192.0.2.8/30 whitelist-file=%s", path));
+    const Rig &rig = Rig::only(text("whitelist=192.0.2.8/30 whitelist-file=%s", path));
     assert_contains(rig.why(), "whitelisted by 192.0.2.8/30 in whitelist.");
     assert_contains(rig.why("198.51.100.1"), text("by 198.51.100.0/24 in %s, line 3.", path));
     assert_contains(rig.why("203.0.113.1"), "not whitelisted");
@@ -91,7 +91,7 @@ TEST(whitelist_entry_is_named)
 
 TEST(dry_run_only_would_limit)
 {
-    const Rig &rig = Rig::with("rate-limit=1 dry-run=on");
+    const Rig &rig = Rig::only("rate-limit=1 dry-run=on");
     rig.sent(9);
     assert_contains(rig.why(), "would be limited now, but for the dry run");
     assert_contains(rig.why("192.0.2.9", nullptr, XRRL_WHY_JSON),
@@ -102,8 +102,8 @@ TEST(asking_changes_no_account)
 {
     const char *options = "recommended=on rate-limit=2 all-per-second=9 address-rate-limit=7 "
                           "total-bytes-per-second=9000 slip=3";
-    Rig &asked = Rig::with(options);
-    Rig &left_alone = Rig::with(options);
+    Rig &asked = Rig::only(options);
+    Rig &left_alone = Rig::only(options);
     for (int round = 0; round < 40; ++round, asked.now += 300, left_alone.now += 300) {
         assert_contains(asked.why("192.0.2.9", "www.example"), "Section");
         assert_int_equal(asked.sent(5, {.response_size = 900}),
@@ -114,7 +114,7 @@ TEST(asking_changes_no_account)
 
 TEST(last_10000_networks_are_remembered_and_the_loss_of_older_ones_is_told)
 {
-    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=0");
     const auto client = [](unsigned number) {
         return text("10.%u.%u.1", number / 256, number % 256);
     };
@@ -132,7 +132,7 @@ TEST(last_10000_networks_are_remembered_and_the_loss_of_older_ones_is_told)
 
 TEST(hostile_name_stays_text_in_an_answer)
 {
-    const Rig &rig = Rig::with("rate-limit=1");
+    const Rig &rig = Rig::only("rate-limit=1");
     rig.sent(9, {.name = "\"\\\n\x1b"});
     assert_contains(rig.why(), R"(for \034\092\010\027. A)");
     assert_contains(rig.why("192.0.2.9", "\x1b", XRRL_WHY_JSON), R"("name": "\\027.")");

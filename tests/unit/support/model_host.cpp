@@ -58,7 +58,8 @@ std::uint64_t pick_name(const Load &load, std::mt19937_64 &random)
 ModelHost::ModelHost(const Machine &given)
     : machine(given),
       compiled_(
-          compile(text("rate-limit=0 overload-protection=on table-size=40001 %s", machine.options),
+          compile(text("recommended=off rate-limit=0 overload-protection=on table-size=40001 %s",
+                       machine.options),
                   machine.udp_workers + 1, machine.seed,
                   std::make_shared<Recorder>(machine.udp_workers + 1, HashSecret::from_seed(0)))),
       dry_rules_(compiled_.rules),

@@ -55,6 +55,11 @@ Rig &Rig::with(std::string_view options)
     return rig;
 }
 
+Rig &Rig::only(std::string_view options)
+{
+    return with(kept("recommended=off " + std::string(options)));
+}
+
 const char *Rig::refusal_of(std::string_view options)
 {
     return kept(Rig().configure(options));

@@ -35,6 +35,8 @@ class Rig {
 public:
     // Options are "name=value name=value". Fails the test if they are refused.
     static Rig &with(std::string_view options);
+    // The same with recommended=off, so that there are only the limits named, counted exactly.
+    static Rig &only(std::string_view options);
     // The message with which the options are refused, or "".
     static const char *refusal_of(std::string_view options);
 

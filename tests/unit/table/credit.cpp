@@ -14,7 +14,7 @@ constexpr Ask tcp{.transport = XRRL_TCP, .response_size = 100};
 
 unsigned sent_after(const Ask &retry, const Ask &ask = udp, const char *options = exact)
 {
-    const Rig &rig = Rig::with(options);
+    const Rig &rig = Rig::only(options);
     rig.verdict(retry);
     return rig.sent(100, ask);
 }
@@ -25,7 +25,7 @@ constexpr Ask large_retry{.transport = XRRL_TCP, .response_size = 1200};
 // Of an address that has an account, but too little in it.
 Rig &after_slips(unsigned slips)
 {
-    Rig &rig = Rig::with("bytes-per-second=1 retry-credit=1000");
+    Rig &rig = Rig::only("bytes-per-second=1 retry-credit=1000");
     rig.verdict({.transport = XRRL_TCP, .response_size = 1});
     assert_int_equal(rig.sent(slips, large), 0);
     return rig;
@@ -35,7 +35,7 @@ Rig &after_slips(unsigned slips)
 
 TEST(retry_earns_its_size_times_the_option)
 {
-    const Rig &rig = Rig::with(exact);
+    const Rig &rig = Rig::only(exact);
     rig.sent(2, tcp);
     assert_int_equal(rig.sent(1, udp), 1);
     assert_int_equal(rig.reason(udp), XRRL_REASON_CREDITED);
@@ -69,7 +69,7 @@ TEST(whatever_can_slip_earns_up_to_the_size_that_udp_would_have_carried)
 TEST(credit_outlasts_a_stale_reading_of_the_clock)
 {
     for (const Millis stale : {400U, 600U, 5000U, 200'000U}) {
-        Rig &rig = Rig::with("bytes-per-second=1 slip=0 retry-credit=1000");
+        Rig &rig = Rig::only("bytes-per-second=1 slip=0 retry-credit=1000");
         rig.verdict(tcp);
         rig.now -= stale;
         assert_int_equal(rig.sent(1, udp), 1);
@@ -102,7 +102,7 @@ TEST(credit_overrules_bytes_but_no_hard_cap)
     assert_int_equal(sent_with("rate-limit=1 all-per-second=3"), 3);
     assert_int_equal(sent_with("rate-limit=1 address-rate-limit=3 instant-limit=3"), 3);
 
-    const Rig &rig = Rig::with("burst=1 retry-credit=10 requests-per-second=3");
+    const Rig &rig = Rig::only("burst=1 retry-credit=10 requests-per-second=3");
     rig.verdict(tcp);
     assert_int_equal(rig.admitted(100), 3);
 }
@@ -110,7 +110,7 @@ TEST(credit_overrules_bytes_but_no_hard_cap)
 TEST(credit_is_capped_and_fades)
 {
     const auto left_after = [](Millis wait) {
-        Rig &rig = Rig::with("bytes-per-second=1 slip=0 retry-credit=1000");
+        Rig &rig = Rig::only("bytes-per-second=1 slip=0 retry-credit=1000");
         rig.sent(100, {.transport = XRRL_TCP, .response_size = 1024});
         rig.now += wait;
         return rig.sent(9000, {.response_size = 1024});
@@ -122,7 +122,7 @@ TEST(credit_is_capped_and_fades)
 
 TEST(checks_slip_even_where_others_are_dropped)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1 window=3600 slip=100 retry-credit=18");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1 window=3600 slip=100 retry-credit=18");
     rig.sent(1000, tcp);
     rig.sent(5000, udp);
     assert_in_range(rig.counter("slipped"), 380, 620);
@@ -192,7 +192,7 @@ TEST(slips_cost_nothing_until_the_first_retry_has_come)
 TEST(checks_stay_out_of_the_log_and_the_top_list_but_a_later_flood_does_not)
 {
     const char *path = scratch_path("status");
-    Rig &rig = Rig::with(text("rate-limit=1 burst=1 retry-credit=64 status-file=%s", path));
+    Rig &rig = Rig::only(text("rate-limit=1 burst=1 retry-credit=64 status-file=%s", path));
     const auto is_listed = [&] {
         rig.now += 2000;
         xrrl_limiter_maintain(rig.limiter);
@@ -207,7 +207,7 @@ TEST(checks_stay_out_of_the_log_and_the_top_list_but_a_later_flood_does_not)
 
 TEST(a_crowd_of_streams_displaces_neither_a_busy_resolver_nor_a_flood)
 {
-    const Rig &rig = Rig::with(text("%s table-size=101", exact));
+    const Rig &rig = Rig::only(text("%s table-size=101", exact));
     const Ask flood{.client = "198.51.100.1"};
     rig.sent(5, tcp);
     rig.sent(5, flood);

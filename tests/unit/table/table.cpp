@@ -192,7 +192,7 @@ TEST(account_is_idle_by_the_rate_of_its_last_charge)
 
 TEST(full_table_sends_and_counts_untracked)
 {
-    const Rig &rig = Rig::with("rate-limit=1 burst=1 table-size=11");
+    const Rig &rig = Rig::only("rate-limit=1 burst=1 table-size=11");
     unsigned limited = 0;
     for (int index = 0; index < 500; ++index) {
         limited += rig.sent(2, {.name = text("n%d", index)}) == 1 ? 1U : 0U;
@@ -205,7 +205,7 @@ TEST(full_table_sends_and_counts_untracked)
 
 TEST(flood_stays_limited_in_a_small_table_under_a_spray)
 {
-    Rig &rig = Rig::with("rate-limit=20 table-size=1009");
+    Rig &rig = Rig::only("rate-limit=20 table-size=1009");
     unsigned sent = 0;
     for (int step = 0; step < 2000; ++step, rig.now += 2) {
         const unsigned now_sent = rig.sent(1);

@@ -31,7 +31,7 @@ unsigned on_threads(unsigned count, const std::function<unsigned(unsigned)> &ste
 
 TEST(threads_together_get_exactly_the_allowance)
 {
-    Rig &rig = Rig::with("rate-limit=10000 log-period=0");
+    Rig &rig = Rig::only("rate-limit=10000 log-period=0");
     const auto flood = [&rig](unsigned) { return rig.sent(20000); };
     assert_int_equal(on_threads(thread_count, flood), 40000);
     rig.now += 1000;
@@ -42,7 +42,7 @@ TEST(threads_together_get_exactly_the_allowance)
 TEST(threads_that_open_an_account_at_once_open_only_one)
 {
     constexpr unsigned accounts = 20000;
-    Rig &rig = Rig::with("rate-limit=1 burst=1 log-period=0 table-size=10000000");
+    Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=0 table-size=10000000");
     // After 100 days, a bucket that was never used looks dormant.
     rig.now += 100ULL * 86400 * 1000;
     const auto open_all = [&rig](unsigned) {
@@ -57,7 +57,7 @@ TEST(threads_that_open_an_account_at_once_open_only_one)
 
 TEST(refills_under_contention_add_nothing_extra)
 {
-    Rig &rig = Rig::with("rate-limit=50 burst=1 log-period=0");
+    Rig &rig = Rig::only("rate-limit=50 burst=1 log-period=0");
     rig.sent(50);
     const std::uint64_t start = rig.now;
     const auto flood = [&rig](unsigned) {
@@ -73,7 +73,7 @@ TEST(refills_under_contention_add_nothing_extra)
 
 TEST(limited_account_outlasts_churn_from_other_threads)
 {
-    const Rig &rig = Rig::with("rate-limit=5 burst=1 table-size=3 log-period=0");
+    const Rig &rig = Rig::only("rate-limit=5 burst=1 table-size=3 log-period=0");
     rig.sent(6);
     const auto churn = [&rig](unsigned thread) {
         unsigned sent = 0;
@@ -88,7 +88,7 @@ TEST(limited_account_outlasts_churn_from_other_threads)
 
 TEST(ladder_under_contention_keeps_to_its_widest_rung)
 {
-    const Rig &rig = Rig::with("address-rate-limit=1000 instant-limit=1000 log-period=0");
+    const Rig &rig = Rig::only("address-rate-limit=1000 instant-limit=1000 log-period=0");
     const char *hosts[] = {"2001:db8::1", "2001:db8::2", "2001:db8::3", "2001:db8::4"};
     const auto flood = [&](unsigned thread) { return rig.sent(3000, {hosts[thread]}); };
     assert_int_equal(on_threads(thread_count, flood), 2000);
@@ -96,7 +96,7 @@ TEST(ladder_under_contention_keeps_to_its_widest_rung)
 
 TEST(counters_are_exact_with_more_threads_than_worker_numbers)
 {
-    const Rig &rig = Rig::with("rate-limit=1000 log-period=0");
+    const Rig &rig = Rig::only("rate-limit=1000 log-period=0");
     auto &all_have_one = make<std::barrier<>>(200);
     const auto flood = [&](unsigned) {
         const unsigned first = rig.sent(1);
@@ -109,7 +109,7 @@ TEST(counters_are_exact_with_more_threads_than_worker_numbers)
 
 TEST(reconfiguring_under_load_keeps_the_accounts)
 {
-    Rig &rig = Rig::with("rate-limit=1000 log-period=0");
+    Rig &rig = Rig::only("rate-limit=1000 log-period=0");
     const std::string &status = make<std::string>(scratch_path("status.prom"));
     std::atomic<bool> done{false};
     const auto step = [&](unsigned thread) {
@@ -118,7 +118,7 @@ TEST(reconfiguring_under_load_keeps_the_accounts)
             sent += rig.sent(100);
         }
         for (int round = 0; thread == 0 && round < 20; ++round) {
-            rig.configure("rate-limit=1000 log-period=0 status-file=" + status +
+            rig.configure("recommended=off rate-limit=1000 log-period=0 status-file=" + status +
                           " whitelist=198.51.100." + std::to_string(round));
             xrrl_limiter_maintain(rig.limiter);
         }
@@ -167,7 +167,7 @@ TEST(workers_whose_clocks_differ_do_not_open_one_account_in_two_buckets)
 
 TEST(credit_is_never_spent_twice)
 {
-    const Rig &rig = Rig::with("bytes-per-second=1 slip=0 retry-credit=1000 log-period=0");
+    const Rig &rig = Rig::only("bytes-per-second=1 slip=0 retry-credit=1000 log-period=0");
     on_threads(thread_count, [&rig](unsigned) {
         return rig.sent(1, {.transport = XRRL_TCP, .response_size = 100});
     });
