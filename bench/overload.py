@@ -1,15 +1,18 @@
 """The lookups that honest clients resolve while a costly zone is flooded."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from bench.plots import Plot
-from lab.costly_hosts import SIGNER
-from lab.knot import Install
+from bench.timing import with_stopwatch
+from lab.costly_hosts import SIGNER, online_signer
+from lab.cpu import server_to_itself
+from lab.knot import ONLY, Install
 from lab.namespace import own_network
 from lab.overload import BUSY_SCENES, FLOOD_SCENES, FORGED, MODULES, RELAYED, VARIED_SCENES, Scene
-from lab.overload import print_shares, through_resolver
+from lab.overload import capacity, print_shares, random_names, through_resolver
 from lab.powerdns import through_dnsdist
 from lab.resolvers import RESOLVERS
 from lab.table import print_table
@@ -41,6 +44,23 @@ def report_scenes(scenes: Mapping[str, Scene], install: Install, seconds: float)
     print_pairs(f"Knot {install.version}", rows)
 
 
+def report_refusal(install: Install, seconds: float) -> None:
+    """The plainest drop is that of requests-per-second: one account, and no lookup."""
+    plain = online_signer(["mod-xrrl/plain"])
+    plain.sections["mod-xrrl/plain"] = ONLY | {"requests-per-second": 1}
+    rate = 3 * capacity(install, SIGNER)
+    rows: list[list[object]] = [[f"Knot {install.version}", "ns in the hooks", "worker used"]]
+    for name, setup in {"requests-per-second": plain, "overload": online_signer()}.items():
+        with server_to_itself(with_stopwatch(setup, only_drops=True), install) as server:
+            flood = random_names(200)
+            began, before = time.monotonic(), server.cpu_seconds()
+            flood.run(server.port, seconds, rate)
+            used = (server.cpu_seconds() - before) / (time.monotonic() - began)
+            watch = server.counters("mod-xrrl-stopwatch")
+        rows.append([name, f"{watch['nanoseconds'] / watch['queries']:.0f}", f"{used:.0%}"])
+    print_table(rows)
+
+
 def report_resolvers(install: Install, seconds: float) -> None:
     with own_network():
         rows = {
@@ -67,6 +87,8 @@ def report(installs: Sequence[Install], seconds: float, plots: Path | None, only
         for part, scenes in SCENES.items():
             if only in part:
                 report_scenes(scenes, install, seconds)
+        if only in "refusal":
+            report_refusal(install, seconds)
         if only in "resolvers":
             report_resolvers(install, seconds)
     if only in "dnsdist":

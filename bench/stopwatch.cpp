@@ -31,10 +31,13 @@ struct Watch {
     std::uint64_t queries = 0;
     double nanoseconds_per_tick = 0;
     double usual_ticks = 0;
+    bool only_drops = false;
 };
 Watch watch;
 
 constexpr const char *role_item = "\004stop";
+// With this, it times only the queries that are dropped.
+constexpr const char *drops_item = "\005drops";
 
 knotd_state_t start(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t * /*qdata*/,
                     knotd_mod_t * /*mod*/) noexcept
@@ -47,6 +50,9 @@ knotd_state_t stop(knotd_state_t state, knot_pkt_t * /*packet*/, knotd_qdata_t *
                    knotd_mod_t *mod) noexcept
 {
     const std::uint64_t elapsed = ticks() - watch.started;
+    if (watch.only_drops && state != KNOTD_STATE_NOOP) {
+        return state;
+    }
     // A query that took far longer than usual was interrupted, and would drown a hundred others.
     const double usual = watch.usual_ticks;
     const double longest = 8 * usual + 20'000 / watch.nanoseconds_per_tick;
@@ -80,6 +86,7 @@ int load(knotd_mod_t *mod) noexcept
     const bool stops = knotd_conf_mod(mod, role_item).single.boolean;
     if (stops) {
         calibrate();
+        watch.only_drops = knotd_conf_mod(mod, drops_item).single.boolean;
         knotd_mod_stats_add(mod, "nanoseconds", 1, nullptr);
         knotd_mod_stats_add(mod, "queries", 1, nullptr);
     }
@@ -87,7 +94,8 @@ int load(knotd_mod_t *mod) noexcept
                  : knotd_mod_hook(mod, KNOTD_STAGE_BEGIN, start);
 }
 
-const yp_item_t schema[] = {{.name = role_item, .type = YP_TBOOL}, {}};
+const yp_item_t schema[] = {
+    {.name = role_item, .type = YP_TBOOL}, {.name = drops_item, .type = YP_TBOOL}, {}};
 
 } // namespace
 

@@ -15,12 +15,13 @@ def pinned(setup: Setup, install: Install) -> Knot:
     return server
 
 
-def with_stopwatch(setup: Setup) -> Setup:
+def with_stopwatch(setup: Setup, only_drops: bool = False) -> Setup:
     """From the first hook to the last of the global modules."""
     start, stop = "mod-xrrl-stopwatch/start", "mod-xrrl-stopwatch/stop"
     return replace(
         setup,
-        sections=setup.sections | {start: {"stop": "off"}, stop: {"stop": "on"}},
+        sections=setup.sections
+        | {start: {"stop": "off"}, stop: {"stop": "on", "drops": str(only_drops).lower()}},
         global_modules=[start, *setup.global_modules, stop],
     )
 

@@ -4,7 +4,7 @@ import socket
 import socketserver
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from lab.knot import section
@@ -12,8 +12,12 @@ from lab.server import reserve_port
 
 
 @contextmanager
-def slow_backend(seconds: float) -> Iterator[str]:
-    """It says NXDOMAIN to everything. Gives the knot.conf section of the remote `slow`."""
+def slow_backend(
+    seconds: float, ignores: Callable[[bytes], bool] = lambda _: False
+) -> Iterator[str]:
+    """It says NXDOMAIN to all that it does not ignore.
+
+    Gives the knot.conf section of the remote `slow`."""
 
     def reply_to(wire: bytes) -> bytes:
         time.sleep(seconds)
@@ -22,7 +26,8 @@ def slow_backend(seconds: float) -> Iterator[str]:
     class OverUdp(socketserver.BaseRequestHandler):
         def handle(self) -> None:
             wire, own = self.request
-            own.sendto(reply_to(wire), self.client_address)
+            if not ignores(wire):
+                own.sendto(reply_to(wire), self.client_address)
 
     class OverTcp(socketserver.StreamRequestHandler):
         def handle(self) -> None:

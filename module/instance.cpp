@@ -31,13 +31,23 @@ SectionAccounts::Identity identity_of(const LoadedModule &module,
 }
 
 std::unique_ptr<const Limiter> limiter_of_zone(const LoadedModule &module,
-                                               const CompiledConfig &compiled)
+                                               const CompiledConfig &compiled, bool overrides)
 {
     if (module.zone.empty()) {
         return nullptr;
     }
-    const Scopes scopes = Scopes::of(compiled.tables.secret, as_name(module.zone), compiled.policy,
-                                     module.place.earlier);
+    Scopes scopes = Scopes::of(compiled.tables.secret, as_name(module.zone), compiled.policy,
+                               module.place.earlier);
+    // An override that keeps a cap of the global section must not multiply it by its zones.
+    if (overrides && compiled.policy.recommended) {
+        const Scopes server =
+            Scopes::of(compiled.tables.secret, {}, compiled.policy, module.place.earlier);
+        for (const Reason cap :
+             {Reason::all_per_second, Reason::requests_per_second, Reason::address_rate_limit}) {
+            const auto index = static_cast<std::size_t>(cap);
+            scopes.by_limit[index] = server.by_limit[index];
+        }
+    }
     return std::unique_ptr<const Limiter>(new Limiter(compiled.limiter(scopes, &system_clock)));
 }
 
@@ -65,7 +75,7 @@ Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> s
       section(SectionAccounts::of(identity_of(module, compiled))),
       overridden(overrides ? base->section : nullptr),
       lender(overrides ? overridden->in_mode(compiled->policy.dry_run) : nullptr),
-      zone_limiter(limiter_of_zone(module, *compiled)),
+      zone_limiter(limiter_of_zone(module, *compiled, overrides)),
       limiter(global ? section->limiter : *zone_limiter),
       commons(limiter.under((overrides ? lender : section)->limiter, section->limiter)),
       membership(global                                ? nullptr

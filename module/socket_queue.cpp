@@ -28,13 +28,11 @@ QueueState xdp_queue(int socket) noexcept
     // The copies below stand for SOL_XDP and struct xdp_statistics, which older headers lack or
     // have shorter.
     constexpr int xdp_level = 283;
-    enum Statistic : std::uint8_t { rx_dropped = 0, rx_ring_full = 3, statistic_count = 6 };
-    std::array<std::uint64_t, statistic_count> counts{};
+    std::array<std::uint64_t, 6> counts{};
     socklen_t size = sizeof counts;
     getsockopt(socket, xdp_level, XDP_STATISTICS, counts.data(), &size);
     pollfd ring{.fd = socket, .events = POLLIN};
-    return {.length = poll(&ring, 1, 0) == 1 && (ring.revents & POLLIN) != 0 ? 1U : 0U,
-            .lost = static_cast<std::uint32_t>(counts[rx_dropped] + counts[rx_ring_full])};
+    return xdp_queue_state(counts, poll(&ring, 1, 0) == 1 && (ring.revents & POLLIN) != 0);
 }
 
 bool can_see_udp_queues() noexcept

@@ -112,7 +112,6 @@ void Config::limit_handshakes()
 bool Config::inherits(Option option, const Config &global) const
 {
     const auto names = [this](Option own) { return number(own).has_value(); };
-    const bool has_own_budget = names(Option::bytes_per_second);
     switch (option) {
     case Option::dry_run:
     case Option::log_period:
@@ -135,8 +134,10 @@ bool Config::inherits(Option option, const Config &global) const
         return global.number(option) == 0 &&
                global.number_or_default(Option::total_bytes_per_second) == 0;
     case Option::total_bytes_per_second:
-        return has_own_budget;
-    // It would hide the rate-limit that the override names.
+        return number(Option::bytes_per_second).value_or(0) != 0;
+    // The next two would hide a rate-limit that the override names, or change its meaning.
+    case Option::instant_limit:
+        return !names(Option::rate_limit) || global.number(Option::address_rate_limit);
     case Option::responses_per_second:
         return !names(Option::rate_limit);
     default:

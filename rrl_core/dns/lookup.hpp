@@ -3,6 +3,8 @@
 
 #include "rrl_core/dns/classify.hpp"
 
+#include <array>
+
 namespace xrrl {
 
 // All that a response depends on, but for the client and the zone's content.
@@ -45,9 +47,21 @@ struct QueueState {
     std::uint32_t length = 0;
     // If this is 0, the length shows only whether any query waits.
     std::uint32_t capacity = 0;
-    // How many the kernel has dropped so far. It may wrap round.
+    // The count moves when queries are lost. It may wrap round.
     std::uint32_t lost = 0;
 };
+
+// `statistics` is the kernel's struct xdp_statistics. A full ring shows there as an empty fill
+// ring. Only in copy mode does it count as a drop too. A card that could take more frames than
+// there are counts the same while nothing waits.
+inline QueueState xdp_queue_state(const std::array<std::uint64_t, 6> &statistics,
+                                  bool is_readable) noexcept
+{
+    enum Statistic : std::uint8_t { dropped = 0, ring_full = 3, fill_ring_empty = 4 };
+    return {.length = is_readable ? 1U : 0U,
+            .lost = static_cast<std::uint32_t>(statistics[dropped] + statistics[ring_full] +
+                                               statistics[fill_ring_empty])};
+}
 
 // The host's view of one query. It is consulted only for a network that is being limited, and for
 // a zone whose answers are costly.

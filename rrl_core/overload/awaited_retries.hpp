@@ -1,4 +1,4 @@
-// Tells each worker how many of the queries that it has truncated come back over a stream.
+// Tells each worker how many truncated queries come back over a stream.
 #pragma once
 
 #include "rrl_core/base/time_stamp.hpp"
@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 
 namespace xrrl {
 
@@ -17,10 +18,16 @@ public:
 
     void note_truncation(std::uint64_t query, std::uint32_t counter, Millis now) noexcept
     {
-        mark_of(query).store({.tag = tag_of(query),
-                              .counter = static_cast<std::uint16_t>(counter % counters),
-                              .truncated_at = Tick::at(now)},
-                             relaxed);
+        const Mark mark{.tag = tag_of(query),
+                        .counter = static_cast<std::uint16_t>(counter % counters),
+                        .truncated_at = Tick::at(now)};
+        mark_of(query).store(mark, relaxed);
+        // Workers mostly read this word, since few of them are overloaded at once.
+        const Mark latest{.tag = 1, .counter = mark.counter, .truncated_at = mark.truncated_at};
+        if (std::bit_cast<std::uint64_t>(latest_.load(relaxed)) !=
+            std::bit_cast<std::uint64_t>(latest)) {
+            latest_.store(latest, relaxed);
+        }
     }
     // Once TCP is full, few retries get through, as if the flood were forged. But they have waited,
     // so a late one stands for many.
@@ -30,6 +37,8 @@ public:
             mark_of(query).store({}, relaxed);
             const auto late = std::clamp<std::int64_t>(mark.truncated_at.age(Tick::at(now)), 1, 8);
             retries_[mark.counter].fetch_add(static_cast<unsigned>(late * late), relaxed);
+        } else {
+            note_unawaited(Tick::at(now));
         }
     }
     // Returns how many have come since the last call.
@@ -52,6 +61,23 @@ private:
         Tick truncated_at;
     };
 
+    // Behind a load balancer, most retries are of what other servers have truncated, and this one's
+    // go to them. So streams beyond the usual count too, for whoever has truncated last.
+    void note_unawaited(Tick now) noexcept
+    {
+        const Mark latest = latest_.load(relaxed);
+        const bool is_truncating =
+            latest.tag != 0 && latest.truncated_at.has_age_between(-1, 8, now);
+        if (tick_.exchange(now.packed(), relaxed) != now.packed()) {
+            const unsigned count = in_tick_.exchange(0, relaxed);
+            const unsigned usual = usual_.load(relaxed);
+            usual_.store(is_truncating ? usual : std::max(count, usual * 7 / 8), relaxed);
+        }
+        if (in_tick_.fetch_add(1, relaxed) >= usual_.load(relaxed) && is_truncating) {
+            retries_[latest.counter].fetch_add(1, relaxed);
+        }
+    }
+
     static std::uint32_t tag_of(std::uint64_t query) noexcept
     {
         return static_cast<std::uint32_t>(query >> 32) | 1;
@@ -63,6 +89,11 @@ private:
 
     std::array<std::atomic<Mark>, 65536> marks_;
     std::array<std::atomic<std::uint32_t>, counters> retries_;
+    std::atomic<Mark> latest_;
+    // The unawaited streams in this tick, and in a busy one of late in which none was truncated.
+    std::atomic<std::uint16_t> tick_;
+    std::atomic<unsigned> in_tick_;
+    std::atomic<unsigned> usual_;
 };
 
 } // namespace xrrl

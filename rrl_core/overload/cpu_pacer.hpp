@@ -17,24 +17,9 @@ public:
     // How full the virtual queue is, from 0 to 1.
     [[nodiscard]] float fill() const noexcept { return fill_; }
 
-    // Returns the nanoseconds that the worker could use of those that have `passed`, idle or not.
-    // A stall's are handed out slowly, since using them at once would bring on the next.
-    float work_in(Nanos passed, bool has_stalled) noexcept
-    {
-        constexpr float repaid_within = 200.0F * one_millisecond;
-        const auto time = static_cast<float>(passed);
-        if (has_stalled) {
-            owed_ += time;
-            return 0;
-        }
-        const float repaid = owed_ > 1 ? owed_ * std::min(time / repaid_within, 1.0F) : 0;
-        owed_ -= repaid;
-        return (time + repaid) * std::max(limit_, usual_);
-    }
-
     void note_cpu(Nanos cpu, Nanos now) noexcept
     {
-        constexpr float length = 5 * one_millisecond;
+        constexpr float length = 15 * one_millisecond;
         const float used = static_cast<float>(cpu - std::exchange(cpu_, cpu)) / pace_;
         const auto elapsed = static_cast<float>(now - std::exchange(read_at_, now));
         fill_ = std::clamp(fill_ + (used - elapsed) / length, 0.0F, 1.0F);
@@ -72,7 +57,6 @@ private:
     float usual_ = 0;
     // One stall may be a hiccup of the machine.
     int stalls_to_wait_for_ = 2;
-    float owed_ = 0;
     float fill_ = 0;
     Nanos cpu_ = 0;
     Nanos read_at_ = 0;

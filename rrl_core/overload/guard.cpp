@@ -70,7 +70,7 @@ void OverloadGuard::identify(Ticket &ticket, const Context &context,
     ticket.name_key = hash_of(context.secret, question.name,
                               rrtype::is_common(question.type) ? 0 : question.type);
     context.shared.names.prefetch(ticket.name_key);
-    ticket.zone_key = hash_of(context.secret, question.zone());
+    ticket.zone_key = ticket.host_zone = hash_of(context.secret, question.zone());
     ticket.step = Step::followed;
     if (question.zone_size != 0) {
         return;
@@ -132,6 +132,7 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     ticket.kind = kind_before_lookup(context, question, ticket.name_key);
     const std::uint64_t variant = ticket.is_privileged ? 2 : question.dnssec ? 1 : 0;
     ticket.ruling = shedder_.rule({.zone_key = ticket.zone_key ^ variant << 32,
+                                   .host_zone = ticket.host_zone,
                                    .network_key = network_key,
                                    .kind = ticket.kind,
                                    .is_known = is_known,
@@ -149,12 +150,17 @@ void OverloadGuard::learn(Ticket ticket, const Context &context, const Response 
     const Nanos elapsed = now - ticket.started;
     const bool refused = ticket.ruling.action != Action::admit;
     if (ticket.step >= Step::observed) {
+        // A proxy whose backend is silent leaves an error, or the zone's own denial.
         const bool may_have_waited =
             response != nullptr &&
-            (response->forwarded || response->flow.kind == ResponseClass::error);
-        const Nanos duration = sensor_.note_served(elapsed, refused, may_have_waited);
-        if (ticket.step == Step::ruled) {
-            shedder_.settle(ticket.ruling, duration, is_free(ticket, response, elapsed));
+            (response->forwarded || response->flow.kind == ResponseClass::error ||
+             (context.lookup != nullptr && context.lookup->may_forward()));
+        const Nanos duration = sensor_.note_served(elapsed, refused && !ticket.ruling.is_paused, may_have_waited);
+        if (ticket.ruling.is_paused) {
+            sensor_.note_stall_avoided(shedder_.last_stall(), now);
+        }
+        if (ticket.step == Step::ruled && !refused) {
+            shedder_.settle(ticket.ruling, is_free(ticket, response, elapsed) ? 0 : duration, now);
         }
     }
     if (refused || context.lookup == nullptr) {

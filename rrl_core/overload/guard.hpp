@@ -50,6 +50,7 @@ public:
         enum class Step : std::uint8_t { timed, refusable, followed, observed, ruled };
 
         Nanos started;
+        std::uint64_t host_zone;
         std::uint64_t zone_key;
         std::uint64_t name_key;
         Step step;

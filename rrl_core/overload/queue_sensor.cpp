@@ -49,11 +49,11 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
     } else {
         // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
         // sinks, so that nothing is refused that the ring has room for.
-        const float per_second = lost != 0 ? 30.0F : queue.length == 0 ? -100 : -3;
+        const float per_second = queue.length == 0 ? -100.0F : lost != 0 ? 30 : -3;
         const auto seconds =
             static_cast<float>(std::min(now - socket.read_at, one_millisecond)) / 1e9F;
         socket.fill = std::clamp(socket.fill + per_second * seconds, 0.0F, 1.0F);
-        is_long = lost != 0 || (queue.length != 0 && socket.long_since != 0);
+        is_long = queue.length != 0 && (lost != 0 || socket.long_since != 0);
     }
     socket.long_since = !is_long ? 0 : socket.long_since != 0 ? socket.long_since : now;
     if (is_long && now - socket.long_since >= interval) {
@@ -67,11 +67,10 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
 void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
 {
     const Interval last = std::exchange(interval_, {.began = now, .cpu_before = cpu});
-    const auto queries = static_cast<float>(std::max({last.queries, last.observed, 1U}));
+    const auto queries = static_cast<float>(std::max(last.queries, 1U));
     time_per_query_ = static_cast<float>(now - last.began) / queries;
-    observed_share_ = static_cast<float>(last.observed) / queries;
     // Bursts alone would get a few refused for ever.
-    if (last.refused > last.observed / 4 && now < overloaded_until_) {
+    if (3 * last.refused > last.costly && now < overloaded_until_) {
         overloaded_until_ = now + hold;
     }
     if (now < overloaded_until_ && (last.refused != 0 || last.stalled)) {
@@ -94,42 +93,27 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
     // In a longer gap the worker was idle.
     const auto overhead =
         static_cast<float>(without_outlier(std::min(gap, one_millisecond), longest_gap_));
-    mean_overhead_ += (overhead - mean_overhead_) / 128;
-    ++interval_.observed;
 
     // A reading is a system call, which costs about a quarter of a refusal.
     Socket &socket = socket_of(lookup.socket());
     const bool reads = now - socket.read_at >= one_millisecond / (was_overloaded ? 4 : 1);
     const std::uint32_t lost = reads ? read(socket, lookup, now) : 0;
-    const bool has_stalled = gap >= shortest_stall && lost != 0;
-    interval_.stalled |= has_stalled;
+    interval_.stalled |= gap >= shortest_stall && lost != 0;
     if (now >= overloaded_until_) {
-        answer_overhead_ = socket.long_since != 0 ? mean_overhead_ : answer_overhead_;
         return std::nullopt;
     }
     if (!was_overloaded) {
         pacer_ = {};
     }
 
-    Congestion congestion{.is_new = !was_overloaded,
-                          .ends_interval = ends_interval,
-                          .fill = socket.is_empty ? 0 : socket.fill,
-                          .lost = static_cast<float>(lost) * observed_share_};
-    if (pacer_.is_pacing()) {
-        if (reads) {
-            pacer_.note_cpu(clock.cpu(), now);
-        }
-        congestion.fill = std::max(congestion.fill, pacer_.fill());
-        congestion.work =
-            pacer_.work_in(std::min(since_last, last_duration_ + interval), has_stalled);
-    } else {
-        const auto duration = static_cast<float>(last_duration_);
-        congestion.work = duration + overhead;
-        // Replies are sent in batches, so the gaps after refusals hide what one costs to send.
-        congestion.overhead =
-            overhead + std::clamp(answer_overhead_ - mean_overhead_, 0.0F, duration / 16);
+    if (pacer_.is_pacing() && reads) {
+        pacer_.note_cpu(clock.cpu(), now);
     }
-    return congestion;
+    return Congestion{.is_new = !was_overloaded,
+                      .ends_interval = ends_interval,
+                      .fill = std::max(socket.is_empty ? 0 : socket.fill, pacer_.fill()),
+                      .work = static_cast<float>(last_duration_) + overhead,
+                      .now = now};
 }
 
 Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept
@@ -138,7 +122,16 @@ Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited
                          ? elapsed
                          : without_outlier(elapsed, longest_duration_);
     interval_.refused += refused ? 1 : 0;
+    interval_.costly += elapsed >= LoadShedder::costly_from ? 1 : 0;
     return last_duration_;
+}
+
+// While stalls are held off, no queue shows. So this follows the one that they would have made.
+void QueueSensor::note_stall_avoided(Nanos duration, Nanos now) noexcept
+{
+    const auto longest = static_cast<Nanos>(longest_wait);
+    busy_until_ = std::min(std::max(busy_until_, now) + duration, now + 2 * longest);
+    overloaded_until_ = busy_until_ >= now + longest ? now + hold : overloaded_until_;
 }
 
 } // namespace xrrl

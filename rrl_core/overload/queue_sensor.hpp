@@ -22,6 +22,8 @@ public:
     // After such a query. Returns its duration, less any time for which the thread was held up.
     // A hold-up cannot be told from a wait for a backend.
     Nanos note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept;
+    // After that, for a query that was refused lest it stall the worker.
+    void note_stall_avoided(Nanos duration, Nanos now) noexcept;
     // For all queries, observed or not.
     void count(unsigned queries) noexcept { interval_.queries += queries; }
 
@@ -39,7 +41,8 @@ private:
         Nanos began;
         Nanos cpu_before;
         unsigned queries;
-        unsigned observed;
+        // The answers that were worth refusing.
+        unsigned costly;
         unsigned refused;
         bool stalled;
     };
@@ -52,17 +55,14 @@ private:
     // A worker has a socket for each address, and only the flooded ones lose queries.
     std::array<Socket, 16> sockets_;
     Interval interval_;
-    // The next two fields describe the last interval.
+    // The time is a mean over the last interval.
     float time_per_query_;
-    float observed_share_;
-    // The mean gap between two queries: of late, and when the queue was long but all were answered.
-    float mean_overhead_;
-    float answer_overhead_;
     Nanos last_began_;
     Nanos last_duration_;
     Nanos longest_duration_;
     Nanos longest_gap_;
     Nanos overloaded_until_;
+    Nanos busy_until_;
     // The state is made anew for each overload.
     CpuPacer pacer_;
 };

@@ -11,18 +11,10 @@ namespace {
 constexpr float epoch_length = 12.5F * one_millisecond;
 constexpr float kept_each_epoch = 15.0F / 16;
 
-// Returns the share of the time that goes by lot. This is the promise, with a margin: four fifths
-// at any load, and nearly all up to 1.2 times capacity, where 45% of the queries win if clients try
-// three times.
-float lot_share_for(float winning) noexcept
-{
-    return std::clamp(0.77F + 0.5F * winning, 0.83F, 0.96F);
-}
-
 // Below this fill, the worker would run out of queries.
 constexpr float calm_fill = 0.125F;
-// However full the queue, the lowest ranks get this part of the time that the lot leaves.
-constexpr float reserve = 0.4F;
+// While one answer takes so long, a socket can fill up with the queries of all zones.
+constexpr Nanos shortest_stall = 100 * one_millisecond;
 
 } // namespace
 
@@ -30,17 +22,6 @@ void LoadShedder::advance(const Congestion &congestion) noexcept
 {
     // The bound keeps the loop below short, however long a backend has taken.
     const float work = std::min(congestion.work, 80 * epoch_length);
-    const float lot_share = lot_share_for(wins_ / arrivals_);
-    // A winner also pays for receiving and sending.
-    lot_debt_ += (last_has_won_ ? congestion.overhead : 0) - lot_share * work;
-    // Beyond these bounds the odds are 1 or nearly 0, and would only be slow to come back.
-    lot_debt_ = std::clamp(lot_debt_, -40 * mean_cost_ - epoch_length, 40 * mean_cost_);
-    reserve_debt_ = std::max(reserve_debt_ - reserve * (1 - lot_share) * work, 0.0F);
-    // The wins never reach 0, since subnormal numbers are very slow to compute with.
-    constexpr float kept_each_query = 255.0F / 256;
-    wins_ = wins_ * kept_each_query + (last_has_won_ ? 1 : 0.001F);
-    arrivals_ = arrivals_ * kept_each_query + 1 + congestion.lost;
-
     for (Clients &clients : clients_) {
         clients.truncation.refill(work);
         if (congestion.ends_interval) {
@@ -113,15 +94,14 @@ float LoadShedder::rank(const Request &request, Demand &demand, float place) noe
     return served_before / work_;
 }
 
-bool LoadShedder::is_within_share(float rank, float fill, float cost) noexcept
+// Answers that stall the worker cannot be shared out by the queue's fill, so after each they all
+// pause. So does a kind of the same zone that has not been tried. The culprit waits longest.
+bool LoadShedder::is_pausing(const Request &request, const Demand &demand, Nanos now) const noexcept
 {
-    // The bound is one worker at a fill of three eighths, so the queue settles about there.
-    if (rank <= std::exp2(3 - 8 * fill)) {
-        return true;
-    }
-    const bool is_in_reserve = rank <= std::exp2(-1 - reserve_debt_ / epoch_length);
-    reserve_debt_ += is_in_reserve && !last_has_won_ ? cost : 0;
-    return is_in_reserve;
+    const bool is_suspect =
+        demand.is_tried ? demand.cost >= shortest_stall : request.host_zone == stall_.zone;
+    const Nanos multiple = !is_suspect ? 0 : demand.tag == stall_.tag ? 4 : 3;
+    return now < stall_.ended + multiple * std::min(stall_.duration, 5 * shortest_stall);
 }
 
 LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &congestion,
@@ -129,50 +109,42 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
 {
     advance(congestion);
     Demand &demand = demand_of(request);
-    const float lot = static_cast<float>(random >> 40) * 0x1p-24F;
-    const bool is_calm = congestion.fill < calm_fill;
-    // Each win lowers the odds, so wins are evenly spread. A burst is read quickly, and the wins
-    // that it puts off come afterwards.
-    last_has_won_ = is_calm || lot < std::exp(-lot_debt_ / (4 * mean_cost_) - 8 * congestion.fill);
+    last_zone_ = request.host_zone;
     Ruling ruling{.action = Action::admit,
-                  .has_won = last_has_won_,
                   .demand_index = static_cast<std::uint16_t>(&demand - demands_.data())};
-    if (demand.cost < costly_from) {
-        return ruling;
-    }
-    const float own_rank = rank(request, demand, place_in_kind(request.network_key, lot));
-    if (is_calm || is_within_share(own_rank, congestion.fill, demand.cost)) {
-        return ruling;
-    }
-    if (TruncationRate &truncation = clients_[request.is_known ? 1 : 0].truncation;
-        request.may_truncate && truncation.take(demand.cost)) {
-        ruling.action = Action::truncate;
-        // To a real client this is as good as a win. Only a forged flood's are too many to count.
-        lot_debt_ += ruling.has_won || !truncation.is_ample() ? demand.cost : 0;
-    } else if (ruling.has_won) {
+    if (is_pausing(request, demand, congestion.now)) {
+        ruling.action = Action::drop;
+        ruling.is_paused = true;
+    } else if (demand.cost < costly_from || demand.cost >= shortest_stall) {
         return ruling;
     } else {
-        ruling.action = Action::drop;
+        const float lot = static_cast<float>(random >> 40) * 0x1p-24F;
+        const float own_rank = rank(request, demand, place_in_kind(request.network_key, lot));
+        // The bound is one worker at a fill of three eighths, so the queue settles about there.
+        if (congestion.fill < calm_fill || own_rank <= std::exp2(3 - 8 * congestion.fill)) {
+            return ruling;
+        }
+        TruncationRate &truncation = clients_[request.is_known ? 1 : 0].truncation;
+        ruling.action =
+            request.may_truncate && truncation.take(demand.cost) ? Action::truncate : Action::drop;
     }
     constexpr std::uint32_t epochs_of_silence = 400;
     ruling.is_news = epoch_ - std::exchange(demand.refused_at, epoch_) >= epochs_of_silence;
     return ruling;
 }
 
-void LoadShedder::settle(Ruling ruling, Nanos duration, bool is_free) noexcept
+void LoadShedder::settle(Ruling ruling, Nanos duration, Nanos now) noexcept
 {
+    Demand &demand = demands_[ruling.demand_index];
     const auto taken = static_cast<float>(duration);
-    // With no module, the answer would not have spent this in xrrl's own hooks.
-    constexpr Nanos own_time = 3 * one_microsecond;
-    lot_debt_ += ruling.has_won ? static_cast<float>(duration - std::min(duration, own_time)) : 0;
-    if (ruling.action != Action::admit) {
-        return;
+    if (duration >= shortest_stall) {
+        stall_ = {last_zone_, demand.tag, now, duration};
     }
-    // One slow answer must not make cheap ones look costly.
-    float &cost = demands_[ruling.demand_index].cost;
-    const float most = std::max(8 * cost, 2.0F * costly_from);
-    cost += (std::min(is_free ? 0 : taken, most) - cost) / 4;
-    mean_cost_ += duration >= costly_from ? (taken - mean_cost_) / 16 : 0;
+    // One slow answer must not make cheap ones look costly. But there is no time to average stalls.
+    const float most = std::max(8 * demand.cost, 2.0F * costly_from);
+    const bool is_anew = duration >= shortest_stall || demand.cost >= shortest_stall;
+    demand.cost = is_anew ? taken : demand.cost + (std::min(taken, most) - demand.cost) / 4;
+    demand.is_tried = true;
 }
 
 void LoadShedder::note_retries(bool is_known, unsigned count) noexcept

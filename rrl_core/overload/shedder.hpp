@@ -1,11 +1,7 @@
-// Chooses which queries an overloaded worker loses. It reads no clock and knows no host: its time
-// is the work that it is told of.
+// Chooses which queries an overloaded worker loses. It reads no clock and knows no host.
 //
 // Max-min fairness ranks each query, first among the zones for its kind of name and then among the
 // kinds. The fuller the queue, the lower a rank has to be.
-//
-// The ranking rests on guesses. So most of the time goes by a lot that is blind to them, as all of
-// it does in a full queue. A query that wins is never dropped.
 #pragma once
 
 #include "rrl_core/base/worker_clock.hpp"
@@ -24,12 +20,9 @@ struct Congestion {
     bool ends_interval = false;
     // How full its queue is, from 0 to 1.
     float fill = 0;
-    // The nanoseconds that the worker could use since the last query began.
+    // The nanoseconds that the worker has worked since the last query began.
     float work = 0;
-    // What that query cost outside its own duration, if it was answered.
-    float overhead = 0;
-    // The queries that a full queue has lost since then.
-    float lost = 0;
+    Nanos now = 0;
 };
 
 // Each worker has a shedder of its own, made anew for each overload.
@@ -42,6 +35,8 @@ public:
     struct Request {
         // The key is equal for the queries of one zone that cost about the same.
         std::uint64_t zone_key;
+        // This one is equal for all of a zone's queries, and for all that have no zone.
+        std::uint64_t host_zone;
         std::uint64_t network_key;
         NameKind kind;
         // Known clients and strangers are apart, since floods are seldom forged in a resolver's
@@ -54,15 +49,17 @@ public:
         Action action;
         // The refusal is the first of its like for some seconds.
         bool is_news;
-        bool has_won;
+        // The query might have stalled the worker.
+        bool is_paused;
         std::uint16_t demand_index;
     };
 
     // `random` is uniform.
     [[nodiscard]] Ruling rule(const Request &request, const Congestion &congestion,
                               std::uint64_t random) noexcept;
-    // The query has taken `duration`. A refusal would have saved nothing if it `is_free`.
-    void settle(Ruling ruling, Nanos duration, bool is_free) noexcept;
+    // The query was admitted, and a refusal would have saved `duration`.
+    void settle(Ruling ruling, Nanos duration, Nanos now) noexcept;
+    [[nodiscard]] Nanos last_stall() const noexcept { return stall_.duration; }
     // So many truncated queries have come back over a stream.
     void note_retries(bool is_known, unsigned count) noexcept;
 
@@ -76,6 +73,13 @@ private:
         float work;
         // The cost is for one answer.
         float cost;
+        bool is_tried;
+    };
+    struct Stall {
+        std::uint64_t zone;
+        std::uint32_t tag;
+        Nanos ended;
+        Nanos duration;
     };
     struct Clients {
         std::array<Histogram, name_kinds> demands;
@@ -85,23 +89,16 @@ private:
     void advance(const Congestion &congestion) noexcept;
     [[nodiscard]] Demand &demand_of(const Request &request) noexcept;
     [[nodiscard]] float place_in_kind(std::uint64_t network_key, float lot) noexcept;
-    [[nodiscard]] bool is_within_share(float rank, float fill, float cost) noexcept;
+    [[nodiscard]] bool is_pausing(const Request &request, const Demand &demand,
+                                  Nanos now) const noexcept;
     [[nodiscard]] float rank(const Request &request, Demand &demand, float place) noexcept;
 
     // All sums of work fade by the epoch, and `work_` is that of the worker.
     std::uint32_t epoch_ = 1000;
     float work_ = 1;
     float work_in_epoch_ = 0;
-    float mean_cost_ = costly_from;
-
-    // How far the winners' time is ahead of their share.
-    float lot_debt_ = 0;
-    // The debt of the queries that only the reserve has admitted.
-    float reserve_debt_ = 0;
-    // Both sums count the last few hundred queries, and the second also those lost among them.
-    float wins_ = 1;
-    float arrivals_ = 1;
-    bool last_has_won_ = false;
+    std::uint64_t last_zone_ = 0;
+    Stall stall_{};
 
     // Strangers come first.
     std::array<Clients, 2> clients_;

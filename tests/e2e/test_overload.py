@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+import threading
+from dataclasses import replace
 
 import dns.message
 import dns.opcode
@@ -49,9 +51,9 @@ int getsockopt(int fd, int level, int name, void *value, socklen_t *size)
 """
 
 
-def proxy_setup(stack, options, place="missing names", before=()):
+def proxy_setup(stack, options, place="missing names", before=(), backend=None):
     in_front, in_zone, proxy, _ = PLACES[place]
-    extra = stack.enter_context(slow_backend(0.005)) + KEY_AND_ACL
+    extra = stack.enter_context(backend or slow_backend(0.005)) + KEY_AND_ACL
     extra += section("mod-dnsproxy", {"remote": "slow"} | proxy, key="slow")
     zones = {ORIGIN: {"module": in_zone, "acl": "signed"}, OTHER: {}}
     return Setup({XRRL: options}, [*before, *in_front], zones, extra=extra)
@@ -81,6 +83,32 @@ def test_slow_backend_takes_down_no_other_zone(proxying, place):
     assert 0.05 < bots.answered_share < 0.4 and bots.slipped > len(bots.queries) / 2
     subject = "zone example." if name == ORIGIN else "names outside all zones"
     assert server.log().count(f"option overload-protection, for {subject}\n") == 1
+
+
+@pytest.mark.paced
+@pytest.mark.parametrize("place", ["whole zone", "missing names", "no zone"])
+def test_dead_backend_takes_down_no_other_zone_and_is_found_again(proxying, place):
+    is_dead = threading.Event()
+    server = proxying({}, place, backend=slow_backend(0, lambda _: is_dead.is_set()))
+    proxied = replace(flood(lambda n: query(f"r{n}.{PLACES[place][3]}"), 20), tries=3)
+    other = Stream(1000, lambda n: query(f"r{n}.other"), lambda n: f"127.30.{n % 50}.1", tries=3)
+    is_dead.set()
+    others = play(server.port, [proxied, other], 8, 3)[1]
+    is_dead.clear()
+    returned = play(server.port, [proxied], 4, 3)[0]
+    print(f"other zone {others.answered_share:.1%}, returned {returned.answered_share:.1%}")
+    assert others.answered_share >= 0.99 and returned.answered_share == 1
+
+
+@pytest.mark.paced
+def test_backend_that_ignores_some_names_still_serves_those_in_use(proxying):
+    server = proxying({}, "whole zone", backend=slow_backend(0, lambda wire: b"lame" in wire))
+    in_use = replace(flood(lambda n: query(f"r{n % 5}.example"), 20), tries=3)
+    play(server.port, [in_use], 1)
+    lame = flood(lambda n: query(f"lame{n}.example"), 20)
+    other = replace(flood(lambda _: query("ns.other"), 40), tries=3)
+    _, used, others = play(server.port, [lame, in_use, other], 9, 4)
+    assert min(used.answered_share, others.answered_share) >= 0.99
 
 
 def overriding(stack, modules):

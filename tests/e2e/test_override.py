@@ -257,6 +257,14 @@ def test_override_changes_only_what_it_names(start):
     assert burst(server.port, missing, "127.2.0.1").full == 1500
 
 
+@pytest.mark.parametrize("cap", ["all-per-second", "requests-per-second", "address-rate-limit"])
+def test_cap_of_the_global_section_counts_once_for_all_zones(start, cap):
+    server_wide = {cap: 1, "burst": 20} | ({"instant-limit": 20} if "address" in cap else {})
+    zones = {f"z{number}.test.": {"module": OWN} for number in range(4)} | {"other.": {}}
+    server = start(Setup({GLOBAL: server_wide, OWN: ON}, [GLOBAL], zones))
+    assert 20 <= burst(server.port, [query(f"ns.{zone}") for zone in zones] * 12).full <= 21
+
+
 def test_override_follows_a_change_of_the_global_list_alone(stack):
     setup = overridden(FIVE, ON)
     setup.sections["mod-xrrl/other"] = FIVE | {"rate-limit": 7}

@@ -8,6 +8,7 @@ from lab.cpu import watching_for_stalls
 ATTEMPTS = 3
 # In seconds. A socket's buffer lasts about 10 ms of a flood, and a retry makes up for one loss.
 STALL = 0.03
+voided = []
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -21,9 +22,14 @@ def pytest_runtest_protocol(item, nextitem):
         failures = [report for report in reports if report.failed]
         if not failures or stall < STALL or attempt == ATTEMPTS:
             break
+        voided.append(item.nodeid)
         print(f"\n{item.nodeid} is tried again, since the machine stalled for {stall:.3f} s:")
         print(failures[0].longreprtext[-600:])
     for report in reports:
         item.ihook.pytest_runtest_logreport(report=report)
     item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
     return True
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"Runs that a stall of the machine voided: {len(voided)}")

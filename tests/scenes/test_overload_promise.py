@@ -1,6 +1,6 @@
 """The promise of overload protection in knotd, each scene beside the same with no module.
 
-These runs are short, so the bounds leave room for chance. The unit tests' sweep is exact."""
+The bounds are those of the manual."""
 
 import pytest
 
@@ -10,7 +10,7 @@ from lab.cpu import server_to_itself
 from lab.knot import DEFAULT
 from lab.namespace import own_network
 from lab.overload import BULK, BUSY_SCENES, FLOOD_SCENES, MISSING, OTHER_ZONE, VARIED_SCENES
-from lab.overload import WILDCARD, Scene, capacity, print_shares
+from lab.overload import DENIAL, WILDCARD, Scene, capacity, print_shares
 from lab.powerdns import through_dnsdist
 from lab.resolvers import RESOLVERS
 
@@ -24,16 +24,24 @@ def measured(measure):
     return columns.values()
 
 
-def assert_spared(shares, but=(), least=0.96):
+def assert_spared(shares, but=(), least=0.99):
     assert {row: share for row, share in shares.items() if share < least and row not in but} == {}
 
 
+def assert_gets_the_rest(shares, alone, load):
+    """Each of three tries costs a drop of up to 5 us, beside an answer's 200. The honest lookups
+    that are spared take up to a tenth of the worker."""
+    assert shares[BULK] >= (0.9 - load * 3 * 5 / 200) * alone[BULK]
+
+
 @pytest.mark.parametrize("name", BUSY_SCENES)
-def test_busy_server_resolves_about_as_much_as_with_no_module(name):
+def test_busy_server_loses_only_lookups_of_the_kind_that_overloads_it(name):
     scene = BUSY_SCENES[name]
     alone, shares = measured(lambda column: scene.measure(column, 4))
-    assert shares[BULK] >= alone[BULK] - (0.01 if scene.load < 1 else 0.1)
-    assert shares[OTHER_ZONE] >= max(0.92, alone[OTHER_ZONE] - 0.05)
+    assert_gets_the_rest(shares, alone, scene.load)
+    if scene.load < 1:
+        assert_spared(shares)
+    assert shares[OTHER_ZONE] >= 0.99 and shares[DENIAL] >= 0.99
 
 
 @pytest.mark.parametrize("name", [name for name in FLOOD_SCENES if "forged" in name])
@@ -44,27 +52,23 @@ def test_all_honest_lookups_resolve_in_a_forged_flood(name):
 
 
 @pytest.mark.parametrize("load", [1.3, 3, 5])
-def test_relayed_flood_keeps_most_of_its_share_and_the_rest_gains(load):
+def test_relayed_flood_gets_the_time_that_is_left_and_the_rest_resolve(load):
     alone, shares = measured(lambda column: Scene(load).measure(column, 4))
-    assert shares[BULK] >= 0.76 * alone[BULK]
-    # In a mild overload the lot leaves about as much time as these lookups need, so they get 90 to
-    # 100%. From 3 times, the refusals can take more than their fifth of the worker.
-    least = {1.3: 0.84, 3: 0.8, 5: 0.45}[load]
-    assert_spared(shares, [BULK, MISSING, overload.QUIET], least)
+    assert_gets_the_rest(shares, alone, load)
+    assert_spared(shares, [BULK, MISSING, overload.QUIET])
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", VARIED_SCENES)
-def test_varied_floods_do_no_harm(name):
+def test_varied_floods_cost_only_their_own_kind(name):
     scene = VARIED_SCENES[name]
     alone, shares = measured(lambda column: scene.measure(column, 4))
-    # A fast backend's speed is that of the machine just then, and so are its refusals' cost.
-    if scene.host == PROXY:
-        assert shares[BULK] >= 0.4 * alone[BULK] and shares[OTHER_ZONE] >= 0.5
-        return
-    assert shares[BULK] >= 0.76 * alone[BULK]
+    # From a cold start no name is known to be in use.
     unspared = shares.keys() - {OTHER_ZONE} if scene.is_cold else {BULK, MISSING, overload.QUIET}
-    assert_spared(shares, unspared | ({WILDCARD} if "words" in scene.names else set()), 0.8)
+    least = 0.99 if scene.cpu_percent == 100 and scene.workers == 1 else 0.97
+    assert_spared(shares, unspared | ({WILDCARD} if "words" in scene.names else set()), least)
+    if scene.host != PROXY:
+        assert_gets_the_rest(shares, alone, scene.load)
 
 
 @pytest.mark.long
@@ -74,19 +78,15 @@ def test_varied_floods_do_no_harm(name):
 )
 def test_real_resolver_resolves_names_in_use(name, scene, seconds):
     with own_network():
-        alone, shares = measured(lambda at: overload.through_resolver(name, at, scene, seconds))
-    assert shares[MISSING] >= (0.76 * alone[MISSING] if scene.way == "retry" else 0.96)
-    # Knot Resolver gives a server up for a moment after a few losses in a row. PowerDNS Recursor
-    # tries only twice, and then avoids the name for a minute.
-    least = {"Knot Resolver": 0.8, "PowerDNS Recursor": 0.6} if scene.way == "retry" else {}
-    assert_spared(shares, [MISSING], least.get(name, 0.96))
+        _, shares = measured(lambda at: overload.through_resolver(name, at, scene, seconds))
+    assert_spared(shares, [MISSING] if scene.way == "retry" else [])
 
 
 def test_dnsdists_recipe_keeps_all_zones_up_in_a_forged_flood():
     with own_network():
         shares = through_dnsdist("unbound", True, 4, "udp")
     print_shares("Resolved", {"with the block": shares})
-    assert_spared(shares)
+    assert_spared(shares, least=0.96)
 
 
 def test_dnsdists_recipe_helps_other_zones_in_a_relayed_flood():
@@ -115,7 +115,7 @@ def test_it_begins_for_a_real_signer_and_behind_a_fast_backend_on_the_same_proce
     with scene.server(["mod-xrrl"]) as server:
         shares = scene.play(server, 3)
         assert server.counters()[OVERLOAD] > 10000
-    assert shares[OTHER_ZONE] >= (0.9 if host == SIGNER else 0.4)
+    assert shares[OTHER_ZONE] >= 0.99
 
 
 def test_zone_that_is_signed_ahead_is_not_touched():

@@ -236,6 +236,10 @@ TEST(override_changes_only_what_it_names)
     assert_contains(policy_under("responses-per-second=9", "rate-limit=100"), "rate-limit 100,");
     assert_contains(policy_under("recommended=off rate-limit=9", "slip=2"),
                     "rate-limit 9, burst 4, window 0, slip 2, ipv4");
+    assert_contains(policy_under("rate-limit=9 instant-limit=20", "rate-limit=5000"),
+                    "rate-limit 5000, burst");
+    assert_contains(policy_under("total-bytes-per-second=9M", "bytes-per-second=0"),
+                    "rate-limit 50, burst");
     assert_contains(policy_under("table-size=5", "min-table-size=900"), "table-size 393241");
     assert_contains(policy_under("total-bytes-per-second=9M", "bytes-per-second=1M"),
                     "total-bytes-per-second 9437184");

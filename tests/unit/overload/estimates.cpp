@@ -38,13 +38,27 @@ TEST(retry_counts_once_for_the_one_who_truncated_it_and_more_if_it_is_late)
 {
     auto &retries = make<AwaitedRetries>();
     retries.note_truncation(scramble(1), 7, 0);
-    retries.note_stream(scramble(2), 100);
-    assert_int_equal(retries.take_retries(7), 0);
-    retries.note_stream(scramble(1), 100);
+    retries.note_truncation(scramble(2), 6, 0);
     retries.note_stream(scramble(1), 100);
     assert_int_equal(retries.take_retries(6), 0);
     assert_int_equal(retries.take_retries(7), 1);
     retries.note_truncation(scramble(1), 7, 0);
     retries.note_stream(scramble(1), 1100);
     assert_int_equal(retries.take_retries(7), 16);
+}
+
+TEST(streams_beyond_the_usual_count_for_whoever_has_truncated_last)
+{
+    auto &retries = make<AwaitedRetries>();
+    const auto counted = [&](unsigned streams, Millis now) {
+        for (unsigned number = 0; number < streams; ++number) {
+            retries.note_stream(scramble(100 + number), clock_origin() + now);
+        }
+        return retries.take_retries(7);
+    };
+    assert_int_equal(counted(10, 0) + counted(10, 300), 0);
+    retries.note_truncation(scramble(1), 7, clock_origin() + 500);
+    assert_int_equal(counted(10, 600), 0);
+    assert_int_equal(counted(25, 900), 15);
+    assert_int_equal(counted(25, 5000), 0);
 }

@@ -8,7 +8,7 @@ struct Traffic {
     Load load;
     // The bulk makes the load, and begins only with the scene.
     bool is_bulk = false;
-    // Spared traffic is promised 99%, or 85% for workers without a processor of their own.
+    // Spared traffic is promised 99%, or 97% for workers without a processor of their own.
     bool is_spared = false;
 };
 
@@ -115,35 +115,28 @@ private:
         return own.names != Names::missing && has_own_records ? Names::zone_file : own.names;
     }
 
-    // The promise holds where refusals and other large kinds leave time to spare.
-    [[nodiscard]] bool leaves_time() const
-    {
-        const bool is_forged = traffic.back().load.forged;
-        const bool is_cramped = int{machine.udp_workers == 8} + int{machine.cpu_percent < 100} +
-                                    int{machine.queues == Queues::xdp} >=
-                                2;
-        // A busy resolver's retries would look like a relayed flood, if one is forged in its name.
-        const Load &flood = traffic.back().load;
-        const bool is_from_strangers = is_forged && flood.networks > 200 && !flood.networks_by_zipf;
-        return !is_cramped && (traffic.size() == 1 || (is_from_strangers && !shares_processor())) &&
-               (load <= 3 || (is_forged && machine.cpu_percent == 100));
-    }
-
     void add_small_kinds()
     {
         const std::vector<Traffic> bulks = traffic;
         const auto all_bulks = [&bulks](const auto &holds) {
             return std::ranges::all_of(bulks, holds, &Traffic::load);
         };
-        const bool has_time = leaves_time();
-        const bool is_forged = bulks.back().load.forged;
-        traffic.front().is_spared = has_time && is_forged;
+        // A busy resolver's retries would look like a relayed flood, if one is forged in its name.
+        const Load &flood = bulks.back().load;
+        const bool is_from_strangers = flood.networks > 200 && !flood.networks_by_zipf;
+        const bool is_forged =
+            flood.forged && (bulks.size() == 1 || (is_from_strangers && !shares_processor()));
+        // The manual's limit: where two of these meet, the queue cannot be held.
+        const bool is_cramped = int{machine.udp_workers == 8} + int{machine.cpu_percent < 100} +
+                                    int{machine.queues == Queues::xdp} >=
+                                2;
+        traffic.front().is_spared = is_forged && !is_cramped;
         const auto add = [&](const char *label, double share, Load own, bool is_spared) {
             own.per_second = per_second(share);
             own.networks = own.first_network == 0 ? 5 : 1;
             traffic.push_back({.label = label,
                                .load = on_this_host(own),
-                               .is_spared = has_time && (is_spared || is_forged)});
+                               .is_spared = !is_cramped && (is_spared || is_forged)});
         };
         add("other zone", 0.04, {.microseconds = 2, .first_zone = elsewhere}, true);
         add("other costly zone", 0.005, {.first_zone = elsewhere + 1},

@@ -63,6 +63,29 @@ TEST(relayed_flood_does_not_move_to_tcp)
     }
 }
 
+TEST(behind_a_load_balancer_a_relayed_flood_is_still_told_from_a_forged_one)
+{
+    const Scene relayed(relayed_flood, {.processors = 2, .servers = 8});
+    relayed.go_on();
+    assert_in_range(per_mille_over_tcp(relayed.flood), 1, 20);
+    const Scene forged(forged_flood, {.processors = 2, .servers = 8});
+    const Load &honest = forged.host.add(typos);
+    forged.go_on();
+    assert_in_range(honest.per_mille(), 990, 1000);
+}
+
+TEST(usual_streams_do_not_make_a_forged_flood_look_relayed)
+{
+    auto &host = make<ModelHost>(Machine{.processors = 2});
+    host.add({.per_second = capacity / 4, .networks = 20, .over_tcp = true});
+    const Load &honest = host.add({.per_second = 200, .first_network = 100, .networks = 5000});
+    host.run(5 * one_second);
+    host.add(forged_flood);
+    host.run(3 * one_second);
+    host.run(4 * one_second);
+    assert_in_range(honest.per_mille(), 990, 1000);
+}
+
 TEST(flood_that_turns_from_relayed_to_forged_and_back_is_found_out)
 {
     const Scene scene({.per_second = 3 * capacity, .networks = 5});
@@ -167,7 +190,7 @@ TEST(dry_run_only_counts)
 {
     const Scene scene(relayed_flood, {.options = "dry-run=on"});
     assert_in_range(scene.percent_of_capacity(), 95, 105);
-    assert_in_range(scene.flood.seen.refused * 100 / scene.flood.seen.answered, 2, 30);
+    assert_in_range(scene.flood.seen.refused * 100 / scene.flood.seen.answered, 50, 100);
     assert_contains(scene.host.log.at(0).c_str(), "would refuse");
 }
 

@@ -102,9 +102,11 @@ TEST(pulses_are_held_from_their_start_unless_they_are_far_apart)
 TEST(xdp_workers_are_covered)
 {
     for (const Load &flood : {relayed_flood, forged_flood}) {
-        const Scene scene(flood, {.queues = Queues::xdp});
-        scene.others.assert_all_answered();
-        assert_in_range(scene.percent_of_capacity(), 80, 99);
+        for (const bool is_zero_copy : {false, true}) {
+            const Scene scene(flood, {.queues = Queues::xdp, .is_zero_copy = is_zero_copy});
+            scene.others.assert_all_answered();
+            assert_in_range(scene.percent_of_capacity(), 80, 99);
+        }
     }
 }
 
@@ -124,18 +126,19 @@ TEST(cpu_limit_is_allowed_for)
                 {.per_second = capacity * percent * 25 / 1000, .networks = 20, .forged = forged},
                 {.cpu_percent = percent});
             scene.host.run(10 * one_second * Scene::seconds);
-            assert_in_range(scene.others.cheap_zone.per_mille(), forged ? 990 : 900, 1000);
+            assert_in_range(scene.others.cheap_zone.per_mille(), forged ? 990 : 970, 1000);
             assert_in_range(scene.percent_of_capacity() * 10 / percent, 78, 100);
         }
     }
 }
 
-TEST(pacing_gives_way_where_refusals_would_use_up_the_quota)
+TEST(quota_is_used_up_even_where_refusals_take_most_of_it)
 {
     const Scene scene({.per_second = 20'000, .microseconds = 55, .networks = 200},
                       {.cpu_percent = 25});
-    // With no module it is a fifth.
-    assert_in_range(scene.flood.per_mille(), 165, 210);
+    const std::uint64_t microseconds =
+        scene.flood.seen.refused * 3 + scene.flood.seen.answered * 61;
+    assert_in_range(microseconds / Scene::seconds / 2500, 90, 101);
 }
 
 TEST(whole_worker_is_used_soon_after_a_cpu_limit_is_lifted)

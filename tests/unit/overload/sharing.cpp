@@ -26,7 +26,7 @@ TEST(without_it_a_flood_takes_everything_down)
     assert_int_equal(scene.flood.seen.refused, 0);
 }
 
-TEST(flood_takes_down_nothing_else_and_keeps_four_fifths_of_the_worker)
+TEST(flood_takes_down_nothing_else_and_gets_the_time_that_is_left)
 {
     for (const unsigned rate : {capacity * 13 / 10, 3 * capacity}) {
         for (const unsigned networks : {1U, 20U, 2000U}) {
@@ -38,12 +38,14 @@ TEST(flood_takes_down_nothing_else_and_keeps_four_fifths_of_the_worker)
     }
 }
 
-TEST(where_refusals_would_take_more_than_a_fifth_the_others_pay_and_not_the_floods_kind)
+TEST(flood_pays_for_being_read_and_for_nothing_else)
 {
     const Scene scene({.per_second = 10 * capacity, .networks = 20});
-    // With no module the flood's lookups and all others would get a tenth.
-    assert_in_range(scene.flood.per_mille(), 80, 86);
-    assert_in_range(scene.others.cheap_zone.per_mille(), 600, 900);
+    scene.others.assert_all_answered();
+    // A drop takes the model 3 us, and an answer 206.
+    const std::uint64_t answers = scene.flood.seen.answered + scene.others.real_names.seen.answered;
+    const std::uint64_t microseconds = scene.flood.seen.refused * 3 + answers * 206;
+    assert_in_range(microseconds / Scene::seconds / 10'000, 97, 101);
 }
 
 TEST(flood_of_known_wildcard_names_leaves_the_other_kinds_alone)
@@ -141,7 +143,7 @@ TEST(cheap_kind_of_query_recovers_from_a_few_slow_answers)
     }
 }
 
-TEST(slow_backend_gets_four_fifths_of_the_worker_and_takes_down_no_other_zone)
+TEST(slow_backend_gets_the_time_that_is_left_and_takes_down_no_other_zone)
 {
     for (const Nanos microseconds : {Nanos{1000}, Nanos{20'000}}) {
         const Scene scene(through_a_proxy({.per_second = 1000, .networks = 20}, microseconds * 3),
@@ -151,6 +153,49 @@ TEST(slow_backend_gets_four_fifths_of_the_worker_and_takes_down_no_other_zone)
         assert_in_range(scene.flood.seen.answered * 3 * microseconds / Scene::seconds / 10'000, 80,
                         130);
     }
+}
+
+TEST(dead_backend_takes_down_no_other_zone_and_is_found_again)
+{
+    for (const unsigned other_rate : {20U, 300U, 5000U}) {
+        for (const unsigned dead_rate : {20U, 500U}) {
+            auto &host = make<ModelHost>(Machine{.processors = 2, .has_proxy = true});
+            const Load &other = host.add({.per_second = other_rate,
+                                          .microseconds = 2,
+                                          .first_zone = elsewhere,
+                                          .networks = 5});
+            Load &in_use = host.add(through_a_proxy(names_in_use(Names::zone_file), 200));
+            Load &fresh = host.add(through_a_proxy({.per_second = dead_rate, .networks = 20}, 200));
+            host.run(3 * one_second);
+            in_use.times_out = fresh.times_out = true;
+            host.run(3 * one_second);
+            host.run_to_the_end(20 * one_second);
+            assert_in_range(other.per_mille(), 990, 1000);
+
+            // Now it only ignores the fresh names.
+            in_use.times_out = false;
+            host.run(3 * one_second);
+            host.run_to_the_end(20 * one_second);
+            assert_in_range(std::min(other.per_mille(), in_use.per_mille()), 990, 1000);
+
+            fresh.times_out = false;
+            host.run(3 * one_second);
+            host.run_to_the_end(one_second);
+            assert_int_equal(std::min(fresh.per_mille(), in_use.per_mille()), 1000);
+        }
+    }
+}
+
+TEST(slow_backend_is_left_alone_once_its_load_is_below_capacity)
+{
+    auto &host = make<ModelHost>(Machine{.processors = 2, .has_proxy = true});
+    Load &load = host.add(through_a_proxy({.per_second = 50}, 150'000));
+    host.run(10 * one_second);
+    assert_true(load.seen.refused > 0);
+    load.per_second = 2;
+    host.run(10 * one_second);
+    host.run(60 * one_second);
+    assert_int_equal(load.seen.refused, 0);
 }
 
 TEST(zones_behind_a_proxy_are_told_apart)

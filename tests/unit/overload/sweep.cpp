@@ -52,12 +52,28 @@ double promised(const RandomScene &scene, const Traffic &traffic, const Load::Co
         return share -
                4 * std::sqrt(variance * traffic.load.bunch / static_cast<double>(alone.begun));
     };
-    const double without = resolved(alone);
-    const double least = scene.load < 1      ? without
-                         : scene.load <= 1.2 ? without - 0.05
-                                             : 0.8 * without;
-    const double spared = scene.shares_processor() ? 0.85 : 0.99;
-    return std::max(less_chance(least, 2), traffic.is_spared ? less_chance(spared, 1) : 0);
+    return std::max(scene.load < 1 ? less_chance(resolved(alone), 2) : 0,
+                    traffic.is_spared ? less_chance(scene.shares_processor() ? 0.97 : 0.99, 1) : 0);
+}
+
+// The microseconds that went into answers, and into reading and refusing queries.
+double time_used(const RandomScene &scene, std::span<const Load::Counts> counts)
+{
+    std::uint64_t total = 0;
+    for (std::size_t index = 0; index < counts.size(); ++index) {
+        const Load::Counts &own = counts[index];
+        total += own.answered * (scene.traffic[index].load.microseconds + 6) + own.refused * 3 +
+                 own.truncated * 4 + own.over_tcp * 16;
+    }
+    return static_cast<double>(total);
+}
+
+const char *describe(const RandomScene &scene)
+{
+    const Machine &machine = scene.machine;
+    return text("load %.2f, %u workers on %u CPUs at %u%%, buffer %u%s", scene.load,
+                machine.udp_workers, machine.processors, machine.cpu_percent, machine.buffer_size,
+                machine.queues == Queues::xdp ? ", XDP" : "");
 }
 
 std::pair<unsigned, unsigned> wanted_seeds()
@@ -82,18 +98,18 @@ TEST(promise_holds_for_any_host_and_traffic)
         const RandomScene scene(seed);
         const std::vector<Load::Counts> with = play(scene, 1);
         const std::vector<Load::Counts> alone = play(scene, 0);
+        if (const double used = time_used(scene, with) / time_used(scene, alone); used < 0.95) {
+            print_error("seed %u, %s: the workers do %.3f of their work with no module\n", seed, describe(scene), used);
+            ++breaches;
+        }
         for (std::size_t index = 0; index < with.size(); ++index) {
             const Traffic &traffic = scene.traffic[index];
             const double share = resolved(with[index]);
             rescued += share > 0.99 && resolved(alone[index]) < 0.6 ? 1U : 0U;
             if (!traffic.load.forged && share < promised(scene, traffic, alone[index])) {
-                const Machine &machine = scene.machine;
-                print_error("seed %u, load %.2f, %u workers on %u CPUs at %u%%%s: %s%s resolves "
-                            "%.3f, and %.3f with no module\n",
-                            seed, scene.load, machine.udp_workers, machine.processors,
-                            machine.cpu_percent, machine.queues == Queues::xdp ? ", XDP" : "",
-                            traffic.label, traffic.is_spared ? " (spared)" : "", share,
-                            resolved(alone[index]));
+                print_error("seed %u, %s: %s%s resolves %.3f, and %.3f with no module\n", seed,
+                            describe(scene), traffic.label, traffic.is_spared ? " (spared)" : "",
+                            share, resolved(alone[index]));
                 ++breaches;
             }
         }

@@ -284,7 +284,9 @@ Verdict ModelHost::pass_through_hooks(Query query)
         pending.at(begun) = limiters_[begun].begin(query, this);
         skipped = pending[begun].early.limited() && !limiters_[begun].rules.dry_run;
     }
-    const Nanos taken = skipped ? to_refuse : load.microseconds * (800 + random_() % 400);
+    const Nanos taken = skipped          ? to_refuse
+                        : load.times_out ? 500 * one_millisecond
+                                         : load.microseconds * (800 + random_() % 400);
     if (load.forwarded && !skipped) {
         processor_->now += taken;
     } else {
@@ -317,6 +319,9 @@ Response ModelHost::response() const
     const Load &load = *packet_.load;
     const bool wildcard = load.names == Names::wildcard;
     const bool missing = load.names == Names::missing;
+    if (load.times_out) {
+        return {.size = 50, .bare_size = 50, .query_name = name_};
+    }
     // An unsigned answer from a backend does not show its wildcard.
     return {.flow = {.kind = missing ? ResponseClass::nxdomain : ResponseClass::response,
                      .wildcard = wildcard && !load.forwarded,
@@ -337,10 +342,13 @@ void ModelHost::reply(Verdict verdict)
     } else if (verdict == Verdict::slip_truncated && !packet_.load->forged) {
         packet_.arrives = wall() + tcp_retry_after;
         packet_.over_tcp = true;
+        // The retry goes elsewhere, and another server's comes here instead.
+        packet_.name =
+            machine.servers > 1 && random_() % machine.servers != 0 ? random_() : packet_.name;
         on_the_way_.push(packet_);
     } else {
         ++seen.asked;
-        seen.answered += verdict == Verdict::send ? 1U : 0U;
+        seen.answered += verdict == Verdict::send && !packet_.load->times_out ? 1U : 0U;
     }
 }
 
@@ -385,7 +393,8 @@ QueueState ModelHost::queue() const noexcept
     case Queues::sockets:
         return {length + socket.unfreed, machine.buffer_size, socket.lost};
     case Queues::xdp:
-        return {.length = std::min(length, 1U), .lost = socket.lost};
+        return xdp_queue_state({machine.is_zero_copy ? 0 : socket.lost, 0, 0, 0, socket.lost, 0},
+                               length != 0);
     default:
         return {};
     }

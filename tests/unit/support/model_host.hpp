@@ -37,6 +37,10 @@ struct Machine {
     // Each UDP worker has a socket for each of the server's addresses.
     unsigned addresses = 1;
     unsigned seed = 1;
+    // XDP has frames for 2,048 queries. With zero-copy the kernel counts no drops.
+    bool is_zero_copy = true;
+    // So many equal servers are behind a load balancer, which deals out each retry anew.
+    unsigned servers = 1;
 };
 
 // The host makes the module's two calls, in the module's order.

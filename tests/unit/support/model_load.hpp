@@ -37,6 +37,8 @@ struct Load {
     bool dnssec = true;
     // The time goes to waiting for a backend.
     bool forwarded = false;
+    // The backend is silent for Knot's 500 ms, and then the answer is an error.
+    bool times_out = false;
     // The host has no such zone.
     bool zoneless = false;
     bool is_transfer = false;
