@@ -155,7 +155,8 @@ void OverloadGuard::learn(Ticket ticket, const Context &context, const Response 
             response != nullptr &&
             (response->forwarded || response->flow.kind == ResponseClass::error ||
              (context.lookup != nullptr && context.lookup->may_forward()));
-        const Nanos duration = sensor_.note_served(elapsed, refused && !ticket.ruling.is_paused, may_have_waited);
+        const Nanos duration =
+            sensor_.note_served(elapsed, refused && !ticket.ruling.is_paused, may_have_waited);
         if (ticket.ruling.is_paused) {
             sensor_.note_stall_avoided(shedder_.last_stall(), now);
         }

@@ -99,7 +99,8 @@ TEST(promise_holds_for_any_host_and_traffic)
         const std::vector<Load::Counts> with = play(scene, 1);
         const std::vector<Load::Counts> alone = play(scene, 0);
         if (const double used = time_used(scene, with) / time_used(scene, alone); used < 0.95) {
-            print_error("seed %u, %s: the workers do %.3f of their work with no module\n", seed, describe(scene), used);
+            print_error("seed %u, %s: the workers do %.3f of their work with no module\n", seed,
+                        describe(scene), used);
             ++breaches;
         }
         for (std::size_t index = 0; index < with.size(); ++index) {
