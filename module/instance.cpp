@@ -73,7 +73,7 @@ Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> s
     : module(loaded), compiled(std::move(shared)), global(module.zone.empty()),
       overrides(base != nullptr), counters(module.mod, global, *compiled),
       section(SectionAccounts::of(identity_of(module, compiled))),
-      overridden(overrides ? base->section : nullptr),
+      overridden(base != nullptr ? base->section : nullptr),
       lender(overrides ? overridden->in_mode(compiled->policy.dry_run) : nullptr),
       zone_limiter(limiter_of_zone(module, *compiled, overrides)),
       limiter(global ? section->limiter : *zone_limiter),

@@ -21,8 +21,8 @@ LoadedModule &InstanceDirectory::load(const ModuleReader &reader, const ModuleLi
 {
     std::unique_lock lock(mutex_);
     const std::string_view zone = key_of(name_from(knotd_mod_zone(reader.mod())));
-    const auto before = newest_list(zone);
-    ListPlace place(reader, list, before.empty() ? nullptr : &before.back().second->place);
+    const auto [first, end] = newest_list(zone);
+    ListPlace place(reader, list, first == end ? nullptr : &std::prev(end)->second->place);
     // The entry is made first, so that a lack of memory leaves nothing behind.
     ByZone made;
     LoadedModule &module =
@@ -54,8 +54,7 @@ void InstanceDirectory::unload(const LoadedModule &module) noexcept
 }
 
 // During a reload the old list is still loaded.
-std::ranges::subrange<InstanceDirectory::ByZone::const_iterator>
-InstanceDirectory::newest_list(std::string_view zone) const noexcept
+InstanceDirectory::Entries InstanceDirectory::newest_list(std::string_view zone) const noexcept
 {
     const auto [oldest, end] = by_zone_.equal_range(zone);
     auto first = oldest;
@@ -72,12 +71,12 @@ InstanceDirectory::newest_list(std::string_view zone) const noexcept
 // Of several global instances it is the first that enforces, and of those the first with a budget.
 const Instance *InstanceDirectory::base_of_overrides() const noexcept
 {
-    const auto globals = newest_list({});
-    const auto base = std::ranges::min_element(globals, {}, [](const auto &entry) {
+    const auto [first, end] = newest_list({});
+    const auto base = std::ranges::min_element(first, end, {}, [](const auto &entry) {
         const Policy &policy = entry.second->owned->compiled->policy;
         return std::pair{policy.dry_run, policy.limits.bytes == 0};
     });
-    return base != globals.end() ? base->second->owned.get() : nullptr;
+    return base != end ? base->second->owned.get() : nullptr;
 }
 
 // Returns the instance that the module had, which workers may still be using.
@@ -124,8 +123,8 @@ void InstanceDirectory::renew_overrides(knotd_mod_t *global) noexcept
 InstanceDirectory::Instances InstanceDirectory::View::of(Name zone) const
 {
     Instances instances;
-    for (const auto &[name, module] : directory_.newest_list(key_of(zone))) {
-        instances.push_back(module->owned.get());
+    for (auto [entry, end] = directory_.newest_list(key_of(zone)); entry != end; ++entry) {
+        instances.push_back(entry->second->owned.get());
     }
     return instances;
 }

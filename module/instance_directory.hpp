@@ -41,9 +41,9 @@ public:
 
 private:
     using ByZone = std::multimap<std::string, std::unique_ptr<LoadedModule>, std::less<>>;
+    using Entries = std::pair<ByZone::const_iterator, ByZone::const_iterator>;
 
-    [[nodiscard]] std::ranges::subrange<ByZone::const_iterator>
-    newest_list(std::string_view zone) const noexcept;
+    [[nodiscard]] Entries newest_list(std::string_view zone) const noexcept;
     [[nodiscard]] const Instance *base_of_overrides() const noexcept;
     [[nodiscard]] std::unique_ptr<Instance> renew(LoadedModule &module, knotd_mod_t *logger) const;
     void renew_overrides(knotd_mod_t *global) noexcept;

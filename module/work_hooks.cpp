@@ -113,18 +113,21 @@ void after_work(const knotd_qdata_params_t &params, knotd_mod_t *mod, bool autho
     }
 }
 
+bool is_set(knotd_mod_t *mod, const char *section, const char *item) noexcept
+{
+    knotd_conf_t value = knotd_conf(mod, section, item, nullptr);
+    const bool has_value = value.count != 0;
+    knotd_conf_free(&value);
+    return has_value;
+}
+
 } // namespace
 
 bool serves_handshakes(knotd_mod_t *mod) noexcept
 {
-    const auto is_set = [mod](const char *section, const char *item) {
-        knotd_conf_t value = knotd_conf(mod, section, item, nullptr);
-        const bool has_value = value.count != 0;
-        knotd_conf_free(&value);
-        return has_value;
-    };
     return knot::has_protocol_hooks &&
-           (is_set("\006server", "\012listen-tls") || is_set("\006server", "\013listen-quic") ||
+           (is_set(mod, "\006server", "\012listen-tls") ||
+            is_set(mod, "\006server", "\013listen-quic") ||
             knotd_conf(mod, "\003xdp", "\004quic", nullptr).single.boolean);
 }
 

@@ -19,7 +19,8 @@ public:
 
     void note_cpu(Nanos cpu, Nanos now) noexcept
     {
-        constexpr float length = 40 * one_millisecond;
+        // A shorter queue swings between full and empty, which wastes some of the quota.
+        constexpr float length = 40.0F * one_millisecond;
         const float used = static_cast<float>(cpu - std::exchange(cpu_, cpu)) / pace_;
         const auto elapsed = static_cast<float>(now - std::exchange(read_at_, now));
         fill_ = std::clamp(fill_ + (used - elapsed) / length, 0.0F, 1.0F);

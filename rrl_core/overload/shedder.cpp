@@ -33,7 +33,8 @@ void LoadShedder::advance(const Congestion &congestion) noexcept
     while (work_in_epoch_ >= epoch_length) {
         work_in_epoch_ -= epoch_length;
         ++epoch_;
-        work_ *= kept_each_epoch;
+        // The part of a stall that falls into later epochs does not fade yet.
+        work_ = (work_ - work_in_epoch_) * kept_each_epoch + work_in_epoch_;
         loudness_.scale(kept_each_epoch);
         for (Clients &clients : clients_) {
             for (Histogram &demands : clients.demands) {

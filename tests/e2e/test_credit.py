@@ -105,7 +105,9 @@ def test_busy_client_is_left_alone(start, stack, row):
     server = start(bare(signing="nsec3"))
     # The checks are random, which shows in a short run.
     allowed = row.most_slipped + 0.01
-    assert row.slipped_share(server) <= allowed and server.counters()["credited"] > 0
+    assert row.slipped_share(server) <= allowed
+    # A client beside others may need no credit, since its fair share is enough.
+    assert server.counters()["credited" if len(row.traffic) == 1 else "slipped"] > 0
 
 
 @pytest.mark.paced
