@@ -15,6 +15,7 @@ constexpr float kept_each_epoch = 15.0F / 16;
 constexpr float calm_fill = 0.125F;
 // While one answer takes so long, a socket can fill up with the queries of all zones.
 constexpr Nanos shortest_stall = 100 * one_millisecond;
+constexpr auto stalling_cost = static_cast<float>(shortest_stall);
 
 } // namespace
 
@@ -100,7 +101,7 @@ float LoadShedder::rank(const Request &request, Demand &demand, float place) noe
 bool LoadShedder::is_pausing(const Request &request, const Demand &demand, Nanos now) const noexcept
 {
     const bool is_suspect =
-        demand.is_tried ? demand.cost >= shortest_stall : request.host_zone == stall_.zone;
+        demand.is_tried ? demand.cost >= stalling_cost : request.host_zone == stall_.zone;
     const Nanos multiple = !is_suspect ? 0 : demand.tag == stall_.tag ? 4 : 3;
     return now < stall_.ended + multiple * std::min(stall_.duration, 5 * shortest_stall);
 }
@@ -116,7 +117,7 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
     if (is_pausing(request, demand, congestion.now)) {
         ruling.action = Action::drop;
         ruling.is_paused = true;
-    } else if (demand.cost < costly_from || demand.cost >= shortest_stall) {
+    } else if (demand.cost < costly_from || demand.cost >= stalling_cost) {
         return ruling;
     } else {
         const float lot = static_cast<float>(random >> 40) * 0x1p-24F;
@@ -143,7 +144,7 @@ void LoadShedder::settle(Ruling ruling, Nanos duration, Nanos now) noexcept
     }
     // One slow answer must not make cheap ones look costly. But there is no time to average stalls.
     const float most = std::max(8 * demand.cost, 2.0F * costly_from);
-    const bool is_anew = duration >= shortest_stall || demand.cost >= shortest_stall;
+    const bool is_anew = duration >= shortest_stall || demand.cost >= stalling_cost;
     demand.cost = is_anew ? taken : demand.cost + (std::min(taken, most) - demand.cost) / 4;
     demand.is_tried = true;
 }
