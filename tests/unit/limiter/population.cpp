@@ -169,7 +169,7 @@ private:
         for (unsigned count = 1U << below(11); count > 0; --count) {
             client.places.push_back(centre ^ below(span));
         }
-        const Millis start = below(2) * below(15'000);
+        const Millis start = Millis{below(2)} * below(15'000);
         const Millis period = below(2) == 0 ? duration : 500 + below(8000);
         add(std::move(client), [=, pace = steady(rate)](Millis now) {
             return now >= start && (period == duration || now % period < period / 2) ? pace(now)
