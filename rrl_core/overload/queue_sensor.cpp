@@ -118,7 +118,10 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
 
 Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept
 {
-    last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited
+    // No quota stops a worker for a whole interval, and a machine seldom does so twice in a row.
+    const bool is_long = elapsed >= interval;
+    const bool is_long_again = !refused && std::exchange(was_answer_long_, is_long) && is_long;
+    last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited || is_long_again
                          ? elapsed
                          : without_outlier(elapsed, longest_duration_);
     interval_.refused += refused ? 1 : 0;

@@ -60,6 +60,7 @@ private:
     Nanos last_began_;
     Nanos last_duration_;
     Nanos longest_duration_;
+    bool was_answer_long_;
     Nanos longest_gap_;
     Nanos overloaded_until_;
     Nanos busy_until_;

@@ -103,7 +103,7 @@ def test_dead_backend_takes_down_no_other_zone_and_is_found_again(proxying, plac
 @pytest.mark.paced
 def test_backend_that_ignores_some_names_still_serves_those_in_use(proxying):
     server = proxying({}, "whole zone", backend=slow_backend(0, lambda wire: b"lame" in wire))
-    in_use = replace(flood(lambda n: query(f"r{n % 5}.example"), 20), tries=3)
+    in_use = replace(flood(lambda n: query(f"r{n % 5}.example"), 20, retries=True), tries=3)
     play(server.port, [in_use], 1)
     lame = flood(lambda n: query(f"lame{n}.example"), 20)
     other = replace(flood(lambda _: query("ns.other"), 40), tries=3)
