@@ -44,7 +44,7 @@ Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexc
 {
     const Destination destination = destination_of(packet, qdata);
     if (instance.global) {
-        Housekeeper::get().zones.sample(destination.zone, query.now);
+        instance.zones.sample(destination.zone, query.now);
     }
     const auto &[decision, timing] = finished;
     const bool refused = decision.reason == Reason::overload_protection;

@@ -71,7 +71,8 @@ LoadedModule::LoadedModule(const ModuleReader &reader, const ModuleList &list, L
 Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> shared,
                    const Instance *base)
     : module(loaded), compiled(std::move(shared)), global(module.zone.empty()),
-      overrides(base != nullptr), counters(module.mod, global, *compiled),
+      overrides(base != nullptr), zones(Housekeeper::get().zones),
+      counters(module.mod, global, *compiled),
       section(SectionAccounts::of(identity_of(module, compiled))),
       overridden(base != nullptr ? base->section : nullptr),
       lender(overrides ? overridden->in_mode(compiled->policy.dry_run) : nullptr),
@@ -97,7 +98,7 @@ std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
     if (!global || zone.empty()) {
         return neighbours;
     }
-    std::optional<ModuleTraits> list = Housekeeper::get().zones.find(zone, monotonic_now());
+    std::optional<ModuleTraits> list = zones.find(zone, monotonic_now());
     if (list) {
         list->makes_up_answers |= neighbours.makes_up_answers;
         list->forwards |= neighbours.forwards;
@@ -108,13 +109,7 @@ std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept
 bool Instance::may_forward(Name zone) const noexcept
 {
     return module.neighbours.forwards ||
-           (global && !zone.empty() && Housekeeper::get().zones.forwards(zone, monotonic_now()));
-}
-
-bool Instance::is_proxy_to_come(knotd_qdata_t &qdata, Millis now) const noexcept
-{
-    return module.followers.replaces(qdata.rcode) ||
-           (global && Housekeeper::get().zones.may_replace(qdata, now));
+           (global && !zone.empty() && zones.forwards(zone, monotonic_now()));
 }
 
 } // namespace xrrl

@@ -5,6 +5,7 @@
 #include "module/list_place.hpp"
 #include "module/packet_view.hpp"
 #include "module/section_accounts.hpp"
+#include "module/zone_directory.hpp"
 
 namespace xrrl {
 
@@ -72,13 +73,15 @@ struct Instance {
                                                               Millis now) const noexcept
     {
         return (qdata.rcode == KNOT_RCODE_NXDOMAIN || qdata.rcode == KNOT_RCODE_REFUSED) &&
-               is_proxy_to_come(qdata, now);
+               (module.followers.replaces(qdata.rcode) ||
+                (global && zones.may_replace(qdata, now)));
     }
 
     const LoadedModule &module;
     const std::shared_ptr<CompiledConfig> compiled;
     const bool global;
     const bool overrides;
+    ZoneDirectory &zones;
     HostCounters counters;
     const std::shared_ptr<const SectionAccounts> section;
     // Both are null unless it overrides. They are the base's section, and that in this one's mode.
@@ -89,9 +92,6 @@ struct Instance {
     const Limiter &limiter;
     const Commons commons;
     const FleetMember::Membership membership;
-
-private:
-    [[nodiscard]] bool is_proxy_to_come(knotd_qdata_t &qdata, Millis now) const noexcept;
 };
 
 } // namespace xrrl

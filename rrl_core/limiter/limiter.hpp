@@ -46,6 +46,8 @@ struct Pending { // NOLINT(*-member-init): zeroing `cached` would cost every que
     std::uint64_t client_term;
     std::uint64_t name_term;
     std::uint64_t answer_key;
+    // The line has the marks of the query's name. It is set only in the recommended policy.
+    SeenFilter::Line *marks;
     // The ticket is set only if the query is timed.
     OverloadGuard::Ticket ticket;
 };
@@ -78,11 +80,9 @@ struct Limiter {
     [[nodiscard]] Commons under(const Limiter &global, const Limiter &section) const noexcept
     {
         const Commons &lent = global.own_commons;
-        const Limits &limits = global.rules.limits;
-        const bool has_budget = (limits.bytes | limits.total_bytes) != 0;
         const Commons &timing = lent.guards != nullptr ? lent : own_commons;
         return {.server = &global,
-                .budget = rules.own.bytes || !has_budget ? &section : &global,
+                .budget = rules.own.bytes || !global.rules.limits_bytes ? &section : &global,
                 .clock = timing.clock,
                 .guards = timing.guards,
                 .retry_credit =

@@ -104,7 +104,10 @@ template <Mode mode>
         family.flow(pending.client_term + pending.name_term,
                     {.kind = ResponseClass::response, .type = query.type, .name = query.name});
     Table::prefetch(tables.table.locate(pending.answer_key, false));
-    tables.seen_flows.prefetch(pending.answer_key);
+    if (limiter.rules.recommended) {
+        pending.marks =
+            &tables.seen_flows.locate(break_pattern(pending.client_term + pending.name_term));
+    }
 }
 
 [[gnu::always_inline]] inline Pending begin(const Limiter &limiter, const Query &query,

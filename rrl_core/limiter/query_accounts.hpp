@@ -53,17 +53,8 @@ public:
             return true;
         }
         const std::uint64_t key = flow_key(pending, response);
-        // In the recommended policy a flow's first response opens no account. The second pays for
-        // both. Where the bytes hold a flood of made-up names, that goes for each such name, so
-        // that the flood takes no lane from its neighbours.
-        using Sighting = SeenFilter::Sighting;
-        const bool by_name = is_split(rules(), flow, response.query_name) &&
-                             commons_.budget->rules.limits.bytes != 0;
-        const std::uint64_t mark = by_name ? break_pattern(key + pending.name_term) : key;
         const Sighting sighting =
-            rules().recommended
-                ? limiter_.tables.seen_flows.sight(mark, query_.now, mode == Mode::charge)
-                : Sighting::crowded;
+            rules().recommended ? sight_flow(pending, response, key) : Sighting::crowded;
         if (sighting == Sighting::first) {
             return true;
         }
@@ -118,11 +109,11 @@ public:
     [[gnu::always_inline]] bool charge_bytes(const Response &response,
                                              const ByteAdvances::Ref &advance) noexcept
     {
-        if (response.size <= query_.size) {
+        const Limiter &budget = *commons_.budget;
+        if (response.size <= query_.size || !budget.rules.limits_bytes) {
             return true;
         }
         const std::uint64_t cost = response.size - query_.size;
-        const Limiter &budget = *commons_.budget;
         if (mode == Mode::charge && budget.fleet != nullptr) {
             budget.fleet->note(limiter_, query_, cost);
         }
@@ -203,6 +194,8 @@ public:
     }
 
 private:
+    using Sighting = SeenFilter::Sighting;
+
     [[nodiscard]] Instant now() const noexcept { return Instant(query_.now); }
     [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
@@ -213,14 +206,37 @@ private:
         return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
     }
 
+    [[gnu::always_inline]] [[nodiscard]] bool is_asked(Name name) const noexcept
+    {
+        return name.data() == query_.name.data() && name.size() == query_.name.size();
+    }
+
+    // A flow's first response opens no account, and the second pays for both. Where the bytes hold
+    // a flood of made-up names, that goes for each such name, so that the flood takes no lane from
+    // its neighbours.
+    [[gnu::always_inline]] [[nodiscard]] Sighting
+    sight_flow(const Pending &pending, const Response &response, std::uint64_t key) const noexcept
+    {
+        const Flow &flow = response.flow;
+        const bool by_name = is_split(rules(), flow, response.query_name) &&
+                             commons_.budget->rules.limits.bytes != 0;
+        SeenFilter::Line *marks = pending.marks;
+        if (!by_name && !is_asked(flow.name)) {
+            // begin() has fetched neither the mark nor the bucket, so they are fetched together.
+            const SharedTables &tables = limiter_.tables;
+            marks = &tables.seen_flows.locate(
+                break_pattern(pending.client_term + name_term(tables.secret, flow.name)));
+            Table::prefetch(table().locate(key, false));
+        }
+        return SeenFilter::sight(*marks, by_name ? break_pattern(key + pending.name_term) : key,
+                                 query_.now, mode == Mode::charge);
+    }
+
     // Uses what begin() has worked out, as far as the response is what the query suggested.
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t
     flow_key(const Pending &pending, const Response &response) const noexcept
     {
         const Flow &flow = response.flow;
-        const auto is_asked = [this](Name name) {
-            return name.data() == query_.name.data() && name.size() == query_.name.size();
-        };
         if (flow.kind == ResponseClass::response && flow.type == query_.type &&
             !flow.is_made_up() && is_asked(flow.name) && !response.is_signed) {
             return pending.answer_key;

@@ -114,7 +114,8 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
 
 Rules::Rules(const Policy &policy)
     : slip(policy.slip), recommended(policy.recommended), dry_run(policy.dry_run),
-      overload_protection(policy.overload_protection), own(policy.own),
+      overload_protection(policy.overload_protection),
+      limits_bytes((policy.limits.bytes | policy.limits.total_bytes) != 0), own(policy.own),
       advance(advance_for(policy)),
       quiet_rate((policy.limits.bytes != 0 ? policy.limits.bytes : recommended::bytes_per_second) /
                  16),

@@ -94,6 +94,8 @@ struct Rules {
     bool recommended;
     bool dry_run;
     bool overload_protection;
+    // Some budget of bytes is on, be it only the total.
+    bool limits_bytes;
     OwnSettings own;
     // The bytes that a network draws ahead of need, or 0 if it draws none.
     std::uint64_t advance;

@@ -29,7 +29,7 @@ class OwnedTables {
     std::span<ByteAdvances::Word> hot_tables(std::size_t table_size)
     {
         const std::size_t size = ByteAdvances::word_count * sizeof(ByteAdvances::Word) +
-                                 SeenFilter::marks_for(table_size) * sizeof(SeenFilter::Mark);
+                                 SeenFilter::lines_for(table_size) * sizeof(SeenFilter::Line);
         const std::size_t pages = (size + Mapping::huge_page_size - 1) / Mapping::huge_page_size;
         return side_table<ByteAdvances::Word>(
             pages * Mapping::huge_page_size / sizeof(ByteAdvances::Word), Mapping::Pages::huge);
@@ -47,8 +47,8 @@ public:
           buckets(zeroed<Bucket>(Table::memory_for(size), Mapping::Pages::huge)),
           tables{Table(buckets.data(), size,
                        Overflow(side_table<Overflow::Cell>(Overflow::cells_for(size)))),
-                 SeenFilter({reinterpret_cast<SeenFilter::Mark *>(&hot_[ByteAdvances::word_count]),
-                             SeenFilter::marks_for(size)}),
+                 SeenFilter({reinterpret_cast<SeenFilter::Line *>(&hot_[ByteAdvances::word_count]),
+                             SeenFilter::lines_for(size)}),
                  ByteAdvances(hot_.first(ByteAdvances::word_count)),
                  ByteMeters(side_table<ByteMeters::Group>(ByteMeters::groups_for(size))),
                  Overflow(side_table<Overflow::Cell>(Overflow::cells_for(size / 8))),

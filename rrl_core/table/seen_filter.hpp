@@ -4,6 +4,7 @@
 #include "rrl_core/base/time_stamp.hpp"
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 
 namespace xrrl {
@@ -12,6 +13,9 @@ namespace xrrl {
 // mark is replaced in the half second in which it was made, so however many keys share a place,
 // none is a stranger more than once a second. Copies share the places, and any number of threads
 // may call at once.
+//
+// The place lies in a cache line that is chosen by the key's client and name alone. So the line can
+// be fetched before the class of the response is known.
 class SeenFilter {
 public:
     // Relaxed: each mark stands alone, and a race spares one more response its account.
@@ -26,24 +30,31 @@ public:
         crowded,
     };
 
-    static constexpr std::size_t marks_for(std::size_t buckets) noexcept
+    struct alignas(cache_line) Line {
+        std::array<Mark, cache_line / sizeof(Mark)> marks;
+    };
+
+    static constexpr std::size_t lines_for(std::size_t buckets) noexcept
     {
-        return std::max<std::size_t>(buckets, 1U << 18);
+        return std::max<std::size_t>(buckets, 1U << 18) * sizeof(Mark) / sizeof(Line);
     }
 
     // Borrows zeroed memory.
-    explicit SeenFilter(std::span<Mark> marks) noexcept : marks_(marks) {}
+    explicit SeenFilter(std::span<Line> lines) noexcept : lines_(lines) {}
 
-    [[gnu::always_inline]] void prefetch(std::uint64_t key) const noexcept
+    // `hash` is that of a client's network and a name. The call also starts fetching the line.
+    [[gnu::always_inline]] [[nodiscard]] Line &locate(std::uint64_t hash) const noexcept
     {
-        __builtin_prefetch(&place_of(key));
+        Line &line = lines_[high_half(Uint128{hash} * lines_.size())];
+        __builtin_prefetch(&line, 1);
+        return line;
     }
 
     // With `may_mark` false the call changes nothing.
-    [[gnu::always_inline]] [[nodiscard]] Sighting sight(std::uint64_t key, Millis now,
-                                                        bool may_mark) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] static Sighting sight(Line &line, std::uint64_t key,
+                                                               Millis now, bool may_mark) noexcept
     {
-        Mark &place = place_of(key);
+        Mark &place = line.marks[(key >> 32) % line.marks.size()];
         // A mark is ten bits of the key above a Tick. It is 0 in a place that was never used.
         const unsigned mark = place.load(std::memory_order_relaxed);
         const auto tag = std::max<unsigned>(key & UINT16_MAX & ~Tick::mask, Tick::mask + 1);
@@ -64,12 +75,7 @@ private:
     // About half a second, which takes no division.
     using Tick = TimeStamp<6, 512>;
 
-    [[nodiscard]] Mark &place_of(std::uint64_t key) const noexcept
-    {
-        return marks_[high_half(Uint128{key} * marks_.size())];
-    }
-
-    std::span<Mark> marks_;
+    std::span<Line> lines_;
 };
 
 } // namespace xrrl

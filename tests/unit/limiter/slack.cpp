@@ -21,9 +21,11 @@ TEST(questions_that_never_repeat_open_no_flow_accounts)
     const auto &compiled = make<std::shared_ptr<CompiledConfig>>(
         new CompiledConfig(compile("recommended=on table-size=1009")));
     const Limiter limiter = compiled->limiter();
-    for (std::uint16_t type = 1; type < 1000; ++type) {
-        (void)limiter.decide({.client = Address::ipv4(1), .size = 40},
-                             {.flow = {.kind = ResponseClass::response, .type = type}, .size = 40});
+    for (int question = 1; question < 1000; ++question) {
+        const auto name = parse_name(text("n%d.example", question));
+        (void)limiter.decide(
+            {.client = Address::ipv4(1), .size = 40},
+            {.flow = {.kind = ResponseClass::response, .type = 1, .name = name}, .size = 40});
     }
     assert_true(compiled->tables.table.fill(Instant(0)) < 0.005);
 }
