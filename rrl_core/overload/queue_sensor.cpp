@@ -11,7 +11,8 @@ constexpr Nanos hold = 1500 * one_millisecond;
 // However large its buffer, a queue is long if it takes a second, since resolvers stop waiting.
 // During an overload it is full at half of that, when they would begin to repeat their queries.
 constexpr float longest_wait = 1000.0F * one_millisecond;
-constexpr Nanos shortest_stall = 5 * one_millisecond;
+// In so long a gap between two queries, the kernel has held the worker back.
+constexpr Nanos shortest_hold_up = 5 * one_millisecond;
 
 // A time that is far longer than those before it includes some for which the thread did not run.
 Nanos without_outlier(Nanos time, Nanos &recent_peak) noexcept
@@ -98,7 +99,7 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
     Socket &socket = socket_of(lookup.socket());
     const bool reads = now - socket.read_at >= one_millisecond / (was_overloaded ? 4 : 1);
     const std::uint32_t lost = reads ? read(socket, lookup, now) : 0;
-    interval_.stalled |= gap >= shortest_stall && lost != 0;
+    interval_.stalled |= gap >= shortest_hold_up && lost != 0;
     if (now >= overloaded_until_) {
         return std::nullopt;
     }
