@@ -33,8 +33,8 @@ class Install:
     build: Path = BUILD
     # A debootstrap folder. Its programs run through its own loader, so this needs no chroot.
     root: Path | None = None
-    # The module is built with AddressSanitizer, whose runtime has to be loaded first.
-    sanitized: bool = False
+    # The runtime of the sanitizer that the module is built with. It has to be loaded first.
+    sanitizer: str = ""
     # Where a Knot from source is installed.
     prefix: Path | None = None
 
@@ -44,8 +44,8 @@ class Install:
         return self.root / "usr/sbin" / program if self.root else Path(find_program(program))
 
     def loader(self) -> list[str]:
-        if self.sanitized:
-            runtimes = "LD_PRELOAD=libasan.so.8 libstdc++.so.6"
+        if self.sanitizer:
+            runtimes = f"LD_PRELOAD={self.sanitizer} libstdc++.so.6"
             return ["setarch", "-R", "env", runtimes, "ASAN_OPTIONS=detect_leaks=0"]
         if self.root is None:
             return []
@@ -78,14 +78,15 @@ NEWER = {
     suite: Install(CACHE / suite / "xrrl/build", CACHE / suite) for suite in ("trixie", "forky")
 }
 # Made by .ci/sanitizers.
-SANITIZED = Install(Path(f"{BUILD}-address"), sanitized=True)
+SANITIZED = Install(Path(f"{BUILD}-address"), sanitizer="libasan.so.8")
+RACING = Install(Path(f"{BUILD}-thread"), sanitizer="libtsan.so.2")
 
 
 def _chosen(name: str) -> Install:
     """A prefix stands for the Knot that is installed there, with the build of scripts/test-knot."""
     if name.startswith("/"):
         return Install(Path(f"{BUILD}-{Path(name).name}"), prefix=Path(name))
-    return {"": SYSTEM, "sanitized": SANITIZED, **NEWER}[name]
+    return {"": SYSTEM, "sanitized": SANITIZED, "racing": RACING, **NEWER}[name]
 
 
 DEFAULT = _chosen(os.environ.get("XRRL_KNOT", ""))

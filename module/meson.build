@@ -1,3 +1,6 @@
+# These call nothing of Knot's, so the unit tests can have them.
+module_logic = files('load/module_list.cpp', 'load/module_order.cpp', 'upkeep/zone_directory.cpp')
+
 # As system headers: they are C, and not written to pass C++'s pedantic warnings.
 libknot_dep = dependency('libknot', version: '>=3.2', include_type: 'system', required: false)
 knotd_dep = dependency('knotd', version: '>=3.2', required: wanted['module'])
@@ -32,26 +35,25 @@ endif
 
 glue = static_library(
   'glue',
-  'handover_hooks.cpp',
-  'hooks.cpp',
-  'host_counters.cpp',
-  'housekeeper.cpp',
-  'instance.cpp',
-  'instance_directory.cpp',
-  'list_place.cpp',
-  'load_messages.cpp',
-  'module_list.cpp',
-  'module_order.cpp',
-  'overriding_zones.cpp',
-  'packet_view.cpp',
-  'reply.cpp',
-  'routes.cpp',
-  'schema.cpp',
-  'section_accounts.cpp',
-  'socket_queue.cpp',
-  'work_hooks.cpp',
-  'zone_directory.cpp',
-  'zone_lookup.cpp',
+  module_logic,
+  'load/instance.cpp',
+  'load/instance_directory.cpp',
+  'load/list_place.cpp',
+  'load/load_messages.cpp',
+  'load/module_reader.cpp',
+  'load/schema.cpp',
+  'load/section_accounts.cpp',
+  'query/handover_hooks.cpp',
+  'query/hooks.cpp',
+  'query/host_counters.cpp',
+  'query/overriding_zones.cpp',
+  'query/packet_view.cpp',
+  'query/reply.cpp',
+  'query/socket_queue.cpp',
+  'query/work_hooks.cpp',
+  'query/zone_lookup.cpp',
+  'upkeep/housekeeper.cpp',
+  'upkeep/routes.cpp',
   dependencies: module_deps,
   gnu_symbol_visibility: 'inlineshidden',
   pic: true,
@@ -61,7 +63,7 @@ exports = meson.current_source_dir() / 'module.map'
 foreach name, install : {'xrrl': true, 'rrl': install_rrl}
   shared_module(
     name,
-    'module.cpp',
+    'load/module.cpp',
     name_prefix: '',
     cpp_args: '-DXRRL_MODULE_NAME="@0@"'.format(name),
     link_with: glue,

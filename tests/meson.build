@@ -45,6 +45,7 @@ topics = [
   'limiter/total',
   'limiter/translation',
   'limiter/whitelist',
+  'module/module_logic',
   'overload/estimates',
   'overload/name_history',
   'overload/refusals',
@@ -53,8 +54,10 @@ topics = [
   'overload/sweep',
   'report/incidents',
   'report/reports',
+  'report/views',
   'runtime/files',
   'runtime/sockets',
+  'runtime/true_reports',
   'runtime/why',
   'table/accounts',
   'table/credit',
@@ -64,12 +67,13 @@ topics = [
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
 large = ['crowd', 'fleet_scenes', 'neighbours', 'pools', 'population', 'retries',
-         'sensing', 'sharing', 'sweep']
+         'sensing', 'sharing', 'sweep', 'true_reports']
 # These and the large ones run from one origin of the clock, and the others from six.
 slow = ['name_history', 'refusals', 'threads']
 foreach topic : topics
   name = topic.split('/')[1]
   test(name,
-       executable('test_' + name, 'unit' / topic + '.cpp', link_with: harness, dependencies: under_test),
+       executable('test_' + name, 'unit' / topic + '.cpp', name == 'module_logic' ? module_logic : [],
+                  link_with: harness, dependencies: under_test),
        args: name in large + slow ? '1' : '6', suite: name in large ? 'large' : 'unit', timeout: 300)
 endforeach

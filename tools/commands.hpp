@@ -32,7 +32,8 @@ struct ConvertOptions {
 void convert(const ConvertOptions &options);
 
 struct WhyOptions {
-    std::string address;
+    // An address, a network or a zone.
+    std::string subject;
     std::string name;
     // Empty to find it.
     std::string socket;

@@ -58,9 +58,11 @@ void add_why(CLI::App &app, WhyOptions &options)
 {
     CLI::App &command = add_command(app, "why", "Explain whether and why a client is limited",
                                     "  xrrl why 192.0.2.53\n"
-                                    "  xrrl why 2001:db8::53 www.example.com --json");
-    command.add_option("ADDRESS", options.address, "The client")->required();
-    command.add_option("NAME", options.name, "A name that it asks for");
+                                    "  xrrl why 2001:db8::/56 www.example.com/AAAA --json\n"
+                                    "  xrrl why example.com");
+    command.add_option("WHO", options.subject, "A client's address, a network or a zone")
+        ->required();
+    command.add_option("NAME", options.name, "A name that the client asks for, or NAME/TYPE");
     add_socket_option(command, options.socket);
     command.add_flag("--json", options.json, "Print JSON");
     command.callback([&options] { why(options); });

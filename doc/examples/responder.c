@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/time.h>
+#include <time.h>
 #include <xrrl/xrrl.h>
 
 enum { HEADER_SIZE = 12, MAX_QUERY_SIZE = 512, STRING_SIZE = 250, RECORD_SIZE = 12 + 500 };
@@ -102,7 +104,14 @@ int main(int argc, char **argv)
         return 1;
     }
     (void)fprintf(stderr, "listening\n");
-    for (;;) {
+    /* A real server does its upkeep in another thread. */
+    const struct timeval patience = {.tv_sec = 1};
+    setsockopt(server, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    for (time_t maintained = 0;;) {
         serve_one(server, limiter);
+        if (time(NULL) != maintained) {
+            maintained = time(NULL);
+            xrrl_limiter_maintain(limiter);
+        }
     }
 }

@@ -65,9 +65,9 @@ XRRL_API xrrl_status_t xrrl_limiter_new(xrrl_config_t *config,
 XRRL_API xrrl_status_t xrrl_limiter_configure(xrrl_limiter_t *limiter,
                                               xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Call this about once a second, off the packet path, to follow whitelist-file, write status-file,
- * answer on the socket and log what has come up. The library starts threads only for a fleet. */
+ * answer on the socket and log who is limited. The library starts threads only for a fleet. */
 XRRL_API xrrl_status_t xrrl_limiter_maintain(xrrl_limiter_t *limiter) XRRL_NOEXCEPT;
-/* Writes to `text` what `xrrl why ADDRESS [NAME]` prints, or the cause of a failure. `name` may be
+/* Writes to `text` what `xrrl why WHO [NAME]` prints, or the cause of a failure. `name` may be
  * NULL, and XRRL_WHY_SIZE bytes are enough. It changes no account. Call it off the packet path. */
 enum { XRRL_WHY_JSON = 1, XRRL_WHY_SIZE = 65536 };
 XRRL_API xrrl_status_t xrrl_why(xrrl_limiter_t *limiter, const char *address, const char *name,

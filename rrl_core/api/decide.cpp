@@ -118,19 +118,18 @@ Transport transport_of(const xrrl_query_t &given) noexcept
                                                        : Transport::stream;
 }
 
-// The busiest zones, as far as a response shows its zone.
-[[gnu::always_inline]] inline void note_zone(CompiledConfig &compiled, const Query &query,
-                                             Decision decision, const Response &response,
-                                             const auto &destination_of) noexcept
+[[gnu::always_inline]] inline void sample(CompiledConfig &compiled, const Query &query,
+                                          Decision decision, const Response &response,
+                                          const auto &destination_of) noexcept
 {
     constexpr std::uint64_t sampling = 16;
     static constinit thread_local std::uint64_t responses = 0;
     if (compiled.has_readers && scramble(++responses) % sampling == 0) [[unlikely]] {
         const std::uint32_t sent =
             response.size - (compiled.rules.dry_run ? 0 : decision.saved_bytes);
-        compiled.resources.recorder->note_zone(
+        compiled.resources.recorder->note_sample(
             compiled.policy, query, destination_of(),
-            ZoneCounts::of(sampling, response.flow.is_made_up(), false, sent, 0));
+            Usage::of_sample(sampling, query, decision, response.flow.is_made_up(), sent, 0));
     }
 }
 
@@ -170,15 +169,14 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     return enforce ? verdict_of(decision) : XRRL_SEND;
 }
 
-// `flow` is null where there is no response.
+// `response` is null where there is none.
 [[gnu::always_inline]] inline void record(xrrl_limiter_t &handle, const Generation &generation,
                                           const Decision &decision, const Query &query,
-                                          const Flow *flow, const auto &destination_of) noexcept
+                                          const Response *response,
+                                          const auto &destination_of) noexcept
 {
     handle.counters->record(decision, query, query.worker != shared_worker);
-    generation.compiled->report(
-        decision, query, flow, destination_of,
-        [&generation](const char *line) { generation.callbacks.log(Severity::notice, line); });
+    generation.compiled->report(decision, query, response, destination_of);
 }
 
 // For the steps that come before a response. They are counted only if they refuse.
@@ -209,8 +207,8 @@ Transport transport_of(const xrrl_query_t &given) noexcept
     // The caller has the request counted in a call of its own.
     query.is_request = false;
     const Decision decision = generation.limiter.decide(query, response);
-    note_zone(*generation.compiled, query, decision, response, destination_of);
-    record(handle, generation, decision, query, &response.flow, destination_of);
+    sample(*generation.compiled, query, decision, response, destination_of);
+    record(handle, generation, decision, query, &response, destination_of);
     return decision;
 }
 

@@ -219,12 +219,15 @@ xrrl_status_t xrrl_why(xrrl_limiter_t *limiter, const char *address, const char 
     std::string answer;
     const xrrl_status_t status = run_step(room, [&] {
         require(limiter, address, text);
-        const Request request =
-            Request::why(address, name != nullptr ? name : "", (flags & XRRL_WHY_JSON) != 0);
+        const Request request = Request::why(address, name != nullptr ? name : "");
         const std::lock_guard lock(limiter->mutex);
         const Callbacks &callbacks = limiter->owned->callbacks;
-        answer = limiter->upkeep.answer(request, callbacks.now(), host_for(callbacks),
-                                        router_for(*limiter->owned));
+        const Explanation facts = limiter->upkeep.why(request, callbacks.now(), host_for(callbacks),
+                                                      router_for(*limiter->owned));
+        for (const std::string &line :
+             (flags & XRRL_WHY_JSON) != 0 ? std::vector{to_json(facts).text} : to_lines(facts)) {
+            answer += line + "\n";
+        }
         if (answer.size() >= size) {
             throw InputError("the answer needs " + std::to_string(answer.size() + 1) + " bytes");
         }

@@ -89,6 +89,11 @@ std::string grouped(std::uint64_t number)
     return digits;
 }
 
+std::string thousandths(std::uint64_t number)
+{
+    return std::to_string(number / 1000) + "." + std::to_string(number % 1000 + 1000).substr(1);
+}
+
 std::string counted(std::uint64_t number, std::string_view noun)
 {
     return std::to_string(number) + " " + std::string(noun) + (number == 1 ? "" : "s");

@@ -45,6 +45,9 @@ std::string counted(std::uint64_t number, std::string_view noun);
 // 1234567 as "1,234,567".
 std::string grouped(std::uint64_t number);
 
+// 1234 as "1.234". With printf's %f, the point would follow the host's locale.
+std::string thousandths(std::uint64_t number);
+
 // A Unix time in milliseconds, as Knot's log writes it: 2026-03-01T04:05:06+0100.
 std::string local_time(std::uint64_t unix_millis);
 

@@ -53,4 +53,18 @@ constexpr Reason limit_of(ResponseClass kind) noexcept
     return static_cast<Reason>(kind);
 }
 
+// These limits never slip.
+constexpr bool only_drops(Reason limit) noexcept
+{
+    return limit == Reason::all_per_second || limit == Reason::requests_per_second ||
+           limit == Reason::time_rate_limit;
+}
+
+// retry-credit overrules these.
+constexpr bool yields_to_credit(Reason limit) noexcept
+{
+    return limit <= Reason::error || limit == Reason::bytes_per_second ||
+           limit == Reason::total_bytes_per_second;
+}
+
 } // namespace xrrl

@@ -83,6 +83,10 @@ struct Network {
         const unsigned offset = address.is_ipv4() ? Address::ipv4_offset : 0;
         return {address & Address::mask(offset + length), length};
     }
+    [[nodiscard]] constexpr bool contains(Address address) const noexcept
+    {
+        return address.is_ipv4() == base.is_ipv4() && around(address, length).base == base;
+    }
     auto operator<=>(const Network &) const = default;
 };
 
@@ -105,7 +109,6 @@ struct AddressRange {
     auto operator<=>(const AddressRange &) const = default;
 };
 
-// Text in a fixed buffer, so that the packet path can log without allocating.
 struct NetworkText {
     explicit NetworkText(Address address) noexcept;
     explicit NetworkText(Network network) noexcept;

@@ -146,11 +146,20 @@ private:
     return KeyHash(secret).label(detail, name.size()).name(name).finish();
 }
 
-// For names that are the operator's choice, or where a collision costs only a figure in a report.
+// For what is the operator's choice, or where a collision costs only a figure in a report.
+inline constexpr HashSecret public_secret = HashSecret::from_seed(0);
+
 inline std::uint64_t public_hash(Name name) noexcept
 {
-    static constexpr HashSecret secret = HashSecret::from_seed(0);
-    return hash_of(secret, name);
+    return hash_of(public_secret, name);
+}
+inline std::uint64_t public_hash(Network network) noexcept
+{
+    return KeyHash(public_secret).network(network.base).label(0, network.length).finish();
+}
+inline std::uint64_t public_hash(std::string_view text) noexcept
+{
+    return std::hash<std::string_view>{}(text);
 }
 
 } // namespace xrrl

@@ -15,6 +15,16 @@ using Name = Bytes;
 
 inline constexpr std::size_t max_name_size = 255;
 
+// For a name that is kept in a string. Both borrow the bytes.
+inline Name as_name(std::string_view bytes) noexcept
+{
+    return {reinterpret_cast<const std::uint8_t *>(bytes.data()), bytes.size()};
+}
+inline std::string_view bytes_of(Name name) noexcept
+{
+    return {reinterpret_cast<const char *>(name.data()), name.size()};
+}
+
 // The name that `bytes` begin with; empty if there is no whole uncompressed one.
 Name leading_name(Bytes bytes) noexcept;
 

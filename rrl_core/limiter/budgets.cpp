@@ -9,14 +9,12 @@ Budget read_account(const Limiter &limiter, const Query &query, Reason limit, Bu
                     const Prefix &prefix, const Allowance &allowance) noexcept
 {
     const Instant now(query.now);
-    const Bucket *bucket = Table::find(ref);
     const std::uint64_t used = limiter.tables.table.used(ref, allowance, now).value_or(0);
     return {.limit = limit,
             .network = Network::around(query.client, prefix.length),
             .rate = allowance.rate,
             .capacity = allowance.capacity,
-            .left = static_cast<std::int64_t>(allowance.capacity - used),
-            .is_refusing = bucket != nullptr && bucket->is_held(bucket->owner(), now)};
+            .left = static_cast<std::int64_t>(allowance.capacity - used)};
 }
 
 } // namespace

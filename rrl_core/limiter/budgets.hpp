@@ -13,8 +13,6 @@ struct Budget {
     std::uint64_t capacity;
     // The balance is negative in debt.
     std::int64_t left;
-    // The account has just refused, or has not yet paid its debt.
-    bool is_refusing;
 };
 
 // The accounts that any query of this client is charged to.

@@ -73,10 +73,12 @@ CreditTable::SpendResult ClientCredit::spend(std::uint32_t size, bool may_check)
     return outcome;
 }
 
-bool ClientCredit::note_slip(std::uint32_t size) const noexcept
+void ClientCredit::note_slip(std::uint32_t size) const noexcept
 {
     remember_slip(0);
-    return is_on() && tables().credits.note_slip(claim(query_.client, size));
+    if (is_on()) {
+        (void)tables().credits.note_slip(claim(query_.client, size));
+    }
 }
 
 void ClientCredit::await_retry() const noexcept

@@ -20,8 +20,8 @@ public:
     // For a response over a stream.
     void earn(const Response &response) const noexcept;
     [[nodiscard]] CreditTable::SpendResult spend(std::uint32_t size, bool may_check) const noexcept;
-    // For a truncated reply that is no check. Returns whether the address has just become short.
-    [[nodiscard]] bool note_slip(std::uint32_t size) const noexcept;
+    // For a truncated reply that is no check.
+    void note_slip(std::uint32_t size) const noexcept;
     // Under overload a forged flood has all its victim's queries truncated, whatever their credit.
     // The retries must not be a windfall for it.
     void await_retry() const noexcept;

@@ -38,8 +38,6 @@ struct Decision {
     Verdict verdict = Verdict::send;
     Reason reason = Reason::within_limits;
     Waiver waiver = Waiver::none;
-    // The account was not being limited before.
-    bool newly_limited = false;
     // The zone's account for unproven NODATA refused.
     bool by_zone = false;
     // The length of the network whose account refused.

@@ -45,6 +45,18 @@ Finished Limiter::finish(const Pending &pending, const Query &query, const Respo
     return packet_path::finish(*this, pending, query, response, lookup);
 }
 
+Decision Limiter::try_out(Query query, const Response &response,
+                          const Commons &commons) const noexcept
+{
+    // This leaves requests-per-second to judge() too.
+    query.may_prove_itself = true;
+    Pending pending{};
+    packet_path::prepare(*this, commons, pending, query);
+    Decision decision;
+    packet_path::judge<Mode::trial>(*this, pending, query, response, decision);
+    return decision;
+}
+
 Decision Limiter::admit_work(const Query &query) const noexcept
 {
     if (is_exempt_from_time(*this, query)) {

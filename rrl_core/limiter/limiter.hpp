@@ -108,6 +108,11 @@ struct Limiter {
         return finish(begin(query), query, &response).decision;
     }
 
+    // What the two calls would decide, but for overload-protection and the checks of credit. It
+    // changes nothing, and tells no slip from a drop.
+    [[nodiscard]] Decision try_out(Query query, const Response &response,
+                                   const Commons &commons) const noexcept;
+
     // time-rate-limit is asked before a connection is served, and told the cost afterwards.
     [[nodiscard]] Decision admit_work(const Query &query) const noexcept;
     void charge_work(const Query &query, std::uint64_t cpu_microseconds) const noexcept;

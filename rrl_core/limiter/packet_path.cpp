@@ -106,7 +106,6 @@ void start_timing(const Limiter &limiter, Pending &pending, const Query &query,
     pending.early = {.verdict = ruling.action == Action::truncate ? Verdict::slip_truncated
                                                                   : Verdict::drop,
                      .reason = Reason::overload_protection,
-                     .newly_limited = ruling.is_news,
                      .prefix_length = limiter.rules.family_of(query.client).client.length};
 }
 

@@ -86,9 +86,15 @@ template <Mode mode>
     slip_or_drop(accounts, query, response);
 }
 
-[[gnu::always_inline]] inline void prefetch_accounts(const Limiter &limiter, const Limiter &budget,
-                                                     Pending &pending, const Query &query) noexcept
+// Works out all that judge() needs of the query, and changes no account.
+[[gnu::always_inline]] inline void prepare(const Limiter &limiter, const Commons &commons,
+                                           Pending &pending, const Query &query) noexcept
 {
+    const Limiter &budget = *commons.budget;
+    const Whitelist &lent_list = commons.server->whitelist;
+    pending.commons = &commons;
+    pending.whitelisted = limiter.whitelist.contains(query.client) ||
+                          (&lent_list != &limiter.whitelist && lent_list.contains(query.client));
     const SharedTables &tables = limiter.tables;
     const FamilyKeys &family = limiter.family_of(query.client);
     pending.family = &family;
@@ -115,11 +121,7 @@ template <Mode mode>
 {
     Pending pending; // NOLINT(*-member-init): the cached response is read only if is_cached is set.
     const Limiter &server = *commons.server;
-    pending.commons = &commons;
-    pending.whitelisted =
-        limiter.whitelist.contains(query.client) ||
-        (&server.whitelist != &limiter.whitelist && server.whitelist.contains(query.client));
-    prefetch_accounts(limiter, *commons.budget, pending, query);
+    prepare(limiter, commons, pending, query);
     if (query.transport == Transport::stream) [[unlikely]] {
         server.tables.clients.note_stream({server.tables.secret, query.client}, query.now);
     }

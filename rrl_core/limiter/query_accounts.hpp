@@ -126,24 +126,20 @@ public:
 
     bool spend_credit(std::uint32_t size) noexcept
     {
+        decision_.waiver = Waiver::credited;
         if (mode == Mode::trial) {
             return credit().covers(size);
         }
         const CreditTable::SpendResult outcome = credit().spend(size, rules().slip != 0);
-        decision_.waiver = Waiver::credited;
         if (outcome == CreditTable::SpendResult::checked) {
             decision_.reason = Reason::retry_credit;
-        }
-        // Nobody is being limited while credit lasts. Without slips its end would go unnoticed.
-        if (outcome != CreditTable::SpendResult::refused && rules().slip != 0) {
-            decision_.newly_limited = false;
         }
         return outcome == CreditTable::SpendResult::granted;
     }
     void note_slip(std::uint32_t size) noexcept
     {
         if (mode == Mode::charge && !is_check()) {
-            decision_.newly_limited |= credit().note_slip(size);
+            credit().note_slip(size);
         }
     }
 
@@ -395,7 +391,6 @@ private:
         }
         refused_key_ = ref.key;
         decision_.reason = limit;
-        decision_.newly_limited = outcome == Charge::newly_refused;
         decision_.by_zone = false;
         decision_.prefix_length = prefix.length;
         return false;

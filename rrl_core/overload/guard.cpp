@@ -75,17 +75,10 @@ void OverloadGuard::identify(Ticket &ticket, const Context &context,
     if (question.zone_size != 0) {
         return;
     }
-    // The host does not know the zones behind a proxy. There the longest suffix that many queries
-    // share stands for the zone, which for random names is their parent.
-    constexpr unsigned deepest = 16;
-    const unsigned many = std::max(suffixes_.count(ticket.zone_key) / 256, 8U);
-    for (unsigned depth = 1; depth < std::min(label_count(question.name), deepest); ++depth) {
-        const std::uint64_t longer = hash_of(context.secret, ancestor(question.name, depth));
-        if (suffixes_.count(longer) < many) {
-            break;
-        }
-        ticket.zone_key = longer;
-    }
+    // The host does not know the zones behind a proxy.
+    const unsigned labels = std::max(label_count(question.name), 1U) - 1;
+    ticket.zone_key =
+        hash_of(context.secret, domains_.count(context.secret, question.name, labels));
 }
 
 void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network,

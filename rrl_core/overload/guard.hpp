@@ -4,6 +4,7 @@
 
 #include "rrl_core/dns/query.hpp"
 #include "rrl_core/overload/awaited_retries.hpp"
+#include "rrl_core/overload/domain_finder.hpp"
 #include "rrl_core/overload/followed_zones.hpp"
 #include "rrl_core/overload/queue_sensor.hpp"
 #include "rrl_core/table/known_clients.hpp"
@@ -102,8 +103,7 @@ private:
     bool has_ruled_;
     Ticket handed_over_;
     QueueSensor sensor_;
-    // The sketch counts the suffixes of names outside all zones.
-    CountMinSketch suffixes_;
+    DomainFinder domains_;
     LoadShedder shedder_;
 };
 

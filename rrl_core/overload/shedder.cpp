@@ -130,8 +130,6 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
         ruling.action =
             request.may_truncate && truncation.take(demand.cost) ? Action::truncate : Action::drop;
     }
-    constexpr std::uint32_t epochs_of_silence = 400;
-    ruling.is_news = epoch_ - std::exchange(demand.refused_at, epoch_) >= epochs_of_silence;
     return ruling;
 }
 

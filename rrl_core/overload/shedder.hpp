@@ -47,8 +47,6 @@ public:
     enum class Action : std::uint8_t { admit, truncate, drop };
     struct Ruling {
         Action action;
-        // The refusal is the first of its like for some seconds.
-        bool is_news;
         // The query might have stalled the worker.
         bool is_paused;
         std::uint16_t demand_index;
@@ -67,9 +65,8 @@ private:
     // What one zone's names of one kind ask for.
     struct Demand {
         std::uint32_t tag;
-        // The next two fields count in epochs.
+        // This counts in epochs.
         std::uint32_t faded_at;
-        std::uint32_t refused_at;
         float work;
         // The cost is for one answer.
         float cost;

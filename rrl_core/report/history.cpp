@@ -1,58 +1,85 @@
 #include "rrl_core/report/history.hpp"
 
-#include "rrl_core/report/episodes.hpp"
-
 namespace xrrl {
 
-void LimitHistory::add(Spell refusals)
+History::Entry &History::find_or_add(const Subject &subject)
 {
-    const std::uint64_t count = refusals.slipped + refusals.dropped;
-    const Millis last = refusals.last;
-    const auto known = by_network_.find(refusals.network);
-    if (known == by_network_.end()) {
-        // The entry joins the list last, so that a lack of memory leaves nothing behind.
-        std::list<Entry> added;
-        added.push_back({std::move(refusals), last, count});
-        by_network_.emplace(added.front().spell.network, added.begin());
-        entries_.splice(entries_.begin(), added);
-        if (entries_.size() > capacity) {
-            const Spell &oldest = entries_.back().spell;
-            complete_since_ = std::max(complete_since_.value_or(0), oldest.last);
-            by_network_.erase(oldest.network);
-            entries_.pop_back();
+    if (const auto known = by_subject_.find(subject); known != by_subject_.end()) {
+        entries_.splice(entries_.begin(), entries_, known->second);
+        return entries_.front();
+    }
+    while (entries_.size() >= capacity) {
+        const auto oldest = std::prev(entries_.end());
+        if (oldest->episodes[0].use_count() > 1) {
+            entries_.splice(entries_.begin(), entries_, oldest);
+            continue;
         }
-        return;
+        complete_since_ = std::max(complete_since_.value_or(0), oldest->episodes[0]->last);
+        by_subject_.erase(oldest->subject);
+        entries_.pop_back();
     }
-    entries_.splice(entries_.begin(), entries_, known->second);
-    Entry &entry = entries_.front();
-    Spell &spell = entry.spell;
-    if (refusals.first >= spell.last + Episodes::silence) {
-        refusals.number = spell.number + 1;
-        entry = {std::move(refusals), last, count};
-        return;
-    }
-    spell.first = std::min(spell.first, refusals.first);
-    spell.last = std::max(spell.last, last);
-    spell.slipped += refusals.slipped;
-    spell.dropped += refusals.dropped;
-    if (count >= entry.cause_count || last >= entry.cause_at + one_second) {
-        spell.cause = std::move(refusals.cause);
-        entry.cause_at = last;
-        entry.cause_count = count;
-    }
+    // The entry joins the list last, so that a lack of memory leaves nothing behind.
+    std::list<Entry> added;
+    added.push_back({subject, {std::make_shared<Episode>()}});
+    by_subject_.emplace(subject, added.begin());
+    entries_.splice(entries_.begin(), added);
+    return entries_.front();
 }
 
-const Spell *LimitHistory::find(Address client) const noexcept
+std::shared_ptr<const Episode> History::add(const Subject &subject, const Record &record,
+                                            Option option, std::optional<Network> client)
 {
-    const Spell *latest = nullptr;
-    for (std::uint8_t length = client.is_ipv4() ? 32 : 128; length != 0; --length) {
-        if (const auto known = by_network_.find(Network::around(client, length));
-            known != by_network_.end() &&
-            (latest == nullptr || known->second->spell.last > latest->last)) {
-            latest = &known->second->spell;
+    Entry &entry = find_or_add(subject);
+    auto &episodes = entry.episodes;
+    const bool begins = entry.times == 0 || episodes[0]->is_over(record.first);
+    if (begins && entry.times != 0) {
+        episodes.insert(episodes.begin(), std::make_shared<Episode>());
+        episodes.resize(std::min(episodes.size(), episodes_each));
+        entry.clients = {};
+    }
+    entry.times += begins ? 1 : 0;
+
+    Episode &episode = *episodes[0];
+    episode.first = begins ? record.first : std::min(episode.first, record.first);
+    episode.last = std::max(episode.last, record.last);
+    episode.slipped += record.usage.slipped;
+    episode.dropped += record.usage.dropped;
+    episode.options.insert(option);
+    if (client) {
+        entry.clients.add(*client, record.usage.limited());
+    }
+    if (record.usage.limited() >= entry.example.usage.limited() ||
+        record.last >= entry.example.last + one_second) {
+        entry.names.resize(record.names_size());
+        entry.example = record;
+        entry.example.move_names_to(entry.names.data());
+        episode.limit = record.decision.reason;
+        episode.option = option;
+        episode.type = record.flow.type;
+        episode.name = record.name().chars;
+    }
+    return begins ? episodes[0] : nullptr;
+}
+
+const History::Entry *History::find(const Subject &subject) const
+{
+    const auto known = by_subject_.find(subject);
+    return known != by_subject_.end() ? &*known->second : nullptr;
+}
+
+std::vector<const History::Entry *> History::overlapping(const AddressRange &range) const
+{
+    std::vector<const Entry *> found;
+    for (const Entry &entry : entries_) {
+        if (const Network network = entry.subject.network;
+            entry.subject.kind == Subject::Kind::network &&
+            (range.contains(network.base) || network.contains(range.first))) {
+            found.push_back(&entry);
         }
     }
-    return latest;
+    std::ranges::stable_sort(found, std::greater{},
+                             [](const Entry *entry) { return entry->episodes[0]->last; });
+    return found;
 }
 
 } // namespace xrrl

@@ -5,24 +5,50 @@
 namespace xrrl {
 namespace {
 
+// Gives how many of a record's refusals look forged, and how many relayed.
+std::pair<std::uint64_t, std::uint64_t> looks_of(const Filed &filed, const Rules &rules) noexcept
+{
+    const Record &record = filed.record;
+    const Reason limit = record.decision.reason;
+    // Nobody retries in a dry run.
+    if (filed.dry_run) {
+        return {};
+    }
+    // The guard has seen for itself whether truncated queries come back.
+    if (record.is_overload()) {
+        return {record.usage.slipped, record.usage.dropped};
+    }
+    // A client that retries its slips is known, and credit would have covered it.
+    const bool had_slips = rules.slip != 0 && !only_drops(limit);
+    const bool would_have_credit = rules.limits.retry_credit != 0 && yields_to_credit(limit);
+    return {had_slips && (!filed.is_known || would_have_credit) ? record.usage.limited() : 0, 0};
+}
+
+} // namespace
+
 // The names come last because hosts cut long lines.
-std::string describe(const Incident &incident)
+std::string summary_line(const Incident &incident)
 {
     using std::to_string;
     const auto named = [](const char *label, const std::string &name) {
         return name.empty() ? "" : label + name;
     };
-    return "from " + local_time(incident.start) + " to " + local_time(incident.end) + ", " +
+    const auto bytes = [](const char *before, std::uint64_t count, const char *after) {
+        return count == 0 ? "" : before + to_string(count) + after;
+    };
+    return "incident is over: from " + local_time(incident.start) + " to " +
+           local_time(incident.end) + ", " +
            to_string((incident.end - incident.start + one_second / 2) / one_second) + " s, peak " +
            to_string(incident.peak_rate) + " a second, " + to_string(incident.slipped) +
-           " slipped and " + to_string(incident.dropped) + " dropped, " +
-           to_string(incident.saved_bytes) + " bytes saved, about " +
+           " slipped and " + to_string(incident.dropped) + " dropped" +
+           bytes(", ", incident.saved_bytes, " bytes saved") + ", about " +
            counted(incident.networks, "network") + ", " +
            counted(incident.known_resolvers, "known resolver") + " limited" +
-           named(", top zone ", incident.top_zone) + named(", top name ", incident.top_name);
+           bytes(", about ", incident.sent_bytes, " bytes sent in all") +
+           named(", looked ", incident.looked) + named(", top limit ", incident.top_limit) +
+           named(", top network ", incident.top_network) + named(", top zone ", incident.top_zone) +
+           named(", top name ", incident.top_name);
 }
-
-} // namespace
 
 void IncidentTracker::Tally::add(const Tally &more)
 {
@@ -33,6 +59,12 @@ void IncidentTracker::Tally::add(const Tally &more)
     saved_bytes += more.saved_bytes;
     networks.add(more.networks);
     resolvers.add(more.resolvers);
+    sent_bytes += more.sent_bytes;
+    recorded += more.recorded;
+    forged += more.forged;
+    relayed += more.relayed;
+    limits.add(more.limits);
+    victims.add(more.victims);
     zones.add(more.zones);
     names.add(more.names);
 }
@@ -49,17 +81,37 @@ void IncidentTracker::add(const Counts &counts) noexcept
     tally.saved_bytes += counts[slot_of(Counter::saved_bytes)];
 }
 
-void IncidentTracker::add(const Refused &refused)
+void IncidentTracker::add(const Filed &filed, const Rules &rules)
 {
+    const Record &record = filed.record;
+    const std::uint64_t count = record.usage.limited();
     Tally &tally = current_.tally;
-    tally.first = std::min(tally.first.value_or(refused.first), refused.first);
-    tally.last = std::max(tally.last, refused.last);
-    tally.networks.add(refused.network_hash);
-    if (refused.resolver_hash) {
-        tally.resolvers.add(*refused.resolver_hash);
+    tally.sent_bytes += record.usage.sent_bytes;
+    if (count == 0) {
+        return;
     }
-    tally.zones.add(refused.zone, refused.count);
-    tally.names.add(refused.name, refused.count);
+    tally.first = std::min(tally.first.value_or(record.first), record.first);
+    tally.last = std::max(tally.last, record.last);
+    tally.networks.add(public_hash(filed.client_network));
+    if (filed.is_known) {
+        tally.resolvers.add(public_hash(
+            Network::around(record.client, rules.family_of(record.client).host.length)));
+    }
+    const auto [forged, relayed] = looks_of(filed, rules);
+    tally.recorded += count;
+    tally.forged += forged;
+    tally.relayed += relayed;
+    tally.limits.add(name_of(record.decision.reason), count);
+    if (!filed.zone.empty()) {
+        tally.zones.add(filed.zone, count);
+    }
+    // An overload is a zone's, and has neither a victim nor a name.
+    if (!record.is_overload()) {
+        tally.victims.add(record.network(), count);
+        if (!filed.name.empty()) {
+            tally.names.add(filed.name, count);
+        }
+    }
 }
 
 std::optional<std::string> IncidentTracker::advance(Moment now)
@@ -98,7 +150,7 @@ std::optional<std::string> IncidentTracker::advance(Moment now)
             ended_.push_front(summary());
             ended_.front().is_over = true;
             ended_.resize(std::min(ended_.size(), remembered));
-            line = mode + "incident is over: " + describe(ended_.front());
+            line = mode + summary_line(ended_.front());
             open_.reset();
             previous_->tally = current_.tally = {};
         }
@@ -123,8 +175,20 @@ Incident IncidentTracker::summary() const
     incident.saved_bytes = tally.saved_bytes;
     incident.networks = tally.networks.count();
     incident.known_resolvers = tally.resolvers.count();
-    incident.top_zone = tally.zones.top();
-    incident.top_name = tally.names.top();
+    incident.sent_bytes = tally.sent_bytes;
+    const auto top_of = [&tally](const auto &ranking) {
+        const auto top = ranking.top(1);
+        return !top.empty() && top[0]->count() * 10 >= tally.recorded ? std::optional(top[0]->thing)
+                                                                      : std::nullopt;
+    };
+    const std::optional<Network> victim = top_of(tally.victims);
+    incident.top_network = victim ? NetworkText(*victim).chars : "";
+    incident.top_limit = top_of(tally.limits).value_or("");
+    incident.top_zone = top_of(tally.zones).value_or("");
+    incident.top_name = top_of(tally.names).value_or("");
+    incident.looked = 3 * tally.forged > 2 * tally.recorded    ? "forged"
+                      : 3 * tally.relayed > 2 * tally.recorded ? "relayed"
+                                                               : "";
     return incident;
 }
 // NOLINTEND(bugprone-unchecked-optional-access)

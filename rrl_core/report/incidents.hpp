@@ -1,8 +1,9 @@
 // Joins the limiting of a whole server into incidents, each with one summary.
 #pragma once
 
-#include "rrl_core/report/counters.hpp"
-#include "rrl_core/report/estimates.hpp"
+#include "rrl_core/limiter/rules.hpp"
+#include "rrl_core/report/board.hpp"
+#include "rrl_core/report/distinct_count.hpp"
 
 #include <deque>
 #include <optional>
@@ -21,9 +22,19 @@ struct Incident {
     std::uint64_t saved_bytes = 0;
     std::uint64_t networks = 0;
     std::uint64_t known_resolvers = 0;
+    // To all clients, from the sample. It is 0 where there is none.
+    std::uint64_t sent_bytes = 0;
+    // Each is empty unless it has a tenth of the refusals.
+    std::string top_limit;
+    std::string top_network;
     std::string top_zone;
     std::string top_name;
+    // This is "forged", "relayed", or empty if there is no telling.
+    std::string looked;
 };
+
+// The log's line for an incident that is over.
+std::string summary_line(const Incident &incident);
 
 // The monotonic and the Unix time of one moment.
 struct Moment {
@@ -46,19 +57,9 @@ public:
 
     explicit IncidentTracker(bool dry_run) noexcept : dry_run_(dry_run) {}
 
-    // The totals come from the counters, which miss nothing, and the rest from the refusals.
+    // The totals come from the counters, which miss nothing, and the rest from the records.
     void add(const Counts &counts) noexcept;
-    struct Refused {
-        Millis first;
-        Millis last;
-        std::uint64_t count;
-        std::uint64_t network_hash;
-        // The hash is set only for a known client.
-        std::optional<std::uint64_t> resolver_hash;
-        std::string zone;
-        std::string name;
-    };
-    void add(const Refused &refused);
+    void add(const Filed &filed, const Rules &rules);
 
     // Follows each round of adding. Gives the line for the log if an incident has begun or ended.
     std::optional<std::string> advance(Moment now);
@@ -80,8 +81,15 @@ private:
         std::uint64_t saved_bytes = 0;
         DistinctCount networks;
         DistinctCount resolvers;
-        MostFrequent zones;
-        MostFrequent names;
+        std::uint64_t sent_bytes = 0;
+        // Of the refusals that were recorded, so many looked forged or relayed.
+        std::uint64_t recorded = 0;
+        std::uint64_t forged = 0;
+        std::uint64_t relayed = 0;
+        Ranking<std::string, limit_count> limits;
+        Ranking<Network, 128> victims;
+        Ranking<std::string, 128> zones;
+        Ranking<std::string, 128> names;
     };
     // About one second of limiting.
     struct Window {

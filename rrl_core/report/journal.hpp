@@ -1,81 +1,43 @@
-// Tells the log when limiting begins and ends, as far as log-period allows.
+// The log's view of the episodes: when they begin and end, as far as log-period allows.
 #pragma once
 
-#include "rrl_core/report/episodes.hpp"
-#include "rrl_core/report/limit_log.hpp"
+#include "rrl_core/report/history.hpp"
 
 namespace xrrl {
 
+// `record` is the episode's first.
+std::string beginning_line(const Subject &subject, const Record &record, Option option);
+std::string ending_line(const Subject &subject, const Episode &episode);
+
+// Only one thread may call. Each call adds what is to be logged to `lines`.
 class Journal {
 public:
-    // Borrows the policy.
-    explicit Journal(const Policy &policy)
-        : policy_(policy), networks_(policy.log_period), zones_(policy.log_period)
-    {
-    }
+    using Lines = std::vector<std::string>;
 
-    // For a decision that is newly limited. `flow` is null where there is no response. Any number
-    // of threads may call at once, and the call neither locks nor allocates.
-    template <class Log>
-    [[gnu::noinline]] void note_beginning(Decision decision, const Query &query, const Flow *flow,
-                                          Log log) noexcept
-    {
-        const Refusal refusal(decision, query, flow);
-        const bool is_overload = refusal.limit == Reason::overload_protection;
-        Topic &topic = topic_of(refusal);
-        // Each worker finds an overload for itself, and the recommended policy splits a flood into
-        // many flows. All would say the same.
-        if ((is_overload || policy_.recommended) && topic.episodes.contains(subject_of(refusal))) {
-            return;
-        }
-        if (topic.budget.take_line(query.now)) {
-            log((is_overload ? LimitLine(refusal.name, policy_) : LimitLine(refusal, policy_))
-                    .chars);
-            topic.episodes.begin(subject_of(refusal), query.now);
-        }
-    }
-
-    // The rest: one thread at a time.
-    void count(const Refusal &refusal, std::uint64_t slipped, std::uint64_t dropped,
-               Millis last) noexcept
-    {
-        topic_of(refusal).episodes.count(subject_of(refusal), slipped, dropped, last);
-    }
-    // An ending needs no room under log-period, since its beginning has had that.
-    std::vector<std::string> take_endings(Millis now);
-    struct LeftOut {
-        std::uint64_t accounts = 0;
-        std::uint64_t zones = 0;
-    };
-    void add_left_out(Millis now, LeftOut &sum) noexcept
-    {
-        sum.accounts += networks_.budget.take_left_out(now);
-        sum.zones += zones_.budget.take_left_out(now);
-    }
+    void note_beginning(const Subject &subject, std::shared_ptr<const Episode> episode,
+                        const Record &record, const Policy &policy, Lines &lines);
+    // The history must have all refusals up to `now`. An ending needs no room under log-period,
+    // since its beginning has had that.
+    void note_endings(Millis now, Lines &lines);
 
 private:
-    // Each has its own lines, or a flood's many networks would leave none for its zone.
-    struct Topic {
-        explicit Topic(Millis period) : budget(period) {}
-        // On its own line: workers write it.
-        alignas(cache_line) LogBudget budget;
-        Episodes episodes;
+    static constexpr std::uint64_t lines_per_period = 10;
+    static constexpr std::size_t most_open = 1000;
+    static_assert(most_open < History::capacity, "the history cannot forget open episodes");
+
+    struct Period {
+        Millis end = 0;
+        std::uint64_t logged = 0;
+        std::uint64_t left_out = 0;
     };
+    // A flood's many networks must leave lines for its zone, and a dry run for what is enforced.
+    using Topic = std::tuple<Subject::Kind, bool, Millis>;
 
-    Topic &topic_of(const Refusal &refusal) noexcept
-    {
-        return refusal.limit == Reason::overload_protection ? zones_ : networks_;
-    }
-    static Episodes::Subject subject_of(const Refusal &refusal) noexcept
-    {
-        return refusal.limit == Reason::overload_protection
-                   ? Episodes::Subject{.zone = refusal.name}
-                   : Episodes::Subject{refusal.network};
-    }
+    static void close(const Topic &topic, const Period &period, Lines &lines);
 
-    const Policy &policy_;
-    Topic networks_;
-    Topic zones_;
+    std::map<Topic, Period> periods_;
+    // The episodes whose beginning has been logged.
+    std::map<Subject, std::shared_ptr<const Episode>> open_;
 };
 
 } // namespace xrrl

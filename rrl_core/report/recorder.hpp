@@ -1,131 +1,96 @@
-// What the workers tell the reports: every refusal, and a sample of each zone's queries.
+// What the workers tell the ledger: every refusal, and a sample of all queries.
 #pragma once
 
 #include "rrl_core/limiter/rules.hpp"
 #include "rrl_core/report/collector.hpp"
-#include "rrl_core/report/refusal.hpp"
-#include "rrl_core/report/zone_counts.hpp"
 
 namespace xrrl {
 
-// Where a query led. Either name is empty if it is not known.
-struct Destination {
-    Name zone{};
-    Name query_name{};
-    // The server has no zone for the name, and has not fetched an answer from elsewhere.
-    bool is_unhosted = false;
-};
-
-// Like refusals of one client or network since the last drain. Its names are those of the first.
-struct Refusals {
-    [[nodiscard]] std::uint64_t count() const noexcept { return std::uint64_t{slipped} + dropped; }
-
-    // To look up, not to follow: it may be gone.
-    const Policy *section = nullptr;
-    Address client;
-    std::uint64_t scope = 0;
-    Millis first = 0;
-    Millis last = 0;
-    std::uint32_t slipped = 0;
-    std::uint32_t dropped = 0;
-    Decision decision;
-    std::uint16_t type = 0;
-    ResponseClass kind = ResponseClass::error;
-    bool wildcard = false;
-    bool has_flow = false;
-    bool is_unhosted = false;
-};
-
-struct ZoneSamples {
-    // To look up, not to follow.
-    const Policy *section;
-    ZoneCounts counts;
-    bool is_unhosted;
-};
-
 // Any number of threads may call the two notes at once. They neither lock nor allocate.
-// destination_of() gives a Destination, and is called only for a new entry.
 class Recorder {
 public:
-    // The names of either kind of entry are in this order.
-    enum NameIndex : std::uint8_t { of_zone, of_query, of_flow };
-
-    // An arena of refusals holds about 25,000 entries.
+    // Each kind has arenas of its own, so that neither crowds the other out. One of refusals holds
+    // about 18,000 records.
     Recorder(unsigned workers, const HashSecret &secret)
-        : refusals(workers, 4 << 20), zones(workers, 1 << 20), secret_(secret)
+        : refusals(workers, 5 << 20, 3 << 20), samples(workers, 2 << 20, 1 << 18), secret_(secret)
     {
     }
 
-    // `flow` is null where there is no response.
+    // `response` is null where there is none. destination_of() is called only for a new record.
     [[gnu::always_inline]] void note_refusal(const Policy &section, const Rules &rules,
                                              Decision decision, const Query &query,
-                                             const Flow *flow, const auto &destination_of) noexcept
+                                             const Response *response,
+                                             const auto &destination_of) noexcept
     {
-        const auto key_of = [&](decltype(refusals)::Room room) {
-            const std::uint64_t cause = static_cast<unsigned>(decision.reason) |
-                                        unsigned{decision.prefix_length} << 4 |
-                                        (room.is_short ? 0 : sample_of(query, room.turn)) << 12;
-            return key(section, query,
-                       room.is_short ? rules.network_of(query.client) : query.client, cause);
+        const Flow none;
+        const Flow &flow = response != nullptr ? response->flow : none;
+        const std::uint64_t cause = static_cast<unsigned>(decision.reason) |
+                                    static_cast<unsigned>(flow.kind) << 4 |
+                                    unsigned{decision.prefix_length} << 8;
+        // Few flows can be over their rate at once, but a flood can ask for any number of names.
+        const bool is_flows_own = decision.reason <= Reason::error && !decision.by_zone;
+        const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
+            if (!is_detailed) {
+                const std::uint8_t length =
+                    std::max(decision.prefix_length, rules.family_of(query.client).client.length);
+                return key(section, query, Network::around(query.client, length).base, cause);
+            }
+            const std::uint64_t detail = cause | (variant_of(query.zone_id <= 1, turn) + 1) << 16;
+            return is_flows_own ? key(section, query, query.client,
+                                      detail | std::uint64_t{flow.type} << 24, flow.name)
+                                : key(section, query, query.client, detail);
         };
-        const auto make = [&](decltype(refusals)::Names &names) {
-            const Destination destination = destination_of();
-            const Refusal refusal(decision, query, flow);
-            names = {destination.zone, destination.query_name, refusal.name};
-            return Refusals{.section = &section,
-                            .client = query.client,
-                            .scope = query.scope,
-                            .first = query.now,
-                            .decision = decision,
-                            .type = refusal.type,
-                            .kind = flow != nullptr ? flow->kind : ResponseClass::error,
-                            .wildcard = refusal.wildcard,
-                            .has_flow = flow != nullptr,
-                            .is_unhosted = destination.is_unhosted};
+        const auto make = [&] {
+            return Record::of(&section, decision, query, response, destination_of());
         };
-        refusals.note(query.worker, key_of, make, [&](Refusals &sum) {
-            ++(decision.verdict == Verdict::drop ? sum.dropped : sum.slipped);
-            sum.last = query.now;
+        refusals.note(query.worker, key_of, make, [&](Record &record) {
+            ++(decision.verdict == Verdict::drop ? record.usage.dropped : record.usage.slipped);
+            record.last = query.now;
+            if ((!is_flows_own || record.has_many_clients) && !record.has_many_names) {
+                record.has_many_names = !same_name(record.flow.name, flow.name);
+            }
         });
     }
 
-    void note_zone(const Policy &section, const Query &query, const Destination &destination,
-                   const ZoneCounts &counts) noexcept
+    void note_sample(const Policy &section, const Query &query, const Destination &destination,
+                     const Usage &usage) noexcept
     {
-        const auto key_of = [&](decltype(zones)::Room room) {
-            const std::uint64_t sample = destination.zone.empty() ? room.turn % (samples / 4) : 0;
-            return key(section, query,
-                       {query.zone_id <= 1 ? hash_of(secret_, destination.zone) : 0, 0},
-                       sample << 1 | (destination.is_unhosted ? 1 : 0));
+        // Only UDP amplifies, so the other transports' clients are of no interest.
+        const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
+            const bool names_client = is_detailed && query.over_udp();
+            return key(section, query, names_client ? query.client : Address{},
+                       variant_of(destination.zone.empty(), turn) << 2 | (names_client ? 2 : 0) |
+                           (destination.is_unhosted ? 1 : 0),
+                       destination.zone);
         };
-        const auto make = [&](decltype(zones)::Names &names) {
-            names = {destination.zone, destination.query_name};
-            return ZoneSamples{&section, {}, destination.is_unhosted};
-        };
-        zones.note(query.worker, key_of, make, [&](ZoneSamples &sum) { sum.counts += counts; });
+        const auto make = [&] { return Record::of(&section, {}, query, nullptr, destination); };
+        samples.note(query.worker, key_of, make, [&](Record &record) {
+            record.usage += usage;
+            record.has_many_clients |= !query.over_udp();
+        });
     }
 
-    Collector<Refusals, 3> refusals;
-    Collector<ZoneSamples, 2> zones;
+    Collector refusals;
+    Collector samples;
 
 private:
     // Where the zone is not known, it takes several names to tell what they have in common.
-    static constexpr unsigned samples = 16;
-    static unsigned sample_of(const Query &query, std::uint32_t turn) noexcept
+    static std::uint64_t variant_of(bool lacks_zone, std::uint32_t turn) noexcept
     {
-        return query.zone_id <= 1 ? turn % samples : 0;
+        return lacks_zone ? turn % 16 : 0;
     }
 
-    // Addresses of objects leave their top 16 bits free, which take the detail.
+    // `detail` has at most 40 bits.
     [[gnu::always_inline]] [[nodiscard]] std::uint64_t key(const Policy &section,
-                                                           const Query &query, Address subject,
-                                                           std::uint64_t detail) const noexcept
+                                                           const Query &query, Address client,
+                                                           std::uint64_t detail,
+                                                           Name name = {}) const noexcept
     {
-        return KeyHash(secret_)
-            .network(subject)
-            .label(query.zone_id + query.scope,
-                   reinterpret_cast<std::uintptr_t>(&section) ^ detail << 48)
-            .finish();
+        const std::uint64_t origin = (query.zone_id + query.scope) * (secret_.reduce[0] | 1) +
+                                     reinterpret_cast<std::uintptr_t>(&section);
+        KeyHash hash(secret_);
+        hash.network(client).label(origin, detail << 8 | name.size());
+        return (name.empty() ? hash : hash.name(name)).finish();
     }
 
     HashSecret secret_;

@@ -3,8 +3,6 @@
 
 #include "rrl_core/fleet/fleet.hpp"
 #include "rrl_core/limiter/limiter.hpp"
-#include "rrl_core/report/journal.hpp"
-#include "rrl_core/report/recorder.hpp"
 #include "rrl_core/runtime/owned_tables.hpp"
 #include "rrl_core/runtime/status_file.hpp"
 #include "rrl_core/runtime/whitelist_file.hpp"
@@ -12,7 +10,8 @@
 
 namespace xrrl {
 
-// What configurations share with each other. All but the first may be null.
+// What configurations share with each other. The files and the fleet may be null, and the recorder
+// where nothing is reported.
 struct Resources {
     std::shared_ptr<OwnedTables> accounts;
     std::shared_ptr<StatusFile> status;
@@ -28,7 +27,7 @@ struct CompiledConfig {
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
           tables(resources.accounts->tables), rules(resolved), policy(resolved),
           whitelist_entries(resolved.translation.original(config.exempt())),
-          socket(config.socket()), journal(policy),
+          socket(config.socket()),
           shared_counters(std::make_shared<CounterSet>(tables.slips.workers()))
     {
     }
@@ -51,15 +50,18 @@ struct CompiledConfig {
         return resources.fleet ? &resources.fleet->member() : nullptr;
     }
 
-    // Passes a decision on to the reports and, as far as log-period allows, to log(line). Any
-    // number of threads may call at once. `flow` is null where there is no response.
+    // Any number of threads may call at once. `response` is null where there is none.
     [[gnu::always_inline]] void report(const Decision &decision, const Query &query,
-                                       const Flow *flow, const auto &destination_of,
-                                       const auto &log) noexcept
+                                       const Response *response,
+                                       const auto &destination_of) const noexcept
     {
-        if (decision.limited() || decision.newly_limited) [[unlikely]] {
-            pass_on(decision, query, flow, destination_of, log);
+        if (decision.limited()) [[unlikely]] {
+            record(decision, query, response, destination_of);
         }
+    }
+    [[nodiscard]] Ledger::Source source() noexcept
+    {
+        return {policy, rules, tables, *resources.recorder, counter_sources};
     }
 
     const Resources resources;
@@ -72,7 +74,6 @@ struct CompiledConfig {
     const std::optional<std::string> socket;
     // The section asks for a status file or a socket.
     const bool has_readers = resources.status || !socket.value_or("").empty();
-    Journal journal;
     CounterSources counter_sources;
     // For a host's instances that keep no totals of their own.
     const std::shared_ptr<CounterSet> shared_counters;
@@ -82,14 +83,12 @@ struct CompiledConfig {
     std::atomic_flag has_been_global;
 
 private:
-    [[gnu::noinline]] void pass_on(Decision decision, const Query &query, const Flow *flow,
-                                   auto destination_of, auto log) noexcept
+    [[gnu::noinline]] void record(Decision decision, const Query &query, const Response *response,
+                                  auto destination_of) const noexcept
     {
-        if (decision.newly_limited) [[unlikely]] {
-            journal.note_beginning(decision, query, flow, log);
-        }
-        if (decision.is_refusal() && resources.recorder) {
-            resources.recorder->note_refusal(policy, rules, decision, query, flow, destination_of);
+        if (decision.is_refusal()) {
+            resources.recorder->note_refusal(policy, rules, decision, query, response,
+                                             destination_of);
         }
     }
 };

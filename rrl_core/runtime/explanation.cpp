@@ -1,10 +1,16 @@
 #include "rrl_core/runtime/explanation.hpp"
 
+#include "rrl_core/dns/type_text.hpp"
+
 namespace xrrl {
 namespace {
 
-// Buckets are refilled each second, so a flood that is being limited pauses for less than this.
-constexpr Millis longest_pause = 2 * one_second;
+using Kind = Subject::Kind;
+
+constexpr std::size_t most_entries = 4;
+constexpr std::size_t most_flows = 8;
+// For so long, a response that was limited is taken to be what its question still gets.
+constexpr Millis example_lifetime = 60 * one_second;
 
 std::optional<std::string> whitelist_entry(const CompiledConfig &compiled, Address client)
 {
@@ -26,116 +32,142 @@ std::string flow_words(const Flow &flow)
     return name + " " + type_text(flow.type);
 }
 
-// A client has a flow for each answer. Those of interest are the one that was last limited, and the
-// usual types of the name that is asked about, as far as they are in use.
-void add_flows(Explanation::Section &out, const Route::Section &section, const Query &query,
-               Name name, const Spell *spell)
+// Of a client's flows, those are shown that the question could have and that are in use.
+void add_budgets(Explanation::Section &out, const Route::Section &section, const Query &query,
+                 const Trial &trial)
 {
-    const auto add = [&](const Flow &flow, Name query_name, bool if_unused) {
-        const auto budget = flow_budget(section.limiter, query, flow, query_name);
-        const std::string words = flow_words(flow);
-        if (budget && (if_unused || std::cmp_less(budget->left, budget->capacity)) &&
-            std::ranges::count(out.budgets, words, &Explanation::NamedBudget::flow) == 0) {
-            out.budgets.push_back(
-                {section.compiled.policy.set_by[static_cast<std::size_t>(flow.kind)], *budget,
-                 words});
-        }
+    const auto add = [&](const Budget &budget, std::string flow) {
+        out.budgets.push_back(
+            {section.compiled.policy.set_by[static_cast<std::size_t>(budget.limit)], budget,
+             std::move(flow)});
     };
-    if (spell != nullptr && spell->cause.kind && !spell->cause.decision.by_zone) {
-        const Spell::Cause &cause = spell->cause;
-        add({.kind = *cause.kind,
-             .wildcard = cause.wildcard,
-             .type = cause.type,
-             .name = cause.flow_name},
-            cause.query_name, true);
-    }
-    for (std::uint16_t type = 1; !name.empty() && type <= rrtype::caa; ++type) {
-        if (mnemonic_of(type) != nullptr) {
-            add({.kind = ResponseClass::response, .type = type, .name = name}, name, false);
+    for (const Trial::Candidate &candidate : trial.candidates()) {
+        const auto budget = flow_budget(section.limiter, query, candidate.flow, trial.query_name());
+        if (budget && std::cmp_less(budget->left, budget->capacity) && !candidate.flow.unproven &&
+            out.budgets.size() < most_flows) {
+            add(*budget, flow_words(candidate.flow));
         }
     }
     if (const Allowance &any = section.limiter.rules.flow[0];
         out.budgets.empty() && any.rate != 0) {
-        out.budgets.push_back({section.compiled.policy.set_by[0],
-                               {.limit = Reason::response,
-                                .network = section.limiter.rules.client_network(query.client),
-                                .rate = any.rate,
-                                .capacity = any.capacity,
-                                .left = static_cast<std::int64_t>(any.capacity)},
-                               "a new answer"});
+        add({.limit = Reason::response,
+             .network = section.limiter.rules.client_network(query.client),
+             .rate = any.rate,
+             .capacity = any.capacity,
+             .left = static_cast<std::int64_t>(any.capacity)},
+            "a new answer");
     }
-}
-
-// `spell` is null unless it was this section that last limited the client's network.
-Explanation::Section describe(const Route::Section &section, const Query &query, Name name,
-                              const Spell *spell)
-{
-    const Policy &policy = section.compiled.policy;
-    Explanation::Section out{.name = section.name,
-                             .is_global = section.is_global,
-                             .overrides = section.lender != nullptr,
-                             .dry_run = policy.dry_run,
-                             .slips = policy.slip != 0,
-                             .whitelisted_by = whitelist_entry(section.compiled, query.client)};
-    if (!out.whitelisted_by && section.lender != nullptr) {
-        out.whitelisted_by = whitelist_entry(*section.lender, query.client);
-    }
-    if (out.whitelisted_by) {
-        return out;
-    }
-    add_flows(out, section, query, name, spell);
     for (const Budget &budget : client_budgets(section.limiter, section.commons, query)) {
         if (budget.limit != Reason::time_rate_limit || section.is_global) {
-            out.budgets.push_back({policy.set_by[static_cast<std::size_t>(budget.limit)], budget});
+            add(budget, "");
         }
     }
-    return out;
 }
 
-Explanation::Limiting describe(const Spell &spell, bool dry_run, Moment now)
+Explanation::Section describe(const Route::Section &section)
 {
-    const Spell::Cause &cause = spell.cause;
-    return {.dry_run = dry_run,
-            .network = spell.network,
-            .refused = Network::around(cause.client, cause.decision.prefix_length),
-            .limit = cause.decision.reason,
-            .option = cause.option,
-            .name = NameText(cause.flow_name.empty() ? cause.query_name : cause.flow_name,
-                             cause.wildcard)
-                        .chars,
-            .type = cause.type,
-            .start = now.unix_time_of(spell.first),
-            .end = now.unix_time_of(spell.last),
-            .slipped = spell.slipped,
-            .dropped = spell.dropped,
-            .times = spell.number};
+    const Policy &policy = section.compiled.policy;
+    const Limits &limits = policy.limits;
+    return {.name = section.name,
+            .is_global = section.is_global,
+            .overrides = section.lender != nullptr,
+            .dry_run = policy.dry_run,
+            .has_limits = section.commons.budget->rules.limits_bytes ||
+                          (std::ranges::max(limits.flow) | limits.all | limits.requests |
+                           limits.address) != 0,
+            .policy = policy.describe()};
 }
 
-// An account that is in debt goes on refusing after a flood has ended.
-bool still_limits(const Explanation::Section &section, const Explanation::Limiting &limiting,
-                  const Explanation &explanation)
+void read_client(Explanation &out, const Route &route, const Query &query, const Record *example)
 {
-    const auto is_in_debt = [&limiting](const Explanation::NamedBudget &named) {
-        return named.budget.limit == limiting.limit && named.budget.is_refusing &&
-               named.budget.left <= 0;
+    const Trial trial(query, example);
+    out.enforced = trial.outcome(route, false);
+    out.dry_run = trial.outcome(route, true);
+    out.needs_credit = trial.needs_credit(route);
+    for (std::size_t index = 0; index < route.sections.size(); ++index) {
+        const Route::Section &section = route.sections[index];
+        Explanation::Section &described = out.sections[index];
+        described.whitelisted_by = whitelist_entry(section.compiled, query.client);
+        if (!described.whitelisted_by && section.lender != nullptr) {
+            described.whitelisted_by = whitelist_entry(*section.lender, query.client);
+        }
+        if (!described.whitelisted_by) {
+            add_budgets(described, section, query, trial);
+        }
+        const SharedTables &tables = section.commons.server->tables;
+        if (!out.seconds_since_stream) {
+            out.seconds_since_stream =
+                tables.clients.seconds_since_stream({tables.secret, query.client}, query.now);
+        }
+        // A dry run's credit says nothing of how the client takes real slips.
+        if (const auto credit = credit_of(section.commons, query);
+            credit && (!out.credit || (credit->has_account && !described.dry_run))) {
+            out.credit = credit;
+        }
+    }
+}
+
+// Where the host knows no zone for the name, as behind a proxy, the ledger's closest stands in.
+void read_zone(Explanation &out, Name name, const Route &route, const History &history)
+{
+    const auto entries_of = [&history](Name zone) {
+        std::vector<const History::Entry *> entries;
+        for (const bool dry_run : {false, true}) {
+            entries.push_back(history.find({dry_run, Kind::zone, {}, NameText(zone).chars}));
+        }
+        std::erase(entries, nullptr);
+        return entries;
     };
-    return !section.whitelisted_by &&
-           Network::around(explanation.client, limiting.refused.length) == limiting.refused &&
-           (explanation.now < limiting.end + longest_pause ||
-            std::ranges::any_of(section.budgets, is_in_debt));
+    Name zone = route.zone;
+    for (unsigned labels = label_count(route.zone); labels <= label_count(name); ++labels) {
+        zone = entries_of(ancestor(name, labels)).empty() ? zone : ancestor(name, labels);
+    }
+    const std::vector<const History::Entry *> entries = entries_of(zone);
+    const bool is_hosted =
+        !route.zone.empty() || (!entries.empty() && !entries[0]->example.destination.is_unhosted);
+    out.zone = is_hosted ? NameText(zone).chars : "";
+    out.is_in_no_zone = route.knows_zones && !is_hosted;
+    out.history = out.clients ? out.history : entries;
+
+    // The names outside all zones are overloaded together.
+    const History::Entry *overload = history.find({false, Kind::overload, {}, out.zone});
+    out.is_overloaded = overload != nullptr && !overload->episodes[0]->is_over(out.now.monotonic);
 }
 
-void read_client(Explanation &out, const Route::Section &section, const Query &query)
+Address loudest_in(const AddressRange &range, std::span<const History::Entry *const> history)
 {
-    const SharedTables &tables = section.commons.server->tables;
-    if (!out.seconds_since_stream) {
-        out.seconds_since_stream =
-            tables.clients.seconds_since_stream({tables.secret, query.client}, query.now);
+    for (const History::Entry *entry : history) {
+        for (const auto *client : entry->clients.top(SIZE_MAX)) {
+            if (range.contains(client->thing.base)) {
+                return client->thing.base;
+            }
+        }
     }
-    if (const auto credit = credit_of(section.commons, query);
-        credit && (!out.credit || (!out.credit->has_account && credit->has_account))) {
-        out.credit = credit;
+    return range.first;
+}
+
+// A caller of the library need not give the question, only the flow.
+std::pair<Name, std::uint16_t> question_of(const Record &record) noexcept
+{
+    const Name name = record.destination.query_name;
+    return {name.empty() ? record.flow.name : name,
+            record.query_type != 0 ? record.query_type : record.flow.type};
+}
+
+// The result is null unless the question, or without one any, has just had a response limited.
+const Record *example_for(const Request &request, const Explanation &facts)
+{
+    for (const History::Entry *entry : facts.history) {
+        const Record &example = entry->example;
+        const auto [name, type] = question_of(example);
+        if (example.has_response && facts.now.monotonic < example.last + example_lifetime &&
+            facts.client && entry->subject.network.contains(*facts.client) &&
+            (request.name.empty() ||
+             (same_name(name, request.name) && (request.type == 0 || request.type == type)))) {
+            return &example;
+        }
     }
+    return nullptr;
 }
 
 } // namespace
@@ -147,67 +179,51 @@ bool Explanation::is_whitelisted() const noexcept
     });
 }
 
-const Explanation::Limiting *Explanation::present() const noexcept
+const Trial::Limit *Explanation::certain_limit() const noexcept
 {
-    const auto found = std::ranges::find_if(history, &Limiting::is_now);
-    return found != history.end() ? &*found : nullptr;
+    return enforced.always ? &*enforced.always : dry_run.always ? &*dry_run.always : nullptr;
 }
 
-Explanation explain(Address client, Name name, const Router &router, const Monitor &monitor,
-                    Moment now)
+Explanation explain(const Request &request, const Router &router, const Ledger &ledger, Moment now)
 {
-    router(name, [&client](const Route &route) {
-        for (const Route::Section &section : route.sections) {
-            client = section.compiled.policy.translation.original(client);
-        }
-    });
+    const History &history = ledger.history();
     Explanation out;
-    out.now = now.unix_time;
-    out.client = client;
-    out.name = NameText(name).chars;
-    std::vector<const Spell *> spells;
-    Millis since = monitor.started();
-    for (const bool dry_run : {false, true}) {
-        const LimitHistory &history = monitor.history(dry_run);
-        if (const Spell *spell = history.find(client)) {
-            spells.push_back(spell);
-            out.history.push_back(describe(*spell, dry_run, now));
-        }
-        out.has_forgotten |= history.complete_since().has_value();
-        since = std::max(since, history.complete_since().value_or(0));
+    out.now = now;
+    out.has_forgotten = history.complete_since().has_value();
+    out.history_since = std::max(ledger.started(), history.complete_since().value_or(0));
+    if (request.clients) {
+        std::vector<AddressRange> clients{*request.clients};
+        router(request.name, [&clients](const Route &route) {
+            for (const Route::Section &section : route.sections) {
+                clients = section.compiled.policy.translation.original(std::move(clients));
+            }
+        });
+        out.clients = clients[0];
+        out.history = history.overlapping(clients[0]);
+        out.history.resize(std::min(out.history.size(), most_entries));
+        out.client = loudest_in(clients[0], out.history);
     }
-    out.history_since = now.unix_time_of(since);
 
-    // Without a name, the sections of interest are those that last limited the client.
-    const auto latest = std::ranges::max_element(spells, {}, &Spell::last);
-    const Spell::Cause *cause = latest != spells.end() ? &(*latest)->cause : nullptr;
-    const std::vector<std::uint8_t> routed =
-        lower_case(name.empty() && cause != nullptr ? cause->query_name : name);
-    const Query query{
-        .client = client, .now = now.monotonic, .scope = cause != nullptr ? cause->scope : 0};
-    router(routed, [&](const Route &route) {
+    const Record *const example = example_for(request, out);
+    const auto [asked, type] =
+        example != nullptr ? question_of(*example) : std::pair{Name(request.name), request.type};
+    const std::vector<std::uint8_t> name = lower_case(asked);
+    out.name = NameText(name).chars;
+    out.type = type;
+    router(name, [&](const Route &route) {
         out.depends_on_name = route.depends_on_name && name.empty();
-        out.zone = name.empty() ? "" : NameText(route.zone).chars;
-        for (unsigned labels = label_count(name) + 1;
-             !name.empty() && labels-- > label_count(route.zone);) {
-            if (const Name zone = ancestor(name, labels); monitor.last_overload(zone)) {
-                out.is_overloaded = true;
-                out.zone = NameText(zone).chars;
-                break;
-            }
+        std::ranges::transform(route.sections, std::back_inserter(out.sections), describe);
+        if (!name.empty()) {
+            read_zone(out, name, route, history);
         }
-        for (const Route::Section &section : route.sections) {
-            const auto own =
-                std::ranges::find(spells, &section.compiled.policy,
-                                  [](const Spell *spell) { return spell->cause.section; });
-            out.sections.push_back(
-                describe(section, query, name, own != spells.end() ? *own : nullptr));
-            if (own != spells.end()) {
-                Explanation::Limiting &limiting =
-                    out.history[static_cast<std::size_t>(own - spells.begin())];
-                limiting.is_now |= still_limits(out.sections.back(), limiting, out);
-            }
-            read_client(out, section, query);
+        if (out.client) {
+            read_client(out, route,
+                        {.client = *out.client,
+                         .now = now.monotonic,
+                         .scope = example != nullptr ? example->scope : 0,
+                         .name = name,
+                         .type = out.type},
+                        example);
         }
     });
     return out;

@@ -1,13 +1,15 @@
-// The answer to `xrrl why`: all that the server knows of one client.
+// The answer to `xrrl why`: all that the server knows of one client, network or zone.
 #pragma once
 
 #include "rrl_core/limiter/budgets.hpp"
-#include "rrl_core/runtime/monitor.hpp"
-#include "rrl_core/runtime/route.hpp"
+#include "rrl_core/report/json.hpp"
+#include "rrl_core/report/ledger.hpp"
+#include "rrl_core/runtime/request.hpp"
+#include "rrl_core/runtime/trial.hpp"
 
 namespace xrrl {
 
-// All texts are printable, and all times are Unix times in milliseconds.
+// All texts are printable. It borrows from the ledger.
 struct Explanation {
     struct NamedBudget {
         Option option;
@@ -20,62 +22,57 @@ struct Explanation {
         bool is_global = false;
         bool overrides = false;
         bool dry_run = false;
-        bool slips = false;
+        bool has_limits = false;
+        std::string policy;
         std::optional<std::string> whitelisted_by{};
         std::vector<NamedBudget> budgets{};
     };
-    struct Limiting {
-        bool dry_run = false;
-        // The client's own responses are still being limited.
-        bool is_now = false;
-        // The client's network, and the one whose account refused.
-        Network network;
-        Network refused;
-        Reason limit = Reason::response;
-        Option option = Option::rate_limit;
-        std::string name;
-        std::uint16_t type = 0;
-        Millis start = 0;
-        Millis end = 0;
-        std::uint64_t slipped = 0;
-        std::uint64_t dropped = 0;
-        // How often limiting has begun for the network.
-        std::uint64_t times = 0;
-    };
+    // So many of an entry's clients are named.
+    static constexpr std::size_t loudest_shown = 3;
 
     // A whitelist counts only if every section has the client on it.
     [[nodiscard]] bool is_whitelisted() const noexcept;
-    // Whether the client has used a stream lately enough to have credit.
-    [[nodiscard]] bool retries() const noexcept { return credit && credit->bytes > 0; }
-    // What limits the client now, or in a dry run would; or null.
-    [[nodiscard]] const Limiting *present() const noexcept;
+    [[nodiscard]] bool has_credit() const noexcept { return credit && credit->bytes > 0; }
+    // What limits any response to the question, or in a dry run would; or null.
+    [[nodiscard]] const Trial::Limit *certain_limit() const noexcept;
 
-    Millis now = 0;
-    Address client;
-    // Both texts are empty if no name was asked about. A zone that is not known is empty too.
+    Moment now{};
+    // Both are empty for a zone. For a network, the client is its loudest address or its first.
+    std::optional<AddressRange> clients;
+    std::optional<Address> client;
+    // The question: as it was asked about, or else as it was just limited. Either may be empty.
     std::string name;
+    std::uint16_t type = 0;
+
+    // The zone is empty if it is not known.
     std::string zone;
+    bool is_in_no_zone = false;
     bool is_overloaded = false;
+    // There is no name, and some zones have sections of their own.
     bool depends_on_name = false;
     std::vector<Section> sections;
+
+    Trial::Outcome enforced;
+    Trial::Outcome dry_run;
+    bool needs_credit = false;
     // The time is empty if the client is not known.
     std::optional<std::uint32_t> seconds_since_stream;
     // The standing is empty without retry-credit.
     std::optional<CreditTable::Standing> credit;
-    // The last limiting that was enforced, and then the last of a dry run, where there are any.
-    std::vector<Limiting> history;
+
+    // The latest comes first.
+    std::vector<const History::Entry *> history;
     Millis history_since = 0;
     // Otherwise the history reaches back to the start.
     bool has_forgotten = false;
 };
 
-// Changes no account. `name` is in lower case, or empty.
-Explanation explain(Address client, Name name, const Router &router, const Monitor &monitor,
-                    Moment now);
+// Changes no account.
+Explanation explain(const Request &request, const Router &router, const Ledger &ledger, Moment now);
 
 // One or two sentences on what to do.
 std::string advice_for(const Explanation &facts);
-std::string to_text(const Explanation &facts);
-std::string to_json(const Explanation &facts);
+std::vector<std::string> to_lines(const Explanation &facts);
+Json to_json(const Explanation &facts);
 
 } // namespace xrrl

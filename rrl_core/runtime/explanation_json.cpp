@@ -1,126 +1,113 @@
 // Words an Explanation for scripts. The keys are a promise to users.
-#include "rrl_core/base/text.hpp"
-#include "rrl_core/report/metric_writer.hpp"
+#include "rrl_core/dns/type_text.hpp"
 #include "rrl_core/runtime/explanation.hpp"
 
 namespace xrrl {
 namespace {
 
-// One value as text. The module must not bring a JSON library into its host.
-struct Json {
-    // NOLINTBEGIN(*-explicit-*): an object's members are written as plain values.
-    Json(bool value) : text(value ? "true" : "false") {}
-    Json(std::integral auto value) : text(std::to_string(value)) {}
-    Json(const char *value) : Json(std::string(value)) {}
-    // Empty text is null.
-    Json(const std::string &value)
-        : text(value.empty() ? "null" : '"' + escaped(printable(value)) + '"')
-    {
-    }
-    Json(Network value) : Json(value.length != 0 ? NetworkText(value).chars : "") {}
-    Json(Option value) : Json(std::string(spec_of(value).name)) {}
-    template <class Value>
-    Json(const std::optional<Value> &value) : text(value ? Json(*value).text : "null")
-    {
-    }
-    // NOLINTEND(*-explicit-*)
-
-    static Json raw(std::string text)
-    {
-        Json json(false);
-        json.text = std::move(text);
-        return json;
-    }
-
-    std::string text;
-};
-
-Json object(std::initializer_list<std::pair<const char *, Json>> members)
+Json json_of(Network network)
 {
-    std::string text;
-    for (const auto &[key, value] : members) {
-        text += (text.empty() ? "\"" : ", \"") + (key + ("\": " + value.text));
-    }
-    return Json::raw("{" + text + "}");
+    return network.length != 0 ? NetworkText(network).chars : "";
 }
 
-Json array(const auto &items, const auto &json_of)
+Json json_of(Option option)
 {
-    std::string text;
-    for (const auto &item : items) {
-        text += (text.empty() ? "" : ", ") + json_of(item).text;
-    }
-    return Json::raw("[" + text + "]");
+    return std::string(spec_of(option).name);
 }
 
-Json unix_seconds(Millis time)
+Json type_json(std::uint16_t type)
 {
-    return Json::raw(thousandths(time));
+    return type != 0 ? type_text(type) : "";
 }
 
 Json budget_json(const Explanation::NamedBudget &named)
 {
     const Budget &budget = named.budget;
-    return object({{"option", named.option},
-                   {"limit", name_of(budget.limit)},
-                   {"network", budget.network},
-                   {"flow", named.flow},
-                   {"left", budget.left},
-                   {"capacity", budget.capacity},
-                   {"rate", budget.rate}});
+    return Json::object({{"option", json_of(named.option)},
+                         {"limit", name_of(budget.limit)},
+                         {"network", json_of(budget.network)},
+                         {"flow", named.flow},
+                         {"left", budget.left},
+                         {"capacity", budget.capacity},
+                         {"rate", budget.rate}});
 }
 
 Json section_json(const Explanation::Section &section)
 {
-    return object({{"name", section.name},
-                   {"global", section.is_global},
-                   {"override", section.overrides},
-                   {"dry_run", section.dry_run},
-                   {"whitelisted_by", section.whitelisted_by},
-                   {"budgets", array(section.budgets, budget_json)}});
+    return Json::object({{"name", section.name},
+                         {"global", section.is_global},
+                         {"override", section.overrides},
+                         {"dry_run", section.dry_run},
+                         {"policy", section.policy},
+                         {"whitelisted_by", section.whitelisted_by},
+                         {"budgets", Json::array(section.budgets, budget_json)}});
 }
 
-Json limiting_json(const Explanation::Limiting &limiting)
+Json history_json(const Explanation &facts)
 {
-    return object({{"dry_run", limiting.dry_run},
-                   {"network", limiting.network},
-                   {"option", limiting.option},
-                   {"limit", name_of(limiting.limit)},
-                   {"name", limiting.name},
-                   {"type", limiting.type != 0 ? type_text(limiting.type) : ""},
-                   {"start", unix_seconds(limiting.start)},
-                   {"end", unix_seconds(limiting.end)},
-                   {"slipped", limiting.slipped},
-                   {"dropped", limiting.dropped},
-                   {"times", limiting.times}});
+    const auto unix_seconds = [&facts](Millis time) {
+        return Json::raw(thousandths(facts.now.unix_time_of(time)));
+    };
+    const auto client_json = [](const auto *client) {
+        return Json::object({{"network", json_of(client->thing)}, {"limited", client->count()}});
+    };
+    std::vector<Json> all;
+    for (const History::Entry *entry : facts.history) {
+        for (const auto &episode : entry->episodes) {
+            const bool is_latest = episode == entry->episodes[0];
+            all.push_back(Json::object(
+                {{"dry_run", entry->subject.dry_run},
+                 {"network", json_of(entry->subject.network)},
+                 {"option", json_of(episode->option)},
+                 {"limit", name_of(episode->limit)},
+                 {"name", episode->name},
+                 {"type", type_json(episode->type)},
+                 {"start", unix_seconds(episode->first)},
+                 {"end", unix_seconds(episode->last)},
+                 {"slipped", episode->slipped},
+                 {"dropped", episode->dropped},
+                 {"times", entry->times},
+                 {"loudest",
+                  Json::array(entry->clients.top(is_latest ? Explanation::loudest_shown : 0),
+                              client_json)}}));
+        }
+    }
+    return Json::array(all, std::identity{});
 }
 
 } // namespace
 
-std::string to_json(const Explanation &facts)
+Json to_json(const Explanation &facts)
 {
-    const Explanation::Limiting *now = facts.present();
-    const Json null("");
-    return object({{"address", NetworkText(facts.client).chars},
-                   {"limited", now != nullptr && !now->dry_run},
-                   {"would_be_limited", now != nullptr && now->dry_run},
-                   {"option", now != nullptr ? Json(now->option) : null},
-                   {"network", now != nullptr ? Json(now->refused) : null},
-                   {"whitelisted", facts.is_whitelisted()},
-                   {"known", facts.seconds_since_stream.has_value()},
-                   {"seconds_since_tcp", facts.seconds_since_stream},
-                   {"retries", facts.retries()},
-                   {"credit_bytes", facts.credit ? Json(facts.credit->bytes) : null},
-                   {"name", facts.name},
-                   {"zone", facts.zone},
-                   {"zone_overloaded", facts.is_overloaded},
-                   {"sections", array(facts.sections, section_json)},
-                   {"history", array(facts.history, limiting_json)},
-                   {"history_since", unix_seconds(facts.history_since)},
-                   {"history_complete", !facts.has_forgotten},
-                   {"advice", advice_for(facts)}})
-               .text +
-           "\n";
+    const Trial::Limit *limit = facts.certain_limit();
+    const auto condition_json = [](const auto &condition) {
+        return Json::object({{"response", condition.first},
+                             {"option", json_of(condition.second.option)},
+                             {"network", json_of(condition.second.network)}});
+    };
+    return Json::object(
+        {{"address", facts.client ? NetworkText(*facts.client).chars : ""},
+         {"limited", facts.enforced.always.has_value()},
+         {"limited_if", Json::array(facts.enforced.only_if, condition_json)},
+         {"would_be_limited", facts.dry_run.always.has_value()},
+         {"would_be_limited_if", Json::array(facts.dry_run.only_if, condition_json)},
+         {"option", limit != nullptr ? json_of(limit->option) : Json()},
+         {"network", limit != nullptr ? json_of(limit->network) : Json()},
+         {"whitelisted", facts.is_whitelisted()},
+         {"known", facts.seconds_since_stream.has_value()},
+         {"seconds_since_tcp", facts.seconds_since_stream},
+         {"retries", facts.has_credit()},
+         {"credit_bytes", facts.credit ? Json(facts.credit->bytes) : Json()},
+         {"name", facts.name},
+         {"type", type_json(facts.type)},
+         {"zone", facts.zone},
+         {"zone_overloaded", facts.is_overloaded},
+         {"sections", Json::array(facts.sections, section_json)},
+         {"history", history_json(facts)},
+         {"history_since", Json::raw(thousandths(facts.now.unix_time_of(facts.history_since)))},
+         {"history_complete", !facts.has_forgotten},
+         {"advice", advice_for(facts)},
+         {"text", Json::array(to_lines(facts), std::identity{})}});
 }
 
 } // namespace xrrl

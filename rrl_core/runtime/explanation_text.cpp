@@ -1,20 +1,27 @@
-// Words an Explanation for an operator.
-#include "rrl_core/base/text.hpp"
+// Words an Explanation for an operator. No line may say more than the server knows.
+#include "rrl_core/dns/type_text.hpp"
 #include "rrl_core/runtime/explanation.hpp"
 
 namespace xrrl {
 namespace {
 
-using Limiting = Explanation::Limiting;
+using Lines = std::vector<std::string>;
 
 std::string text_of(Network network)
 {
-    return network.length != 0 ? NetworkText(network).chars : "all clients";
+    const unsigned bits = network.length + (network.base.is_ipv4() ? Address::ipv4_offset : 0);
+    return network.length != 0 ? to_string(AddressRange::from_prefix(network.base, bits))
+                               : "all clients";
 }
 
-std::string option_name(Option option)
+std::string text_of(Option option)
 {
     return std::string(spec_of(option).name);
+}
+
+std::string question_words(const std::string &name, std::uint16_t type)
+{
+    return name + (type != 0 ? " " + type_text(type) : "");
 }
 
 std::string span_of(Millis time)
@@ -25,17 +32,69 @@ std::string span_of(Millis time)
                             : std::to_string(seconds / 3600) + " h";
 }
 
-std::string verdict_line(const Explanation &facts)
+std::string listed(const auto &items, const char *between, const auto &words_for)
 {
-    const std::string client = NetworkText(facts.client).chars;
-    if (const Limiting *now = facts.present()) {
-        return client +
-               (now->dry_run ? " would be limited now, but for the dry run, by "
-                             : " is limited now by ") +
-               option_name(now->option) + ", as part of " + text_of(now->refused) + ".\n";
+    std::string text;
+    for (const auto &item : items) {
+        text += (text.empty() ? "" : between) + words_for(item);
     }
-    return client + (facts.is_whitelisted() ? " is whitelisted, and never limited.\n"
-                                            : " is not limited now.\n");
+    return text;
+}
+
+void add_verdict(Lines &lines, const Explanation &facts, Address address)
+{
+    const bool is_network = facts.clients && facts.clients->first != facts.clients->last;
+    const std::string client =
+        NetworkText(address).chars + (is_network ? ", in " + to_string(*facts.clients) + "," : "");
+    const std::string question =
+        (facts.name.empty() ? " for a new name"
+                            : " for " + question_words(facts.name, facts.type)) +
+        (facts.depends_on_name ? " outside the zones with sections of their own" : "");
+    const auto by = [](const Trial::Limit &limit) {
+        return "by " + text_of(limit.option) + ", as part of " + text_of(limit.network);
+    };
+    const auto add = [&](const Trial::Outcome &outcome, const char *verb) {
+        const std::string start = client + verb + question + " without a valid cookie, ";
+        if (outcome.always) {
+            lines.push_back(start + by(*outcome.always) + ".");
+        } else if (!outcome.only_if.empty()) {
+            lines.push_back(start + "but only if the response is " +
+                            listed(outcome.only_if, " or ",
+                                   [&](const auto &condition) {
+                                       return condition.first + " (" + by(condition.second) + ")";
+                                   }) +
+                            ".");
+        }
+    };
+    add(facts.enforced, " is limited now");
+    add(facts.dry_run, " would be limited now, but for the dry run,");
+    if (facts.is_whitelisted()) {
+        lines.push_back(client + " is whitelisted, and never limited" +
+                        (facts.name.empty() && !facts.depends_on_name ? "" : question) + ".");
+    } else if (lines.empty()) {
+        lines.push_back(
+            client + " is not limited now" + question +
+            (facts.needs_credit ? ", though a few responses may slip to check its credit" : "") +
+            ".");
+    }
+    // A name's last dot ends the sentence too.
+    lines[0].resize(lines[0].size() - (lines[0].ends_with("..") ? 1 : 0));
+    if (facts.is_overloaded && !facts.is_whitelisted()) {
+        lines[0] += " The zone is overloaded, so any query for it may be refused.";
+    }
+}
+
+std::string zone_line(const Explanation &facts)
+{
+    if (facts.is_in_no_zone) {
+        return facts.name + " is in no zone of the configuration. A catalog's member or a proxy "
+                            "may still serve it.";
+    }
+    if (facts.zone.empty()) {
+        return "The zone of " + facts.name + " is not known.";
+    }
+    return "The closest known zone of " + facts.name + " is " + facts.zone +
+           (facts.is_overloaded ? ", which is overloaded." : ", which is not overloaded.");
 }
 
 std::string budget_line(const Explanation::NamedBudget &named)
@@ -45,144 +104,186 @@ std::string budget_line(const Explanation::NamedBudget &named)
         budget.left < 0
             ? "in debt by " + grouped(static_cast<std::uint64_t>(-budget.left)) + ", of "
             : grouped(static_cast<std::uint64_t>(budget.left)) + " left of ";
-    return "  " + option_name(named.option) + " for " + text_of(budget.network) +
+    return "  " + text_of(named.option) + " for " + text_of(budget.network) +
            (named.flow.empty() ? "" : " and " + named.flow) + ": " + left +
-           grouped(budget.capacity) + ", refilled by " + grouped(budget.rate) + " a second\n";
+           grouped(budget.capacity) + ", refilled by " + grouped(budget.rate) + " a second";
 }
 
-std::string section_lines(const Explanation::Section &section)
+void add_section(Lines &lines, const Explanation::Section &section, bool has_client)
 {
-    std::string text = "Section " + section.name +
-                       (section.is_global   ? ", global"
-                        : section.overrides ? ", the zone's override"
-                                            : ", the zone's own") +
-                       (section.dry_run ? ", dry run" : "");
-    if (section.whitelisted_by) {
-        return text + ": whitelisted by " + *section.whitelisted_by + ".\n";
-    }
-    text += section.budgets.empty() ? ": not whitelisted, but it has no limits.\n"
-                                    : ": not whitelisted.\n";
-    for (const Explanation::NamedBudget &budget : section.budgets) {
-        text += budget_line(budget);
-    }
-    return text;
+    lines.push_back("Section " + section.name +
+                    (section.is_global   ? ", global"
+                     : section.overrides ? ", the zone's override"
+                                         : ", the zone's own") +
+                    (section.dry_run ? ", dry run: " : ": ") +
+                    (!has_client              ? section.policy
+                     : section.whitelisted_by ? "whitelisted by " + *section.whitelisted_by
+                                              : "not whitelisted") +
+                    ".");
+    std::ranges::transform(section.budgets, std::back_inserter(lines), budget_line);
 }
 
 std::string client_line(const Explanation &facts)
 {
-    std::string text = facts.seconds_since_stream
-                           ? "It is known: it used TCP, TLS or QUIC " +
-                                 span_of(*facts.seconds_since_stream * one_second) + " ago."
-                           : "It is not known: it has not used TCP, TLS or QUIC of late.";
+    const std::string text = facts.seconds_since_stream
+                                 ? "It is known: it used TCP, TLS or QUIC " +
+                                       span_of(*facts.seconds_since_stream * one_second) + " ago."
+                                 : "It is not known: no TCP, TLS or QUIC from it is on record.";
     if (!facts.credit) {
-        return text + " retry-credit is off.\n";
+        return text + " retry-credit is off.";
     }
     const std::int64_t bytes = facts.credit->bytes;
-    return text +
-           (facts.retries() ? " It retries, and has " + grouped(static_cast<std::uint64_t>(bytes)) +
-                                  " bytes of credit.\n"
-            : bytes < 0 ? " Most slips in its name are not retried, so it has no credit and owes " +
-                              grouped(static_cast<std::uint64_t>(-bytes)) + " bytes.\n"
-                        : " It has no credit.\n");
+    return text + (bytes > 0 ? " It has " + grouped(static_cast<std::uint64_t>(bytes)) +
+                                   " bytes of credit."
+                   : bytes < 0 ? " It has no credit, and owes " +
+                                     grouped(static_cast<std::uint64_t>(-bytes)) + " bytes."
+                               : " It has no credit.");
 }
 
-std::string history_lines(const Explanation &facts)
+void add_history(Lines &lines, const History::Entry &entry, Moment now)
 {
-    std::string text;
-    for (const Limiting &last : facts.history) {
-        text += text_of(last.network) +
-                (last.dry_run ? " would last have been limited at " : " was last limited at ") +
-                local_time(last.end) + ", " + span_of(facts.now - last.end) + " ago, for " +
-                span_of(last.end - last.start) + ": " + grouped(last.slipped) + " slipped and " +
-                grouped(last.dropped) + " dropped.\n  That was by " + option_name(last.option) +
-                (last.name.empty() ? "" : ", for " + last.name) +
-                (last.type != 0 ? " " + type_text(last.type) : "") + "; it has happened " +
-                counted(last.times, "time") + ".\n";
+    const Subject &subject = entry.subject;
+    lines.push_back((subject.kind == Subject::Kind::network ? text_of(subject.network)
+                                                            : "Queries for " + subject.zone) +
+                    (subject.dry_run ? ": would have been limited " : ": limited ") +
+                    counted(entry.times, "time") + ".");
+    for (const auto &episode : entry.episodes) {
+        lines.push_back(
+            "  Until " + local_time(now.unix_time_of(episode->last)) + ", " +
+            span_of(now.monotonic - std::min(now.monotonic, episode->last)) + " ago, for " +
+            span_of(episode->last - episode->first) + ": " + grouped(episode->slipped) +
+            " slipped and " + grouped(episode->dropped) + " dropped, by " +
+            listed(episode->options, " and ", [](Option option) { return text_of(option); }) +
+            (episode->name.empty() ? ""
+                                   : ", as for " + question_words(episode->name, episode->type)));
+        if (const auto loudest = entry.clients.top(Explanation::loudest_shown);
+            episode == entry.episodes[0] && !loudest.empty()) {
+            lines.push_back("    Loudest: " + listed(loudest, ", ", [](const auto *client) {
+                                return text_of(client->thing) + " (" + grouped(client->count()) +
+                                       ")";
+                            }));
+        }
     }
-    if (facts.history.empty()) {
-        text = "Its network has not been limited since " + local_time(facts.history_since) +
-               (facts.has_forgotten ? ". The memory reaches back no further.\n"
-                                    : ", when xrrl started.\n");
-    }
-    return text;
 }
 
-std::string remedy_for(const Explanation &facts, const Limiting &limiting)
+// The result is empty unless another address has had most of the network's latest refusals.
+std::optional<Network> louder_neighbour(const Explanation &facts, const Trial::Limit &limit)
 {
-    const std::string spare = "raise " + option_name(limiting.option) + " or whitelist the client.";
-    const auto drops_all = [](const Explanation::Section &section) {
-        return !section.dry_run && !section.slips;
-    };
-    if (limiting.limit == Reason::overload_protection) {
-        return "The zone's answers cost more than the workers can give. Sign it ahead, or add "
-               "workers.";
+    for (const History::Entry *entry : facts.history) {
+        const Episode &episode = *entry->episodes[0];
+        if (const auto top = entry->clients.top(1);
+            entry->subject.network == limit.network && !entry->subject.dry_run && !top.empty() &&
+            !episode.is_over(facts.now.monotonic) && top[0]->thing.base != facts.client &&
+            2 * top[0]->count() > episode.slipped + episode.dropped) {
+            return top[0]->thing;
+        }
     }
-    if (limiting.limit == Reason::total_bytes_per_second) {
-        return "The whole server was at its total, whoever asked. xrrl top shows who draws most.";
+    return std::nullopt;
+}
+
+// None advises a whitelist: anyone can forge an address, and nothing here shows that nobody does.
+std::string remedy_for(const Explanation &facts, const Trial::Limit &limit, bool dry_run)
+{
+    const std::string raise =
+        "raise " + text_of(limit.option) + ", which lets more of a flood through too.";
+    if (dry_run) {
+        return "Nobody retries in a dry run, so it cannot tell a resolver from a flood. "
+               "Enforced, " +
+               std::string(!limit.slips ? "these responses would be dropped."
+                           : limit.has_credit
+                               ? "a resolver that retries over TCP would earn credit, and "
+                                 "only a few of its answers would slip."
+                               : "a resolver would have to get these answers over TCP.");
     }
-    if (limiting.dry_run) {
-        return "Nothing is lost in a dry run. If the client is honest, then before you enforce, " +
-               spare;
+    if (limit.reason == Reason::total_bytes_per_second) {
+        return "The whole server is at its total. xrrl top shows who gets the most bytes.";
     }
-    if (limiting.slipped == 0 && std::ranges::any_of(facts.sections, drops_all)) {
-        return "Its responses are dropped. If the client is honest, set slip: 1, " + spare;
+    if (const std::optional<Network> neighbour = louder_neighbour(facts, limit)) {
+        return "It shares that limit with " + text_of(*neighbour) +
+               ", in whose name most of the limited queries came. Ask about that address.";
     }
-    if (limiting.limit == Reason::all_per_second || limiting.limit == Reason::requests_per_second ||
-        limiting.limit == Reason::time_rate_limit) {
-        return "That limit drops, and never truncates. If the client is honest, " + spare;
+    if (!limit.slips) {
+        return std::string(only_drops(limit.reason) ? "That limit drops, and never truncates. "
+                                                    : "With slip: 0 those responses are dropped; "
+                                                      "slip: 1 would let it retry over TCP. ") +
+               "If the queries are its own, " + raise;
     }
     if (facts.credit && facts.credit->bytes < 0) {
-        return "Someone is probably forging its address. Its own lookups get through over TCP, and "
-               "whitelisting it would let the flood through too.";
-    }
-    if (facts.seconds_since_stream && limiting.dropped != 0) {
-        return "It can use TCP, but some of its responses are dropped. Set slip: 1, " + spare;
+        return "Most slips in its name are not retried, so someone may be forging its address. Its "
+               "own lookups can get through over TCP.";
     }
     if (facts.seconds_since_stream) {
-        return "It can use TCP, so a truncated answer only delays it. To spare it that, " + spare;
+        return "It can use TCP, so a truncated answer only delays it. If the queries are its "
+               "own, " +
+               raise;
     }
-    return "It has not retried over TCP, so the queries are probably forged, and limiting protects "
-           "it. "
-           "If they are its own, check that TCP reaches the server, or " +
-           spare;
+    return "No retry from this address is on record. The queries may be forged, or it cannot use "
+           "TCP, "
+           "or its retries come from another address, as behind a NAT pool or PROXYv2.";
 }
 
 } // namespace
 
 std::string advice_for(const Explanation &facts)
 {
-    if (const Limiting *now = facts.present()) {
-        return remedy_for(facts, *now);
+    for (const Trial::Outcome *outcome : {&facts.enforced, &facts.dry_run}) {
+        if (outcome->always || !outcome->only_if.empty()) {
+            return remedy_for(facts,
+                              outcome->always ? *outcome->always : outcome->only_if.begin()->second,
+                              outcome == &facts.dry_run);
+        }
     }
     if (facts.is_overloaded && !facts.is_whitelisted()) {
-        return "Nothing is wrong with this client, but the zone is overloaded. See xrrl top.";
-    }
-    if (facts.history.empty() || facts.is_whitelisted()) {
-        return "Nothing is wrong.";
-    }
-    return "Nothing is wrong now. As for that time: " + remedy_for(facts, facts.history.front());
-}
-
-std::string to_text(const Explanation &facts)
-{
-    std::string text = verdict_line(facts);
-    if (!facts.name.empty()) {
-        text += facts.name +
-                (facts.zone.empty() ? " is in no zone that"
-                                    : " is in the zone " + facts.zone + ", which") +
-                (facts.is_overloaded || facts.zone.empty() ? " is overloaded.\n"
-                                                           : " is not overloaded.\n");
-    }
-    for (const Explanation::Section &section : facts.sections) {
-        text += section_lines(section);
+        return "The zone's answers cost more than the workers can give. Sign it ahead, or add "
+               "workers.";
     }
     if (facts.depends_on_name) {
-        text += "Some zones have sections of their own; give a name to see one.\n";
-    } else if (facts.sections.empty()) {
-        text += "No section applies to that name.\n";
+        return "Some zones have sections of their own; give a name to see one.";
     }
-    return text + (facts.sections.empty() ? "" : client_line(facts)) + history_lines(facts) +
-           advice_for(facts) + "\n";
+    if (std::ranges::none_of(facts.sections, [](const Explanation::Section &section) {
+            return section.has_limits && !section.dry_run;
+        })) {
+        return std::string(facts.sections.empty() ? "No section applies" : "No limit is enforced") +
+               " here, so a flood would pass.";
+    }
+    if (!facts.client) {
+        return "Give an address before the name to see what a client gets.";
+    }
+    return facts.is_whitelisted() ? "A flood in its name would pass too."
+                                  : "If it still loses answers, give the name that it asks for. "
+                                    "Behind a proxy or NAT, "
+                                    "xrrl sees another address; xrrl top lists the limited ones.";
+}
+
+Lines to_lines(const Explanation &facts)
+{
+    Lines lines;
+    if (facts.client) {
+        add_verdict(lines, facts, *facts.client);
+    }
+    if (!facts.name.empty()) {
+        lines.push_back(zone_line(facts));
+    }
+    for (const Explanation::Section &section : facts.sections) {
+        add_section(lines, section, facts.client.has_value());
+    }
+    if (facts.client && !facts.sections.empty()) {
+        lines.push_back(client_line(facts));
+    }
+    for (const History::Entry *entry : facts.history) {
+        add_history(lines, *entry, facts.now);
+    }
+    const std::string since = local_time(facts.now.unix_time_of(facts.history_since));
+    if (facts.has_forgotten) {
+        lines.push_back("The record is whole only since " + since +
+                        "; before that, counts can be too low or missing.");
+    } else if (facts.history.empty()) {
+        lines.push_back(std::string(facts.client ? "Its networks have not been limited"
+                                                 : "No refusal is on record for that zone") +
+                        " since " + since + ", when xrrl started.");
+    }
+    lines.push_back(advice_for(facts));
+    return lines;
 }
 
 } // namespace xrrl

@@ -2,11 +2,19 @@
 #pragma once
 
 #include "rrl_core/base/weak_index.hpp"
-#include "rrl_core/runtime/monitor.hpp"
+#include "rrl_core/runtime/compiled_config.hpp"
 
 #include <mutex>
 
 namespace xrrl {
+
+// A configuration, and the status files in which it shows.
+struct WatchedSection {
+    std::shared_ptr<CompiledConfig> compiled;
+    std::vector<StatusFile *> status_files;
+    // Otherwise it is about to be freed.
+    bool is_in_use;
+};
 
 class Registry {
 public:

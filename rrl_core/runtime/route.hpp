@@ -19,6 +19,8 @@ struct Route {
 
     // The zone is empty if the name is not known to be in any zone.
     Name zone;
+    // The host has looked among its zones.
+    bool knows_zones = false;
     std::vector<Section> sections;
     // Some zones have sections of their own, which apply only to their names.
     bool depends_on_name = false;

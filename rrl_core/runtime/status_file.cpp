@@ -32,18 +32,16 @@ bool has_sibling(const std::filesystem::path &own)
 
 } // namespace
 
-void StatusFile::write(StatusBoard::Context context, const Host &host)
+void StatusFile::write(std::span<const Metric> metrics, Millis now, const Host &host)
 {
     constexpr Millis interval = 2 * one_second;
-    const Millis now = context.now.monotonic;
     // From the last due time, so that late calls do not stretch the interval.
     due_ = (now < due_ + interval / 2 ? due_ : now) + interval;
     if (label_.empty() && has_sibling(path_)) {
         label_ = printable(std::filesystem::path(path_).filename().string());
     }
-    context.file = label_;
     try {
-        replace_file(path_, board.render(context));
+        replace_file(path_, to_prometheus(metrics, label_));
         if (std::exchange(failing_, false)) {
             host.log(Severity::info, "status-file " + printable(path_) + ": written again");
         }

@@ -1,7 +1,7 @@
-// status-file: writes a status board to disk now and then.
+// status-file: writes the metrics of a board to disk now and then.
 #pragma once
 
-#include "rrl_core/report/status_board.hpp"
+#include "rrl_core/report/metrics.hpp"
 #include "rrl_core/system/host.hpp"
 
 namespace xrrl {
@@ -12,11 +12,11 @@ public:
 
     [[nodiscard]] bool is_due(Millis now) const noexcept { return now >= due_; }
     // One thread at a time. A failure is logged once, and again only after a success.
-    void write(StatusBoard::Context context, const Host &host);
+    void write(std::span<const Metric> metrics, Millis now, const Host &host);
 
     [[nodiscard]] const std::string &path() const noexcept { return path_; }
 
-    StatusBoard board;
+    Board board;
 
 private:
     std::string path_;

@@ -1,47 +1,61 @@
 #include "rrl_core/runtime/upkeep.hpp"
 
-#include "rrl_core/runtime/explanation.hpp"
-
 namespace xrrl {
 namespace {
 
-// Of the sections that show in `file`, or with null of all.
-StatusBoard::Users users_of(std::span<const WatchedSection> sections, const StatusFile *file)
+// Of the sections that show in `file`, or with null of all. It borrows from them.
+Equipment equipment_of(std::span<const WatchedSection> sections, const StatusFile *file)
 {
-    StatusBoard::Users users;
-    std::map<std::size_t, const SharedTables *> tables_by_size;
-    std::map<std::string, FleetStatus> fleets_by_name;
+    Equipment equipment;
+    std::set<std::size_t> table_sizes;
+    std::set<std::string> fleets;
     std::set<std::string> whitelists;
     for (const auto &[compiled, files, is_in_use] : sections) {
         if (!is_in_use || (file != nullptr && std::ranges::count(files, file) == 0)) {
             continue;
         }
         const Resources &resources = compiled->resources;
-        users.policies.push_back(compiled->policy);
-        tables_by_size[compiled->tables.table.size()] = &compiled->tables;
-        if (resources.fleet) {
-            const FleetStatus fleet = resources.fleet->status();
-            fleets_by_name[fleet.name] = fleet;
+        equipment.policies.push_back(&compiled->policy);
+        if (table_sizes.insert(compiled->tables.table.size()).second) {
+            equipment.tables.push_back(&compiled->tables);
         }
-        if (resources.whitelist_file &&
-            whitelists.insert(resources.whitelist_file->status().path).second) {
-            users.whitelists.push_back(resources.whitelist_file->status());
+        if (resources.fleet && fleets.insert(resources.fleet->status().name).second) {
+            equipment.fleets.push_back(resources.fleet->status());
+        }
+        if (const auto &list = resources.whitelist_file;
+            list && whitelists.insert(list->status().path).second) {
+            equipment.whitelists.push_back(list->status());
         }
     }
-    for (const auto &[size, tables] : tables_by_size) {
-        users.tables.push_back(tables);
-    }
-    for (const auto &[name, fleet] : fleets_by_name) {
-        users.fleets.push_back(fleet);
-    }
-    return users;
+    return equipment;
 }
 
 } // namespace
 
+void Upkeep::update_ledger(std::span<const WatchedSection> sections, Millis now, const Host &host,
+                           bool is_urgent)
+{
+    std::vector<Ledger::Source> sources;
+    for (const WatchedSection &section : sections) {
+        Ledger::Source &source = sources.emplace_back(section.compiled->source());
+        for (StatusFile *file : section.status_files) {
+            source.boards.push_back(&file->board);
+        }
+    }
+    for (const std::string &line : ledger_.update(sources, {now, unix_now()}, is_urgent)) {
+        host.log(Severity::notice, line);
+    }
+}
+
 void Upkeep::collect(Millis now, const Host &host)
 {
-    monitor_.collect(registry_.sections(), {now, unix_now()}, host, true);
+    update_ledger(registry_.sections(), now, host, true);
+}
+
+std::vector<Metric> Upkeep::read(Board &board, const Equipment &equipment, Millis now) const
+{
+    board.close_period(now);
+    return metrics_of(board, ledger_.incidents(), equipment, {now, unix_now()});
 }
 
 void Upkeep::open_sockets(Millis now, const Host &host, const std::string &default_socket)
@@ -68,7 +82,7 @@ void Upkeep::open_sockets(Millis now, const Host &host, const std::string &defau
 void Upkeep::maintain(Millis now, const Host &host)
 {
     const std::vector<WatchedSection> sections = registry_.sections();
-    monitor_.collect(sections, {now, unix_now()}, host, false);
+    update_ledger(sections, now, host, false);
     std::set<WhitelistFile *> whitelists;
     std::set<StatusFile *> status_files;
     for (const auto &[compiled, files, is_in_use] : sections) {
@@ -86,37 +100,38 @@ void Upkeep::maintain(Millis now, const Host &host)
     }
     for (StatusFile *file : status_files) {
         if (file->is_due(now)) {
-            file->write({{now, unix_now()}, users_of(sections, file), monitor_.incidents()}, host);
+            file->write(read(file->board, equipment_of(sections, file), now), now, host);
         }
     }
 }
 
 void Upkeep::serve(Millis now, const Host &host, const Router &router)
 {
-    sockets.serve(now, [&](std::string_view line) -> std::string {
-        try {
-            if (line.size() >= LineServer::max_request_size) {
-                throw InputError("a request takes at most " +
-                                 std::to_string(LineServer::max_request_size) + " bytes");
-            }
-            return "ok\n" + answer(Request::parse(line), now, host, router);
-        } catch (const InputError &error) {
-            return std::string("error\n") + error.what() + "\n";
-        }
-    });
+    sockets.serve(now, [&](std::string_view line) { return answer(line, now, host, router); });
 }
 
-std::string Upkeep::answer(const Request &request, Millis now, const Host &host,
+std::string Upkeep::answer(std::string_view line, Millis now, const Host &host,
                            const Router &router)
+try {
+    if (line.size() >= LineServer::max_request_size) {
+        throw InputError("a request takes at most " + std::to_string(LineServer::max_request_size) +
+                         " bytes");
+    }
+    const Request request = Request::parse(line);
+    if (!request.is_top()) {
+        return to_json(why(request, now, host, router)).text + "\n";
+    }
+    const std::vector<WatchedSection> sections = registry_.sections();
+    update_ledger(sections, now, host, true);
+    return to_json(read(ledger_.board, equipment_of(sections, nullptr), now));
+} catch (const InputError &error) {
+    return Json::object({{"error", error.what()}}).text + "\n";
+}
+
+Explanation Upkeep::why(const Request &request, Millis now, const Host &host, const Router &router)
 {
     collect(now, host);
-    const Moment moment{now, unix_now()};
-    if (request.kind == Request::Kind::top) {
-        const std::vector<WatchedSection> sections = registry_.sections();
-        return monitor_.board.render({moment, users_of(sections, nullptr), monitor_.incidents()});
-    }
-    const Explanation explanation = explain(request.client, request.name, router, monitor_, moment);
-    return request.kind == Request::Kind::why_json ? to_json(explanation) : to_text(explanation);
+    return explain(request, router, ledger_, {now, unix_now()});
 }
 
 } // namespace xrrl

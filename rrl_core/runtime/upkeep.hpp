@@ -1,9 +1,8 @@
 // All that a host does off the packet path: files, reports and the socket.
 #pragma once
 
+#include "rrl_core/runtime/explanation.hpp"
 #include "rrl_core/runtime/registry.hpp"
-#include "rrl_core/runtime/request.hpp"
-#include "rrl_core/runtime/route.hpp"
 #include "rrl_core/runtime/sockets.hpp"
 
 namespace xrrl {
@@ -25,13 +24,20 @@ public:
 
     // Answers the sockets' clients as far as that needs no waiting.
     void serve(Millis now, const Host &host, const Router &router);
-    std::string answer(const Request &request, Millis now, const Host &host, const Router &router);
+    // Gives one line of JSON, also for a request that is refused.
+    std::string answer(std::string_view line, Millis now, const Host &host, const Router &router);
+    // The result lasts until the next call of any of these.
+    Explanation why(const Request &request, Millis now, const Host &host, const Router &router);
 
     Sockets sockets;
 
 private:
+    void update_ledger(std::span<const WatchedSection> sections, Millis now, const Host &host,
+                       bool is_urgent);
+    std::vector<Metric> read(Board &board, const Equipment &equipment, Millis now) const;
+
     Registry &registry_;
-    Monitor monitor_;
+    Ledger ledger_;
 };
 
 } // namespace xrrl

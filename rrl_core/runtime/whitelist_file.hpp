@@ -3,7 +3,7 @@
 
 #include "rrl_core/dns/translation.hpp"
 #include "rrl_core/limiter/whitelist.hpp"
-#include "rrl_core/report/status_board.hpp"
+#include "rrl_core/report/metrics.hpp"
 #include "rrl_core/runtime/whitelist_parser.hpp"
 #include "rrl_core/system/host.hpp"
 

@@ -42,7 +42,7 @@ def test_responses_slip_and_are_dropped(front, before):
     assert counts(server) == (5, 10, 10)
     assert counts(server, 5, "127.2.0.1") == (5, 0, 0)
     assert (server.counters()["slipped"], server.counters()["dropped"]) == (10, 10)
-    assert "xrrl: limiting 127.1.0.0/24" in server.log()
+    server.wait_for_log("xrrl: limiting 127.1.0.0/24")
 
 
 def test_slipped_reply_is_valid_and_a_retry_earns_credit(front):

@@ -93,9 +93,9 @@ def test_whitelist_follows_its_file_and_outlives_a_bad_one(start, tmp_path, scop
 @pytest.mark.parametrize("scope", ["global", "zone"])
 def test_log_has_ten_lines_a_period_and_then_a_count(start, scope):
     server = in_scope(start, scope, FIVE | {"log-period": 1500, "whitelist": "127.99.0.1"})
-    burst(server.port, [query(f"s{n}.example") for n in range(25) for _ in range(7)])
-    wait_for_line(server, "15 more newly limited accounts")
-    assert len(re.findall(r"limiting 127.1.0.0/24, limit response", server.log())) == 10
+    burst(server.port, [query("www.example")] * 175, [f"127.1.{n}.1" for n in range(25)])
+    wait_for_line(server, "15 more newly limited networks")
+    assert len(re.findall(r"limiting 127.1.\d+.0/24, limit response", server.log())) == 10
 
 
 def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):

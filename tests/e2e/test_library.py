@@ -74,7 +74,7 @@ def test_example_limits_a_flood(installed, tmp_path, static):
         assert tally.counts == (20, 20, 20)
         assert parse(tally.replies[0]).answer and not parse(tally.replies[21]).answer
         assert burst(server.port, [WWW] * 9, "127.2.0.1").full == 9
-        assert "limiting 127.1.0.0/24" in server.log()
+        server.wait_for_log("limiting 127.1.0.0/24")
     refused = subprocess.run([program, "5300", "slip", "101"], capture_output=True, text=True)
     assert refused.returncode == 1 and "slip: '101'" in refused.stderr
 

@@ -56,7 +56,8 @@ METRICS = {
         for name in """queries_total made_up_total refused_total sent_bytes_total
             worker_seconds_total worker_ratio limited_total unhosted""".split()
     },
-    "xrrl_client_cause_info": ["mode", "network", "limit", "class", "name"],
+    "xrrl_receiver_sent_bytes_total": ["mode", "network"],
+    "xrrl_receiver_query_bytes_total": ["mode", "network"],
     "xrrl_client_last_limited_timestamp_seconds": ["mode", "network"],
     "xrrl_client_retries": ["mode", "network"],
     "xrrl_incident_active": ["mode"],
@@ -75,8 +76,9 @@ JSON_KEYS = """responses sent slipped dropped exempt untracked packets queries b
     skipped""".split()
 WHY_KEYS = """address limited would_be_limited option network whitelisted known seconds_since_tcp
     retries credit_bytes name zone zone_overloaded sections history history_since history_complete
-    advice""".split()
-TOP_KEYS = "time stale incidents counters zones networks tables fleets whitelist_files".split()
+    advice type limited_if would_be_limited_if""".split()
+TOP_KEYS = """time stale incidents counters zones networks receivers tables fleets
+    whitelist_files""".split()
 FLAGS = {
     "why": ["--json", "--socket"],
     "top": ["--once", "--json", "--socket"],

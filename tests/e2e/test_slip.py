@@ -102,4 +102,4 @@ def test_dry_run_is_byte_for_byte_no_module(start):
         )
         > 0
     )
-    assert "would limit 127.1.0.0/24" in dry.log()
+    dry.wait_for_log("would limit 127.1.0.0/24")

@@ -54,7 +54,7 @@ def test_live_view_shows_rates_and_gives_the_terminal_back(start, tmp_path):
         shown += os.read(ours, 65536)
     os.close(ours)
     os.close(theirs)
-    rates = [int(rate) for rate in re.findall(rb"127.1.0.0/24 +(\d+) ", shown)]
+    rates = [int(rate) for rate in re.findall(rb"127.1.0.0/24 +(\d+) .* response", shown)]
     assert any(160 <= rate <= 240 for rate in rates), rates
     assert top.returncode == 0 and shown.endswith(b"\x1b[?1049l") and b"\x1b[1m" in shown
 
@@ -66,7 +66,7 @@ def test_once_and_json_show_rates_from_the_socket(start):
         pool.submit(play, server.port, [Stream(200, lambda _: WWW, lambda _: "127.1.0.1")], 3.5)
         server.wait_for_log("limiting")
         screen, top = ask(server, "top", "--once"), ask_json(server, "top")
-    assert 160 <= int(re.search(r"127.1.0.0/24 +(\d+) ", screen)[1]) <= 240
+    assert 160 <= int(re.search(r"127.1.0.0/24 +(\d+) .* response", screen)[1]) <= 240
     assert 160 <= top["networks"][0]["limited"]["per_second"] <= 240
 
 
@@ -139,8 +139,9 @@ def test_alert_rules_pass_promtool_and_name_real_metrics(start, tmp_path):
     rules = SOURCE / "doc/examples/alerts.yml"
     subprocess.run(["promtool", "check", "rules", rules], check=True)
     files = {"status_file": tmp_path / "status", "whitelist_file": tmp_path / "list"}
-    start(member_of(f"unix://{tmp_path}/none", **files))
-    wait_until((tmp_path / "status").exists, 10, "the file")
+    burst(start(member_of(f"unix://{tmp_path}/none", **files)).port, [WWW])
+    status = files["status_file"]
+    wait_until(lambda: status.exists() and "zone=" in status.read_text(), 10, "the file")
     used = set(re.findall(r"xrrl_\w+", rules.read_text()))
     assert used and used <= set(re.findall(r"xrrl_\w+", (tmp_path / "status").read_text()))
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from helpers import FIVE, WWW, over_tcp
-from tool import ask, ask_json, refusal, succeed
+from tool import ask, ask_json, refusal, run, succeed
 
 from lab import query as q
 from lab.knot import Setup
@@ -45,9 +45,31 @@ def test_quiet_resolver_is_explained_beside_30_louder_networks(bare):
     assert abs(last["end"] - time.time()) < 10 and not why["known"]
     assert over_tcp(bare, 1) == 1
     text = ask(bare, "why", "127.1.0.1", "WWW.example")
-    assert "It retries, and has" in text and "Section mod-xrrl, global" in text
-    assert "is in the zone example., which is not overloaded" in text
-    assert ask(bare, "why", "127.2.0.1").endswith("\nNothing is wrong.\n")
+    assert "bytes of credit" in text and "Section mod-xrrl, global" in text
+    assert "zone of www.example. is example., which is not overloaded" in text
+    assert ask(bare, "why", "127.2.0.1").startswith("127.2.0.1 is not limited now for a new name.")
+    assert "a.test. is in no zone of the configuration" in ask(bare, "why", "127.2.0.1", "a.test")
+
+
+def test_what_top_and_the_log_print_can_be_asked_about(bare):
+    burst(bare.port, [BIG] * 900, "127.1.0.77")
+    bare.wait_for_log("limiting 127.1.0.0/24,")
+    top = ask_json(bare, "top")
+    assert "incidents" not in [counter["name"] for counter in top["counters"]]
+    assert top["receivers"][0]["network"] == top["networks"][0]["network"] == "127.1.0.0/24"
+    why = ask_json(bare, "why", "127.1.0.0/24,", "'big.example/TXT/IN',")
+    assert (why["address"], why["name"], why["type"]) == ("127.1.0.77", "big.example.", "TXT")
+    assert why["history"][0]["loudest"][0]["network"] == "127.1.0.77/32"
+    zone = ask(bare, "why", "example.")
+    assert "rate-limit 50," in zone and "Loudest: 127.1.0.0/24 (" in zone
+
+
+def test_zone_without_a_section_is_said_to_be_open(start):
+    zones = {"example.": {"module": "mod-xrrl/own"}, "other.": {}}
+    server = start(Setup({"mod-xrrl/own": FIVE}, zones=zones))
+    assert "No section applies here, so a flood would pass" in ask(server, "why", "::1", "other")
+    assert "flood would pass" not in ask(server, "why", "::1", "example")
+    assert "outside the zones with sections of their own" in ask(server, "why", "::1")
 
 
 def test_name_finds_its_section(start):
@@ -94,9 +116,9 @@ def test_flood_in_the_name_of_200_networks_leaves_one_summary(start):
     assert (
         f"{counters['slipped']} slipped and {counters['dropped']} dropped, "
         f"{counters['saved-bytes']} bytes saved, about 200 networks, 1 known resolver limited, "
-        "top zone example., top name big.example.\n"
+        "looked forged, top limit response, top zone example., top name big.example.\n"
     ) in server.log()
-    assert re.search(r" s +[\d,]+ +4,000 +200 +1 +example\.", ask(server, "top", "--once"))
+    assert re.search(r" s +[\d,]+ +4,000 +200 +1 +forged +example\.", ask(server, "top", "--once"))
 
 
 @pytest.mark.parametrize("options", [{"recommended": "on"}, FIVE], ids=["recommended", "named"])
@@ -120,8 +142,10 @@ def test_socket_is_like_knots_own_and_goes_with_the_server(bare):
 def test_tool_finds_the_one_server_by_itself(start):
     with own_network():
         assert "no server with xrrl" in refusal("why", "::1")
-        wait_until(start(FIVE).socket.exists, 5, "the socket")
-        assert "Nothing is wrong" in succeed("why", "::1").stdout
+        relative = Setup.with_global(FIVE)
+        relative.server = {"rundir": "."}
+        wait_until(start(relative).socket.exists, 5, "the socket")
+        assert "is not limited now" in succeed("why", "::1").stdout
         assert "Nobody has been limited" in succeed("top", "--once").stdout
         wait_until(start(FIVE).socket.exists, 5, "the second socket")
         assert "several servers" in refusal("top")
@@ -178,20 +202,31 @@ def test_slow_silent_and_rubbish_clients_hold_nothing_up(start, stack, tmp_path)
 
 
 def test_bad_arguments_are_refused_before_any_server_is_asked():
-    assert "'192.0.2.0/24' is no IP address" in refusal("why", "192.0.2.0/24")
+    assert "'192.0.2.256' is no IP address" in refusal("why", "192.0.2.256")
     assert "is no domain name" in refusal("why", "::1", "a..b")
 
 
-def test_reply_of_something_else_stays_text(tmp_path):
+@pytest.mark.parametrize(
+    "command, reply, shown",
+    [
+        ("why ::1", rb'{"text": ["\u001b[2J"]}', "\\x1b[2J\n"),
+        ("why ::1", rb'{"error": "\u001b[2J"}', "\\x1b[2J\n"),
+        ("why ::1", b"ok\n::1 is not limited now.\n", "restart the server"),
+        ("top --once", b"[" * 100000, "restart the server"),
+        ("top --once", b'{"xrrl_status_timestamp_seconds": 1}', "restart the server"),
+    ],
+    ids=["text", "error", "last release", "nested", "wrong shape"],
+)
+def test_reply_of_something_else_stays_text(tmp_path, command, reply, shown):
     with socket.socket(socket.AF_UNIX) as listener, ThreadPoolExecutor() as pool:
         listener.bind(str(tmp_path / "other"))
         listener.listen()
         listener.settimeout(10)
-        asking = pool.submit(succeed, "why", "::1", "--socket", tmp_path / "other")
+        asking = pool.submit(run, *command.split(), "--socket", tmp_path / "other")
         with listener.accept()[0] as client:
             client.recv(99)
-            client.send(b"ok\n\x1b[2J\n")
-        assert asking.result().stdout == "\\x1b[2J\n"
+            client.sendall(reply)
+        assert shown in asking.result().stdout + asking.result().stderr
 
 
 def test_status_file_has_the_incident_and_passes_promtool(start, tmp_path):

@@ -17,13 +17,14 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, std::size_t size
         use(Route{.zone = name,
                   .sections = {{"xrrl", true, *compiled, limiter, limiter.own_commons}}});
     };
+    const std::string answer = upkeep.answer(as_text(data, size), 1000, host, router);
+    check_printable(answer);
+    check(nlohmann::json::accept(answer));
     try {
         const Request request = Request::parse(as_text(data, size));
         check(request.line().size() < LineServer::max_request_size);
         check(Request::parse(request.line()) == request);
-        const std::string answer = upkeep.answer(request, 1000, host, router);
-        check_printable(answer);
-        check(request.kind != Request::Kind::why_json || nlohmann::json::accept(answer));
+        check(!Request::why(as_text(data, size).substr(3), "").is_top());
     } catch (const InputError &error) {
         check_printable(error.what());
     }

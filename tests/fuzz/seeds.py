@@ -71,7 +71,7 @@ seeds = {
         "::1\n".encode("utf-16"),
         b"rate-limit 5\nwindow 2m\ndry-run on\nwhitelist [::1, 192.0.2.1]\ntable-size 9\n",
     ],
-    "request": [b"top", b"why 192.0.2.1", rb"why-json 2001:db8::1 W\065\.w.example."],
+    "request": [b"top", b"why 192.0.2.1#53,", b"why - a", rb"why ::/56 W\065\.w.example/A/IN"],
     "status": [
         b'xrrl_status_timestamp_seconds 999.5\nxrrl_passed_total{mode="enforce"} 4\n'
         b'xrrl_table_fill_ratio{buckets="2"} 0.5\n'

@@ -1,6 +1,7 @@
 #include "tools/monitor/overview.hpp"
 
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/report/counters.hpp"
 
 #include <algorithm>
 
@@ -10,11 +11,13 @@ namespace {
 // Three missed writes.
 constexpr double stale_after_seconds = 7;
 
-// A client keeps its count when its sample changes, as it does in the files of release 0.1.
 std::string series_of(const Sample &sample)
 {
-    return sample.name + " " + sample.label("mode") + " " + sample.label("zone") + " " +
-           sample.label(sample.name.starts_with("xrrl_client_") ? "network" : "limit");
+    std::string series = sample.name;
+    for (const char *label : {"mode", "zone", "network", "limit", "class", "name"}) {
+        series += " " + sample.label(label);
+    }
+    return series;
 }
 
 class Rates {
@@ -104,9 +107,11 @@ std::vector<Overview::Counter> counters_in(const Snapshot &snapshot, const Rates
 {
     std::vector<Overview::Counter> counters;
     for_each_under(snapshot, "xrrl_", [&](const Sample &sample, std::string name) {
-        if (take_total(name) && !name.starts_with("zone_") && !name.starts_with("client_") &&
-            sample.value > 0) {
-            std::ranges::replace(name, '_', '-');
+        std::ranges::replace(name, '_', '-');
+        if (const auto is_own =
+                [&name](const std::string &counter) { return name == counter + "-total"; };
+            std::ranges::any_of(counter_names, is_own) && sample.value > 0) {
+            name.erase(name.rfind('-'));
             const std::string limit = sample.label("limit");
             counters.push_back({name + (limit.empty() ? "" : "[" + limit + "]"), is_dry_run(sample),
                                 rates.of(sample)});
@@ -133,29 +138,51 @@ std::vector<Overview::Zone> zones_in(const Snapshot &snapshot, const Rates &rate
     return zones;
 }
 
+// A network has a row for each cause, and the largest comes first.
 std::vector<Overview::Client> clients_in(const Snapshot &snapshot, const Rates &rates)
 {
-    std::vector<Overview::Client> clients;
-    Rows rows(clients);
+    std::vector<std::vector<Overview::Client>> networks;
+    Rows rows(networks);
+    const auto rows_of = [&rows](const Sample &sample) -> auto &
+    {
+        return rows.find_or_add(sample.label("mode") + " " + sample.label("network"), {});
+    };
     for_each_under(snapshot, "xrrl_client_", [&](const Sample &sample, const std::string &name) {
-        Overview::Client &client =
-            rows.find_or_add(sample.label("mode") + " " + sample.label("network"),
-                             {sample.label("network"), is_dry_run(sample)});
-        // The counter's labels are those of the first sample, and stand in where there is no other.
-        if (name == "cause_info" || (name == "limited_total" && client.limit.empty())) {
-            client.limit = sample.label("limit");
-            client.response_class = sample.label("class");
-            client.name = sample.label("name");
-        }
+        auto &causes = rows_of(sample);
         if (name == "limited_total") {
-            client.limited = rates.of(sample);
-        } else if (name == "last_limited_timestamp_seconds") {
-            client.last_limited = sample.value;
-        } else if (name == "retries") {
-            client.retries = sample.value != 0;
+            causes.push_back({sample.label("network"), is_dry_run(sample), rates.of(sample),
+                              sample.label("limit"), sample.label("class"), sample.label("name")});
+        }
+        for (Overview::Client &client : causes) {
+            if (name == "last_limited_timestamp_seconds") {
+                client.last_limited = sample.value;
+            } else if (name == "retries") {
+                client.retries = sample.value != 0;
+            }
         }
     });
+    std::vector<Overview::Client> clients;
+    for (auto &causes : networks) {
+        std::ranges::stable_sort(causes, std::greater{}, [](const Overview::Client &client) {
+            return std::pair{client.limited.per_second, client.limited.total};
+        });
+        clients.insert(clients.end(), causes.begin(), causes.end());
+    }
     return clients;
+}
+
+std::vector<Overview::Receiver> receivers_in(const Snapshot &snapshot, const Rates &rates)
+{
+    std::vector<Overview::Receiver> receivers;
+    Rows rows(receivers);
+    for_each_under(snapshot, "xrrl_receiver_", [&](const Sample &sample, const std::string &name) {
+        Overview::Receiver &receiver =
+            rows.find_or_add(sample.label("mode") + " " + sample.label("network"),
+                             {sample.label("network"), is_dry_run(sample)});
+        (name == "sent_bytes_total" ? receiver.sent_bytes : receiver.query_bytes) =
+            rates.of(sample);
+    });
+    return receivers;
 }
 
 } // namespace
@@ -179,6 +206,7 @@ Overview::Overview(const Snapshot &snapshot, const Snapshot *earlier, double now
     counters = counters_in(snapshot, rates);
     zones = zones_in(snapshot, rates);
     clients = clients_in(snapshot, rates);
+    receivers = receivers_in(snapshot, rates);
 }
 
 } // namespace xrrl

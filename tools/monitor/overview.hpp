@@ -28,6 +28,7 @@ struct Overview {
         std::map<std::string, Figure> figures{};
         std::optional<double> worker_ratio{};
     };
+    // The refusals of one network for one cause.
     struct Client {
         std::string network;
         bool dry_run = false;
@@ -37,6 +38,12 @@ struct Overview {
         std::string name{};
         std::optional<double> last_limited{};
         std::optional<bool> retries{};
+    };
+    struct Receiver {
+        std::string network;
+        bool dry_run = false;
+        Figure sent_bytes{};
+        Figure query_bytes{};
     };
     // Of an incident, a fleet, a table or a whitelist file: the labels of all its series, and their
     // values by the metric's name without the common beginning.
@@ -57,6 +64,7 @@ struct Overview {
     std::vector<Counter> counters;
     std::vector<Zone> zones;
     std::vector<Client> clients;
+    std::vector<Receiver> receivers;
     std::vector<Group> incidents;
     std::vector<Group> fleets;
     std::vector<Group> tables;

@@ -82,6 +82,14 @@ Json client_json(const Overview::Client &client)
             {"name", or_null(client.name)}};
 }
 
+Json receiver_json(const Overview::Receiver &receiver)
+{
+    return {{"network", receiver.network},
+            {"dry_run", receiver.dry_run},
+            {"sent_bytes", json_of(receiver.sent_bytes)},
+            {"query_bytes", json_of(receiver.query_bytes)}};
+}
+
 Json incident_json(const Group &incident)
 {
     const Sample &labels = incident.labels;
@@ -90,6 +98,11 @@ Json incident_json(const Group &incident)
          {"dry_run", labels.label("mode") == "dry-run"},
          {"start", number(incident.value("start_timestamp_seconds"))},
          {"end", number(incident.value("end_timestamp_seconds"))},
+         {"looked", or_null(labels.label("looked"))},
+         {"sent_bytes",
+          incident.values.contains("sent_bytes") ? number(incident.value("sent_bytes")) : Json()},
+         {"top_limit", or_null(labels.label("limit"))},
+         {"top_network", or_null(labels.label("network"))},
          {"top_zone", or_null(labels.label("zone"))},
          {"top_name", or_null(labels.label("name"))}},
         incident,
@@ -126,6 +139,7 @@ std::string to_json(const Overview &overview)
                        {"counters", list_of(overview.counters, counter_json)},
                        {"zones", list_of(overview.zones, zone_json)},
                        {"networks", list_of(overview.clients, client_json)},
+                       {"receivers", list_of(overview.receivers, receiver_json)},
                        {"tables", list_of(overview.tables, table_json)},
                        {"fleets", list_of(overview.fleets, fleet_json)},
                        {"whitelist_files", list_of(overview.whitelists, whitelist_json)}};

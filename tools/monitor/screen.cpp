@@ -3,6 +3,7 @@
 #include "tools/terminal.hpp"
 
 #include <algorithm>
+#include <span>
 
 namespace xrrl {
 namespace {
@@ -80,7 +81,7 @@ std::string heading(const Overview &overview, const Layout &layout)
 std::string incident_table(const Overview &overview, const Layout &layout)
 {
     std::vector<Row> rows = {
-        {"Incident", "lasted", "peak", "limited", "networks", "known", "top zone"}};
+        {"Incident", "lasted", "peak", "limited", "networks", "known", "looked", "top zone"}};
     for (const Group &incident : overview.incidents) {
         const double start = std::min(incident.value("start_timestamp_seconds"), 1e12);
         const bool is_active = incident.labels.label("state") == "active";
@@ -91,9 +92,9 @@ std::string incident_table(const Overview &overview, const Layout &layout)
                         whole(incident.value("peak_rate")),
                         whole(incident.value("slipped") + incident.value("dropped")),
                         whole(incident.value("networks")), whole(incident.value("known_resolvers")),
-                        incident.labels.label("zone")});
+                        incident.labels.label("looked"), incident.labels.label("zone")});
     }
-    return table_of(rows, "lrrrrrl", layout);
+    return table_of(rows, "lrrrrrll", layout);
 }
 
 std::string counter_table(const Overview &overview)
@@ -127,6 +128,19 @@ std::string zone_table(const Overview &overview, bool of_rates, const Layout &la
     return table_of(rows, "rrrrrrl", layout);
 }
 
+// Few are shown, so that the limited networks stay on the screen.
+std::string receiver_table(const Overview &overview)
+{
+    constexpr std::size_t shown = 5;
+    std::vector<Row> rows = {{"Most bytes sent to", "per second", "total", "amplification"}};
+    for (const auto &[network, dry_run, sent, asked] :
+         std::span(overview.receivers).first(std::min(shown, overview.receivers.size()))) {
+        rows.push_back({marked(dry_run, network), rate_of(sent), whole(sent.total),
+                        decimal(std::min(sent.total / std::max(asked.total, 1.0), 1e5))});
+    }
+    return table_of(rows, "lrrr", {});
+}
+
 std::string client_table(const Overview &overview, const Layout &layout)
 {
     std::vector<Row> rows = {
@@ -136,9 +150,10 @@ std::string client_table(const Overview &overview, const Layout &layout)
         rows.push_back({marked(client.dry_run, client.network), rate_of(client.limited),
                         whole(client.limited.total),
                         !client.last_limited ? "-" : whole(since) + "s",
-                        !client.retries   ? "-"
-                        : *client.retries ? "yes"
-                                          : "no",
+                        // Nobody retries in a dry run, so "no" would prove nothing there.
+                        client.retries.value_or(false)      ? "yes"
+                        : !client.retries || client.dry_run ? "-"
+                                                            : "no",
                         client.limit, client.response_class, client.name});
     }
     shorten_names(rows, layout.width);
@@ -153,7 +168,7 @@ std::string to_screen(const Overview &overview, const Layout &layout)
            (overview.has_rates ? zone_table(overview, true, layout) : "") +
            (!overview.has_rates || layout.has_zone_totals ? zone_table(overview, false, layout)
                                                           : "") +
-           client_table(overview, layout);
+           receiver_table(overview) + client_table(overview, layout);
 }
 
 } // namespace xrrl

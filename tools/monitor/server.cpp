@@ -8,11 +8,14 @@
 #include <array>
 #include <fstream>
 #include <iostream>
+#include <nlohmann/json.hpp>
 #include <set>
 #include <sys/socket.h>
 
 namespace xrrl {
 namespace {
+
+using Json = nlohmann::ordered_json;
 
 constexpr std::size_t max_reply_size = 1 << 20;
 // The library answers only when its host does the upkeep, about once a second.
@@ -86,17 +89,7 @@ std::string exchange(const std::string &path, const Request &request)
                          (cause == EACCES ? "; ask as root, or as a member of the server's group"
                                           : "; is the server running?"));
     }
-    const std::string reply = read_reply(socket.get());
-    std::string_view rest = reply;
-    if (const std::string_view status = take_line(rest); status != "ok") {
-        throw InputError(status == "error" ? printable(take_line(rest))
-                                           : "the reply is not that of xrrl");
-    }
-    std::string text;
-    while (!rest.empty()) {
-        text += printable(take_line(rest)) + "\n";
-    }
-    return text;
+    return read_reply(socket.get());
 }
 
 } // namespace
@@ -124,19 +117,35 @@ std::string find_socket()
     return *paths.begin();
 }
 
-std::string ask_server(const std::string &socket, const Request &request)
-{
-    try {
-        return exchange(socket, request);
-    } catch (const InputError &error) {
-        throw InputError(printable(socket) + ": " + error.what());
+void ask_server(const std::string &socket, const Request &request,
+                const std::function<void(Json &reply)> &read)
+try {
+    // Deeper nesting could use up the stack when the reply is printed.
+    constexpr int deepest = 8;
+    Json reply = Json::parse(exchange(socket, request),
+                             [](int depth, auto, const auto &) { return depth <= deepest; });
+    if (reply.contains("error")) {
+        throw InputError(printable(reply["error"].get<std::string>()));
     }
+    read(reply);
+} catch (const Json::exception &) {
+    throw InputError(printable(socket) +
+                     ": the reply is not that of this xrrl; after an upgrade, restart the server");
+} catch (const InputError &error) {
+    throw InputError(printable(socket) + ": " + error.what());
 }
 
 void why(const WhyOptions &options)
 {
-    const Request request = Request::why(options.address, options.name, options.json);
-    std::cout << ask_server(options.socket.empty() ? find_socket() : options.socket, request);
+    const Request request = Request::why(options.subject, options.name);
+    ask_server(options.socket.empty() ? find_socket() : options.socket, request, [&](Json &reply) {
+        std::string text;
+        for (const Json &line : reply.at("text")) {
+            text += printable(line.get<std::string>()) + "\n";
+        }
+        reply.erase("text");
+        std::cout << (options.json ? reply.dump(-1, ' ', true) + "\n" : text);
+    });
 }
 
 } // namespace xrrl

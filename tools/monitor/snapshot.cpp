@@ -3,8 +3,14 @@
 #include "rrl_core/base/basics.hpp"
 #include "rrl_core/base/text.hpp"
 
+#include <nlohmann/json.hpp>
+
 namespace xrrl {
 namespace {
+
+constexpr const char *timestamp = "xrrl_status_timestamp_seconds";
+// The range of a counter. It also keeps NaN and infinity out.
+constexpr double largest = 2e19;
 
 // Takes `key="value"` off the front of `rest`.
 bool take_label(std::string_view &rest, Sample &sample)
@@ -36,8 +42,6 @@ std::optional<Sample> parse_sample(std::string_view rest)
         }
     }
     rest.remove_prefix(rest.starts_with('}') ? 1 : 0);
-    // The range of a counter. It also keeps NaN and infinity out.
-    constexpr double largest = 2e19;
     sample.value = parse_number<double>(trimmed(rest)).value_or(-1);
     return sample.value >= 0 && sample.value < largest ? std::optional(sample) : std::nullopt;
 }
@@ -63,13 +67,31 @@ Snapshot Snapshot::parse(std::string_view text, std::string_view path)
             throw InputError(place_prefix(path, number) + in_quotes(line) +
                              " is no line of a status file");
         }
-        if (sample->name == "xrrl_status_timestamp_seconds") {
+        if (sample->name == timestamp) {
             snapshot.written = sample->value;
         }
         snapshot.samples.push_back(std::move(*sample));
     }
     if (snapshot.written == 0) {
         throw InputError(printable(path) + ": not a status-file of xrrl; it has no timestamp");
+    }
+    return snapshot;
+}
+
+Snapshot Snapshot::of(const nlohmann::ordered_json &metrics)
+{
+    const auto value_of = [](const auto &sample) {
+        return std::clamp(sample.at("value").template get<double>(), 0.0, largest);
+    };
+    Snapshot snapshot{.written = value_of(metrics.at(timestamp).at(0))};
+    for (const auto &metric : metrics.items()) {
+        for (const auto &sample : metric.value()) {
+            Sample &own = snapshot.samples.emplace_back(Sample{metric.key(), {}, value_of(sample)});
+            for (const auto &label : sample.at("labels").items()) {
+                own.labels[label.key()] =
+                    label.value().is_null() ? "" : label.value().get<std::string>();
+            }
+        }
     }
     return snapshot;
 }

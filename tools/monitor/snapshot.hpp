@@ -1,7 +1,8 @@
-// The module's status file, read back.
+// A server's metrics at one moment.
 #pragma once
 
 #include <map>
+#include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
 
@@ -19,6 +20,8 @@ struct Sample {
 struct Snapshot {
     // Throws InputError, with the line, for anything but a status file.
     static Snapshot parse(std::string_view text, std::string_view path);
+    // From the socket's reply. Throws what the JSON library does.
+    static Snapshot of(const nlohmann::ordered_json &metrics);
 
     // Unix time in seconds.
     double written = 0;

@@ -25,8 +25,12 @@ constexpr std::size_t max_file_size = 1 << 20;
 struct Source {
     [[nodiscard]] Snapshot read() const
     {
-        return socket.empty() ? Snapshot::parse(read_text_file(file, max_file_size), file)
-                              : Snapshot::parse(ask_server(socket, {}), socket);
+        if (socket.empty()) {
+            return Snapshot::parse(read_text_file(file, max_file_size), file);
+        }
+        Snapshot snapshot;
+        ask_server(socket, {}, [&snapshot](const auto &reply) { snapshot = Snapshot::of(reply); });
+        return snapshot;
     }
 
     std::string file;

@@ -40,7 +40,7 @@ void Recording::add(const Exchange &exchange)
     busiest_second_ = std::max(busiest_second_, in_this_second_);
 
     const Flow &flow = exchange.response.flow;
-    events_.push_back({query.client, query.now, digest_of(flow.name), digest_of(flow.zone),
+    events_.push_back({query.client, query.now, public_hash(flow.name), public_hash(flow.zone),
                        static_cast<std::uint16_t>(query.size),
                        static_cast<std::uint16_t>(exchange.response.size), flow.type, flow.kind,
                        static_cast<std::uint8_t>(lane_of(exchange.response.query_name)),
@@ -64,13 +64,13 @@ bool Recording::limits_at_most(std::uint64_t allowed, const Config &config) cons
     });
 }
 
-Ranking<Network> Recording::limited_networks(const Config &config) const
+NetworkRanking Recording::limited_networks(const Config &config) const
 {
     const Simulation simulation(config);
-    Ranking<Network> networks;
+    NetworkRanking networks;
     for (const Event &event : events_) {
         if (event.is_limited_by(simulation)) {
-            add_network(networks, simulation.client_network(event.client));
+            networks.add(simulation.client_network(event.client), 1);
         }
     }
     return networks;

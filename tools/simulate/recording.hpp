@@ -2,8 +2,8 @@
 #pragma once
 
 #include "tools/capture/dissector.hpp"
-#include "tools/simulate/ranking.hpp"
 #include "tools/simulate/simulation.hpp"
+#include "tools/simulate/tally.hpp"
 
 #include <deque>
 
@@ -22,7 +22,7 @@ public:
 
     // Stops at the first response past `allowed`.
     [[nodiscard]] bool limits_at_most(std::uint64_t allowed, const Config &config) const;
-    [[nodiscard]] Ranking<Network> limited_networks(const Config &config) const;
+    [[nodiscard]] NetworkRanking limited_networks(const Config &config) const;
 
 private:
     struct Event {

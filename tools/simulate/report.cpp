@@ -24,12 +24,6 @@ double amplification(std::uint64_t bytes_out, const Tally &tally)
            static_cast<double>(std::max<std::uint64_t>(tally.query_bytes, 1));
 }
 
-std::string name_text(const LimitedName &limited)
-{
-    return NameText(limited.name, limited.wildcard).chars;
-}
-
-// "LABEL: 3 of this, 4 of that", leaving out zeroes; nothing if all are.
 std::string listing(const char *label, std::span<const std::uint64_t> counts, const auto &names)
 {
     std::string text;
@@ -75,12 +69,13 @@ std::string most_limited(const Tally &tally)
         return "Nothing would be limited.\n";
     }
     std::vector<Row> networks = {{"Limited", "network"}};
-    for (const auto &[count, network] : tally.networks.top(listed_as_text)) {
-        networks.push_back({grouped(count), NetworkText(network).chars});
+    for (const auto *network : tally.networks.top(listed_as_text)) {
+        networks.push_back({grouped(network->count()), NetworkText(network->thing).chars});
     }
     std::vector<Row> names = {{"Limited", "class", "name"}};
-    for (const auto &[count, name] : tally.names.top(listed_as_text)) {
-        names.push_back({grouped(count), std::string(name.response_class), name_text(name)});
+    for (const auto *name : tally.names.top(listed_as_text)) {
+        names.push_back(
+            {grouped(name->count()), std::string(name->thing.response_class), name->thing.name});
     }
     return format_table(networks, "rl") + "\n" + format_table(names, "rll");
 }
@@ -171,12 +166,14 @@ std::string report_as_json(const Policy &policy, const CaptureSummary &capture, 
     for (std::size_t cause = 0; cause < counts.skipped.size(); ++cause) {
         json["skipped"][skip_names[cause]] = counts.skipped[cause];
     }
-    for (const auto &[count, network] : tally.networks.top(listed_as_json)) {
-        json["networks"].push_back({{"network", NetworkText(network).chars}, {"limited", count}});
+    for (const auto *network : tally.networks.top(listed_as_json)) {
+        json["networks"].push_back(
+            {{"network", NetworkText(network->thing).chars}, {"limited", network->count()}});
     }
-    for (const auto &[count, name] : tally.names.top(listed_as_json)) {
-        json["names"].push_back(
-            {{"name", name_text(name)}, {"class", name.response_class}, {"limited", count}});
+    for (const auto *name : tally.names.top(listed_as_json)) {
+        json["names"].push_back({{"name", name->thing.name},
+                                 {"class", name->thing.response_class},
+                                 {"limited", name->count()}});
     }
     for (const Verdicts &verdicts : tally.timeline.intervals) {
         Json interval = to_json(verdicts);

@@ -64,9 +64,9 @@ std::string explain(const Recording &recording, const Config &base, Option optio
         "The tightest " + std::string(spec_of(option).name) + " is " + std::to_string(value);
     if (value > 1 && option != Option::total_bytes_per_second) {
         const char *separator = ", set by ";
-        const Ranking<Network> networks = recording.limited_networks(with(base, option, value - 1));
-        for (const auto &[count, network] : networks.top(listed_networks)) {
-            line += separator + std::string(NetworkText(network).chars);
+        const NetworkRanking networks = recording.limited_networks(with(base, option, value - 1));
+        for (const auto *network : networks.top(listed_networks)) {
+            line += separator + std::string(NetworkText(network->thing).chars);
             separator = ", ";
         }
     }

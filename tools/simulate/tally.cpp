@@ -36,13 +36,14 @@ void Tally::add(const Exchange &exchange, Decision decision, Network client_netw
         return;
     }
     ++by_limit[static_cast<std::size_t>(decision.reason)];
-    add_network(networks, client_network);
-    const Refusal refusal(decision, exchange.query, &flow);
-    const unsigned detail = static_cast<unsigned>(flow.kind) * 2 + (refusal.wildcard ? 1 : 0);
-    names.add(digest_of(refusal.name, detail), [&refusal] {
-        return LimitedName{
-            refusal.response_class, refusal.wildcard, {refusal.name.begin(), refusal.name.end()}};
-    });
+    networks.add(client_network, 1);
+    const Record record = Record::of(nullptr, decision, exchange.query, &exchange.response, {});
+    const unsigned detail =
+        static_cast<unsigned>(flow.kind) * 2 + (flow.wildcard || decision.by_zone ? 1 : 0);
+    names.add(hash_of(public_secret, decision.by_zone ? flow.zone : flow.name, detail), 1,
+              [&record] {
+                  return LimitedName{record.response_class(), record.name().chars};
+              });
 }
 
 } // namespace xrrl

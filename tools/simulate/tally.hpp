@@ -1,11 +1,15 @@
 // What a replay adds up.
 #pragma once
 
-#include "rrl_core/report/refusal.hpp"
+#include "rrl_core/report/ranking.hpp"
+#include "rrl_core/report/record.hpp"
 #include "tools/capture/dissector.hpp"
-#include "tools/simulate/ranking.hpp"
 
 namespace xrrl {
+
+// Counts are exact for up to so many networks or names.
+inline constexpr std::size_t ranked = 8192;
+using NetworkRanking = Ranking<Network, ranked>;
 
 struct Verdicts {
     void add(Verdict verdict) noexcept
@@ -32,9 +36,7 @@ struct Timeline {
 
 struct LimitedName {
     std::string_view response_class;
-    bool wildcard = false;
-    // In wire format.
-    std::vector<std::uint8_t> name;
+    std::string name;
     auto operator<=>(const LimitedName &) const = default;
 };
 
@@ -50,8 +52,8 @@ struct Tally {
     std::uint64_t bytes_before = 0;
     std::uint64_t bytes_after = 0;
     Timeline timeline;
-    Ranking<Network> networks;
-    Ranking<LimitedName> names;
+    NetworkRanking networks;
+    Ranking<LimitedName, ranked> names;
 };
 
 } // namespace xrrl

@@ -79,9 +79,9 @@ private:
 auto facts(const Served &served)
 {
     const Decision &decision = served.decision;
-    return std::tuple{decision.verdict,       decision.reason,  decision.waiver,
-                      decision.newly_limited, decision.by_zone, decision.prefix_length,
-                      decision.saved_bytes,   served.rcode};
+    return std::tuple{decision.verdict, decision.reason,        decision.waiver,
+                      decision.by_zone, decision.prefix_length, decision.saved_bytes,
+                      served.rcode};
 }
 
 struct Comparison {

@@ -191,6 +191,7 @@ TEST(dry_run_only_counts)
     const Scene scene(relayed_flood, {.options = "dry-run=on"});
     assert_in_range(scene.percent_of_capacity(), 95, 105);
     assert_in_range(scene.flood.seen.refused * 100 / scene.flood.seen.answered, 50, 100);
+    scene.host.maintain();
     assert_contains(scene.host.log.at(0).c_str(), "would refuse");
 }
 

@@ -1,6 +1,6 @@
 // One summary for each incident.
 #include "rrl_core/dns/hash.hpp"
-#include "rrl_core/report/estimates.hpp"
+#include "rrl_core/report/distinct_count.hpp"
 #include "tests/unit/support/rig.hpp"
 
 #include <cstring>
@@ -49,7 +49,8 @@ TEST(flood_has_one_beginning_and_one_summary_whatever_log_period_says)
         rig.log[1].c_str(),
         " s, peak 4000 a second, 7000 slipped and 0 dropped, 700000 bytes saved, about 200 "
         "networks, "
-        "1 known resolver limited, top zone flooded.example., top name flooded.example.");
+        "1 known resolver limited, looked forged, top limit nxdomain, top zone flooded.example., "
+        "top name flooded.example.");
     assert_contains(rig.log[1].c_str(), ", 3 s, ");
     play(rig, {.seconds = 60});
     assert_int_equal(rig.log.size(), 2);
@@ -88,6 +89,26 @@ TEST(dry_run_says_so)
     play(rig, {.seconds = 20});
     assert_contains(rig.log.at(0).c_str(), "dry run: incident has begun");
     assert_contains(rig.log.at(1).c_str(), "dry run: incident is over");
+    assert_null(std::strstr(rig.log[1].c_str(), "looked"));
+}
+
+TEST(summary_names_the_victim_and_the_bytes_that_went_out)
+{
+    Rig &rig = Rig::with(text("log-period=0 status-file=%s", scratch_path("status")));
+    for (int second = 0; second < 40; ++second, rig.now += 1000) {
+        for (int name = 0; second < 20 && name < 2000; ++name) {
+            rig.sent(1, {.name = text("n%d.example", name), .response_size = 1040});
+        }
+        xrrl_limiter_maintain(rig.limiter);
+    }
+    const char *line = rig.log.at(1).c_str();
+    assert_contains(
+        line,
+        " bytes sent in all, looked forged, top limit bytes-per-second, top network 192.0.2.0/24");
+    assert_null(std::strstr(line, "top name"));
+    const std::uint64_t sent = rig.counter("passed") * 1040 + rig.counter("slipped") * 40;
+    assert_in_range(std::strtoull(std::strstr(line, "limited, about ") + 15, nullptr, 10),
+                    sent * 3 / 4, sent * 5 / 4);
 }
 
 TEST(totals_are_exact_where_there_are_too_many_networks_to_record)
@@ -96,7 +117,7 @@ TEST(totals_are_exact_where_there_are_too_many_networks_to_record)
     play(rig, {.networks = 60'000, .limited_each = 1});
     play(rig, {.seconds = 20});
     assert_contains(rig.log.at(1).c_str(), text(" %lu slipped", rig.counter("slipped")));
-    assert_contains(rig.why("203.0.113.1"), "The memory reaches back no further");
+    assert_contains(rig.why("203.0.113.1"), "The record is whole only since");
 }
 
 TEST(incident_outlasts_a_change_of_configuration)
@@ -119,13 +140,4 @@ TEST(distinct_count_is_exact_for_few_and_close_for_many)
         assert_true(item != 3999 || distinct.count() == 2000);
     }
     assert_in_range(distinct.count(), 94'000, 106'000);
-}
-
-TEST(most_frequent_text_stands_out_among_many)
-{
-    auto &frequent = make<xrrl::MostFrequent>();
-    for (int item = 0; item < 20'000; ++item) {
-        frequent.add(item % 20 == 0 ? "often" : std::to_string(item), 1);
-    }
-    assert_string_equal(kept(frequent.top()), "often");
 }

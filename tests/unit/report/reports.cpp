@@ -1,20 +1,18 @@
 // The log and the status file.
-#include "rrl_core/report/domain_finder.hpp"
-#include "rrl_core/report/top_clients.hpp"
 #include "rrl_core/system/files.hpp"
 #include "tests/unit/support/rig.hpp"
 
-#include <algorithm>
-#include <set>
+#include <cstring>
 #include <sys/stat.h>
 
 namespace {
 
-void limit_names(const Rig &rig, const char *prefix, int count)
+void limit_networks(const Rig &rig, int provider, int count)
 {
     for (int index = 0; index < count; ++index) {
-        rig.sent(5, {.name = text("%s%d.example", prefix, index)});
+        rig.sent(5, {.client = text("10.%d.%d.1", provider, index)});
     }
+    xrrl_limiter_maintain(rig.limiter);
 }
 
 const char *status_after_upkeep(Rig &rig, const char *path)
@@ -26,11 +24,13 @@ const char *status_after_upkeep(Rig &rig, const char *path)
 
 } // namespace
 
-TEST(account_is_logged_once_while_it_stays_limited)
+TEST(network_is_logged_once_while_it_stays_limited)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1");
     for (int second = 0; second < 100; ++second, rig.now += 1000) {
         rig.sent(5, {.name = "Wild.example", .type = 16, .response_flags = XRRL_RESPONSE_WILDCARD});
+        rig.sent(5, {.name = text("n%d.example", second)});
+        xrrl_limiter_maintain(rig.limiter);
     }
     assert_int_equal(rig.log.size(), 1);
     assert_string_equal(rig.log[0].c_str(), "limiting 192.0.2.0/24, limit response, type 16 (TXT), "
@@ -40,24 +40,24 @@ TEST(account_is_logged_once_while_it_stays_limited)
 TEST(ten_lines_a_period_then_how_many_were_left_out)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=5000");
-    limit_names(rig, "a", 24);
+    limit_networks(rig, 0, 24);
     rig.now += 4999;
     xrrl_limiter_maintain(rig.limiter);
     assert_int_equal(rig.log.size(), 10);
     rig.now += 1;
     xrrl_limiter_maintain(rig.limiter);
     xrrl_limiter_maintain(rig.limiter);
-    assert_int_equal(rig.log.size(), 12);
-    assert_contains(rig.log[10].c_str(), "no longer limits");
-    assert_contains(rig.log[11].c_str(), "14 more");
-    limit_names(rig, "b", 24);
-    assert_int_equal(rig.log.size(), 22);
+    assert_int_equal(rig.log.size(), 21);
+    assert_contains(rig.log[19].c_str(), "no longer limits");
+    assert_contains(rig.log[20].c_str(), "14 more");
+    limit_networks(rig, 1, 24);
+    assert_int_equal(rig.log.size(), 31);
 }
 
 TEST(log_period_zero_is_silent_below_an_incident)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=0");
-    limit_names(rig, "a", 24);
+    limit_networks(rig, 0, 12);
     rig.now += 99'000;
     xrrl_limiter_maintain(rig.limiter);
     assert_int_equal(rig.log.size(), 0);
@@ -68,6 +68,7 @@ TEST(hostile_name_stays_text)
     const char *path = scratch_path("status.prom");
     Rig &rig = Rig::only(text("rate-limit=1 burst=1 dry-run=on status-file=%s", path));
     rig.sent(3, {.client = "2001:db8::1", .name = "\"\\\n\x1b\xff%"});
+    xrrl_limiter_maintain(rig.limiter);
     assert_string_equal(
         rig.log[0].c_str(),
         R"(would limit 2001:db8::/56, limit response, type 1 (A), option rate-limit, name \034\092\010\027\255\037.)");
@@ -127,33 +128,12 @@ TEST(status_file_never_replaces_a_device_or_pipe)
     assert_contains(error_of([pipe] { xrrl::replace_file(pipe, "text"); }), "not a regular file");
 }
 
-TEST(heavy_networks_stand_out_among_a_million_forged_ones)
-{
-    using namespace xrrl;
-    auto &top = make<TopClients>();
-    const auto record = [&top](std::uint32_t network) {
-        top.record({.network = {Address::ipv4(network << 8), 24}, .count = 1});
-    };
-    for (std::uint32_t forged = 1000; forged < 1'001'000; ++forged) {
-        record(forged);
-        if (forged % 20 == 0) {
-            record(forged / 20 % 5);
-        }
-    }
-    const auto &clients = make<std::vector<LimitedClient>>(top.collect(0));
-    assert_int_equal(clients.size(), TopClients::shown);
-    for (std::size_t rank = 0; rank < 5; ++rank) {
-        assert_true(clients[rank].network.base < Address::ipv4(5 << 8));
-        assert_in_range(clients[rank].count, 9000, 10000);
-    }
-    assert_int_equal(top.collect(3'600'000).size(), 0);
-}
-
 TEST(line_names_the_option_that_the_section_uses)
 {
     const auto line_for = [](const char *options, std::uint32_t kind) {
         const Rig &rig = Rig::only(options);
         rig.sent(9, {.kind = kind, .type = 999});
+        xrrl_limiter_maintain(rig.limiter);
         return rig.log.at(0).c_str();
     };
     assert_contains(line_for("responses-per-second=1", XRRL_NODATA), "option responses-per-second");
@@ -177,54 +157,66 @@ TEST(end_of_limiting_is_logged_with_its_totals)
 TEST(end_of_limiting_comes_in_time_though_the_period_has_no_lines_left)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1 log-period=30000");
-    limit_names(rig, "a", 12);
+    limit_networks(rig, 0, 12);
     for (int second = 0; second < 10; ++second, rig.now += 1000) {
         xrrl_limiter_maintain(rig.limiter);
-        assert_int_equal(rig.log.size(), second < 5 ? 10 : 11);
+        assert_int_equal(rig.log.size(), second < 5 ? 10 : 20);
     }
 }
 
-TEST(listed_network_keeps_its_sample)
+TEST(limiting_that_begins_again_between_two_upkeeps_is_ended_first)
+{
+    Rig &rig = Rig::only("rate-limit=1 burst=1");
+    limit_networks(rig, 0, 1);
+    rig.now += 6000;
+    limit_networks(rig, 0, 1);
+    assert_int_equal(rig.log.size(), 3);
+    assert_contains(rig.log[1].c_str(), "no longer limits 10.0.0.0/24, after 0 s, 4 slipped");
+}
+
+TEST(flows_that_are_limited_at_once_are_counted_apart)
 {
     const char *path = scratch_path("status");
     Rig &rig = Rig::only(text("rate-limit=1 burst=1 status-file=%s", path));
     rig.sent(5, {.name = "first.example"});
-    status_after_upkeep(rig, path);
-    rig.sent(5, {.name = "second.example"});
-    assert_contains(status_after_upkeep(rig, path), "name=\"first.example.\"} 8");
-}
-
-TEST(network_shows_what_limits_it_now_beside_its_steady_labels)
-{
-    const char *path = scratch_path("status");
-    Rig &rig = Rig::only(text("rate-limit=1 burst=1 status-file=%s", path));
-    rig.sent(5, {.kind = XRRL_ERROR});
-    status_after_upkeep(rig, path);
     rig.sent(3, {.kind = XRRL_ERROR});
-    rig.sent(701);
+    rig.sent(701, {.name = "other.example"});
     const char *status = status_after_upkeep(rig, path);
-    assert_contains(
-        status,
-        R"(xrrl_client_limited_total{mode="enforce",network="192.0.2.0/24",limit="error",class="error",name=""} 706)");
-    assert_contains(
-        status,
-        R"(xrrl_client_cause_info{mode="enforce",network="192.0.2.0/24",limit="response",class="response",name="www.example."} 1)");
+    assert_contains(status, R"(limit="response",class="response",name="first.example."} 4)");
+    assert_contains(status, R"(limit="response",class="response",name="other.example."} 700)");
+    assert_contains(status, R"(limit="error",class="error",name=""} 2)");
 }
 
-TEST(random_names_make_no_new_series)
+TEST(random_names_are_counted_under_no_name)
 {
     const char *path = scratch_path("status");
     Rig &rig = Rig::only(text("bytes-per-second=1 status-file=%s", path));
-    std::set<std::string> causes;
     for (int name = 0; name < 500; ++name) {
         rig.sent(1, {.name = text("r%d.example", name), .response_size = 500});
-        if (name % 50 == 49) {
-            const char *cause =
-                std::strstr(status_after_upkeep(rig, path), "xrrl_client_cause_info{");
-            causes.emplace(cause, std::strchr(cause, '}'));
-        }
     }
-    assert_int_equal(std::exchange(causes, {}).size(), 1);
+    assert_contains(status_after_upkeep(rig, path),
+                    R"(limit="bytes-per-second",class="response",name=""} 500)");
+}
+
+TEST(stream_just_under_the_budget_is_listed_among_many_quiet_networks)
+{
+    const char *path = scratch_path("status");
+    Rig &rig = Rig::with(text("status-file=%s", path));
+    for (unsigned query = 0; query < 360 * 20; ++query, rig.now += 3) {
+        rig.sent(1, {.name = text("n%u.example", query), .response_size = 560});
+        for (unsigned other = query * 20; other < query * 20 + 20; ++other) {
+            rig.sent(
+                1, {.client = text("10.%u.%u.1", other % 251, other % 199), .response_size = 100});
+        }
+        assert_true(query % 300 != 0 || xrrl_limiter_maintain(rig.limiter) == XRRL_OK);
+    }
+    constexpr std::string_view first = R"(counter
+xrrl_receiver_sent_bytes_total{mode="enforce",network="192.0.2.0/24"} )";
+    const char *status = status_after_upkeep(rig, path);
+    assert_contains(status, first.data());
+    assert_in_range(std::strtoul(std::strstr(status, first.data()) + first.size(), nullptr, 10),
+                    3'200'000, 4'800'000);
+    assert_int_equal(rig.counter("slipped"), 0);
 }
 
 TEST(dry_run_tells_networks_that_have_used_tcp_from_the_rest)
@@ -238,23 +230,4 @@ TEST(dry_run_tells_networks_that_have_used_tcp_from_the_rest)
     const char *status = status_after_upkeep(rig, path);
     assert_contains(status, R"(xrrl_client_retries{mode="dry-run",network="192.0.2.0/24"} 1)");
     assert_contains(status, R"(xrrl_client_retries{mode="dry-run",network="198.51.100.0/24"} 0)");
-}
-
-TEST(domain_of_random_names_or_of_a_list_of_words_is_found_among_others)
-{
-    auto &finder = make<xrrl::DomainFinder>();
-    const auto name = [](const char *text) -> xrrl::Name {
-        return make<std::vector<std::uint8_t>>(xrrl::parse_name(text));
-    };
-    for (int round = 0; round < 400; ++round) {
-        finder.learn(name(text("r%d.x%d.gone.example", round, round)), 0);
-        finder.learn(name(text("word%d.lame.co.test", round % 10)), 0);
-        finder.learn(name(text("www.junk%d", round)), 0);
-    }
-    const auto domain_of = [&](const char *asked) {
-        return kept(xrrl::NameText(finder.domain_of(name(asked))).chars);
-    };
-    assert_string_equal(domain_of("r1.x1.gone.example"), "gone.example.");
-    assert_string_equal(domain_of("word1.lame.co.test"), "lame.co.test.");
-    assert_string_equal(domain_of("www.junk1"), "");
 }

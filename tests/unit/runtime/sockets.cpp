@@ -41,11 +41,12 @@ TEST(requests_are_answered_and_rubbish_gets_an_error)
     const char *path = scratch_path("xrrl.sock");
     const Rig &rig = Rig::with(text("socket=%s", path));
     rig.sent(3);
-    assert_contains(reply_to(rig, path, "top\n"), "xrrl_passed_total{mode=\"enforce\"} 3\n");
-    assert_contains(reply_to(rig, path, "why ::1\r\n"), "ok\n::1 is not limited now");
-    assert_string_equal(reply_to(rig, path, "why \x1b\n"), "error\n'\\x1b' is no IP address\n");
+    assert_contains(reply_to(rig, path, "top\n"),
+                    R"("xrrl_passed_total": [{"labels": {"mode": "enforce"}, "value": 3})");
+    assert_contains(reply_to(rig, path, "why ::1\r\n"), R"("text": ["::1 is not limited now)");
+    assert_contains(reply_to(rig, path, "why \x1b\n"), R"({"error": "'\\x1b' is no IP address)");
     assert_string_equal(reply_to(rig, path, std::string(2048, 'x')),
-                        "error\na request takes at most 2048 bytes\n");
+                        "{\"error\": \"a request takes at most 2048 bytes\"}\n");
 }
 
 TEST(slow_client_is_served_and_a_silent_one_cut_off)
@@ -59,7 +60,7 @@ TEST(slow_client_is_served_and_a_silent_one_cut_off)
     assert_int_equal(send(slow, "p\n", 2, 0), 2);
     rig.now += LineServer::patience - 1;
     xrrl_limiter_maintain(rig.limiter);
-    assert_contains(received(slow), "ok\n");
+    assert_contains(received(slow), "xrrl_passed_total");
     assert_string_equal(received(silent), "(waiting)");
     rig.now += 1;
     xrrl_limiter_maintain(rig.limiter);
@@ -74,7 +75,7 @@ TEST(silent_clients_shut_nobody_out)
     for (int client = 0; client < 50; ++client) {
         connected(path, "");
     }
-    assert_contains(reply_to(rig, path, "top\n"), "ok\n");
+    assert_contains(reply_to(rig, path, "top\n"), "xrrl_passed_total");
     assert_string_equal(received(first), "");
 }
 
@@ -100,7 +101,8 @@ TEST(stale_socket_is_replaced_and_nothing_else)
 {
     const char *path = scratch_path("xrrl.sock");
     assert_int_equal(mknod(path, S_IFSOCK | 0600, 0), 0);
-    assert_contains(reply_to(Rig::with(text("socket=%s", path)), path, "top\n"), "ok\n");
+    assert_contains(reply_to(Rig::with(text("socket=%s", path)), path, "top\n"),
+                    "xrrl_passed_total");
 
     const char *file = scratch_path("file");
     write_file(file, "kept");
@@ -116,7 +118,7 @@ TEST(deleted_socket_comes_back)
     const Rig &rig = Rig::with(text("socket=%s", path));
     unlink(path);
     xrrl_limiter_maintain(rig.limiter);
-    assert_contains(reply_to(rig, path, "top\n"), "ok\n");
+    assert_contains(reply_to(rig, path, "top\n"), "xrrl_passed_total");
 }
 
 TEST(value_that_is_no_path_is_refused)

@@ -23,11 +23,6 @@ constexpr Nanos quota_period = 100 * one_millisecond;
 constexpr Nanos tcp_retry_after = 60 * one_millisecond;
 constexpr std::size_t zone_size = 19;
 
-Name as_name(std::string_view wire)
-{
-    return {reinterpret_cast<const std::uint8_t *>(wire.data()), wire.size()};
-}
-
 void write_label(std::uint8_t *label, std::uint64_t number)
 {
     label[0] = 8;
@@ -80,10 +75,11 @@ ModelHost::ModelHost(const Machine &given)
 
 void ModelHost::maintain()
 {
-    const WatchedSection section{.compiled = {std::shared_ptr<void>(), &compiled_},
-                                 .is_in_use = true};
-    monitor_.collect({&section, 1}, {.monotonic = clock_origin() + run_ends_ / one_millisecond},
-                     {[this](Severity, const std::string &line) { log.push_back(line); }}, true);
+    const Ledger::Source source = compiled_.source();
+    std::ranges::copy(ledger_.update({&source, 1},
+                                     {.monotonic = clock_origin() + run_ends_ / one_millisecond},
+                                     true),
+                      std::back_inserter(log));
 }
 
 void ModelHost::wait(Millis duration)
@@ -295,7 +291,6 @@ Verdict ModelHost::pass_through_hooks(Query query)
     query.verified_tsig = !skipped && !load.forwarded && may_know_key(question().key);
 
     const Response built = response();
-    const Flow zone{.name = question().zone()};
     Verdict verdict = Verdict::send;
     for (std::size_t at = 0; at < begun; ++at) {
         const auto [decision, timing] =
@@ -306,9 +301,8 @@ Verdict ModelHost::pass_through_hooks(Query query)
         seen.refused += decision.reason == Reason::overload_protection ? 1U : 0U;
         seen.credited += decision.waiver == Waiver::credited ? 1U : 0U;
         seen.estimated += timing.weight;
-        compiled_.report(
-            decision, query, &zone, [] { return Destination{}; },
-            [this](const char *line) { log.emplace_back(line); });
+        compiled_.report(decision, query, skipped ? nullptr : &built,
+                         [this] { return Destination{question().zone()}; });
         verdict = decision.limited() && !compiled_.rules.dry_run ? decision.verdict : verdict;
     }
     return verdict;

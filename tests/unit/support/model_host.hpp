@@ -2,7 +2,6 @@
 #pragma once
 
 #include "rrl_core/runtime/compiled_config.hpp"
-#include "rrl_core/runtime/monitor.hpp"
 #include "tests/unit/support/model_load.hpp"
 #include "tests/unit/support/rig.hpp"
 
@@ -128,7 +127,7 @@ private:
     [[nodiscard]] const Worker &worker() const { return workers_[processor_->running]; }
 
     xrrl::CompiledConfig compiled_;
-    xrrl::Monitor monitor_;
+    xrrl::Ledger ledger_;
     xrrl::Rules dry_rules_;
     std::deque<xrrl::Limiter> limiters_;
     std::deque<Load> loads_;

@@ -199,12 +199,11 @@ TEST(fleets_sample_can_be_drained_while_workers_add_to_it)
 TEST(collector_loses_nothing_while_it_is_drained)
 {
     using namespace xrrl;
-    using Sums = Collector<std::uint64_t, 1>;
-    auto &collector = make<Sums>(thread_count, 1U << 20);
+    auto &collector = make<Collector>(thread_count, 1U << 20, 1U << 20);
     const auto drained = [&collector] {
         unsigned sum = 0;
-        for (const auto &[count, names] : collector.drain()) {
-            sum += names[0].size() == 1 ? static_cast<unsigned>(count) : 0;
+        for (const Record *record : collector.drain()) {
+            sum += record->flow.name.size() == 1 ? static_cast<unsigned>(record->usage.slipped) : 0;
         }
         return sum;
     };
@@ -213,12 +212,9 @@ TEST(collector_loses_nothing_while_it_is_drained)
         unsigned sum = 0;
         for (std::uint64_t round = 0; round < (thread == 0 ? 500 : 50000); ++round) {
             collector.note(
-                thread, [round](Sums::Room) { return scramble(round % 100); },
-                [](Sums::Names &names) {
-                    names[0] = root;
-                    return std::uint64_t{0};
-                },
-                [](std::uint64_t &count) { ++count; });
+                thread, [round](bool, std::uint32_t) { return scramble(round % 100); },
+                [] { return Record{.flow = {.name = root}}; },
+                [](Record &record) { ++record.usage.slipped; });
             sum += thread == 0 ? drained() : 0;
         }
         return sum;

@@ -1,0 +1,141 @@
+#include "rrl_core/report/ledger.hpp"
+
+namespace xrrl {
+namespace {
+
+constexpr Millis period = 2 * one_second;
+// A record takes two or three microseconds. So even a flood of very many networks leaves the
+// workers all but 5% of a processor that they share with this thread.
+constexpr std::size_t records_a_millisecond = 20;
+
+// A flood may ask for a domain's own name, but not for a top-level domain's names alone.
+unsigned labels_of_domain(Name name) noexcept
+{
+    return std::max(label_count(name), 3U) - 1;
+}
+
+} // namespace
+
+bool is_known_to_any(std::span<const SharedTables *const> tables, Address client,
+                     Millis now) noexcept
+{
+    return std::ranges::any_of(tables, [&](const SharedTables *own) {
+        return own->clients.contains({own->secret, client}, now);
+    });
+}
+
+Journal::Lines Ledger::update(std::span<const Source> sources, Moment now, bool is_urgent)
+{
+    started_ = started_.value_or(now.monotonic);
+    Journal::Lines lines;
+    if (now.monotonic >= board.closed_at() + period) {
+        board.close_period(now.monotonic);
+    }
+    std::set<Recorder *> recorders;
+    for (const Source &source : sources) {
+        recorders.insert(&source.recorder);
+        const Counts counts = source.counters.take_new();
+        board.add(counts, source.policy.dry_run);
+        for (Board *own : source.boards) {
+            own->add(counts, source.policy.dry_run);
+        }
+        incidents_[source.policy.dry_run ? 1 : 0].add(counts);
+    }
+    if (is_urgent || now.monotonic >= rests_until_) {
+        rests_until_ = now.monotonic;
+        try {
+            for (Recorder *recorder : recorders) {
+                drain(*recorder, sources, now.monotonic, lines);
+            }
+        } catch (const std::bad_alloc &) {
+            history_.note_gap(now.monotonic);
+        }
+        journal_.note_endings(now.monotonic, lines);
+    }
+    for (IncidentTracker &incidents : incidents_) {
+        if (std::optional<std::string> line = incidents.advance(now)) {
+            lines.push_back(std::move(*line));
+        }
+    }
+    return lines;
+}
+
+void Ledger::drain(Recorder &recorder, std::span<const Source> sources, Millis now,
+                   Journal::Lines &lines)
+{
+    std::vector<const Record *> records = recorder.refusals.drain();
+    std::ranges::copy(recorder.samples.drain(), std::back_inserter(records));
+    rests_until_ += records.size() / records_a_millisecond;
+    if (recorder.refusals.take_overflow()) {
+        history_.note_gap(now);
+    }
+
+    // An earlier flood must not outweigh the next.
+    if (now >= domains_fresh_until_) {
+        domains_ = {};
+        domains_fresh_until_ = now + 10 * one_second;
+    }
+    for (const Record *record : records) {
+        if (const Name name = record->destination.query_name; record->destination.is_unhosted) {
+            (void)domains_.count(public_secret, name, labels_of_domain(name));
+        }
+    }
+
+    std::map<const Policy *, const Source *> by_policy;
+    std::map<std::size_t, const SharedTables *> tables_by_size;
+    for (const Source &source : sources) {
+        by_policy[&source.policy] = &source;
+        tables_by_size[source.tables.table.size()] = &source.tables;
+    }
+    std::vector<const SharedTables *> tables;
+    std::ranges::transform(tables_by_size, std::back_inserter(tables),
+                           [](const auto &sized) { return sized.second; });
+
+    for (const Record *record : records) {
+        const auto found = by_policy.find(record->section);
+        if (found == by_policy.end()) {
+            continue;
+        }
+        const Source &source = *found->second;
+        const auto &[own_zone, name, is_unhosted] = record->destination;
+        const Name zone =
+            is_unhosted ? domains_.peek(public_secret, name, labels_of_domain(name)) : own_zone;
+        const bool has_zone = !is_unhosted || label_count(zone) != 0;
+        Filed filed{*record, source.policy.dry_run, source.rules.client_network(record->client),
+                    has_zone ? NameText(zone).chars : "", is_unhosted && has_zone};
+        if (record->usage.limited() != 0) {
+            filed.name = record->has_many_names ? "" : record->name().chars;
+            filed.is_known = is_known_to_any(tables, record->client, now);
+            add_to_history(filed, source.policy, lines);
+        }
+        board.add(filed);
+        for (Board *own : source.boards) {
+            own->add(filed);
+        }
+        incidents_[filed.dry_run ? 1 : 0].add(filed, source.rules);
+    }
+}
+
+void Ledger::add_to_history(const Filed &filed, const Policy &policy, Journal::Lines &lines)
+{
+    using Kind = Subject::Kind;
+    const Record &record = filed.record;
+    const auto add = [&](const Subject &subject, std::optional<Network> client, bool is_logged) {
+        const Option option = policy.set_by[static_cast<std::size_t>(record.decision.reason)];
+        if (auto begun = history_.add(subject, record, option, client); begun && is_logged) {
+            journal_.note_beginning(subject, std::move(begun), record, policy, lines);
+        }
+    };
+    const Network address{record.client,
+                          static_cast<std::uint8_t>(record.client.is_ipv4() ? 32 : 128)};
+    add({filed.dry_run, Kind::network, record.network()},
+        record.has_many_clients ? std::nullopt : std::optional(address), !record.is_overload());
+    if (!filed.zone.empty()) {
+        add({filed.dry_run, Kind::zone, {}, filed.zone}, filed.client_network, false);
+    }
+    if (record.is_overload()) {
+        add({filed.dry_run, Kind::overload, {}, record.name().chars}, filed.client_network, true);
+    }
+}
+
+} // namespace xrrl
