@@ -1,10 +1,10 @@
 // One account: a token bucket in 32 bytes, changed without a lock.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/table/bucket_words.hpp"
 
 #include <algorithm>
-#include <atomic>
 
 namespace xrrl {
 
@@ -297,17 +297,17 @@ private:
                    : Charge::newly_refused;
     }
 
-    std::atomic<std::uint64_t> owner_;
+    Atomic<std::uint64_t> owner_;
     // A lost exchange of the balance is retried, so no token is spent twice.
-    std::atomic<std::uint64_t> balance_;
+    Atomic<std::uint64_t> balance_;
     // The next three words are relaxed hints. A stale hint costs a worse choice of whom to replace,
     // or a second log line.
-    std::atomic<std::uint32_t> held_until_;
-    std::atomic<std::uint32_t> rate_;
-    std::atomic<std::uint32_t> charged_second_;
+    Atomic<std::uint32_t> held_until_;
+    Atomic<std::uint32_t> rate_;
+    Atomic<std::uint32_t> charged_second_;
     // The share withheld, and the second at which it was set, in 16 bits each. Relaxed: a stale
     // word costs one refill at the old share.
-    mutable std::atomic<std::uint32_t> restriction_;
+    mutable Atomic<std::uint32_t> restriction_;
 };
 
 static_assert(sizeof(Bucket) == 32);

@@ -1,9 +1,8 @@
 // The bytes that client networks have drawn from their accounts ahead of need.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/time_stamp.hpp"
-
-#include <atomic>
 
 namespace xrrl {
 
@@ -16,7 +15,7 @@ public:
     static constexpr std::uint32_t most_seconds = 60;
 
     // Relaxed: each word stands alone. A lost exchange sends the response to the accounts.
-    using Word = std::atomic<std::uint64_t>;
+    using Word = Atomic<std::uint64_t>;
 
     static constexpr std::size_t word_count = 1U << 17;
 

@@ -58,8 +58,8 @@ public:
         // Relaxed. The state carries some bits of the owner's key, so a race over an entry can lose
         // a balance but not hand it to another.
         struct Entry {
-            std::atomic<std::uint64_t> owner;
-            std::atomic<std::uint64_t> state;
+            Atomic<std::uint64_t> owner;
+            Atomic<std::uint64_t> state;
         };
         std::array<Entry, 4> accounts;
     };

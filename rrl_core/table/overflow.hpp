@@ -12,7 +12,7 @@ class Overflow {
 public:
     // GCRA's theoretical arrival time: the nanosecond by which all charges are paid off. Relaxed: a
     // cell publishes nothing else, and a lost exchange retries.
-    using Cell = std::atomic<std::uint64_t>;
+    using Cell = Atomic<std::uint64_t>;
 
     static constexpr std::size_t cells_for(std::size_t buckets) noexcept
     {

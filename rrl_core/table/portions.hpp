@@ -1,9 +1,9 @@
 // total-bytes-per-second: the tokens that each worker has drawn and not yet spent.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/basics.hpp"
 
-#include <atomic>
 #include <vector>
 
 namespace xrrl {
@@ -35,7 +35,7 @@ public:
         }
 
     private:
-        std::atomic<std::uint64_t> left_{0};
+        Atomic<std::uint64_t> left_{0};
     };
 
     explicit Portions(unsigned workers) : workers_(workers) {}
