@@ -144,21 +144,25 @@ bool belongs_to(const Entry &entry, const Claim &claim) noexcept
 }
 
 // `change` returns whether to store the state, and is called again if another thread came between.
+// Returns whether its last state was stored, which is not so if the account is gone.
 template <class Change>
-void update(Entry *account, const Claim &claim, Change change) noexcept
+bool update(Entry *account, const Claim &claim, Change change) noexcept
 {
     if (account == nullptr) {
-        return;
+        return false;
     }
     for (std::uint64_t seen = account->state.load(relaxed);;) {
         State state(seen, claim.key, claim.now);
+        if (!belongs_to(*account, claim) || !change(state)) {
+            return false;
+        }
         // At the deepest debt a flood only reads.
-        if (!belongs_to(*account, claim) || !change(state) || state.word(claim.key) == seen) {
-            return;
+        if (state.word(claim.key) == seen) {
+            return true;
         }
         if (account->state.compare_exchange_weak(seen, state.word(claim.key), relaxed)) {
             account->owner.store(owner_for(claim), relaxed);
-            return;
+            return true;
         }
     }
 }
@@ -219,9 +223,8 @@ bool CreditTable::covers(const Claim &claim) const noexcept
 CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) const noexcept
 {
     Spending spending{};
-    update(find(claim), claim, [&](State &state) {
+    const bool is_spent = update(find(claim), claim, [&](State &state) {
         if (state.bytes < claim.size) {
-            spending = {SpendResult::refused, 0};
             return false;
         }
         // The key is secret. A check costs a byte, so that the next draw differs.
@@ -234,7 +237,7 @@ CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) con
         state.bytes -= checked ? 1 : claim.size;
         return true;
     });
-    return spending;
+    return is_spent ? spending : Spending{SpendResult::refused, 0};
 }
 
 bool CreditTable::note_slip(const Claim &claim) const noexcept
