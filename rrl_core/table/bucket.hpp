@@ -64,25 +64,48 @@ struct Level {
 
 enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
 
+// A bucket's two words. The owner is read second, so an exchange of the balance that succeeds
+// proves that the two belong together.
+struct Snapshot {
+    Balance balance;
+    Owner holder;
+};
+
+// An account passes through these in order, and only an open one can be charged. Whoever meets it
+// in another stage can take the next step, so nobody waits for a thread that has stalled.
+enum class Stage : std::uint8_t { opening, open, closed };
+
 // All zeroes is an empty bucket, so fresh pages need no constructor.
 class alignas(32) Bucket {
 public:
-    // owner() and take_over() are sequentially consistent. So of two threads that open one account
-    // in two buckets, at least one sees the other's bucket.
+    // The owner is sequentially consistent. So of two threads that open one account in two buckets,
+    // at least one sees the other's bucket.
     [[nodiscard]] Owner owner() const noexcept { return {owner_.load()}; }
 
-    // Fails if the owner is no longer `expected`. The new generation voids the old balance, so the
-    // account is whole after this one step and nobody ever waits for a half-made one.
-    bool take_over(Owner expected, Owner next) noexcept
+    [[gnu::always_inline]] [[nodiscard]] Snapshot snapshot() const noexcept
     {
-        // Generations come round, and a balance lasts through owners that are never charged. If the
-        // owner is still `expected`, the balance cannot be that of a rival who came first.
-        if (Balance stale = stored(); stale.belongs_to(next) && owner().word == expected.word)
-            [[unlikely]] {
-            balance_.compare_exchange_strong(stale.word,
-                                             expected.generation() << Balance::used_bits, relaxed);
+        const Balance balance = stored();
+        return {balance, owner()};
+    }
+
+    // An account that has lain dormant for weeks counts as closed.
+    [[nodiscard]] Stage stage(Snapshot seen, Instant now) const noexcept
+    {
+        if (is_open(seen, now)) {
+            return Stage::open;
         }
-        if (!owner_.compare_exchange_strong(expected.word, next.word)) {
+        return seen.balance.belongs_to(seen.holder) || seen.holder.is_nobody() ||
+                       seen.balance.word == Balance::closed(seen.holder).word
+                   ? Stage::closed
+                   : Stage::opening;
+    }
+
+    // Closes the account and leaves that of `next` opening. This fails if the bucket has changed
+    // since `seen`, so an account is never replaced on the strength of an old balance.
+    bool take_over(Snapshot seen, Owner next) noexcept
+    {
+        if (!exchange(seen.balance, Balance::closed(seen.holder)) ||
+            !owner_.compare_exchange_strong(seen.holder.word, next.word)) {
             return false;
         }
         held_until_.store(0, relaxed);
@@ -90,42 +113,41 @@ public:
         return true;
     }
 
-    // The result is `untracked` if the bucket has meanwhile gone to another account.
-    [[gnu::always_inline]] Charge charge(std::uint64_t key, const Allowance &allowance,
-                                         Demand demand, Instant now) noexcept
+    // Gives an opening account its first balance, unless the bucket has changed since `seen`.
+    bool open(Snapshot seen, std::uint64_t used, const Allowance &allowance, Instant now) noexcept
     {
-        for (;;) {
-            const Balance seen = stored();
-            // The owner is read second, so if the exchange succeeds no successor has been charged.
-            const Owner holder = owner();
-            if (!holder.has_key(key)) [[unlikely]] {
-                return Charge::untracked;
-            }
-            // The second is stored first, or another thread could take a new balance for dormant.
-            if (!seen.belongs_to(holder)) [[unlikely]] {
-                charged_second_.store(now.second().packed(), relaxed);
-            }
-            const Refilled before = refilled(seen, holder, allowance, now);
-            if (before.used + demand.needs <= allowance.capacity) [[likely]] {
-                if (spend(seen, before, demand.cost, allowance, now)) [[likely]] {
-                    return Charge::granted;
-                }
-            } else if (demand.is_optional) {
-                return Charge::refused;
-            } else if (!allowance.may_go_into_debt_from(before.used) ||
-                       spend(seen, before, demand.cost, allowance, now)) {
-                return note_refusal(allowance, now);
-            }
-        }
+        return spend(seen, {Balance::unused(seen.holder, now).word, 0}, used, allowance, now);
     }
 
-    // The result is 0 if the bucket has meanwhile gone to another account.
+    // The result is `untracked` if the account is not open here, or another thread came between.
+    // The caller tries again: a loop here would cost the ordinary path its registers.
+    [[gnu::always_inline]] Charge try_charge(std::uint64_t key, const Allowance &allowance,
+                                             Demand demand, Instant now) noexcept
+    {
+        const Snapshot seen = snapshot();
+        if (!is_open_for(key, seen, now)) [[unlikely]] {
+            return Charge::untracked;
+        }
+        const Refilled before = refilled(seen, allowance, now);
+        if (before.used + demand.needs <= allowance.capacity) [[likely]] {
+            if (spend(seen, before, demand.cost, allowance, now)) [[likely]] {
+                return Charge::granted;
+            }
+        } else if (demand.is_optional) {
+            return Charge::refused;
+        } else if (!allowance.may_go_into_debt_from(before.used) ||
+                   spend(seen, before, demand.cost, allowance, now)) {
+            return note_refusal(allowance, now);
+        }
+        return Charge::untracked;
+    }
+
+    // The result is 0 if the account is not open here.
     [[nodiscard]] std::uint64_t used(std::uint64_t key, const Allowance &allowance,
                                      Instant now) const noexcept
     {
-        const Balance seen = stored();
-        const Owner holder = owner();
-        return holder.has_key(key) ? refilled(seen, holder, allowance, now).used : 0;
+        const Snapshot seen = snapshot();
+        return is_open_for(key, seen, now) ? refilled(seen, allowance, now).used : 0;
     }
 
     [[nodiscard]] Level level(std::uint64_t key, const Allowance &allowance,
@@ -142,26 +164,36 @@ public:
     void refund(std::uint64_t key, std::uint64_t cost, Instant now) noexcept
     {
         for (;;) {
-            Balance seen = stored();
-            const Owner holder = owner();
-            if (!holder.has_key(key) || seen.used() < cost ||
-                seen.word - seen.used() != Balance::unused(holder, now).word ||
-                balance_.compare_exchange_strong(seen.word, seen.word - cost,
-                                                 std::memory_order_release, relaxed)) {
+            const auto [balance, holder] = snapshot();
+            if (!holder.has_key(key) || balance.used() < cost ||
+                balance.word - balance.used() != Balance::unused(holder, now).word ||
+                exchange(balance, {balance.word - cost})) {
                 return;
             }
         }
     }
 
-    // The tokens that the account lacks, by the rate of its last charge. 0 means that it is idle.
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t tokens_used(Owner holder,
+    // Whether the bucket is changing hands, or has been opened or refilled later than `now`.
+    [[nodiscard]] bool is_ahead_of(Instant now) const noexcept
+    {
+        const Snapshot seen = snapshot();
+        return !is_open(seen, now) || seen.balance.seconds_until(now.tick_of(seen.holder)) < 0;
+    }
+
+    // The tokens that an open account lacks, by the rate of its last charge. It is idle at 0.
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t tokens_used(Snapshot seen,
                                                                    Instant now) const noexcept
     {
-        return refilled(stored(), holder, {rate(), Allowance::max_tokens, Allowance::max_tokens},
-                        now)
-            .used;
+        return refilled(seen, {rate(seen), Allowance::max_tokens, Allowance::max_tokens}, now).used;
     }
-    [[nodiscard]] std::uint32_t rate() const noexcept { return rate_.load(relaxed); }
+    // A stalled thread may have stored an earlier owner's rate, by which the account could seem
+    // idle. Until its next charge, the account is then taken to need an hour.
+    [[nodiscard]] std::uint64_t rate(Snapshot seen) const noexcept
+    {
+        const auto word = static_cast<std::uint32_t>(rate_.load(relaxed) - seen.holder.word);
+        return (word & Owner::generation_mask) == 0 ? word >> Owner::generation_bits
+                                                    : seen.balance.used() / longest_hold + 1;
+    }
     [[nodiscard]] Second charged_second() const noexcept
     {
         return Second::unpack(charged_second_.load(relaxed));
@@ -181,10 +213,8 @@ public:
                   Instant now) noexcept
     {
         // The balance is settled first, so that the new share applies to no refill of the past.
-        const Balance seen = stored();
-        const Owner holder = owner();
-        if (holder.has_key(key)) {
-            const Refilled before = refilled(seen, holder, allowance, now);
+        if (const Snapshot seen = snapshot(); is_open_for(key, seen, now)) {
+            const Refilled before = refilled(seen, allowance, now);
             spend(seen, before,
                   restriction.least_used - std::min(restriction.least_used, before.used), allowance,
                   now);
@@ -196,6 +226,8 @@ public:
 
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
+    // In seconds.
+    static constexpr std::uint32_t longest_hold = 3700;
 
     using RestrictionStamp = TimeStamp<16, one_second>;
     static RestrictionStamp restriction_stamp(Instant now) noexcept
@@ -214,20 +246,31 @@ private:
         return {balance_.load(std::memory_order_acquire)};
     }
 
-    // The balance as of now.
-    [[gnu::always_inline]] [[nodiscard]] Refilled
-    refilled(Balance seen, Owner holder, const Allowance &allowance, Instant now) const noexcept
+    [[gnu::always_inline]] bool exchange(Balance seen, Balance next) noexcept
+    {
+        std::uint64_t expected = seen.word;
+        return balance_.compare_exchange_strong(expected, next.word, std::memory_order_release,
+                                                relaxed);
+    }
+
+    [[gnu::always_inline]] [[nodiscard]] bool is_open(Snapshot seen, Instant now) const noexcept
     {
         // A balance's tick wraps around after 194 days, so the full second vouches for it.
         constexpr std::int64_t dormant_after = Balance::Tick::mask / 4;
-        if (!seen.belongs_to(holder) ||
-            !charged_second().has_age_between(-dormant_after, dormant_after, now.second()))
-            [[unlikely]] {
-            if (seen.belongs_to(holder)) {
-                restriction_.store(0, relaxed);
-            }
-            return {Balance::unused(holder, now).word, 0};
-        }
+        return seen.balance.belongs_to(seen.holder) &&
+               charged_second().has_age_between(-dormant_after, dormant_after, now.second());
+    }
+    [[gnu::always_inline]] [[nodiscard]] bool is_open_for(std::uint64_t key, Snapshot seen,
+                                                          Instant now) const noexcept
+    {
+        return seen.holder.has_key(key) && is_open(seen, now);
+    }
+
+    // An open account's balance as of now.
+    [[gnu::always_inline]] [[nodiscard]] Refilled
+    refilled(Snapshot snapshot, const Allowance &allowance, Instant now) const noexcept
+    {
+        const auto [seen, holder] = snapshot;
         std::uint64_t used = std::min(seen.used(), allowance.ceiling);
         std::uint64_t word = seen.word - seen.used();
         // A worker whose reading of the clock trails another's earns nothing.
@@ -258,26 +301,25 @@ private:
         return rate - rate * (restriction >> 16) / 0xffff;
     }
 
-    // Fails if the stored balance is no longer `seen`.
-    [[gnu::always_inline]] bool spend(Balance seen, Refilled before, std::uint64_t cost,
+    // Fails if the balance has changed since `seen`.
+    [[gnu::always_inline]] bool spend(Snapshot seen, Refilled before, std::uint64_t cost,
                                       const Allowance &allowance, Instant now) noexcept
     {
-        const std::uint64_t next =
-            before.unused_word + std::min(before.used + cost, allowance.ceiling);
-        if (!balance_.compare_exchange_strong(seen.word, next, std::memory_order_release,
-                                              relaxed)) {
-            return false;
-        }
+        // These come first, or another thread could take a new balance for dormant or idle. A rate
+        // that is cut short only keeps its account longer.
         charged_second_.store(now.second().packed(), relaxed);
-        rate_.store(static_cast<std::uint32_t>(std::min<std::uint64_t>(allowance.rate, UINT32_MAX)),
+        constexpr std::uint64_t highest_rate = UINT32_MAX >> Owner::generation_bits;
+        rate_.store(static_cast<std::uint32_t>(
+                        (std::min(allowance.rate, highest_rate) << Owner::generation_bits) +
+                        seen.holder.word),
                     relaxed);
-        return true;
+        return exchange(seen.balance,
+                        {before.unused_word + std::min(before.used + cost, allowance.ceiling)});
     }
 
     // In seconds. `until` is 0 for an account that was never held.
     static std::uint32_t hold_left(std::uint32_t until, Second tick) noexcept
     {
-        constexpr std::uint32_t longest_hold = 3700;
         return until != 0 ? Second::unpack(until).ticks_left(tick, longest_hold) : 0;
     }
 
@@ -300,9 +342,11 @@ private:
     Atomic<std::uint64_t> owner_;
     // A lost exchange of the balance is retried, so no token is spent twice.
     Atomic<std::uint64_t> balance_;
-    // The next three words are relaxed hints. A stale hint costs a worse choice of whom to replace,
-    // or a second log line.
+    // Relaxed: a stale hold costs a worse choice of whom to replace, or a second log line.
     Atomic<std::uint32_t> held_until_;
+    // The next two are relaxed, because the balance publishes them. The rate stands above three
+    // zero bits and has its owner's word added, so another generation can tell that it is not its
+    // own.
     Atomic<std::uint32_t> rate_;
     Atomic<std::uint32_t> charged_second_;
     // The share withheld, and the second at which it was set, in 16 bits each. Relaxed: a stale

@@ -15,7 +15,7 @@ enum class Rank : std::uint8_t {
 };
 
 // Whose account a bucket holds: the key, the millisecond of the second at which the account opened,
-// and a generation that counts the bucket's owners. 0 is nobody.
+// and a generation that counts the bucket's owners. The key 0 is nobody's.
 struct Owner {
     static constexpr unsigned generation_bits = 3;
     static constexpr unsigned phase_bits = 10;
@@ -32,6 +32,7 @@ struct Owner {
     {
         return static_cast<Rank>((word & rank_mask) >> key_shift);
     }
+    [[nodiscard]] bool is_nobody() const noexcept { return has_key(0); }
     [[nodiscard]] std::uint64_t generation() const noexcept { return word & generation_mask; }
 
     std::uint64_t word;
@@ -90,6 +91,13 @@ struct Balance {
     {
         return {std::uint64_t{now.tick_of(holder).packed()} << tick_shift | holder.generation()
                                                                                 << used_bits};
+    }
+    // What stands in place of the balance from the end of one account to the start of the next. Its
+    // generation is that of neither. Generations come round, so its tick is a part of the key.
+    static Balance closed(Owner holder) noexcept
+    {
+        const std::uint64_t generation = (holder.word + 2) & Owner::generation_mask;
+        return {holder.word >> tick_shift << tick_shift | generation << used_bits};
     }
     [[nodiscard]] bool belongs_to(Owner holder) const noexcept
     {

@@ -10,8 +10,9 @@ namespace xrrl {
 // limit stricter for each. Copies share the cells, and any number of threads may call at once.
 class Overflow {
 public:
-    // GCRA's theoretical arrival time: the nanosecond by which all charges are paid off. Relaxed: a
-    // cell publishes nothing else, and a lost exchange retries.
+    // GCRA's theoretical arrival time: the nanosecond by which all charges are paid off. Charges
+    // and used() are sequentially consistent, as a bucket's owner is. So of a thread that charges
+    // here and one that opens a bucket, at least one sees what the other did.
     using Cell = Atomic<std::uint64_t>;
 
     static constexpr std::size_t cells_for(std::size_t buckets) noexcept
@@ -26,7 +27,7 @@ public:
     [[nodiscard]] std::uint64_t used(std::uint64_t key, std::uint64_t rate,
                                      Instant now) const noexcept
     {
-        return tokens(owed(cell_of(key).load(relaxed), now), rate);
+        return tokens(owed(cell_of(key).load(), now), rate);
     }
 
     [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
@@ -34,12 +35,12 @@ public:
     {
         Cell &cell = cell_of(key);
         const std::uint64_t added = nanoseconds(demand.cost, allowance.rate);
-        for (std::uint64_t seen = cell.load(relaxed);;) {
+        for (std::uint64_t seen = cell.load();;) {
             const std::uint64_t before = owed(seen, now);
             if (tokens(before, allowance.rate) + demand.needs > allowance.capacity) {
                 return Charge::refused;
             }
-            if (cell.compare_exchange_weak(seen, (clock(now) + before + added).packed(), relaxed)) {
+            if (cell.compare_exchange_weak(seen, (clock(now) + before + added).packed())) {
                 return Charge::granted;
             }
         }
@@ -47,11 +48,10 @@ public:
 
     void refund(std::uint64_t key, std::uint64_t cost, std::uint64_t rate) const noexcept
     {
-        cell_of(key).fetch_sub(nanoseconds(cost, rate), relaxed);
+        cell_of(key).fetch_sub(nanoseconds(cost, rate), std::memory_order_relaxed);
     }
 
 private:
-    static constexpr auto relaxed = std::memory_order_relaxed;
     static constexpr std::uint64_t billion = 1'000'000'000;
     using Nanosecond = TimeStamp<64, 1, billion / one_second>;
 

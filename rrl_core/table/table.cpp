@@ -7,22 +7,30 @@ namespace {
 
 constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 
-[[gnu::always_inline]] inline bool is_idle(const Bucket &bucket, Owner holder, Instant now) noexcept
+[[gnu::always_inline]] inline bool is_idle(const Bucket &bucket, Snapshot seen,
+                                           Instant now) noexcept
 {
-    return holder.word == 0 ||
-           (!bucket.is_held(holder, now) && bucket.tokens_used(holder, now) == 0);
+    const Stage stage = bucket.stage(seen, now);
+    return stage == Stage::closed || (stage == Stage::open && !bucket.is_held(seen.holder, now) &&
+                                      bucket.tokens_used(seen, now) == 0);
 }
 
 // What replacing this account would lose, in seconds of its refill.
-float worth(const Bucket &bucket, Owner holder, Rank newcomer, Instant now) noexcept
+float worth(const Bucket &bucket, Snapshot seen, Rank newcomer, Instant now) noexcept
 {
-    if (is_idle(bucket, holder, now)) {
-        return 0;
+    // Two newcomers could take one bucket from each other again and again, if it were free while
+    // it is opening.
+    if (const Stage stage = bucket.stage(seen, now); stage != Stage::open) {
+        return stage == Stage::closed ? 0 : irreplaceable;
     }
+    const Owner holder = seen.holder;
     const float used = bucket.is_held(holder, now)
                            ? irreplaceable
-                           : static_cast<float>(bucket.tokens_used(holder, now)) /
-                                 static_cast<float>(std::max(bucket.rate(), 1U));
+                           : static_cast<float>(bucket.tokens_used(seen, now)) /
+                                 static_cast<float>(std::max<std::uint64_t>(bucket.rate(seen), 1));
+    if (used == 0) {
+        return 0;
+    }
     if (holder.rank() == Rank::yielding) {
         return newcomer == Rank::yielding ? used : std::numeric_limits<float>::min();
     }
@@ -34,7 +42,7 @@ float worth(const Bucket &bucket, Owner holder, Rank newcomer, Instant now) noex
 
 struct Victim {
     Bucket *bucket = nullptr;
-    Owner holder{};
+    Snapshot seen{};
 };
 
 [[gnu::noinline]] Victim least_worth(std::span<Bucket> group, Rank newcomer, Instant now) noexcept
@@ -42,10 +50,10 @@ struct Victim {
     Victim victim;
     float least = irreplaceable;
     for (Bucket &bucket : group) {
-        const Owner holder = bucket.owner();
-        if (const float loss = worth(bucket, holder, newcomer, now); loss < least) {
+        const Snapshot seen = bucket.snapshot();
+        if (const float loss = worth(bucket, seen, newcomer, now); loss < least) {
             least = loss;
-            victim = {&bucket, holder};
+            victim = {&bucket, seen};
         }
     }
     return victim;
@@ -57,69 +65,164 @@ Victim choose_victim(std::span<Bucket> group, Rank newcomer, Instant now) noexce
     // The order is only a hint, so it may be wrong once in 136 years, when the stamps wrap around.
     Bucket &stalest = *std::ranges::min_element(
         group, {}, [](const Bucket &bucket) { return bucket.charged_second().packed(); });
-    const Owner holder = stalest.owner();
-    return is_idle(stalest, holder, now) ? Victim{&stalest, holder}
-                                         : least_worth(group, newcomer, now);
+    const Snapshot seen = stalest.snapshot();
+    return is_idle(stalest, seen, now) ? Victim{&stalest, seen} : least_worth(group, newcomer, now);
 }
 
-bool has_twin(std::span<Bucket> group, const Bucket &mine, std::uint64_t key) noexcept
+void vacate(Bucket &bucket, Snapshot seen, Instant now) noexcept
 {
-    return std::ranges::any_of(group, [&](const Bucket &bucket) {
-        return bucket.owner().has_key(key) && &bucket != &mine;
-    });
+    bucket.take_over(seen, now.successor(seen.holder, 0));
+}
+
+// Two buckets for one account would be two allowances. Of two that are opening, the later in the
+// group gives way, so that they do not both.
+bool prevails(std::span<Bucket> group, const Bucket &mine, std::uint64_t key, Instant now) noexcept
+{
+    for (Bucket &other : group) {
+        if (&other != &mine && other.owner().has_key(key)) [[unlikely]] {
+            const Snapshot twin = other.snapshot();
+            if (&other > &mine && twin.holder.has_key(key) &&
+                other.stage(twin, now) != Stage::open) {
+                vacate(other, twin, now);
+            }
+            if (other.owner().has_key(key)) {
+                return false;
+            }
+        }
+    }
+    return true;
 }
 
 } // namespace
 
-Bucket *Table::open(BucketRef ref, const Allowance &allowance, Instant now) const noexcept
+std::span<Bucket> Table::group_of(BucketRef ref) const noexcept
 {
-    const std::uint64_t key = ref.key;
-    const std::ptrdiff_t width = is_kept(key) ? group_size - kept_from : group_size;
-    const std::span<Bucket> group(ref.first, static_cast<std::size_t>(std::clamp<std::ptrdiff_t>(
-                                                 buckets_.data() + size() - ref.first, 0, width)));
-    // Each further attempt means that another thread changed this group in the same instant.
-    constexpr int attempts = 8;
-    for (int attempt = 0; attempt < attempts && !group.empty(); ++attempt) {
-        const auto [bucket, holder] = choose_victim(group, Owner{key}.rank(), now);
-        // The search comes second. A choice that avoided another thread's new bucket for this
-        // account then finds that bucket, and makes no twin of it.
-        if (Bucket *found = find(ref); found != nullptr || bucket == nullptr) {
-            return found;
-        }
-        const Owner mine = now.successor(holder, key);
-        if (!holder.has_key(key) && bucket->take_over(holder, mine)) {
-            if (!has_twin(group, *bucket, key)) {
-                // An account brings along what it used in the overflow, or it would start afresh.
-                if (const auto used = is_kept(key) ? overflow_.used(key, allowance.rate, now) : 0) {
-                    bucket->charge(key, allowance, {.cost = used, .needs = 0}, now);
-                }
-                return bucket;
-            }
-            // Two buckets for one account would be two allowances.
-            bucket->take_over(mine, now.successor(mine, 0));
-        }
-    }
-    return find(ref);
+    const std::ptrdiff_t width = is_kept(ref.key) ? group_size - kept_from : group_size;
+    return {ref.first, static_cast<std::size_t>(std::clamp<std::ptrdiff_t>(
+                           buckets_.data() + size() - ref.first, 0, width))};
 }
 
-Charge Table::charge_newcomer(BucketRef ref, const Allowance &allowance, Demand demand,
+Charge Table::charge(std::uint64_t key, const Allowance &allowance, Demand demand,
+                     Instant now) const noexcept
+{
+    return charge(locate(key), allowance, demand, now);
+}
+
+Charge Table::charge_slowly(BucketRef ref, Bucket *found, const Allowance &allowance, Demand demand,
+                            Instant now) const noexcept
+{
+    // One key in 2^51 is that of empty buckets, so it could never have one to itself.
+    if (Owner{ref.key}.is_nobody()) [[unlikely]] {
+        return Charge::untracked;
+    }
+    if (found != nullptr) {
+        if (const Charge outcome = charge_found(ref, *found, allowance, demand, now);
+            outcome != Charge::untracked) {
+            return outcome;
+        }
+    }
+    const std::span<Bucket> group = group_of(ref);
+    // Each further attempt means that another thread changed this group in the same instant. After
+    // a few of them the account does without a new bucket.
+    constexpr unsigned attempts_to_replace = 8;
+    for (unsigned attempt = 0;; ++attempt) {
+        const Victim victim = attempt < attempts_to_replace && !group.empty()
+                                  ? choose_victim(group, Owner{ref.key}.rank(), now)
+                                  : Victim{};
+        Charge outcome = Charge::untracked;
+        // The search comes second. A choice that avoided another thread's new bucket for this
+        // account then finds that bucket, and makes no twin of it.
+        if (found = find(ref); found != nullptr) {
+            outcome = charge_found(ref, *found, allowance, demand, now);
+        } else if (victim.bucket != nullptr) {
+            const Owner mine = now.successor(victim.seen.holder, ref.key);
+            if (victim.bucket->take_over(victim.seen, mine)) {
+                outcome = open(ref, *victim.bucket, {Balance::closed(victim.seen.holder), mine},
+                               allowance, demand, now);
+            }
+        } else if (is_kept(ref.key)) {
+            outcome = charge_overflow(ref, allowance, demand, now);
+        } else {
+            return Charge::untracked;
+        }
+        if (outcome != Charge::untracked) {
+            return outcome;
+        }
+    }
+}
+
+Charge Table::charge_found(BucketRef ref, Bucket &bucket, const Allowance &allowance, Demand demand,
+                           Instant now) const noexcept
+{
+    for (;;) {
+        const Snapshot seen = bucket.snapshot();
+        if (!seen.holder.has_key(ref.key)) {
+            return Charge::untracked;
+        }
+        const Stage stage = bucket.stage(seen, now);
+        if (stage == Stage::closed) {
+            vacate(bucket, seen, now);
+            return Charge::untracked;
+        }
+        const Charge outcome = stage == Stage::opening
+                                   ? open(ref, bucket, seen, allowance, demand, now)
+                                   : bucket.try_charge(ref.key, allowance, demand, now);
+        if (outcome != Charge::untracked) {
+            return outcome;
+        }
+    }
+}
+
+Charge Table::open(BucketRef ref, Bucket &bucket, Snapshot seen, const Allowance &allowance,
+                   Demand demand, Instant now) const noexcept
+{
+    if (!prevails(group_of(ref), bucket, ref.key, now)) {
+        vacate(bucket, seen, now);
+        return Charge::untracked;
+    }
+    // An account brings along what it used in the overflow, or it would start afresh.
+    const std::uint64_t brought =
+        is_kept(ref.key) ? overflow_.used(ref.key, allowance.rate, now) : 0;
+    demand.cost += demand.arrears;
+    const bool fits = brought + demand.needs <= allowance.capacity;
+    if (!bucket.open(seen, brought + (fits ? demand.cost : 0), allowance, now)) {
+        return Charge::untracked;
+    }
+    return fits ? Charge::granted : bucket.try_charge(ref.key, allowance, demand, now);
+}
+
+Charge Table::charge_overflow(BucketRef ref, const Allowance &allowance, Demand demand,
                               Instant now) const noexcept
 {
-    Bucket *bucket = open(ref, allowance, now);
-    demand.cost += demand.arrears;
-    const Charge outcome =
-        bucket != nullptr ? bucket->charge(ref.key, allowance, demand, now) : Charge::untracked;
-    return outcome == Charge::untracked && is_kept(ref.key)
-               ? overflow_.charge(ref.key, allowance, demand, now)
-               : outcome;
+    const Charge outcome = overflow_.charge(ref.key, allowance, demand, now);
+    // A bucket that has opened meanwhile may have missed this charge, so it has to grant it too.
+    if (outcome == Charge::granted && find(ref) != nullptr) {
+        overflow_.refund(ref.key, demand.cost, allowance.rate);
+        return Charge::untracked;
+    }
+    return outcome;
+}
+
+Bucket *Table::find_or_open(BucketRef ref, const Allowance &allowance, Instant now) const noexcept
+{
+    Bucket *bucket = find(ref);
+    if (bucket != nullptr && bucket->stage(bucket->snapshot(), now) == Stage::open) {
+        return bucket;
+    }
+    (void)charge_slowly(ref, bucket, allowance, {.cost = 0, .is_optional = true}, now);
+    return find(ref);
 }
 
 void Table::refund(std::uint64_t key, const Allowance &allowance, std::uint64_t cost,
                    Instant now) const noexcept
 {
-    if (Bucket *bucket = find(key)) {
+    const BucketRef ref = locate(key);
+    // The charge may have gone to a bucket that has been taken over since. A refund to the overflow
+    // would then come out of what others owe there.
+    const auto may_be_new = [now](const Bucket &bucket) { return bucket.is_ahead_of(now); };
+    if (Bucket *bucket = find(ref)) {
         bucket->refund(key, cost, now);
-    } else if (is_kept(key)) {
+    } else if (is_kept(key) && std::ranges::none_of(group_of(ref), may_be_new)) {
         overflow_.refund(key, cost, allowance.rate);
     }
 }
@@ -130,7 +233,7 @@ double Table::fill(Instant now) const noexcept
     constexpr std::size_t sample_size = 16384;
     const std::span<Bucket> sample = buckets_.first(std::min(sample_size, size()));
     const auto in_use = std::ranges::count_if(
-        sample, [now](const Bucket &bucket) { return !is_idle(bucket, bucket.owner(), now); });
+        sample, [now](const Bucket &bucket) { return !is_idle(bucket, bucket.snapshot(), now); });
     return static_cast<double>(in_use) / static_cast<double>(sample.size());
 }
 

@@ -73,28 +73,24 @@ public:
 
     // The result is null if there is no bucket to take.
     [[nodiscard]] Bucket *find_or_open(BucketRef ref, const Allowance &allowance,
-                                       Instant now) const noexcept
-    {
-        Bucket *bucket = find(ref);
-        return bucket != nullptr ? bucket : open(ref, allowance, now);
-    }
+                                       Instant now) const noexcept;
 
     [[gnu::always_inline]] [[nodiscard]] Charge charge(BucketRef ref, const Allowance &allowance,
                                                        Demand demand, Instant now) const noexcept
     {
-        if (Bucket *bucket = find(ref)) [[likely]] {
-            if (const Charge outcome = bucket->charge(ref.key, allowance, demand, now);
+        Bucket *bucket = find(ref);
+        if (bucket != nullptr) [[likely]] {
+            if (const Charge outcome = bucket->try_charge(ref.key, allowance, demand, now);
                 outcome != Charge::untracked) [[likely]] {
                 return outcome;
             }
         }
-        return charge_newcomer(ref, allowance, demand, now);
+        // Without the copy, GCC puts the demand on the stack for the ordinary path too.
+        return charge_slowly(ref, bucket, allowance,
+                             {demand.cost, demand.needs, demand.is_optional, demand.arrears}, now);
     }
     [[nodiscard]] Charge charge(std::uint64_t key, const Allowance &allowance, Demand demand,
-                                Instant now) const noexcept
-    {
-        return charge(locate(key), allowance, demand, now);
-    }
+                                Instant now) const noexcept;
 
     // The tokens that an account lacks, its debt included. The result is empty if it is not open.
     [[nodiscard]] std::optional<std::uint64_t> used(BucketRef ref, const Allowance &allowance,
@@ -144,10 +140,20 @@ private:
         return high_half(Uint128{std::rotr(key, Owner::key_shift)} * size()) & ~(group_size - 1);
     }
 
-    [[nodiscard]] Charge charge_newcomer(BucketRef ref, const Allowance &allowance, Demand demand,
+    // The buckets that could hold the account.
+    [[nodiscard]] std::span<Bucket> group_of(BucketRef ref) const noexcept;
+
+    // `found` is the bucket that had the key a moment ago, if any.
+    [[nodiscard]] Charge charge_slowly(BucketRef ref, Bucket *found, const Allowance &allowance,
+                                       Demand demand, Instant now) const noexcept;
+    // These three give `untracked` if the account has to be looked for again.
+    [[nodiscard]] Charge charge_found(BucketRef ref, Bucket &bucket, const Allowance &allowance,
+                                      Demand demand, Instant now) const noexcept;
+    [[nodiscard]] Charge open(BucketRef ref, Bucket &bucket, Snapshot seen,
+                              const Allowance &allowance, Demand demand,
+                              Instant now) const noexcept;
+    [[nodiscard]] Charge charge_overflow(BucketRef ref, const Allowance &allowance, Demand demand,
                                          Instant now) const noexcept;
-    [[nodiscard]] Bucket *open(BucketRef ref, const Allowance &allowance,
-                               Instant now) const noexcept;
 
     std::span<Bucket> buckets_;
     Overflow overflow_;

@@ -91,11 +91,12 @@ TEST(fleets_restriction_does_not_come_back)
 {
     constexpr Allowance allowance = Allowance::of(10, 10);
     for (const Millis jump : jumps()) {
-        Bucket bucket{};
-        bucket.take_over({0}, Instant(0).successor({0}, 1 << 20));
-        bucket.restrict(1 << 20, allowance, {.withheld = 1, .least_used = 10}, Instant(0));
+        std::array<Bucket, Table::group_size> buckets{};
+        const Table table(buckets.data(), 1, Overflow({}));
+        table.find_or_open(table.locate(1 << 20), allowance, Instant(0))
+            ->restrict(1 << 20, allowance, {.withheld = 1, .least_used = 10}, Instant(0));
         for (const Millis now : {jump, jump + one_second}) {
-            assert_true(bucket.charge(1 << 20, allowance, {10}, Instant(now)) == Charge::granted);
+            assert_true(table.charge(1 << 20, allowance, {10}, Instant(now)) == Charge::granted);
         }
     }
 }

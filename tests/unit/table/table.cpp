@@ -31,6 +31,17 @@ struct SmallTable {
     }
     [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
 
+    [[nodiscard]] Owner successor(Snapshot seen, int number) const
+    {
+        return Instant(now).successor(seen.holder, key(number));
+    }
+    // As a thread does that stalls once it has taken the bucket.
+    void begin_to_open(std::size_t bucket, int number)
+    {
+        const Snapshot seen = buckets.at(bucket).snapshot();
+        assert_true(buckets.at(bucket).take_over(seen, successor(seen, number)));
+    }
+
     std::array<Bucket, Table::group_size> buckets{};
     std::array<Overflow::Cell, 1> cells{};
     Table table;
@@ -273,13 +284,81 @@ TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
 
 TEST(thread_that_loses_a_bucket_leaves_the_winners_balance)
 {
-    Bucket bucket{};
-    const Instant now(clock_origin());
-    const Allowance allowance = Allowance::of(1, 1);
-    const std::uint64_t winner = SmallTable::key(1);
-    const Owner seen_by_both = bucket.owner();
-    assert_true(bucket.take_over(seen_by_both, now.successor(seen_by_both, winner)));
-    assert_true(bucket.charge(winner, allowance, {}, now) == Charge::granted);
-    assert_false(bucket.take_over(seen_by_both, now.successor(seen_by_both, SmallTable::key(2))));
-    assert_true(bucket.charge(winner, allowance, {}, now) == Charge::newly_refused);
+    SmallTable small(1);
+    Bucket &bucket = small.buckets[0];
+    const Snapshot seen_by_both = bucket.snapshot();
+    assert_true(small.charge(1, 40) == Charge::granted);
+    assert_false(bucket.take_over(seen_by_both, small.successor(seen_by_both, 2)));
+    assert_true(small.charge(1) == Charge::newly_refused);
+}
+
+TEST(account_that_was_charged_since_it_seemed_idle_is_not_replaced)
+{
+    SmallTable small(3);
+    Bucket &bucket = small.buckets[Table::kept_from];
+    small.charge(first_kept);
+    small.now += 1000;
+    const Snapshot idle = bucket.snapshot();
+    assert_true(small.charge(first_kept, 40) == Charge::granted);
+    assert_false(bucket.take_over(idle, small.successor(idle, first_kept + 1)));
+    assert_true(small.charge(first_kept) == Charge::newly_refused);
+}
+
+TEST(account_whose_opener_has_stalled_brings_what_it_has_used)
+{
+    SmallTable small(3);
+    small.charge(first_kept);
+    small.charge(first_kept + 1, 40);
+    small.now += 1000;
+    small.begin_to_open(Table::kept_from, first_kept + 1);
+    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
+    assert_true(small.charge(first_kept + 1) == Charge::newly_refused);
+}
+
+TEST(account_that_is_opening_is_not_replaced)
+{
+    SmallTable small(1);
+    small.begin_to_open(0, 1);
+    assert_true(small.charge(2) == Charge::untracked);
+    assert_true(small.holds(1));
+}
+
+TEST(bucket_that_is_opening_gives_way_to_an_open_twin)
+{
+    SmallTable small(2);
+    small.charge(1);
+    small.charge(2, 40);
+    small.begin_to_open(0, 2);
+    assert_true(small.charge(2) == Charge::newly_refused);
+    assert_true(small.buckets[0].owner().is_nobody());
+}
+
+TEST(later_of_two_opening_twins_gives_way)
+{
+    SmallTable small(2);
+    small.begin_to_open(0, 1);
+    small.begin_to_open(1, 1);
+    assert_true(small.charge(1, 40) == Charge::granted);
+    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.buckets[1].owner().is_nobody());
+}
+
+TEST(refund_to_a_replaced_account_takes_nothing_from_the_overflow)
+{
+    SmallTable small(3);
+    small.charge(first_kept, 10);
+    const Instant charged_at(small.now);
+    small.now += 1000;
+    small.charge(first_kept + 1);
+    assert_true(small.charge(first_kept + 2, 40) == Charge::granted);
+    small.table.refund(SmallTable::key(first_kept), small.allowance, 10, charged_at);
+    assert_true(small.charge(first_kept + 2) == Charge::refused);
+}
+
+TEST(key_of_empty_buckets_is_untracked)
+{
+    const SmallTable small(4);
+    small.charge(1);
+    const Instant after_100_days(small.now + 100ULL * 86400 * 1000);
+    assert_true(small.table.charge(0, small.allowance, {}, after_100_days) == Charge::untracked);
 }
