@@ -64,7 +64,7 @@ configure() {
 
 # Arguments are further packages to install.
 configure_everything() {
-    need_all_build_packages "$@"
+    need_all_build_packages relacy-dev "$@"
     configure "$XRRL_BUILD" -Dmodule=enabled -Dtool=enabled -Dtests=enabled -Dbenchmarks=enabled \
         -Dfleet=enabled -Dwerror=true
 }

@@ -5,6 +5,8 @@ if not cmocka_dep.found()
   subdir_done()
 endif
 
+subdir('model')
+
 # The static library, because some tests reach below the C interface.
 under_test = declare_dependency(
   link_with: libxrrl.get_static_lib(),
