@@ -4,6 +4,10 @@
 // accesses that do not affect each other, which is too many. So an execution is abandoned when it
 // reaches a state that another has reached: one in which each thread has seen the same writes, in
 // the same order.
+
+// Relacy switches stacks with longjmp(), which a fortified one refuses to do.
+#undef _FORTIFY_SOURCE
+
 #include "tests/model/checker.hpp"
 
 #include "rrl_core/dns/hash.hpp"

@@ -1,4 +1,4 @@
-# Relacy switches stacks by itself, which neither the sanitizers nor a fortified longjmp() allow.
+# Relacy switches stacks by itself, which the sanitizers do not allow.
 if (not cpp.has_header('relacy/relacy.hpp') or meson.is_cross_build()
     or get_option('b_sanitize') != 'none')
   subdir_done()
@@ -14,7 +14,7 @@ test_model = executable(
   'prepaid.cpp',
   '../../rrl_core/table/credit_table.cpp',
   '../../rrl_core/table/table.cpp',
-  cpp_args: ['-DXRRL_ATOMIC_HEADER="tests/model/checked_atomic.hpp"', '-U_FORTIFY_SOURCE'],
+  cpp_args: '-DXRRL_ATOMIC_HEADER="tests/model/checked_atomic.hpp"',
   include_directories: source_root,
 )
 test('model_check', test_model, args: 'quick', suite: 'model', timeout: 300)
