@@ -9,7 +9,8 @@ constexpr Nanos interval = 100 * one_millisecond;
 // start of each.
 constexpr Nanos hold = 1500 * one_millisecond;
 // However large its buffer, a queue is long if it takes a second, since resolvers stop waiting.
-// During an overload it is full at half of that, when they would begin to repeat their queries.
+// In an overload that lasts it is full at half of that, when they would begin to repeat their
+// queries.
 constexpr float longest_wait = 1000.0F * one_millisecond;
 // In so long a gap between two queries, the kernel has held the worker back.
 constexpr Nanos shortest_hold_up = 5 * one_millisecond;
@@ -36,7 +37,7 @@ QueueSensor::Socket &QueueSensor::socket_of(int id) noexcept
 std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now) noexcept
 {
     const QueueState queue = lookup.queue();
-    if (now - socket.read_at > hold) {
+    if (now - socket.read_at > hold + last_duration_) {
         socket = {.id = socket.id, .lost = queue.lost};
     }
     const std::uint32_t lost = queue.lost - std::exchange(socket.lost, queue.lost);
@@ -45,7 +46,9 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
         const auto length = static_cast<float>(queue.length);
         const float used = length / static_cast<float>(queue.capacity);
         const float wait = length * time_per_query_ / longest_wait;
-        socket.fill = std::min(std::max(used, 2 * wait), 1.0F);
+        // A batch of honest lookups has drained by then, and the buffer may have room for it.
+        const bool has_lasted = now < overloaded_until_ && now >= overloaded_since_ + hold;
+        socket.fill = std::min(std::max(used, has_lasted ? 2 * wait : 0), 1.0F);
         is_long = used >= 0.5F || wait >= 1;
     } else {
         // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
@@ -105,6 +108,7 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
     }
     if (!was_overloaded) {
         pacer_ = {};
+        overloaded_since_ = now;
     }
 
     if (pacer_.is_pacing() && reads) {
@@ -125,6 +129,8 @@ Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited
     last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited || is_long_again
                          ? elapsed
                          : without_outlier(elapsed, longest_duration_);
+    // A stall is no lull.
+    overloaded_until_ += is_long && last_began_ < overloaded_until_ ? elapsed : 0;
     interval_.refused += refused ? 1 : 0;
     interval_.costly += elapsed >= LoadShedder::costly_from ? 1 : 0;
     return last_duration_;

@@ -62,6 +62,7 @@ private:
     Nanos longest_duration_;
     bool was_answer_long_;
     Nanos longest_gap_;
+    Nanos overloaded_since_;
     Nanos overloaded_until_;
     Nanos busy_until_;
     // The state is made anew for each overload.

@@ -56,7 +56,7 @@ LoadShedder::Demand &LoadShedder::demand_of(const Request &request) noexcept
     auto own = std::ranges::find(set, tag, &Demand::tag);
     if (own == set.end()) {
         own = std::ranges::min_element(set, {}, &Demand::faded_at);
-        *own = {.tag = tag};
+        *own = {.tag = tag, .cost = first_cost_};
     }
     Demand &demand = *own;
     if (const std::uint32_t age = epoch_ - std::exchange(demand.faded_at, epoch_); age != 0) {
@@ -96,14 +96,13 @@ float LoadShedder::rank(const Request &request, Demand &demand, float place) noe
     return served_before / work_;
 }
 
-// Answers that stall the worker cannot be shared out by the queue's fill, so after each they all
-// pause. So does a kind of the same zone that has not been tried. The culprit waits longest.
+// Answers that stall the worker cannot be shared out by the queue's fill, so they all pause. So
+// does a kind of the same zone that has not been tried. The culprit waits longest.
 bool LoadShedder::is_pausing(const Request &request, const Demand &demand, Nanos now) const noexcept
 {
-    const bool is_suspect =
-        demand.is_tried ? demand.cost >= stalling_cost : request.host_zone == stall_.zone;
+    const bool is_suspect = demand.is_tried ? demand.stalls != 0 : request.host_zone == stall_.zone;
     const Nanos multiple = !is_suspect ? 0 : demand.tag == stall_.tag ? 4 : 3;
-    return now < stall_.ended + multiple * std::min(stall_.duration, 5 * shortest_stall);
+    return now < stall_.ended + multiple * std::min(stall_.duration, 20 * shortest_stall);
 }
 
 LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &congestion,
@@ -137,13 +136,27 @@ void LoadShedder::settle(Ruling ruling, Nanos duration, Nanos now) noexcept
 {
     Demand &demand = demands_[ruling.demand_index];
     const auto taken = static_cast<float>(duration);
-    if (duration >= shortest_stall) {
+    // A stall may be a lost packet, and so may two. So it takes three in a row, or two where no
+    // answer has come in this overload.
+    const bool stalls = duration >= shortest_stall;
+    const int before = demand.is_tried ? demand.stalls : last_zone_ == last_stalled_zone_ ? 2 : 1;
+    demand.stalls = stalls ? static_cast<std::uint8_t>(std::min(before + 1, 3)) : 0;
+    last_stalled_zone_ = stalls ? last_zone_ : last_stalled_zone_;
+    const bool stalls_again = demand.stalls == 3;
+    if (stalls_again) {
         stall_ = {last_zone_, demand.tag, now, duration};
     }
     // One slow answer must not make cheap ones look costly. But there is no time to average stalls.
-    const float most = std::max(8 * demand.cost, 2.0F * costly_from);
-    const bool is_anew = duration >= shortest_stall || demand.cost >= stalling_cost;
-    demand.cost = is_anew ? taken : demand.cost + (std::min(taken, most) - demand.cost) / 4;
+    const float usual =
+        std::min({taken, std::max(8 * demand.cost, 2.0F * costly_from), 0.99F * stalling_cost});
+    if (stalls_again || demand.cost >= stalling_cost) {
+        demand.cost = taken;
+    } else if (demand.is_tried) {
+        demand.cost += (usual - demand.cost) / 4;
+    } else {
+        demand.cost = usual;
+        first_cost_ += (usual - first_cost_) / 4;
+    }
     demand.is_tried = true;
 }
 

@@ -71,6 +71,8 @@ private:
         // The cost is for one answer.
         float cost;
         bool is_tried;
+        // So many of its last answers in a row have stalled the worker, up to 3.
+        std::uint8_t stalls;
     };
     struct Stall {
         std::uint64_t zone;
@@ -94,7 +96,10 @@ private:
     std::uint32_t epoch_ = 1000;
     float work_ = 1;
     float work_in_epoch_ = 0;
+    // What the first answers of other demands have cost. Among very many zones, most have no more.
+    float first_cost_ = 0;
     std::uint64_t last_zone_ = 0;
+    std::uint64_t last_stalled_zone_ = 0;
     Stall stall_{};
 
     // Strangers come first.

@@ -94,8 +94,11 @@ TEST(quiet_network_is_served_whole_and_the_loudest_nearly_like_the_rest)
 
 TEST(flood_over_many_zones_spares_cheap_zones_and_real_names)
 {
-    for (const unsigned zones : {100U, 1000U}) {
-        const Scene scene({.per_second = 2 * capacity, .zones = zones, .networks = 200});
+    // A multiplication by the golden ratio maps multiples of a Fibonacci number close together.
+    for (const auto &[zones, spacing] :
+         {std::pair{100U, 64U}, {300U, 46368U}, {1000U, 64U}, {10'000U, 1472U}}) {
+        const Scene scene({.per_second = 2 * capacity, .zones = zones, .networks = 200},
+                          {.zone_spacing = spacing});
         scene.go_on();
         assert_in_range(scene.others.cheap_zone.per_mille(), 990, 1000);
         assert_in_range(scene.others.real_names.per_mille(), 990, 1000);
@@ -183,6 +186,44 @@ TEST(dead_backend_takes_down_no_other_zone_and_is_found_again)
             host.run_to_the_end(one_second);
             assert_int_equal(std::min(fresh.per_mille(), in_use.per_mille()), 1000);
         }
+    }
+}
+
+TEST(dead_backend_with_a_long_timeout_leaves_other_zones_most_of_the_time)
+{
+    auto &host = make<ModelHost>(Machine{.processors = 2, .has_proxy = true, .timeout = 2000});
+    const Load &other = host.add({.per_second = 300, .microseconds = 2, .first_zone = elsewhere});
+    host.add({.per_second = 10, .forwarded = true, .times_out = true});
+    host.run(12 * one_second);
+    host.run_to_the_end(40 * one_second);
+    assert_in_range(other.per_mille(), 850, 1000);
+}
+
+TEST(backend_that_loses_a_few_queries_fares_as_with_no_module)
+{
+    std::array<std::uint64_t, 2> resolved{};
+    for (const unsigned instances : {0U, 1U}) {
+        auto &host =
+            make<ModelHost>(Machine{.instances = instances, .processors = 2, .has_proxy = true});
+        host.add({.per_second = 300, .microseconds = 2, .first_zone = elsewhere});
+        const Load &proxied = host.add(
+            {.per_second = 20, .microseconds = 1000, .forwarded = true, .lost_per_mille = 40});
+        host.run_to_the_end(2000 * one_second);
+        resolved[instances] = proxied.per_mille();
+    }
+    assert_in_range(resolved[1], resolved[0] - 10, 1000);
+}
+
+TEST(batch_that_the_buffer_can_hold_is_served_whole)
+{
+    auto &host = make<ModelHost>(Machine{.processors = 2, .has_proxy = true});
+    Load &batch = host.add(through_a_proxy({.tries = 1}, 20'000));
+    for (int round = 0; round < 10; ++round) {
+        batch.per_second = 1400;
+        host.run(50);
+        batch.per_second = 0;
+        host.run(4 * one_second);
+        assert_true(batch.seen.refused == 0 && batch.seen.answered > 50);
     }
 }
 

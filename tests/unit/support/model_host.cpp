@@ -76,7 +76,7 @@ ModelHost::ModelHost(const Machine &given)
 void ModelHost::maintain()
 {
     const Ledger::Source source = compiled_.source();
-    std::ranges::copy(ledger_.update({&source, 1},
+    std::ranges::copy(ledger_.update({{{&source.policy, source}}, {&source}},
                                      {.monotonic = clock_origin() + run_ends_ / one_millisecond},
                                      true),
                       std::back_inserter(log));
@@ -251,13 +251,15 @@ void ModelHost::serve()
     packet_ = own.batch.front();
     own.batch.pop_front();
     const Load &load = *packet_.load;
+    packet_.times_out =
+        load.times_out || (load.lost_per_mille != 0 && random_() % 1000 < load.lost_per_mille);
     write_label(name_.data(), packet_.name);
     write_label(&name_[9], packet_.zone);
     const Verdict verdict = pass_through_hooks(
         {.client = Address::ipv4(0x0a00'0001 + (packet_.network << 8)),
          .now = clock_origin() + wall() / one_millisecond,
-         .zone_id =
-             (load.zoneless ? 0 : 64 * (packet_.zone + std::uint64_t{1})) + (load.dnssec ? 1 : 0),
+         .zone_id = (load.zoneless ? 0 : machine.zone_spacing * (packet_.zone + std::uint64_t{1})) +
+                    (load.dnssec ? 1 : 0),
          .size = 50,
          .worker = processor_->running,
          .transport = packet_.over_tcp ? Transport::stream : Transport::udp,
@@ -280,9 +282,9 @@ Verdict ModelHost::pass_through_hooks(Query query)
         pending.at(begun) = limiters_[begun].begin(query, this);
         skipped = pending[begun].early.limited() && !limiters_[begun].rules.dry_run;
     }
-    const Nanos taken = skipped          ? to_refuse
-                        : load.times_out ? 500 * one_millisecond
-                                         : load.microseconds * (800 + random_() % 400);
+    const Nanos taken = skipped             ? to_refuse
+                        : packet_.times_out ? machine.timeout * one_millisecond
+                                            : load.microseconds * (800 + random_() % 400);
     if (load.forwarded && !skipped) {
         processor_->now += taken;
     } else {
@@ -313,7 +315,7 @@ Response ModelHost::response() const
     const Load &load = *packet_.load;
     const bool wildcard = load.names == Names::wildcard;
     const bool missing = load.names == Names::missing;
-    if (load.times_out) {
+    if (packet_.times_out) {
         return {.size = 50, .bare_size = 50, .query_name = name_};
     }
     // An unsigned answer from a backend does not show its wildcard.
@@ -342,7 +344,7 @@ void ModelHost::reply(Verdict verdict)
         on_the_way_.push(packet_);
     } else {
         ++seen.asked;
-        seen.answered += verdict == Verdict::send && !packet_.load->times_out ? 1U : 0U;
+        seen.answered += verdict == Verdict::send && !packet_.times_out ? 1U : 0U;
     }
 }
 

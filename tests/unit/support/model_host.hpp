@@ -40,6 +40,10 @@ struct Machine {
     bool is_zero_copy = true;
     // So many equal servers are behind a load balancer, which deals out each retry anew.
     unsigned servers = 1;
+    // In milliseconds, for a proxy.
+    unsigned timeout = 500;
+    // Knot's ids of zones are addresses, so many bytes apart.
+    unsigned zone_spacing = 64;
 };
 
 // The host makes the module's two calls, in the module's order.
@@ -70,6 +74,7 @@ private:
         // A packet with this flag stands for a bunch of new lookups.
         bool is_next_bunch = false;
         bool over_tcp = false;
+        bool times_out = false;
         xrrl::Nanos began = 0;
         unsigned tries_left = 0;
         std::uint32_t zone = 0;

@@ -37,8 +37,10 @@ struct Load {
     bool dnssec = true;
     // The time goes to waiting for a backend.
     bool forwarded = false;
-    // The backend is silent for Knot's 500 ms, and then the answer is an error.
+    // The backend is silent for the machine's timeout, and then the answer is an error.
     bool times_out = false;
+    // The same happens to so many of a thousand queries.
+    unsigned lost_per_mille = 0;
     // The host has no such zone.
     bool zoneless = false;
     bool is_transfer = false;
