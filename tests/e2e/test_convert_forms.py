@@ -1,5 +1,7 @@
 """xrrl convert, on the forms in which operators keep their configurations."""
 
+import subprocess
+
 import pytest
 from test_convert import Converted
 from tool import refusal, replay, succeed
@@ -105,3 +107,39 @@ def test_include_from_elsewhere_on_this_machine_is_never_silent(tmp_path):
 )
 def test_dnsdists_configuration_is_named(text):
     assert "dnsdist's configuration" in refusal("convert", "-", stdin=text.encode())
+
+
+def test_limits_that_are_left_out_are_named():
+    corefile = ". {\n ratelimit 30\n rrl {\n responses-per-second 8\n }\n}\n"
+    assert ":2: the plugin 'ratelimit' is left out" in Converted(corefile).warnings
+    warnings = Converted(
+        f'options {{\ncookie-secret "0011";\nnocookie-udp-size 512;\n{LIMIT} }};\n'
+        f"view all {{ }};\nview monitoring chaos {{ {LIMIT} }};"
+    ).warnings
+    assert ":2: cookie-secret is left out" in warnings and "0011" not in warnings
+    assert ":3: nocookie-udp-size is left out" in warnings
+    assert ":6: Knot has no views of other classes, so mod-xrrl/monitoring is not" in warnings
+
+
+@pytest.mark.parametrize("is_absolute", [False, True])
+def test_include_is_found_in_binds_directory(tmp_path, is_absolute):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/limits.conf").write_text(LIMIT)
+    (tmp_path / "limits.conf").write_text(LIMIT.replace("5", "9"))
+    (tmp_path / "place.conf").write_text(
+        f'directory "{tmp_path / "data" if is_absolute else "data"}";'
+    )
+    (tmp_path / "named.conf").write_text(
+        'options { include "place.conf"; include "limits.conf"; };'
+    )
+    checked = subprocess.check_output(["named-checkconf", "-p", "named.conf"], cwd=tmp_path)
+    assert b"responses-per-second 5;" in checked
+    Converted(tmp_path / "named.conf").has("default", {"responses-per-second": 5})
+
+
+@pytest.mark.parametrize(
+    "text", ['include "gone.conf";', "import gone/*\n", "include: gone.conf\nlisten: ::1\n"]
+)
+def test_configuration_that_was_not_read_whole_is_not_said_to_have_no_limits(text):
+    message = refusal("convert", "-", stdin=text.encode())
+    assert "may be in an include" in message and "no rate limiting" not in message

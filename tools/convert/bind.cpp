@@ -26,6 +26,18 @@ constexpr std::string_view bind_options[] = {"responses-per-second",
                                              "min-table-size",
                                              "log-only"};
 
+// Outside its rate-limit block, these limit responses or decide who is exempt.
+constexpr std::pair<std::string_view, const char *> related_options[] = {
+    {"cookie-secret", "give mod-cookies the same secret, or servers of one address will refuse "
+                      "each other's cookies"},
+    {"nocookie-udp-size",
+     "Knot has one udp-max-payload for all clients; bytes-per-second holds those without a cookie"},
+    {"require-server-cookie", "mod-cookies has badcookie-slip for that"},
+    {"max-udp-size", "Knot calls it udp-max-payload"},
+    {"blackhole", "xrrl blocks nobody, so use a firewall"},
+    {"fetches-per-server", "it limits a resolver, which Knot is not"},
+    {"fetches-per-zone", "it limits a resolver, which Knot is not"}};
+
 // The only statement of its kind in `list`, or null.
 const Statement *find_only(const std::vector<Statement> &list, const std::string &keyword)
 {
@@ -112,6 +124,11 @@ private:
                 throw statement.swallowed_limit->error("missing ';' before rate-limit");
             }
             check_zone(statement);
+            for (const auto &[name, advice] : related_options) {
+                if (statement.keyword() == name) {
+                    sources_.warn(statement.place, std::string(name) + " is left out: " + advice);
+                }
+            }
         }
         return find_only(owner.body(), "rate-limit");
     }
@@ -244,6 +261,9 @@ private:
             // A third word is the class.
             if (view.words.size() < 3 || lower_case(view.words[2]) == "in") {
                 views.push_back({&view, id});
+            } else if (own != nullptr) {
+                sources_.warn(own->place, "Knot has no views of other classes, so mod-xrrl/" + id +
+                                              " is not switched on");
             }
         }
         if (global != nullptr && global_id.empty()) {

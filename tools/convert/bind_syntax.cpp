@@ -8,7 +8,11 @@ namespace {
 
 class Parser {
 public:
-    Parser(const Source &source, Sources &sources) : scanner_(source), sources_(sources) {}
+    // `in_options` says that the file is included in the options block.
+    Parser(const Source &source, Sources &sources, bool in_options = false)
+        : scanner_(source), sources_(sources), in_options_(in_options)
+    {
+    }
 
     // Up to the } that closes `opening`, or without one to the end of the file.
     std::vector<Statement> statements(std::optional<SourceLocation> opening, unsigned depth)
@@ -89,7 +93,9 @@ private:
             }
             if (scanner_.at("{")) {
                 scanner_.take();
+                const bool outer = std::exchange(in_options_, result.keyword() == "options");
                 std::vector<Statement> block = statements(here, depth + 1);
+                in_options_ = outer;
                 result.swallowed_limit = after_inner_limit ? last : result.swallowed_limit;
                 if (!result.block) {
                     result.block = std::move(block);
@@ -109,6 +115,9 @@ private:
 
     void append(std::vector<Statement> &list, Statement next, unsigned depth)
     {
+        if (in_options_ && next.keyword() == "directory" && next.words.size() == 2) {
+            sources_.change_directory(next.words[1]);
+        }
         if (next.keyword() != "include" || next.words.size() == 1) {
             if (!next.words.empty() || next.block) {
                 list.push_back(std::move(next));
@@ -119,13 +128,15 @@ private:
             throw next.place.error("missing ';' after the include's file name");
         }
         for (const Source *source : sources_.include(next.words[1], next.place)) {
-            std::ranges::move(Parser(*source, sources_).statements(std::nullopt, depth),
-                              std::back_inserter(list));
+            std::ranges::move(
+                Parser(*source, sources_, in_options_).statements(std::nullopt, depth),
+                std::back_inserter(list));
         }
     }
 
     Scanner scanner_;
     Sources &sources_;
+    bool in_options_;
 };
 
 } // namespace

@@ -51,6 +51,9 @@ void convert(const ConvertOptions &options)
                            : format == "nsd"     ? from_nsd
                                                  : from_knot;
     Plan plan = converter(source, sources);
+    if (plan.sections.empty() && !sources.is_whole()) {
+        throw InputError(source.path + ": its limits may be in an include that could not be read");
+    }
     if (plan.sections.empty()) {
         throw InputError(source.path + ": no rate limiting to convert (read with --from " + format +
                          ")");

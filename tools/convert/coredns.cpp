@@ -255,6 +255,13 @@ private:
             if (plugin.words[0] == "rrl{") {
                 throw plugin.place.error("a blank is missing before '{'");
             }
+            if (const std::string &name = plugin.words[0];
+                name.starts_with("ratelimit") || name == "rate_limit" || name == "bufsize") {
+                sources_.warn(
+                    plugin.place,
+                    "the plugin " + in_quotes(name) + " is left out; the nearest is " +
+                        (name == "bufsize" ? "Knot's udp-max-payload" : "address-rate-limit"));
+            }
             if (plugin.words[0] == "rrl" && std::exchange(rrl, &plugin) != nullptr) {
                 throw plugin.place.error("a second rrl in one server block");
             }

@@ -156,12 +156,18 @@ std::vector<std::string> Sources::find_absolute(const std::string &pattern, Sour
     return own;
 }
 
-// Each server has its own idea of what a path is relative to.
 std::vector<std::string> Sources::find(const std::string &pattern, SourceLocation from)
 {
-    if (pattern.starts_with('/')) {
-        return find_absolute(pattern, from);
-    }
+    const std::string path = fs::path(directory_) / pattern;
+    const auto paths =
+        path.starts_with('/') ? find_absolute(path, from) : find_relative(path, from);
+    return paths.empty() && path != pattern ? find_relative(pattern, from) : paths;
+}
+
+// Each server has its own idea of what a path is relative to.
+std::vector<std::string> Sources::find_relative(const std::string &pattern,
+                                                SourceLocation from) const
+{
     for (const fs::path &folder : {fs::path(from.source->path).parent_path(),
                                    fs::path(sources_.front().path).parent_path(), fs::path()}) {
         if (std::vector<std::string> paths = matches(folder, pattern); !paths.empty()) {
@@ -180,6 +186,7 @@ std::vector<const Source *> Sources::include(const std::string &pattern, SourceL
     }
     const auto paths = may_include_ ? find(pattern, from) : std::vector<std::string>{};
     if (paths.empty()) {
+        is_whole_ = false;
         warn(from, "the include " + in_quotes(pattern) +
                        (has_wildcard(pattern) ? " matches no file"
                                               : " was not found, so any limits in it are missing"));
@@ -188,6 +195,7 @@ std::vector<const Source *> Sources::include(const std::string &pattern, SourceL
     for (const std::string &path : paths) {
         if (std::error_code ignored;
             access(path.c_str(), R_OK) != 0 || !fs::is_regular_file(path, ignored)) {
+            is_whole_ = false;
             warn(from, "the include " + in_quotes(path) +
                            " cannot be read, so any limits in it are missing");
         } else {

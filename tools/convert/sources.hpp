@@ -60,6 +60,11 @@ public:
     // files often cannot.
     std::vector<const Source *> include(const std::string &pattern, SourceLocation from);
 
+    // Relative includes are looked for there first from now on, as BIND's `directory` has it.
+    void change_directory(std::string directory) { directory_ = std::move(directory); }
+    // Whether every include so far was found and read.
+    [[nodiscard]] bool is_whole() const noexcept { return is_whole_; }
+
     // The same warning is given only once.
     void warn(SourceLocation place, const std::string &text);
 
@@ -67,11 +72,15 @@ public:
 
 private:
     [[nodiscard]] std::vector<std::string> find(const std::string &pattern, SourceLocation from);
+    [[nodiscard]] std::vector<std::string> find_relative(const std::string &pattern,
+                                                         SourceLocation from) const;
     [[nodiscard]] std::vector<std::string> find_absolute(const std::string &pattern,
                                                          SourceLocation from);
 
     Warn warn_;
     bool may_include_;
+    bool is_whole_ = true;
+    std::string directory_;
     std::deque<Source> sources_;
     std::size_t total_size_ = 0;
     std::set<std::string> warned_;
