@@ -102,3 +102,8 @@ def test_bad_input_names_its_cause(normal):
         "suggest", "-", "--set", "rate-limit=5", stdin=normal
     )
     assert "--set alone" in refusal("suggest", "-", "--set", "all-per-second=1", stdin=normal)
+
+
+def test_folder_without_room_for_the_responses_is_named(normal, monkeypatch):
+    monkeypatch.setenv("TMPDIR", "/proc")
+    assert "cannot keep the responses in /proc" in refusal("suggest", "-", stdin=normal)

@@ -3,6 +3,9 @@
 #include "rrl_core/limiter/family_keys.hpp"
 #include "tools/terminal.hpp"
 
+#include <filesystem>
+#include <unistd.h>
+
 namespace xrrl {
 namespace {
 
@@ -27,24 +30,64 @@ const std::array<std::uint64_t, lanes> stand_ins = []() noexcept {
 
 } // namespace
 
+Recording::Recording() : folder_(std::filesystem::temp_directory_path())
+{
+    std::string path = folder_ + "/xrrl-XXXXXX";
+    file_.reset(fdopen(mkstemp(path.data()), "w+b"));
+    if (!file_) {
+        throw file_error();
+    }
+    unlink(path.c_str());
+}
+
+InputError Recording::file_error() const
+{
+    return InputError{"cannot keep the responses in " + printable(folder_) + " (" +
+                      system_message(errno) + "); set TMPDIR to a folder with " +
+                      std::to_string(sizeof(Event)) + " bytes of room for each"};
+}
+
 void Recording::add(const Exchange &exchange)
 {
-    if (events_.size() == max_responses) {
-        throw InputError("more than " + grouped(max_responses) +
-                         " responses; give the busiest part of the capture");
-    }
     const Query &query = exchange.query;
-    const bool same_second =
-        !events_.empty() && events_.back().time / one_second == query.now / one_second;
-    in_this_second_ = same_second ? in_this_second_ + 1 : 1;
+    const Millis second = query.now / one_second;
+    in_this_second_ = std::exchange(second_, second) == second ? in_this_second_ + 1 : 1;
     busiest_second_ = std::max(busiest_second_, in_this_second_);
 
     const Flow &flow = exchange.response.flow;
-    events_.push_back({query.client, query.now, public_hash(flow.name), public_hash(flow.zone),
-                       static_cast<std::uint16_t>(query.size),
-                       static_cast<std::uint16_t>(exchange.response.size), flow.type, flow.kind,
-                       static_cast<std::uint8_t>(lane_of(exchange.response.query_name)),
-                       flow.wildcard, flow.unproven});
+    const Event event{query.client,
+                      query.now,
+                      public_hash(flow.name),
+                      public_hash(flow.zone),
+                      static_cast<std::uint16_t>(query.size),
+                      static_cast<std::uint16_t>(exchange.response.size),
+                      flow.type,
+                      flow.kind,
+                      static_cast<std::uint8_t>(lane_of(exchange.response.query_name)),
+                      flow.wildcard,
+                      flow.unproven};
+    if (std::fwrite(&event, sizeof event, 1, file_.get()) != 1) {
+        throw file_error();
+    }
+    ++size_;
+}
+
+bool Recording::all_of(const auto &visit) const
+{
+    if (std::fseek(file_.get(), 0, SEEK_SET) != 0) {
+        throw file_error();
+    }
+    std::vector<Event> events(4096);
+    for (std::size_t left = size_; left != 0; left -= events.size()) {
+        events.resize(std::min(events.size(), left));
+        if (std::fread(events.data(), sizeof(Event), events.size(), file_.get()) != events.size()) {
+            throw file_error();
+        }
+        if (!std::ranges::all_of(events, visit)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 bool Recording::Event::is_limited_by(const Simulation &simulation) const noexcept
@@ -59,20 +102,20 @@ bool Recording::Event::is_limited_by(const Simulation &simulation) const noexcep
 bool Recording::limits_at_most(std::uint64_t allowed, const Config &config) const
 {
     const Simulation simulation(config);
-    return std::ranges::none_of(events_, [&](const Event &event) {
-        return event.is_limited_by(simulation) && allowed-- == 0;
-    });
+    return all_of(
+        [&](const Event &event) { return !event.is_limited_by(simulation) || allowed-- != 0; });
 }
 
 NetworkRanking Recording::limited_networks(const Config &config) const
 {
     const Simulation simulation(config);
     NetworkRanking networks;
-    for (const Event &event : events_) {
+    all_of([&](const Event &event) {
         if (event.is_limited_by(simulation)) {
             networks.add(simulation.client_network(event.client), 1);
         }
-    }
+        return true;
+    });
     return networks;
 }
 

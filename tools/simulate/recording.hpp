@@ -1,23 +1,23 @@
-// A capture's exchanges, kept in memory so that they can be tried against many limits.
+// A capture's exchanges, kept in a temporary file so that they can be tried against many limits.
 #pragma once
 
 #include "tools/capture/dissector.hpp"
 #include "tools/simulate/simulation.hpp"
 #include "tools/simulate/tally.hpp"
 
-#include <deque>
+#include <cstdio>
+#include <memory>
 
 namespace xrrl {
 
 class Recording {
 public:
-    // About 1 GiB.
-    static constexpr std::size_t max_responses = 20'000'000;
+    // Any call throws InputError if the file cannot be made, written or read.
+    Recording();
 
-    // Throws InputError past the limit.
     void add(const Exchange &exchange);
 
-    [[nodiscard]] std::size_t size() const noexcept { return events_.size(); }
+    [[nodiscard]] std::size_t size() const noexcept { return size_; }
     [[nodiscard]] std::uint64_t busiest_second() const noexcept { return busiest_second_; }
 
     // Stops at the first response past `allowed`.
@@ -42,7 +42,14 @@ private:
         [[nodiscard]] bool is_limited_by(const Simulation &simulation) const noexcept;
     };
 
-    std::deque<Event> events_;
+    // Ends early, and gives false, once `visit` does.
+    bool all_of(const auto &visit) const;
+    [[nodiscard]] InputError file_error() const;
+
+    std::string folder_;
+    std::unique_ptr<std::FILE, int (*)(std::FILE *)> file_{nullptr, std::fclose};
+    std::size_t size_ = 0;
+    Millis second_ = 0;
     std::uint64_t in_this_second_ = 0;
     std::uint64_t busiest_second_ = 0;
 };
