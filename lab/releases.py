@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lab.knot import SOURCE, Install
 
-COMMITS = {"0.2.0": "94ffafb", "0.3.0": "168f739", "0.4.0": "60ae218", "0.5.0": "987f8a6"}
+COMMITS = {"0.5.0": "987f8a6"}
 
 
 def has_history() -> bool:

@@ -35,31 +35,11 @@ template <>
 constexpr const char *too_small<xrrl_hint_t> =
     "struct_size is below sizeof(xrrl_hint_t), so such hints are ignored";
 
-// As first released. A field that was appended is read only where struct_size covers it.
-template <class Struct>
-constexpr std::size_t least_size = 0;
-template <>
-constexpr std::size_t least_size<xrrl_hint_t> = offsetof(xrrl_hint_t, wildcard_parent) +
-                                                sizeof(xrrl_name_t);
-template <>
-constexpr std::size_t least_size<xrrl_query_t> = offsetof(xrrl_query_t, address);
-template <>
-constexpr std::size_t least_size<xrrl_response_t> = offsetof(xrrl_response_t, query_name);
-
-template <class Struct, class Field>
-[[gnu::always_inline]] inline bool covers(const Struct &given, Field Struct::*field) noexcept
-{
-    static constexpr Struct any{};
-    const auto offset =
-        reinterpret_cast<const char *>(&(any.*field)) - reinterpret_cast<const char *>(&any);
-    return given.struct_size >= static_cast<std::size_t>(offset) + sizeof(Field);
-}
-
 // Null unless it is whole.
 template <class Struct>
 const Struct *if_whole(xrrl_limiter_t *handle, const Struct *given) noexcept
 {
-    if (given == nullptr || given->struct_size >= least_size<Struct>) [[likely]] {
+    if (given == nullptr || given->struct_size >= sizeof(Struct)) [[likely]] {
         return given;
     }
     if (handle != nullptr) {
@@ -100,8 +80,7 @@ xrrl_verdict_t verdict_of(Decision decision) noexcept
     if (given.client != nullptr) [[likely]] {
         return client.read_socket(given.client);
     }
-    if (!covers(given, &xrrl_query_t::address_size) || given.address == nullptr ||
-        (given.address_size != 4 && given.address_size != 16)) {
+    if (given.address == nullptr || (given.address_size != 4 && given.address_size != 16)) {
         return false;
     }
     client = given.address_size == 4 ? Address::from_ipv4_bytes(given.address)
@@ -269,9 +248,7 @@ xrrl_verdict_t xrrl_decide(xrrl_limiter_t *limiter, const xrrl_query_t *query,
         Response described{.flow = flow_from(given),
                            .size = given.size,
                            .has_records = (given.flags & XRRL_RESPONSE_HAS_RECORDS) != 0,
-                           .query_name = covers(given, &xrrl_response_t::query_name)
-                                             ? name_from(given.query_name)
-                                             : Name{}};
+                           .query_name = name_from(given.query_name)};
         // A slipped reply is the size of its query.
         described.bare_size = asked.size != 0 ? asked.size : least_query_size(described);
         const Flow &flow = described.flow;

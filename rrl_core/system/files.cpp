@@ -5,7 +5,6 @@
 #include "rrl_core/system/descriptor.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cerrno>
 #include <endian.h>
 #include <fcntl.h>
@@ -22,37 +21,20 @@ InputError file_error(std::string_view path, const std::string &cause)
     return InputError{printable(path) + ": " + cause};
 }
 
-// The byte order if this is UTF-16. Without a mark, the zero half of a first ASCII letter gives
-// it away.
-std::optional<std::endian> utf16_order_of(std::string_view bytes) noexcept
-{
-    if (bytes.size() < 2) {
-        return std::nullopt;
-    }
-    if (bytes.starts_with("\xff\xfe") || (bytes[0] != '\0' && bytes[1] == '\0')) {
-        return std::endian::little;
-    }
-    const bool big = bytes.starts_with("\xfe\xff") || (bytes[0] == '\0' && bytes[1] != '\0');
-    return big ? std::optional(std::endian::big) : std::nullopt;
-}
-
-// Not iconv(), which loads modules that a static or confined server may not have.
-std::string to_utf8(std::string_view bytes, std::endian order, std::string_view path)
-{
+// `bytes` begin with their byte-order mark. iconv() would load modules that a static or confined
+// server may not have, and a path is the standard library's one converter that is not deprecated.
+std::string utf16_to_utf8(std::string_view bytes, std::string_view path)
+try {
+    const bool is_big_endian = bytes[0] == '\xfe';
     std::u16string units;
     for (; bytes.size() >= 2; bytes.remove_prefix(2)) {
         const auto unit = load_unaligned<std::uint16_t>(bytes.data());
-        units += static_cast<char16_t>(order == std::endian::big ? be16toh(unit) : le16toh(unit));
+        units += static_cast<char16_t>(is_big_endian ? be16toh(unit) : le16toh(unit));
     }
-    try {
-        if (bytes.empty()) {
-            // A path is the standard library's one converter that is not deprecated.
-            return std::filesystem::path(units).string();
-        }
-    } catch (const std::runtime_error &) {
-        // Half a surrogate pair is as bad as half a unit. libc++ throws no filesystem_error for it.
-    }
-    throw file_error(path, "looks like UTF-16 but cannot be read as that; save it as UTF-8");
+    return bytes.empty() ? std::filesystem::path(units).string()
+                         : throw std::range_error("half a unit");
+} catch (const std::runtime_error &) {
+    throw file_error(path, "is marked as UTF-16 but cannot be read as that; save it as UTF-8");
 }
 
 bool write_all(int descriptor, std::string_view content) noexcept
@@ -72,8 +54,8 @@ bool write_all(int descriptor, std::string_view content) noexcept
 std::string decode_text(std::string_view bytes, std::string_view path)
 {
     std::string converted;
-    if (const auto order = utf16_order_of(bytes)) {
-        converted = to_utf8(bytes, *order, path);
+    if (bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff")) {
+        converted = utf16_to_utf8(bytes, path);
         bytes = converted;
     }
     // Marks turn up in the middle too, where files were joined.
@@ -86,7 +68,7 @@ std::string decode_text(std::string_view bytes, std::string_view path)
             const auto line = static_cast<std::size_t>(std::ranges::count(text, '\n')) + 1;
             throw InputError(place_prefix(path, line) +
                              (bytes[0] == '\0' ? "a zero byte" : "a terminal's escape code") +
-                             "; this is not plain text");
+                             "; this is not plain text in UTF-8");
         }
         const auto *found = bytes[0] >= ' ' && bytes[0] <= '~'
                                 ? std::end(replacements)

@@ -7,7 +7,7 @@
 
 namespace xrrl {
 
-// Returns UTF-8 with \n line ends, from UTF-8 or UTF-16, with or without a byte-order mark, and
+// Returns UTF-8 with \n line ends, from UTF-8 or from UTF-16 with its byte-order mark, and
 // any line ends. No-break spaces become spaces. Throws InputError if the bytes are not text.
 std::string decode_text(std::string_view bytes, std::string_view path);
 

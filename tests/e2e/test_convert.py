@@ -275,7 +275,7 @@ def test_time_limit_is_carried_over():
 def test_file_from_windows_reads_like_a_clean_one(sample):
     clean = (SAMPLES / sample).read_text()
     expected = succeed("convert", "-", stdin=clean.encode())
-    for encoding in ("utf-8-sig", "utf-16", "utf-16-be"):
+    for encoding in ("utf-8-sig", "utf-16"):
         result = succeed(
             "convert", "-", stdin=clean.replace("\n", "\r\n").rstrip().encode(encoding)
         )

@@ -19,23 +19,20 @@ pytestmark = pytest.mark.long
 def released(tmp_path_factory):
     if not has_history():
         pytest.skip("NOT TESTED: this checkout lacks the history")
-    return [
-        build_release(version, tmp_path_factory.mktemp(version), "-Doptimization=1")
-        for version in COMMITS
-    ]
+    return build_release(max(COMMITS), tmp_path_factory.mktemp("release"), "-Doptimization=1")
 
 
 @pytest.mark.parametrize("carpet", [False, True], ids=["one victim", "beside a carpet"])
-def test_members_of_all_releases_share_one_budget(released, carpet):
+def test_members_share_one_budget_with_the_last_release(released, carpet):
     with ExitStack() as stack:
         store = stack.enter_context(Store())
         options = ONLY | {"bytes-per-second": BUDGET, "fleet": f'"{store.url}"'}
         servers = [
             stack.enter_context(Knot(Setup.with_global(options), install))
-            for install in (released[0], SYSTEM, released[1], released[2], SYSTEM, released[2])
+            for install in (released, SYSTEM) * 3
         ]
         if carpet:
-            # The carpet makes the new members take turns.
+            # The carpet makes the members take turns.
             pool = stack.enter_context(ThreadPoolExecutor())
             pool.submit(scattered(1000, 500).run, servers[1].port, 16, 20000)
         spreads = ["spread evenly", "90% on one server"]

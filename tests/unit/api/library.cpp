@@ -55,7 +55,7 @@ TEST(struct_from_a_later_header_is_understood)
 }
 
 // The sizes are written out, since sizeof would follow a struct that grows.
-TEST(struct_of_each_released_size_keeps_all_its_fields)
+TEST(struct_of_the_released_size_keeps_all_its_fields)
 {
     // Each is in a block of its own size, so that AddressSanitizer sees a read past the end.
     const auto of_size = [](auto whole, std::uint32_t size) {
@@ -68,15 +68,15 @@ TEST(struct_of_each_released_size_keeps_all_its_fields)
     const std::uint8_t address[] = {192, 0, 2, 9};
     const Rig &requests = Rig::only("requests-per-second=1");
     assert_int_equal(
-        xrrl_admit_request(requests.limiter, of_size(query_for({}, client), 32), nullptr),
+        xrrl_admit_request(requests.limiter, of_size(query_for({}, client), 48), nullptr),
         XRRL_SEND);
     assert_int_equal(xrrl_admit_request(
                          requests.limiter,
                          of_size(xrrl_query_t{.address = address, .address_size = 4}, 48), nullptr),
                      XRRL_DROP);
 
-    // Only with query_name do missing names have flows of their own.
-    for (const auto &[size, sent] : {std::pair{48U, 6U}, {64U, 20U}}) {
+    // Missing names have flows of their own, where errors share one.
+    for (const auto &[size, invalid] : {std::pair{63U, 20U}, {64U, 0U}}) {
         const Rig &rig = Rig::with("recommended=on rate-limit=1");
         unsigned total = 0;
         for (int name = 0; name < 20; ++name) {
@@ -85,8 +85,8 @@ TEST(struct_of_each_released_size_keeps_all_its_fields)
                                   .query_name = text("r%d.example", name),
                                   .response_struct_size = size});
         }
-        assert_int_equal(total, sent);
-        assert_int_equal(rig.counter("invalid-structs"), 0);
+        assert_int_equal(total, invalid != 0 ? 6 : 20);
+        assert_int_equal(rig.counter("invalid-structs"), invalid);
     }
 
     const xrrl_query_t query = query_for({}, client);
@@ -100,7 +100,7 @@ TEST(struct_that_is_too_small_is_counted_and_logged_once)
     const sockaddr_in6 client = socket_address("192.0.2.9");
     const xrrl_query_t whole = query_for({}, client);
     xrrl_query_t query = whole;
-    query.struct_size = offsetof(xrrl_query_t, address) - 1;
+    query.struct_size = sizeof query - 1;
     const xrrl_response_t response{};
     const xrrl_hint_t hint{};
     assert_int_equal(xrrl_decide(rig.limiter, &query, nullptr, nullptr), XRRL_SEND);
@@ -168,16 +168,14 @@ TEST(raw_address_is_the_same_client_and_a_struct_of_release_0_1_has_none)
     const sockaddr_in6 ipv6 = socket_address("2001:db8::1");
     rig.admitted(1);
     rig.admitted(1, {.client = "2001:db8::2"});
-    const auto verdict = [&rig](const std::uint8_t *address, std::size_t size,
-                                std::uint32_t struct_size = sizeof(xrrl_query_t)) {
+    const auto verdict = [&rig](const std::uint8_t *address, std::size_t size) {
         const xrrl_query_t query{
-            .struct_size = struct_size, .address = address, .address_size = size};
+            .struct_size = sizeof(xrrl_query_t), .address = address, .address_size = size};
         return xrrl_admit_request(rig.limiter, &query, nullptr);
     };
     assert_int_equal(verdict(ipv4, 4), XRRL_DROP);
     assert_int_equal(verdict(ipv6.sin6_addr.s6_addr, 16), XRRL_DROP);
     assert_int_equal(verdict(ipv4, 3), XRRL_SEND);
-    assert_int_equal(verdict(ipv4, 4, offsetof(xrrl_query_t, address)), XRRL_SEND);
     assert_int_equal(rig.counter("invalid-structs"), 0);
 }
 
@@ -194,7 +192,6 @@ TEST(response_that_refills_a_cache_passes_its_flow_once_a_second_but_never_the_b
 
 TEST(made_up_names_are_limited_with_or_without_the_query_name)
 {
-    constexpr std::uint32_t as_released = offsetof(xrrl_response_t, query_name);
     for (Ask ask : {Ask{.kind = XRRL_NXDOMAIN}, Ask{.response_flags = XRRL_RESPONSE_WILDCARD}}) {
         const auto sent_of_1000 = [&ask](const char *pattern) {
             const Rig &rig = Rig::with("");
@@ -208,7 +205,5 @@ TEST(made_up_names_are_limited_with_or_without_the_query_name)
         assert_int_equal(sent_of_1000(nullptr), 300);
         assert_int_equal(sent_of_1000("one.example"), 300);
         assert_int_equal(sent_of_1000("n%u.example"), 1000);
-        ask.response_struct_size = as_released;
-        assert_int_equal(sent_of_1000("n%u.example"), 300);
     }
 }
