@@ -89,24 +89,56 @@ def report_whitelist(install: Install) -> None:
         "".join(
             f"2001:db8:{n * 7919 % 65536:x}:{n >> 8:x}::/64\n"
             if n % 2
-            else f"10.{n * 31 % 256}.{n >> 9}.{n & 254}\n"
-            for n in range(100_000)
+            else f"10.{n * 31 % 256}.{n >> 12}.{n & 254}\n"
+            for n in range(1_000_000)
         )
     )
+    rows: list[list[object]] = [["whitelist-file of a million lines, in 51 sections", "seconds"]]
     with server:
-        server.setup = Setup.with_global(ONLY | {"rate-limit": 20, "whitelist-file": listing})
+        server.setup.sections = {
+            f"mod-xrrl/s{rate}": {"rate-limit": rate, "whitelist-file": listing}
+            for rate in range(1, 52)
+        }
+        server.setup.global_modules = ["mod-xrrl/s1"]
         began = time.monotonic()
         server.reload()
-        print_table(
-            [
-                ["whitelist-file", "seconds"],
-                ["knotc reload with 100,000 entries", f"{time.monotonic() - began:.2f}"],
-            ]
+        reloaded = time.monotonic()
+        server.check_config().check_returncode()
+        rows.append(["knotc reload", f"{reloaded - began:.2f}"])
+        rows.append(["knotc conf-check", f"{time.monotonic() - reloaded:.2f}"])
+    print_table(rows)
+
+
+def report_own_sections(install: Install) -> None:
+    zones = 5 * ZONES
+    rows: list[list[object]] = [
+        [f"{zones:,} zones, 12 workers", "seconds to load", "resident KiB", "of a core when idle"]
+    ]
+    for name, count in {"no module": 0, "a section each": zones}.items():
+        setup = Setup(
+            {f"mod-xrrl/s{number}": {"rate-limit": 20 + number} for number in range(count)},
+            zones={
+                f"z{number}.test.": {"module": f"mod-xrrl/s{number}"} if count else {}
+                for number in range(zones)
+            },
+            workers=2,
+            server={"tcp-workers": 10},
         )
+        server = Knot(setup, install)
+        server.patience, began = 300, time.monotonic()
+        with server:
+            seconds = time.monotonic() - began
+            time.sleep(3)
+            before = server.cpu_seconds()
+            time.sleep(10)
+            idle = (server.cpu_seconds() - before) / 10
+            rows.append([name, f"{seconds:.1f}", server.status("RssAnon"), f"{idle:.1%}"])
+    print_table(rows)
 
 
 def report(install: Install, rounds: int) -> None:
     report_table(install)
     report_zones(install, rounds, "sections", ONLY | {"rate-limit": 20})
     report_zones(install, rounds, "overrides", {"rate-limit": 20, "override": "on"})
+    report_own_sections(install)
     report_whitelist(install)

@@ -58,6 +58,7 @@ topics = [
   'report/reports',
   'report/views',
   'runtime/files',
+  'runtime/sizes',
   'runtime/sockets',
   'runtime/true_reports',
   'runtime/why',
@@ -69,7 +70,7 @@ topics = [
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.
 large = ['crowd', 'fleet_scenes', 'neighbours', 'pools', 'population', 'retries',
-         'sensing', 'sharing', 'sweep', 'true_reports']
+         'sensing', 'sharing', 'sizes', 'sweep', 'true_reports']
 # These and the large ones run from one origin of the clock, and the others from six.
 slow = ['name_history', 'refusals', 'threads']
 foreach topic : topics
@@ -79,3 +80,13 @@ foreach topic : topics
                   link_with: harness, dependencies: under_test),
        args: name in large + slow ? '1' : '6', suite: name in large ? 'large' : 'unit', timeout: 300)
 endforeach
+
+# These take the place of calls in glibc, as the sanitizers do.
+if cpp.get_define('__GLIBC__', prefix: '#include <features.h>') != '' and get_option('b_sanitize') == 'none'
+  shared_module('failing_calls', 'system/failing_calls.cpp', name_prefix: '',
+                include_directories: source_root, dependencies: cpp.find_library('dl'))
+  test('failures',
+       executable('test_failures', 'unit/runtime/failures.cpp', 'system/failing_calls.cpp',
+                  link_with: harness, dependencies: [under_test, cpp.find_library('dl')]),
+       suite: 'large', timeout: 300)
+endif

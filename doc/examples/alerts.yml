@@ -27,12 +27,12 @@ groups:
           summary: "The limits being tried on {{ $labels.instance }} would hit someone."
 
       - alert: XrrlTableTooSmall
-        expr: rate(xrrl_untracked_total{mode="enforce"}[5m]) > 1
+        expr: rate(xrrl_untracked_total{mode="enforce"}[5m]) > 1 or xrrl_table_crowded_ratio >= 0.01
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: "Responses pass {{ $labels.instance }} unchecked; raise table-size."
+          summary: "The table of {{ $labels.instance }} has no room for its accounts; raise table-size."
 
       - alert: XrrlWhitelistBroken
         expr: xrrl_whitelist_file_errors > 0

@@ -54,7 +54,6 @@ LoadedModule::LoadedModule(const ModuleReader &reader, const ModuleList &list, L
     if (workers > WorkerState::max_workers) {
         throw InputError("more than " + std::to_string(WorkerState::max_workers) + " workers");
     }
-    HostCounters::declare(mod);
 }
 
 Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> shared,
@@ -76,9 +75,6 @@ Instance::Instance(const LoadedModule &loaded, std::shared_ptr<CompiledConfig> s
                                                      : "",
                  commons.budget)
 {
-    if (global) {
-        compiled->has_been_global.test_and_set();
-    }
 }
 
 std::optional<ModuleTraits> Instance::modules_of(Name zone) const noexcept

@@ -3,6 +3,7 @@
 #include "module/query/overriding_zones.hpp"
 #include "module/query/work_hooks.hpp"
 #include "module/upkeep/housekeeper.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <list>
 #include <urcu/urcu-memb.h>
@@ -81,7 +82,7 @@ std::unique_ptr<Instance> InstanceDirectory::renew(LoadedModule &module, knotd_m
         config.limit_handshakes();
     }
     auto instance = std::make_unique<Instance>(
-        module, Housekeeper::get().compile(config, module.workers, logger), base);
+        module, Housekeeper::get().compile(config, module, logger), base);
     if (module.would_override) {
         OverridingZones::add(module, !instance->limiter.rules.dry_run);
     }
@@ -105,7 +106,7 @@ void InstanceDirectory::renew_overrides(knotd_mod_t *global) noexcept
         }
     } catch (const std::exception &error) {
         knotd_mod_log(global, LOG_ERR, "some overrides keep their limits until a reload (%s)",
-                      error.what());
+                      cause_of(error));
     }
     if (!replaced.empty()) {
         urcu_memb_synchronize_rcu();

@@ -4,6 +4,7 @@
 #include "module/query/hooks.hpp"
 #include "module/query/work_hooks.hpp"
 #include "module/upkeep/housekeeper.hpp"
+#include "rrl_core/base/text.hpp"
 
 namespace xrrl {
 namespace {
@@ -35,36 +36,46 @@ int add_hooks(knotd_mod_t *mod, const Instance &instance) noexcept
     return status;
 }
 
+// Throws InputError and std::bad_alloc, and then leaves nothing behind.
+LoadedModule &load_instance(const ModuleReader &reader)
+{
+    Housekeeper &housekeeper = Housekeeper::get();
+    if (knotd_mod_zone(reader.mod()) == nullptr) {
+        housekeeper.zones.expect(ModuleTraits::of(reader.of_default_template(), false),
+                                 monotonic_now());
+    }
+    return housekeeper.instances.load(reader, reader.own_list());
+}
+
+// Knot serves without a module that fails to load, so little may make this fail.
 int load(knotd_mod_t *mod) noexcept
 {
-    int status = KNOT_ENOMEM;
+    const ModuleReader reader(mod, module_name);
     try {
-        const ModuleReader reader(mod, module_name);
-        const knot_dname_t *zone = knotd_mod_zone(mod);
-        const ModuleList list = zone != nullptr ? reader.of_zone(zone) : reader.global();
-        Housekeeper &housekeeper = Housekeeper::get();
-        LoadedModule &module = housekeeper.instances.load(reader, list);
-        knotd_mod_ctx_set(mod, &module);
-        const InstanceDirectory::View instances(housekeeper.instances);
-        const Instance &instance = module.instance();
-        if (instance.global) {
-            housekeeper.zones.expect(ModuleTraits::of(reader.of_default_template(), false),
-                                     monotonic_now());
+        HostCounters::declare(mod);
+        try {
+            knotd_mod_ctx_set(mod, &load_instance(reader));
+        } catch (const std::bad_alloc &) {
+            knotd_mod_log(mod, LOG_WARNING, "not enough memory to load; trying once more");
+            knotd_mod_ctx_set(mod, &load_instance(reader));
         }
-        log_load(instance, instances, reader, list);
-        // Knot cannot take a hook back, and after a failed load would call it on freed memory.
-        if (const int added = add_hooks(mod, instance); added != KNOT_EOK) {
-            knotd_mod_log(mod, LOG_ERR, "some limits do not apply (%s)", knot_strerror(added));
-        }
-        return KNOT_EOK;
-    } catch (const std::bad_alloc &) {
-        // Knot logs what the status means.
     } catch (const std::exception &error) {
-        knotd_mod_log(mod, LOG_ERR, "%s", error.what());
-        status = KNOT_EINVAL;
+        knotd_mod_log(mod, LOG_ERR, "%s", cause_of(error));
+        return KNOT_EINVAL;
     }
-    unload(mod);
-    return status;
+    const InstanceDirectory::View instances(Housekeeper::get().instances);
+    const Instance &instance = LoadedModule::of(mod).instance();
+    try {
+        log_load(instance, instances, reader, reader.own_list());
+    } catch (const std::exception &error) {
+        knotd_mod_log(mod, LOG_WARNING, "%s for the policy and its warnings; the limits apply",
+                      cause_of(error));
+    }
+    // Knot cannot take a hook back, and after a failed load would call it on freed memory.
+    if (const int added = add_hooks(mod, instance); added != KNOT_EOK) {
+        knotd_mod_log(mod, LOG_ERR, "some limits do not apply (%s)", knot_strerror(added));
+    }
+    return KNOT_EOK;
 }
 
 } // namespace

@@ -21,6 +21,12 @@ public:
     [[nodiscard]] ModuleList global() const;
     [[nodiscard]] ModuleList of_default_template() const;
     [[nodiscard]] ModuleList of_zone(const knot_dname_t *zone) const;
+    // The list that names the module.
+    [[nodiscard]] ModuleList own_list() const
+    {
+        const knot_dname_t *zone = knotd_mod_zone(mod_);
+        return zone != nullptr ? of_zone(zone) : global();
+    }
     // Whether the zone's list comes from a template.
     [[nodiscard]] bool inherits_list(const knot_dname_t *zone) const noexcept;
     // A catalog zone answers only the clients whom its ACL allows a transfer.

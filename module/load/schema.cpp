@@ -1,10 +1,12 @@
 #include "module/load/schema.hpp"
 
+#include "rrl_core/base/text.hpp"
 #include "rrl_core/runtime/checks.hpp"
 #include "rrl_core/system/system.hpp"
 
 #include <algorithm>
 #include <cstdio>
+#include <set>
 
 namespace xrrl {
 namespace {
@@ -147,6 +149,36 @@ bool is_known_to_be_global(const knotd_conf_check_args_t &args, std::string_view
                                });
 }
 
+// Throws InputError and std::bad_alloc.
+void check(knotd_conf_check_args_t *args)
+{
+    const std::string_view module_name(args->item->name + 1,
+                                       static_cast<std::size_t>(args->item->name[0]));
+    const Config config = read_items(
+        module_name, [args](const yp_name_t *name) { return knotd_conf_check_item(args, name); });
+    const Policy policy = check_config(config);
+    // knotd runs this callback too, at each start, reload and commit. It warns as it loads.
+    if (static const bool is_operators = has_argument("conf-check"); is_operators) {
+        const auto warn = [](Severity, const std::string &line) {
+            (void)std::fprintf(stderr, "warning: %s\n", line.c_str());
+        };
+        log_warnings(config, policy, warn);
+        // Many sections may share one long list.
+        static std::set<std::string> checked;
+        if (const std::string path = config.path(Option::whitelist_file); !checked.contains(path)) {
+            check_whitelist_file(config, warn);
+            checked.insert(path);
+        }
+    }
+    if (policy.overrides && args->id != nullptr && is_known_to_be_global(*args, module_name)) {
+        throw InputError(override_in_global_section);
+    }
+    if (policy.limits.time != 0 && !knot::has_protocol_hooks) {
+        throw InputError("time-rate-limit needs Knot DNS 3.4 or later; remove it and "
+                         "time-instant-limit");
+    }
+}
+
 } // namespace
 
 const std::array<yp_item_t, option_table.size() + 1> schema = []() noexcept {
@@ -158,32 +190,17 @@ const std::array<yp_item_t, option_table.size() + 1> schema = []() noexcept {
 int check_section(knotd_conf_check_args_t *args) noexcept
 {
     try {
-        const std::string_view module_name(args->item->name + 1,
-                                           static_cast<std::size_t>(args->item->name[0]));
-        const Config config = read_items(module_name, [args](const yp_name_t *name) {
-            return knotd_conf_check_item(args, name);
-        });
-        const Policy policy = check_config(config);
-        // knotd runs this callback too, at each start, reload and commit. It warns as it loads.
-        if (has_argument("conf-check")) {
-            const auto warn = [](Severity, const std::string &line) {
-                (void)std::fprintf(stderr, "warning: %s\n", line.c_str());
-            };
-            log_warnings(config, policy, warn);
-            check_whitelist_file(config, warn);
-        }
-        if (policy.overrides && args->id != nullptr && is_known_to_be_global(*args, module_name)) {
-            throw InputError(override_in_global_section);
-        }
-        if (policy.limits.time != 0 && !knot::has_protocol_hooks) {
-            throw InputError("time-rate-limit needs Knot DNS 3.4 or later; remove it and "
-                             "time-instant-limit");
+        // A moment's lack of memory must not keep a server from starting.
+        try {
+            check(args);
+        } catch (const std::bad_alloc &) {
+            check(args);
         }
         return KNOT_EOK;
     } catch (const std::exception &error) {
         // Knot reads the text after we return.
         static thread_local std::array<char, 512> message;
-        (void)std::snprintf(message.data(), message.size(), "%s", error.what());
+        (void)std::snprintf(message.data(), message.size(), "%s", cause_of(error));
         args->err_str = message.data();
         return KNOT_EINVAL;
     }

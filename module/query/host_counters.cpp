@@ -14,9 +14,9 @@ char *limit_name(std::uint32_t index, std::uint32_t /*count*/) noexcept
 HostCounters::HostCounters(knotd_mod_t *mod, bool is_global, CompiledConfig &compiled)
     : mod_(mod), has_own_totals_(is_global),
       totals_(has_own_totals_ ? std::make_shared<CounterSet>(knotd_mod_threads(mod))
-                              : compiled.shared_counters)
+                              : compiled.resources.counters->common)
 {
-    compiled.counter_sources.add(totals_);
+    compiled.resources.counters->add(totals_);
 }
 
 void HostCounters::declare(knotd_mod_t *mod)

@@ -27,8 +27,8 @@ public:
 private:
     knotd_mod_t *mod_;
     // Knot increments with a locked instruction, and a limited response takes three. Storing our
-    // own totals avoids that, but is too much memory to spend on each zone. So all zones with the
-    // same settings share theirs, which serve only the reports.
+    // own totals avoids that, but is too much memory to spend on each zone. So the zones
+    // share theirs, which serve only the reports.
     bool has_own_totals_;
     std::shared_ptr<CounterSet> totals_;
 };

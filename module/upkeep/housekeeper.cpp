@@ -2,6 +2,7 @@
 
 #include "module/load/module_order.hpp"
 #include "module/upkeep/routes.hpp"
+#include "rrl_core/base/text.hpp"
 
 #include <filesystem>
 #include <poll.h>
@@ -53,23 +54,25 @@ Housekeeper::~Housekeeper()
     }
 }
 
-std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config, unsigned workers,
-                                                     knotd_mod_t *mod)
+std::shared_ptr<CompiledConfig> Housekeeper::compile(const Config &config,
+                                                     const LoadedModule &module, knotd_mod_t *mod)
 {
     const Host loading{.log = std::bind_front(log_through, mod)};
-    auto compiled = registry_.compile(config, workers, loading);
+    auto compiled = registry_.compile(config, module.workers, loading, module.zone.empty());
 
     const std::lock_guard lock(thread_mutex_);
     try {
         if (!running_) {
             start_thread(mod);
         }
-    } catch (const std::system_error &error) {
-        static std::once_flag once;
-        std::call_once(once, log_through, mod, Severity::error,
-                       std::string("cannot start a thread (") + error.what() +
-                           "); limiting goes on, but until a reload whitelist-file is not watched, "
-                           "status-file is not written and there is no socket");
+    } catch (const std::exception &error) {
+        if (!std::exchange(has_failed_to_start_, true)) {
+            knotd_mod_log(mod, LOG_ERR,
+                          "cannot start a thread (%s); limiting goes on, but until a reload "
+                          "whitelist-file is not watched, status-file is not written and there is "
+                          "no socket",
+                          cause_of(error));
+        }
     }
     return compiled;
 }
@@ -83,6 +86,7 @@ void Housekeeper::start_thread(knotd_mod_t *mod)
     default_socket_ = rundir != nullptr ? rundir + std::string("/xrrl.sock") : "";
     thread_ = start_without_signals([this] { run(); });
     running_ = true;
+    has_failed_to_start_ = false;
 }
 
 void Housekeeper::run() noexcept
@@ -90,23 +94,25 @@ void Housekeeper::run() noexcept
     pthread_setname_np(pthread_self(), "xrrl");
     // Knot's log takes the read lock, as its workers do around every hook.
     urcu_memb_register_thread();
+    // So small a function needs no memory.
+    const Host host{[this](Severity severity, const std::string &text) { post(severity, text); },
+                    urcu_memb_synchronize_rcu};
     for (bool is_needed = true; is_needed;) {
-        try {
-            const Host host{std::bind_front(&Housekeeper::post, this), urcu_memb_synchronize_rcu};
+        const auto serve = [&] {
             // A relative rundir means another folder once a daemon has changed its own.
             std::error_code ignored;
             upkeep_.open_sockets(
                 monotonic_now(), host,
                 std::filesystem::absolute(default_socket_, ignored).lexically_normal());
             answer_for(interval, host);
-            if (!stopping_.load(std::memory_order_relaxed)) {
-                // Freeing may be slow, so most of it happens here and not under thread_mutex_.
-                registry_.release_unused(monotonic_now(), linger);
-                upkeep_.maintain(monotonic_now(), host);
-            }
-        } catch (const std::exception &) {
-            // Memory is short. Limiting needs none, and the next round tries again.
+        };
+        if (!upkeep_.attempt("socket", monotonic_now(), host, serve)) {
             poll(nullptr, 0, interval);
+        }
+        if (!stopping_.load(std::memory_order_relaxed)) {
+            // Freeing may be slow, so most of it happens here and not under thread_mutex_.
+            registry_.release_unused(monotonic_now(), linger);
+            upkeep_.maintain(monotonic_now(), host);
         }
         const std::lock_guard lock(thread_mutex_);
         running_ = is_needed = !stopping_.load(std::memory_order_relaxed) &&
@@ -200,8 +206,8 @@ void Housekeeper::forget_warnings() noexcept
     warnings_.clear();
 }
 
-void Housekeeper::post(Severity severity, const std::string &text)
-{
+void Housekeeper::post(Severity severity, const std::string &text) noexcept
+try {
     if (const InstanceDirectory::View view(instances); view.any_global() != nullptr) {
         return log_through(view.any_global()->module.mod, severity, text);
     }
@@ -211,6 +217,8 @@ void Housekeeper::post(Severity severity, const std::string &text)
     }
     waiting_lines_.push_back({severity, text});
     has_waiting_lines_.store(true, std::memory_order_relaxed);
+} catch (const std::bad_alloc &) {
+    // Only the line is lost.
 }
 
 void Housekeeper::flush_waiting_lines(knotd_mod_t *mod) noexcept

@@ -22,7 +22,7 @@ public:
     ~Housekeeper();
 
     // Starts the thread if it is not running. It ends by itself once no configuration is left.
-    std::shared_ptr<CompiledConfig> compile(const Config &config, unsigned workers,
+    std::shared_ptr<CompiledConfig> compile(const Config &config, const LoadedModule &module,
                                             knotd_mod_t *mod);
 
     // Thousands of zones may have one list of modules, which is worth one warning.
@@ -52,7 +52,7 @@ private:
     void route(Name name, const std::function<void(const Route &)> &use);
     [[nodiscard]] std::optional<Name> configured_zone(Name name);
     [[nodiscard]] std::optional<ModuleTraits> inspect(Name zone) noexcept;
-    void post(Severity severity, const std::string &text);
+    void post(Severity severity, const std::string &text) noexcept;
     void flush_waiting_lines(knotd_mod_t *mod) noexcept;
 
     Registry registry_;
@@ -65,6 +65,7 @@ private:
     // The path is set before the thread starts.
     std::string default_socket_;
     bool running_ = false;
+    bool has_failed_to_start_ = false;
     // Relaxed: the eventfd orders it.
     std::atomic<bool> stopping_{false};
 

@@ -83,29 +83,26 @@ void install(xrrl_limiter_t &handle, const xrrl_config_t &config)
     if (handle.owned && compiled->resources.whitelist_file) {
         compiled->resources.whitelist_file->refresh(host, true);
     }
-    compiled->counter_sources.add(handle.counters);
+    compiled->resources.counters->add(handle.counters);
     host.log(Severity::info, "policy: " + compiled->policy.describe());
+    if (const StatusFile *earlier =
+            handle.owned ? handle.owned->compiled->resources.status.get() : nullptr;
+        earlier != nullptr && earlier != compiled->resources.status.get()) {
+        host.log(Severity::warning, "status-file " + printable(earlier->path()) +
+                                        " is no longer written; name it again, or delete it");
+    }
     std::unique_ptr<const Generation> other(
         new Generation{config.callbacks, compiled, compiled->limiter()});
+    // Nothing throws from here on.
     handle.owned.swap(other);
     handle.current.store(handle.owned.get(), std::memory_order_release);
     if (other) {
-        if (const auto &earlier = other->compiled->resources.status;
-            earlier && earlier != compiled->resources.status) {
-            host.log(Severity::warning, "status-file " + printable(earlier->path()) +
-                                            " is no longer written; name it again, or delete it");
-        }
         wait_for_read_sections();
         other.reset();
     }
-    // The new configuration is in force, and the next upkeep makes up for these.
-    try {
-        handle.upkeep.collect(config.callbacks.now(), host);
-        handle.registry.release_unused(0, 0);
-        handle.upkeep.open_sockets(config.callbacks.now(), host);
-    } catch (const std::bad_alloc &) {
-        handle.registry.release_unused(0, 0);
-    }
+    handle.upkeep.collect(config.callbacks.now(), host);
+    handle.registry.release_unused(0, 0);
+    handle.upkeep.open_sockets(config.callbacks.now(), host);
 }
 
 // The caller holds the handle's mutex.

@@ -124,4 +124,10 @@ std::string system_message(int code)
     return message != nullptr ? message : "error " + std::to_string(code);
 }
 
+const char *cause_of(const std::exception &error) noexcept
+{
+    return dynamic_cast<const std::bad_alloc *>(&error) != nullptr ? "not enough memory"
+                                                                   : error.what();
+}
+
 } // namespace xrrl

@@ -3,6 +3,7 @@
 
 #include <charconv>
 #include <cstdint>
+#include <exception>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -53,6 +54,9 @@ std::string local_time(std::uint64_t unix_millis);
 
 // What errno `code` means.
 std::string system_message(int code);
+
+// What went wrong, in an operator's words.
+const char *cause_of(const std::exception &error) noexcept;
 
 // Empty unless the whole text is one number that fits.
 template <class Number>

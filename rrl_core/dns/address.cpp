@@ -32,40 +32,38 @@ AddressRange AddressRange::from_prefix(Address address, unsigned bits) noexcept
 
 AddressRange AddressRange::parse(std::string_view text)
 {
-    const auto refusal = [text](const std::string &cause) {
-        return InputError(in_quotes(text) + " " + cause);
-    };
-    const auto address_in = [&](std::string_view part) {
-        const auto address = Address::parse(trimmed(part));
-        if (!address) {
-            throw refusal("is not an address, a subnet (ADDRESS/LENGTH) or a range (FIRST-LAST)");
-        }
-        return *address;
-    };
+    AddressRange range;
+    if (const char *fault = range.read(text)) {
+        throw InputError(in_quotes(text) + " " + fault);
+    }
+    return range;
+}
 
+const char *AddressRange::read(std::string_view text)
+{
     const auto separator = text.find_first_of("/-");
-    const std::string_view head = text.substr(0, separator);
-    const Address first = address_in(head);
-    if (separator == std::string_view::npos) {
-        return {first, first};
+    const bool is_alone = separator == std::string_view::npos;
+    const std::string_view head = trimmed(text.substr(0, separator));
+    const std::string_view tail = is_alone ? "" : trimmed(text.substr(separator + 1));
+    const auto from = Address::parse(head);
+    const auto to = is_alone || text[separator] == '/' ? from : Address::parse(tail);
+    if (!from || !to) {
+        return "is not an address, a subnet (ADDRESS/LENGTH) or a range (FIRST-LAST)";
     }
-    const std::string_view tail = text.substr(separator + 1);
-    if (text[separator] == '/') {
+    *this = {*from, *to};
+    if (!is_alone && text[separator] == '/') {
         const unsigned longest = head.find(':') == std::string_view::npos ? 32 : 128;
-        const auto length = parse_number<unsigned>(trimmed(tail));
+        const auto length = parse_number<unsigned>(tail);
         if (!length || *length > longest) {
-            throw refusal("needs a prefix length from 0 to " + std::to_string(longest));
+            return longest == 32 ? "needs a prefix length from 0 to 32"
+                                 : "needs a prefix length from 0 to 128";
         }
-        return from_prefix(first, 128 - longest + *length);
+        *this = from_prefix(first, 128 - longest + *length);
+        return nullptr;
     }
-    const Address last = address_in(tail);
-    if (first.is_ipv4() != last.is_ipv4()) {
-        throw refusal("mixes IPv4 and IPv6");
-    }
-    if (last < first) {
-        throw refusal("ends before it starts");
-    }
-    return {first, last};
+    return first.is_ipv4() != last.is_ipv4() ? "mixes IPv4 and IPv6"
+           : last < first                    ? "ends before it starts"
+                                             : nullptr;
 }
 
 NetworkText::NetworkText(Address address) noexcept

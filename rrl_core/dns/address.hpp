@@ -99,6 +99,8 @@ struct AddressRange {
     static AddressRange from_prefix(Address address, unsigned bits) noexcept;
     // Takes ADDRESS, ADDRESS/LENGTH or FIRST-LAST. Throws InputError.
     static AddressRange parse(std::string_view text);
+    // The same for very many texts. It gives what is wrong with one, or null.
+    [[nodiscard]] const char *read(std::string_view text);
 
     [[nodiscard]] bool is_ipv4() const noexcept { return first.is_ipv4() && last.is_ipv4(); }
     // The families are kept apart, so ::/0 holds no IPv4 address.

@@ -77,7 +77,7 @@ void ClientCredit::note_slip(std::uint32_t size) const noexcept
 {
     remember_slip(0);
     if (is_on()) {
-        (void)tables().credits.note_slip(claim(query_.client, size));
+        tables().credits.note_slip(claim(query_.client, size));
     }
 }
 

@@ -12,7 +12,8 @@ void count_cause(LimitedNetwork &network, const Filed &filed)
     constexpr Millis kept_for = 60 * one_second;
     const Record &record = filed.record;
     const auto is_named = [](const auto &entry) { return !std::get<2>(entry.first).empty(); };
-    LimitedNetwork::Cause cause{record.decision.reason, record.response_class(), filed.name};
+    LimitedNetwork::Cause cause{record.decision.reason, record.response_class(), filed.name,
+                                filed.option};
     if (!network.causes.contains(cause)) {
         std::erase_if(network.causes, [&](const auto &entry) {
             return is_named(entry) && record.last >= entry.second.last + kept_for;

@@ -21,11 +21,13 @@ struct Filed {
     std::string name{};
     // The client has used a stream of late.
     bool is_known = false;
+    // The option that set the limit.
+    Option option = Option::rate_limit;
 };
 
 struct LimitedNetwork {
-    // The limit, the class and the name. An empty name stands for any.
-    using Cause = std::tuple<Reason, std::string_view, std::string>;
+    // The limit, the class, the name and the option. An empty name stands for any.
+    using Cause = std::tuple<Reason, std::string_view, std::string, Option>;
     struct Count {
         std::uint64_t limited = 0;
         Millis last = 0;

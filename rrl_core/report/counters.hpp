@@ -127,9 +127,14 @@ private:
     Counts taken_{};
 };
 
-// The counter sets of all who use one configuration. Any thread may call.
+// The counter sets of all whose counts are reported together. Any thread may call.
 class CounterSources {
 public:
+    explicit CounterSources(unsigned workers) : common(std::make_shared<CounterSet>(workers))
+    {
+        add(common);
+    }
+
     void add(std::shared_ptr<CounterSet> counters)
     {
         const std::lock_guard lock(mutex_);
@@ -148,6 +153,9 @@ public:
         });
         return sum;
     }
+
+    // For a host's instances that keep no totals of their own.
+    const std::shared_ptr<CounterSet> common;
 
 private:
     std::mutex mutex_;

@@ -147,7 +147,7 @@ std::optional<std::string> IncidentTracker::advance(Moment now)
             // The wall clock may have been set meanwhile.
             incident.end = incident.start + (last - std::min(last, open_->first_loud));
         } else if (now.monotonic >= open_->last_loud + quiet) {
-            ended_.push_front(summary());
+            ended_.insert(ended_.begin(), summary());
             ended_.front().is_over = true;
             ended_.resize(std::min(ended_.size(), remembered));
             line = mode + summary_line(ended_.front());
@@ -195,7 +195,7 @@ Incident IncidentTracker::summary() const
 
 std::vector<Incident> IncidentTracker::recent() const
 {
-    std::vector<Incident> incidents(ended_.begin(), ended_.end());
+    std::vector<Incident> incidents = ended_;
     if (open_) {
         incidents.insert(incidents.begin(), summary());
     }

@@ -5,7 +5,6 @@
 #include "rrl_core/report/board.hpp"
 #include "rrl_core/report/distinct_count.hpp"
 
-#include <deque>
 #include <optional>
 
 namespace xrrl {
@@ -115,7 +114,7 @@ private:
     std::optional<Window> previous_;
     Window current_;
     std::optional<Open> open_;
-    std::deque<Incident> ended_;
+    std::vector<Incident> ended_;
     std::uint64_t total_ = 0;
 };
 

@@ -24,7 +24,7 @@ bool is_known_to_any(std::span<const SharedTables *const> tables, Address client
     });
 }
 
-Journal::Lines Ledger::update(std::span<const Source> sources, Moment now, bool is_urgent)
+Journal::Lines Ledger::update(const Sources &sources, Moment now, bool is_urgent)
 {
     started_ = started_.value_or(now.monotonic);
     Journal::Lines lines;
@@ -32,14 +32,14 @@ Journal::Lines Ledger::update(std::span<const Source> sources, Moment now, bool 
         board.close_period(now.monotonic);
     }
     std::set<Recorder *> recorders;
-    for (const Source &source : sources) {
-        recorders.insert(&source.recorder);
-        const Counts counts = source.counters.take_new();
-        board.add(counts, source.policy.dry_run);
-        for (Board *own : source.boards) {
-            own->add(counts, source.policy.dry_run);
+    for (const Source *source : sources.distinct) {
+        recorders.insert(&source->recorder);
+        const Counts counts = source->counters.take_new();
+        board.add(counts, source->policy.dry_run);
+        for (Board *own : source->boards) {
+            own->add(counts, source->policy.dry_run);
         }
-        incidents_[source.policy.dry_run ? 1 : 0].add(counts);
+        incidents_[source->policy.dry_run ? 1 : 0].add(counts);
     }
     if (is_urgent || now.monotonic >= rests_until_) {
         rests_until_ = now.monotonic;
@@ -49,6 +49,7 @@ Journal::Lines Ledger::update(std::span<const Source> sources, Moment now, bool 
             }
         } catch (const std::bad_alloc &) {
             history_.note_gap(now.monotonic);
+            throw;
         }
         journal_.note_endings(now.monotonic, lines);
     }
@@ -60,8 +61,7 @@ Journal::Lines Ledger::update(std::span<const Source> sources, Moment now, bool 
     return lines;
 }
 
-void Ledger::drain(Recorder &recorder, std::span<const Source> sources, Millis now,
-                   Journal::Lines &lines)
+void Ledger::drain(Recorder &recorder, const Sources &sources, Millis now, Journal::Lines &lines)
 {
     std::vector<const Record *> records = recorder.refusals.drain();
     std::ranges::copy(recorder.samples.drain(), std::back_inserter(records));
@@ -81,22 +81,20 @@ void Ledger::drain(Recorder &recorder, std::span<const Source> sources, Millis n
         }
     }
 
-    std::map<const Policy *, const Source *> by_policy;
-    std::map<std::size_t, const SharedTables *> tables_by_size;
-    for (const Source &source : sources) {
-        by_policy[&source.policy] = &source;
-        tables_by_size[source.tables.table.size()] = &source.tables;
-    }
     std::vector<const SharedTables *> tables;
-    std::ranges::transform(tables_by_size, std::back_inserter(tables),
-                           [](const auto &sized) { return sized.second; });
+    for (const Source *source : sources.distinct) {
+        if (std::ranges::count(tables, source->tables.table.size(),
+                               [](const SharedTables *own) { return own->table.size(); }) == 0) {
+            tables.push_back(&source->tables);
+        }
+    }
 
     for (const Record *record : records) {
-        const auto found = by_policy.find(record->section);
-        if (found == by_policy.end()) {
+        const auto found = sources.by_policy.find(record->section);
+        if (found == sources.by_policy.end()) {
             continue;
         }
-        const Source &source = *found->second;
+        const Source &source = found->second;
         const auto &[own_zone, name, is_unhosted] = record->destination;
         const Name zone =
             is_unhosted ? domains_.peek(public_secret, name, labels_of_domain(name)) : own_zone;
@@ -106,6 +104,7 @@ void Ledger::drain(Recorder &recorder, std::span<const Source> sources, Millis n
         if (record->usage.limited() != 0) {
             filed.name = record->has_many_names ? "" : record->name().chars;
             filed.is_known = is_known_to_any(tables, record->client, now);
+            filed.option = source.policy.set_by[static_cast<std::size_t>(record->decision.reason)];
             add_to_history(filed, source.policy, lines);
         }
         board.add(filed);
@@ -121,8 +120,7 @@ void Ledger::add_to_history(const Filed &filed, const Policy &policy, Journal::L
     using Kind = Subject::Kind;
     const Record &record = filed.record;
     const auto add = [&](const Subject &subject, std::optional<Network> client, bool is_logged) {
-        const Option option = policy.set_by[static_cast<std::size_t>(record.decision.reason)];
-        if (auto begun = history_.add(subject, record, option, client); begun && is_logged) {
+        if (auto begun = history_.add(subject, record, filed.option, client); begun && is_logged) {
             journal_.note_beginning(subject, std::move(begun), record, policy, lines);
         }
     };

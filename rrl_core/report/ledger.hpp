@@ -23,9 +23,15 @@ public:
         std::vector<Board *> boards{};
     };
 
+    struct Sources {
+        std::map<const Policy *, Source> by_policy;
+        // Of those that share their tables, recorder, counters and boards, one is enough here.
+        std::vector<const Source *> distinct;
+    };
+
     // Takes over what the workers have counted and recorded, and gives the lines for the log.
-    // Unless `is_urgent`, records may be left for a later call.
-    Journal::Lines update(std::span<const Source> sources, Moment now, bool is_urgent);
+    // Unless `is_urgent`, records may be left for a later call. Throws std::bad_alloc.
+    Journal::Lines update(const Sources &sources, Moment now, bool is_urgent);
 
     [[nodiscard]] const History &history() const noexcept { return history_; }
     // The enforcing one, and then the dry run's.
@@ -39,8 +45,7 @@ public:
     Board board;
 
 private:
-    void drain(Recorder &recorder, std::span<const Source> sources, Millis now,
-               Journal::Lines &lines);
+    void drain(Recorder &recorder, const Sources &sources, Millis now, Journal::Lines &lines);
     void add_to_history(const Filed &filed, const Policy &policy, Journal::Lines &lines);
 
     History history_;

@@ -65,9 +65,15 @@ void add_counters(Metrics &out, const Counts &counts, bool dry_run)
 void add_equipment(Metrics &out, const Equipment &equipment, Millis now)
 {
     for (const SharedTables *tables : equipment.tables) {
-        out.add("table_fill_ratio", "Share of the table's buckets that are in use.",
-                {{"buckets", std::to_string(tables->table.size())}},
-                Thousandths{static_cast<std::uint64_t>(tables->table.fill(Instant(now)) * 1000)});
+        const Table &table = tables->table;
+        const auto ratio = [&](const char *name, const char *help, double share) {
+            out.add(name, help, {{"buckets", std::to_string(table.size())}},
+                    Thousandths{static_cast<std::uint64_t>(share * 1000)});
+        };
+        ratio("table_fill_ratio", "Share of the table's buckets that are in use.",
+              table.fill(Instant(now)));
+        ratio("table_crowded_ratio", "About the share of new networks limited for want of room.",
+              table.crowding(Instant(now)));
     }
     for (const FleetStatus &fleet : equipment.fleets) {
         const Labels labels{{"fleet", fleet.name}};
@@ -147,11 +153,12 @@ void add_limited(Metrics &out, const LimitedNetwork &network, const Equipment &e
 {
     const Labels labels{mode(network.dry_run), {"network", NetworkText(network.network).chars}};
     for (const auto &[cause, count] : network.causes) {
-        const auto &[limit, response_class, name] = cause;
+        const auto &[limit, response_class, name, option] = cause;
         Labels all = labels;
-        all.insert(
-            all.end(),
-            {{"limit", name_of(limit)}, {"class", std::string(response_class)}, {"name", name}});
+        all.insert(all.end(), {{"limit", name_of(limit)},
+                               {"class", std::string(response_class)},
+                               {"name", name},
+                               {"option", std::string(spec_of(option).name)}});
         out.add("client_limited_total",
                 "Limited responses of the networks that were limited most of late, by cause.", all,
                 count.limited);

@@ -10,9 +10,10 @@ namespace xrrl {
 class Recorder {
 public:
     // Each kind has arenas of its own, so that neither crowds the other out. One of refusals holds
-    // about 18,000 records.
-    Recorder(unsigned workers, const HashSecret &secret)
-        : refusals(workers, 5 << 20, 3 << 20), samples(workers, 2 << 20, 1 << 18), secret_(secret)
+    // about 18,000 records, divided by `shrink`.
+    Recorder(unsigned workers, const HashSecret &secret, std::uint32_t shrink = 1)
+        : refusals(workers, (5 << 20) / shrink, (3 << 20) / shrink),
+          samples(workers, (2 << 20) / shrink, (1 << 18) / shrink), secret_(secret)
     {
     }
 

@@ -10,14 +10,17 @@
 
 namespace xrrl {
 
-// What configurations share with each other. The files and the fleet may be null, and the recorder
+// What configurations share with each other. The files and the fleet may be null, and the last two
 // where nothing is reported.
 struct Resources {
+    auto operator<=>(const Resources &) const = default;
+
     std::shared_ptr<OwnedTables> accounts;
     std::shared_ptr<StatusFile> status;
     std::shared_ptr<WhitelistFile> whitelist_file;
     std::shared_ptr<Fleet> fleet;
     std::shared_ptr<Recorder> recorder;
+    std::shared_ptr<CounterSources> counters;
 };
 
 struct CompiledConfig {
@@ -26,9 +29,7 @@ struct CompiledConfig {
           whitelist(resolved.translation.original(config.exempt()),
                     resources.whitelist_file ? &resources.whitelist_file->live() : nullptr),
           tables(resources.accounts->tables), rules(resolved), policy(resolved),
-          whitelist_entries(resolved.translation.original(config.exempt())),
-          socket(config.socket()),
-          shared_counters(std::make_shared<CounterSet>(tables.slips.workers()))
+          whitelist_entries(resolved.translation.original(config.exempt())), socket(config.socket())
     {
     }
 
@@ -59,9 +60,9 @@ struct CompiledConfig {
             record(decision, query, response, destination_of);
         }
     }
-    [[nodiscard]] Ledger::Source source() noexcept
+    [[nodiscard]] Ledger::Source source() const noexcept
     {
-        return {policy, rules, tables, *resources.recorder, counter_sources};
+        return {policy, rules, tables, *resources.recorder, *resources.counters};
     }
 
     const Resources resources;
@@ -74,13 +75,8 @@ struct CompiledConfig {
     const std::optional<std::string> socket;
     // The section asks for a status file or a socket.
     const bool has_readers = resources.status || !socket.value_or("").empty();
-    CounterSources counter_sources;
-    // For a host's instances that keep no totals of their own.
-    const std::shared_ptr<CounterSet> shared_counters;
     // For a host that speaks once for all the zones that use this.
     std::atomic_flag announced_for_zones;
-    // Overrides show in the status file of such a section.
-    std::atomic_flag has_been_global;
 
 private:
     [[gnu::noinline]] void record(Decision decision, const Query &query, const Response *response,

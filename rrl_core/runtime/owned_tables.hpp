@@ -6,6 +6,7 @@
 #include "rrl_core/system/system.hpp"
 
 #include <deque>
+#include <set>
 #include <utility>
 
 namespace xrrl {
@@ -39,6 +40,7 @@ class OwnedTables {
     // The small tables that all workers write.
     std::vector<std::span<std::byte>> side_tables_;
     std::span<ByteAdvances::Word> hot_;
+    std::set<std::tuple<std::uint32_t, bool, bool>> backed_for_;
 
 public:
     // Throws std::bad_alloc.
@@ -65,8 +67,15 @@ public:
 
     // The first use of a page can stall a worker for long enough to lose queries, above all in a
     // virtual machine. So a table of up to the default size is backed before it is used.
-    void back_with_memory(const Policy &policy) const noexcept
+    // One thread at a time may call.
+    void back_with_memory(const Policy &policy)
     {
+        // Thousands of sections would each go over the same pages.
+        if (!backed_for_
+                 .emplace(policy.min_table_size, policy.recommended, policy.overload_protection)
+                 .second) {
+            return;
+        }
         if (std::cmp_greater(policy.table_size, spec_of(Option::table_size).fallback)) {
             const std::size_t wanted = std::min<std::size_t>(policy.min_table_size, buckets.size());
             return touch_pages(std::as_writable_bytes(buckets.first(wanted)));

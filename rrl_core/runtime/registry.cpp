@@ -17,6 +17,8 @@ std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers
         }
         std::shared_ptr<OwnedTables> tables;
         try {
+            // This keeps room for what the load needs next.
+            const Mapping spare((std::size_t{workers} + 8) << 18, Mapping::Pages::small);
             tables =
                 std::make_shared<OwnedTables>(std::min(size, buckets), workers, random_secret());
         } catch (const std::bad_alloc &) {
@@ -33,15 +35,25 @@ std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers
     throw std::bad_alloc();
 }
 
+std::shared_ptr<Recorder> make_recorder(unsigned workers, const Host &host)
+try {
+    return std::make_shared<Recorder>(workers, random_secret());
+} catch (const std::bad_alloc &) {
+    auto smaller = std::make_shared<Recorder>(workers, random_secret(), 32);
+    host.log(Severity::error, "not enough memory for the reports; until a restart they miss some "
+                              "networks of a wide flood, but limiting goes on");
+    return smaller;
+}
+
 std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned workers, bool is_retry,
                                    const Host &host)
 {
     try {
         return std::make_shared<Fleet>(settings, workers);
-    } catch (const std::system_error &error) {
+    } catch (const std::exception &error) {
         if (!is_retry) {
             host.log(Severity::error,
-                     std::string("fleet: cannot start (") + error.what() + "); counting alone");
+                     std::string("fleet: cannot start (") + cause_of(error) + "); counting alone");
         }
         return nullptr;
     }
@@ -50,10 +62,11 @@ std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned worke
 } // namespace
 
 std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned workers,
-                                                  const Host &host)
+                                                  const Host &host, bool is_global)
 {
     std::pair key{config, workers};
     const std::lock_guard lock(mutex_);
+    ++version_;
     const auto [oldest, end] = compiled_.equal_range(key);
     Entry *const known = oldest != end ? &std::prev(end)->second : nullptr;
     const Policy policy = known != nullptr ? known->compiled->policy : Policy(config);
@@ -67,27 +80,38 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
             return start_fleet(*fleet, workers, known != nullptr, host);
         });
     }
+    if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
+        if (const auto list = whitelist_files_[{path, policy.translation}].lock()) {
+            list->try_again();
+        }
+    }
     if (known != nullptr && known->compiled->resources.accounts == resources.accounts &&
         known->compiled->resources.fleet == resources.fleet) {
         known->unused_since.reset();
+        known->has_been_global |= is_global;
         return known->compiled;
     }
 
     log_warnings(config, policy, host.log);
     resources.accounts->back_with_memory(policy);
-    if (const std::string path = config.path(Option::status_file); !path.empty()) {
-        resources.status =
-            status_files_.find_or_make(path, [&] { return std::make_shared<StatusFile>(path); });
+    resources.recorder =
+        recorders_.find_or_make(workers, [&] { return make_recorder(workers, host); });
+    const std::string status = config.path(Option::status_file);
+    if (!status.empty()) {
+        resources.status = status_files_.find_or_make(
+            status, [&] { return std::make_shared<StatusFile>(status); });
     }
+    resources.counters =
+        counters_.find_or_make({status, policy.overrides, policy.dry_run, workers},
+                               [&] { return std::make_shared<CounterSources>(workers); });
+    // The list comes last, since it can take any amount of memory and limiting can do without it.
     if (const std::string path = config.path(Option::whitelist_file); !path.empty()) {
         resources.whitelist_file = whitelist_files_.find_or_make({path, policy.translation}, [&] {
             return std::make_shared<WhitelistFile>(path, policy.translation, host);
         });
     }
-    resources.recorder = recorders_.find_or_make(
-        workers, [&] { return std::make_shared<Recorder>(workers, random_secret()); });
     auto compiled = std::make_shared<CompiledConfig>(config, policy, std::move(resources));
-    compiled_.emplace(std::move(key), Entry{compiled, std::nullopt});
+    compiled_.emplace(std::move(key), Entry{compiled, std::nullopt, is_global});
     return compiled;
 }
 
@@ -97,7 +121,7 @@ std::vector<WatchedSection> Registry::sections()
     std::vector<StatusFile *> of_globals;
     for (const auto &[key, entry] : compiled_) {
         if (StatusFile *file = entry.compiled->resources.status.get();
-            file != nullptr && !entry.unused_since && entry.compiled->has_been_global.test() &&
+            file != nullptr && !entry.unused_since && entry.has_been_global &&
             std::ranges::count(of_globals, file) == 0) {
             of_globals.push_back(file);
         }
@@ -105,7 +129,7 @@ std::vector<WatchedSection> Registry::sections()
     std::vector<WatchedSection> all;
     for (const auto &[key, entry] : compiled_) {
         WatchedSection &section =
-            all.emplace_back(WatchedSection{entry.compiled, {}, !entry.unused_since});
+            all.emplace_back(WatchedSection{entry.compiled.get(), {}, !entry.unused_since});
         if (const auto &own = entry.compiled->resources.status) {
             section.status_files = {own.get()};
         } else if (entry.compiled->policy.overrides) {
@@ -115,18 +139,25 @@ std::vector<WatchedSection> Registry::sections()
     return all;
 }
 
-bool Registry::release_unused(Millis now, Millis linger)
+bool Registry::release_unused(Millis now, Millis linger) noexcept
 {
     const std::lock_guard lock(mutex_);
-    for (auto &[key, entry] : compiled_) {
+    if (now < next_sweep_) {
+        return true;
+    }
+    for (auto item = compiled_.begin(); item != compiled_.end();) {
+        Entry &entry = item->second;
         // Exact: holders are added only under the lock.
         if (entry.compiled.use_count() == 1 && !entry.unused_since) {
             entry.unused_since = now;
+            ++version_;
         }
+        const bool is_due = entry.unused_since && now - *entry.unused_since >= linger;
+        version_ += is_due ? 1 : 0;
+        item = is_due ? compiled_.erase(item) : std::next(item);
     }
-    std::erase_if(compiled_, [&](const auto &item) {
-        return item.second.unused_since && now - *item.second.unused_since >= linger;
-    });
+    // However many there are, the sweeps take under 1% of the time.
+    next_sweep_ = now + compiled_.size() / 10;
     return !compiled_.empty();
 }
 

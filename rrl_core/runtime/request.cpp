@@ -28,7 +28,8 @@ bool is_meant_as_address(std::string_view word)
 AddressRange parse_clients(std::string_view given)
 {
     const std::string_view word = bare(given, "'\"),;");
-    const std::string_view unpunctuated = bare(word, "'\"),;.:");
+    // Two colons are part of the address.
+    const std::string_view unpunctuated = word.ends_with("::") ? word : bare(word, "'\"),;.:");
     if (word.find('/') != std::string_view::npos) {
         return AddressRange::parse(unpunctuated);
     }

@@ -3,6 +3,7 @@
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/system/files.hpp"
 
+#include <dirent.h>
 #include <filesystem>
 #include <fstream>
 #include <utility>
@@ -14,15 +15,21 @@ namespace {
 bool has_sibling(const std::filesystem::path &own)
 {
     constexpr std::string_view mark = "# HELP xrrl_status_timestamp_seconds";
-    std::error_code error;
-    std::filesystem::directory_iterator entry(std::filesystem::absolute(own, error).parent_path(),
-                                              error);
-    for (int left = 1000; own.extension() == ".prom" && entry != end(entry) && left > 0;
-         entry.increment(error), --left) {
-        const std::filesystem::path &path = entry->path();
+    // A directory_iterator would end the process if memory were short.
+    const std::filesystem::path folder = own.has_parent_path() ? own.parent_path() : ".";
+    const std::unique_ptr<DIR, int (*)(DIR *)> entries(
+        own.extension() == ".prom" ? opendir(folder.c_str()) : nullptr, closedir);
+    for (int left = 1000; entries && left > 0; --left) {
+        // NOLINTNEXTLINE(concurrency-mt-unsafe): only this thread has the stream.
+        const dirent *entry = readdir(entries.get());
+        if (entry == nullptr) {
+            break;
+        }
+        const std::filesystem::path path = folder / entry->d_name;
+        std::error_code ignored;
         if (std::string start(mark.size(), ' ');
             path.extension() == ".prom" && path.filename() != own.filename() &&
-            entry->is_regular_file(error) && std::ifstream(path).read(start.data(), mark.size()) &&
+            is_regular_file(path, ignored) && std::ifstream(path).read(start.data(), mark.size()) &&
             start == mark) {
             return true;
         }

@@ -1,5 +1,7 @@
 #include "rrl_core/runtime/upkeep.hpp"
 
+#include "rrl_core/base/text.hpp"
+
 namespace xrrl {
 namespace {
 
@@ -32,82 +34,137 @@ Equipment equipment_of(std::span<const WatchedSection> sections, const StatusFil
 
 } // namespace
 
-void Upkeep::update_ledger(std::span<const WatchedSection> sections, Millis now, const Host &host,
-                           bool is_urgent)
+const std::vector<WatchedSection> &Upkeep::survey()
 {
-    std::vector<Ledger::Source> sources;
-    for (const WatchedSection &section : sections) {
-        Ledger::Source &source = sources.emplace_back(section.compiled->source());
+    const std::uint64_t version = registry_.version();
+    if (surveyed_ == version) {
+        return notable_;
+    }
+    surveyed_ = 0;
+    notable_.clear();
+    sources_ = {};
+    using Kind = std::tuple<Resources, std::vector<StatusFile *>, std::optional<std::string>, bool>;
+    std::map<Kind, std::size_t> seen;
+    for (const WatchedSection &section : registry_.sections()) {
+        const CompiledConfig &compiled = *section.compiled;
+        Ledger::Source &source =
+            sources_.by_policy.emplace(&compiled.policy, compiled.source()).first->second;
         for (StatusFile *file : section.status_files) {
             source.boards.push_back(&file->board);
         }
+        const std::size_t alike =
+            seen[{compiled.resources, section.status_files, compiled.socket, section.is_in_use}]++;
+        if (alike == 0) {
+            sources_.distinct.push_back(&source);
+        }
+        // The metrics show so many policies.
+        if (alike < Board::shown) {
+            notable_.push_back(section);
+        }
     }
-    for (const std::string &line : ledger_.update(sources, {now, unix_now()}, is_urgent)) {
+    surveyed_ = version;
+    return notable_;
+}
+
+void Upkeep::note_failure(const char *chore, const std::exception &error, Millis now,
+                          const Host &host) noexcept
+try {
+    if (failure_.is_news(now)) {
+        host.log(Severity::error, std::string(chore) + ": " + cause_of(error) +
+                                      "; it is tried again, and limiting goes on");
+    }
+} catch (const std::bad_alloc &) {
+    // The next failure is logged instead.
+    failure_ = {};
+}
+
+void Upkeep::update_ledger(Millis now, const Host &host, bool is_urgent)
+{
+    survey();
+    for (const std::string &line : ledger_.update(sources_, {now, unix_now()}, is_urgent)) {
         host.log(Severity::notice, line);
     }
 }
 
-void Upkeep::collect(Millis now, const Host &host)
+void Upkeep::collect(Millis now, const Host &host) noexcept
 {
-    update_ledger(registry_.sections(), now, host, true);
+    attempt("reports", now, host, [&] { update_ledger(now, host, true); });
 }
 
-std::vector<Metric> Upkeep::read(Board &board, const Equipment &equipment, Millis now) const
+void Upkeep::check_tables(Millis now, const Host &host)
 {
-    board.close_period(now);
-    return metrics_of(board, ledger_.incidents(), equipment, {now, unix_now()});
-}
-
-void Upkeep::open_sockets(Millis now, const Host &host, const std::string &default_socket)
-{
-    std::set<std::string> paths;
-    bool is_any_in_use = false;
-    for (const WatchedSection &section : registry_.sections()) {
-        is_any_in_use |= section.is_in_use;
-        if (const auto &named = section.compiled->socket; named && section.is_in_use) {
-            paths.insert(*named);
+    for (const SharedTables *tables : equipment_of(survey(), nullptr).tables) {
+        if (const Table &table = tables->table;
+            table.crowding(Instant(now)) >= Table::too_crowded && crowding_.is_news(now)) {
+            host.log(Severity::warning,
+                     "the table is too small: with " + std::to_string(table.size()) +
+                         " buckets, quiet networks are limited for want of room; raise table-size");
         }
     }
-    // Between the two steps of a zone's reload there may be no section at all.
-    if (!is_any_in_use) {
-        return;
-    }
-    if (paths.empty()) {
-        paths.insert(default_socket);
-    }
-    paths.erase("");
-    sockets.keep_open(paths, now, host);
 }
 
-void Upkeep::maintain(Millis now, const Host &host)
+// With null it reads the board of all sections.
+std::vector<Metric> Upkeep::read(StatusFile *file, Millis now)
 {
-    const std::vector<WatchedSection> sections = registry_.sections();
-    update_ledger(sections, now, host, false);
-    std::set<WhitelistFile *> whitelists;
-    std::set<StatusFile *> status_files;
-    for (const auto &[compiled, files, is_in_use] : sections) {
-        if (is_in_use) {
-            whitelists.insert(compiled->resources.whitelist_file.get());
-            status_files.insert(files.begin(), files.end());
-            if (compiled->resources.fleet) {
-                compiled->resources.fleet->log_news(host);
+    Board &board = file != nullptr ? file->board : ledger_.board;
+    board.close_period(now);
+    return metrics_of(board, ledger_.incidents(), equipment_of(survey(), file), {now, unix_now()});
+}
+
+void Upkeep::open_sockets(Millis now, const Host &host, const std::string &default_socket) noexcept
+{
+    attempt("socket", now, host, [&] {
+        // Between the two steps of a zone's reload there may be no section at all.
+        if (std::ranges::none_of(survey(), &WatchedSection::is_in_use)) {
+            return;
+        }
+        std::set<std::string> paths;
+        for (const WatchedSection &section : notable_) {
+            if (const auto &named = section.compiled->socket; named && section.is_in_use) {
+                paths.insert(*named);
             }
         }
-    }
+        if (paths.empty()) {
+            paths.insert(default_socket);
+        }
+        paths.erase("");
+        sockets.keep_open(paths, now, host);
+    });
+}
+
+void Upkeep::maintain(Millis now, const Host &host) noexcept
+{
+    attempt("reports", now, host, [&] { update_ledger(now, host, false); });
+    attempt("reports", now, host, [&] { check_tables(now, host); });
+    std::set<WhitelistFile *> whitelists;
+    std::set<StatusFile *> status_files;
+    attempt("upkeep", now, host, [&] {
+        for (const auto &[compiled, files, is_in_use] : survey()) {
+            if (is_in_use) {
+                whitelists.insert(compiled->resources.whitelist_file.get());
+                status_files.insert(files.begin(), files.end());
+                if (compiled->resources.fleet) {
+                    compiled->resources.fleet->log_news(host);
+                }
+            }
+        }
+    });
     whitelists.erase(nullptr);
     for (WhitelistFile *whitelist : whitelists) {
-        whitelist->refresh(host, false);
+        attempt("whitelist-file", now, host, [&] { whitelist->refresh(host, false); });
     }
     for (StatusFile *file : status_files) {
         if (file->is_due(now)) {
-            file->write(read(file->board, equipment_of(sections, file), now), now, host);
+            attempt("status-file", now, host, [&] { file->write(read(file, now), now, host); });
         }
     }
 }
 
-void Upkeep::serve(Millis now, const Host &host, const Router &router)
+void Upkeep::serve(Millis now, const Host &host, const Router &router) noexcept
 {
-    sockets.serve(now, [&](std::string_view line) { return answer(line, now, host, router); });
+    attempt("socket", now, host, [&] {
+        sockets.serve(now, [&](std::string_view line) { return answer(line, now, host, router); });
+    });
 }
 
 std::string Upkeep::answer(std::string_view line, Millis now, const Host &host,
@@ -121,9 +178,8 @@ try {
     if (!request.is_top()) {
         return to_json(why(request, now, host, router)).text + "\n";
     }
-    const std::vector<WatchedSection> sections = registry_.sections();
-    update_ledger(sections, now, host, true);
-    return to_json(read(ledger_.board, equipment_of(sections, nullptr), now));
+    collect(now, host);
+    return to_json(read(nullptr, now));
 } catch (const InputError &error) {
     return Json::object({{"error", error.what()}}).text + "\n";
 }

@@ -3,7 +3,6 @@
 #include "rrl_core/base/text.hpp"
 #include "rrl_core/system/system.hpp"
 
-#include <set>
 #include <sys/stat.h>
 #include <utility>
 
@@ -14,12 +13,23 @@ namespace {
 constexpr Millis settle_time = 200;
 constexpr std::uint32_t no_line = 0;
 
+// A bad line may be one that was in force, so nothing goes until the file is whole.
+void add_missing(const std::vector<AddressRange> &previous, ParsedWhitelist &list)
+{
+    std::vector<AddressRange> listed = list.ranges;
+    std::sort(listed.begin(), listed.end());
+    std::ranges::copy_if(previous, std::back_inserter(list.ranges), [&](const AddressRange &range) {
+        return !std::binary_search(listed.begin(), listed.end(), range);
+    });
+    list.lines.resize(list.ranges.size(), no_line);
+}
+
 } // namespace
 
 WhitelistFile::WhitelistFile(std::string path, TranslationPrefix translation, const Host &host)
     : path_(std::move(path)), translation_(translation)
 {
-    reread(host);
+    refresh(host, true);
 }
 
 void WhitelistFile::refresh(const Host &host, bool at_once)
@@ -30,6 +40,9 @@ void WhitelistFile::refresh(const Host &host, bool at_once)
     const Fingerprint fingerprint{static_cast<std::int64_t>(status.st_dev),
                                   static_cast<std::int64_t>(status.st_ino), status.st_size,
                                   status.st_ctim.tv_sec, status.st_ctim.tv_nsec};
+    if (may_try_again_.exchange(false) && is_unread_) {
+        settled_.reset();
+    }
     if (fingerprint == settled_) {
         return;
     }
@@ -40,51 +53,62 @@ void WhitelistFile::refresh(const Host &host, bool at_once)
     if (waited_) {
         return;
     }
-    reread(host);
+    try {
+        adopt(read_whitelist(path_), host);
+    } catch (const std::bad_alloc &error) {
+        adopt(unreadable_whitelist(printable(path_) + ": " + cause_of(error)), host);
+    }
     settled_ = settled ? std::optional(fingerprint) : std::nullopt;
 }
 
-void WhitelistFile::reread(const Host &host)
+// Where this throws, nothing has changed or been logged.
+void WhitelistFile::adopt(ParsedWhitelist list, const Host &host)
 {
-    ParsedWhitelist list = read_whitelist(path_);
-    list.ranges = translation_.original(std::move(list.ranges));
-    const bool had_errors = std::exchange(errors_, list.errors) != 0;
-    if (std::exchange(first_error_, list.first_error) != first_error_ && list.errors != 0) {
+    std::vector<std::pair<Severity, std::string>> news;
+    if (list.errors != 0 && list.first_error != first_error_) {
         const std::string more =
             list.errors > 1 ? "; " + counted(list.errors - 1, "more bad line") : "";
         const std::string good = "; using the " + counted(list.ranges.size(), "good line");
-        host.log(Severity::error,
-                 first_error_ + more +
-                     (ranges_.empty()
-                          ? list.ranges.empty() ? "; limiting goes on without the list" : good
-                      : list.ranges.empty() ? "; keeping the previous list"
-                                            : good + ", and keeping the previous list"));
+        news.emplace_back(
+            Severity::error,
+            list.first_error + more +
+                (ranges_.empty()
+                     ? list.ranges.empty() ? "; limiting goes on without the list" : good
+                 : list.ranges.empty() ? "; keeping the previous list"
+                                       : good + ", and keeping the previous list"));
     }
-    // A bad line may be one that was in force, so nothing goes until the file is whole.
-    if (list.errors != 0) {
-        const std::set<AddressRange> listed(list.ranges.begin(), list.ranges.end());
-        std::ranges::copy_if(
-            ranges_, std::back_inserter(list.ranges),
-            [&listed](const AddressRange &range) { return !listed.contains(range); });
-        list.lines.resize(list.ranges.size(), no_line);
+    for (std::size_t at = 0; list.warnings != warnings_ && at < list.warnings.size(); ++at) {
+        news.emplace_back(Severity::warning, list.warnings[at]);
     }
-    if (std::exchange(warnings_, list.warnings) != list.warnings) {
-        for (const std::string &warning : list.warnings) {
-            host.log(Severity::warning, warning);
+
+    std::unique_ptr<const AddressSet> other;
+    if (list.errors == 0 || !list.ranges.empty()) {
+        list.ranges = translation_.original(std::move(list.ranges));
+        if (list.errors != 0) {
+            add_missing(ranges_, list);
+        }
+        other = std::make_unique<AddressSet>(list.ranges);
+        if (has_been_read_ && (*other != *current_ || (errors_ != 0 && list.errors == 0))) {
+            news.emplace_back(Severity::info, "whitelist-file " + printable(path_) + ": " +
+                                                  std::to_string(list.ranges.size()) + " entries");
+        }
+        ranges_ = std::move(list.ranges);
+        lines_ = std::move(list.lines);
+    }
+    errors_ = list.errors;
+    first_error_ = std::move(list.first_error);
+    warnings_ = std::move(list.warnings);
+    is_unread_ = list.is_unread;
+    if (other && *other != *current_) {
+        current_.swap(other);
+        live_.store(current_.get(), std::memory_order_release);
+        if (has_been_read_) {
+            host.wait_for_readers();
         }
     }
-    std::unique_ptr<const AddressSet> other = std::make_unique<AddressSet>(list.ranges);
-    ranges_ = std::move(list.ranges);
-    lines_ = std::move(list.lines);
-    if (current_ && *other == *current_ && (!had_errors || errors_ != 0)) {
-        return;
-    }
-    current_.swap(other);
-    live_.store(current_.get(), std::memory_order_release);
-    if (other) {
-        host.wait_for_readers();
-        host.log(Severity::info, "whitelist-file " + printable(path_) + ": " +
-                                     std::to_string(ranges_.size()) + " entries");
+    has_been_read_ = true;
+    for (const auto &[severity, line] : news) {
+        host.log(severity, line);
     }
 }
 

@@ -9,10 +9,10 @@ namespace xrrl {
 namespace {
 
 constexpr std::size_t max_file_size = 64 << 20;
-// A file with more is no list at all, and each costs an exception.
-constexpr std::size_t max_errors = 1000;
 constexpr std::size_t max_warnings = 10;
 constexpr std::string_view separators = " \t,;|";
+// Within a table's cell, blanks are text.
+constexpr std::string_view cell_ends = separators.substr(1);
 
 std::string_view unquoted(std::string_view column) noexcept
 {
@@ -64,10 +64,76 @@ std::string take_entry(std::string_view &line)
     return entry;
 }
 
-bool is_heading(std::string_view line) noexcept
+std::string_view take_cell(std::string_view &line) noexcept
 {
-    return line.find_first_of(",;\t|") != std::string_view::npos &&
-           line.find_first_of(".:") == std::string_view::npos;
+    std::size_t end = 0;
+    for (bool is_quoted = false;
+         end < line.size() && (is_quoted || cell_ends.find(line[end]) == std::string_view::npos);
+         ++end) {
+        is_quoted ^= line[end] == '"';
+    }
+    const std::string_view cell = line.substr(0, end);
+    line.remove_prefix(std::min(end + 1, line.size()));
+    return unquoted(trimmed(cell));
+}
+
+// Gives the cell that says of its line that it is not to be exempt, if there is one.
+std::optional<std::string_view> opposite_label(std::string_view cells)
+{
+    constexpr std::string_view plain[] = {
+        "deny",      "denied",   "disallow", "reject",    "rejected",   "refuse",
+        "blocked",   "ban",      "banned",   "except",    "exclude",    "excluded",
+        "blacklist", "denylist", "nomatch",  "blocklist", "blacklisted"};
+    while (!cells.empty()) {
+        const std::string_view cell = take_cell(cells);
+        const std::string label = lower_case(cell);
+        std::string_view words = label;
+        words.remove_prefix(std::min(words.find_first_not_of("-=:([ "), words.size()));
+        const std::string_view first = words.substr(0, words.find_first_of(" :)]"));
+        // Beside other words, these two as often name a block of addresses or a cable.
+        if (std::ranges::count(plain, first) != 0 || words == "block" || words == "drop") {
+            return cell;
+        }
+    }
+    return std::nullopt;
+}
+
+bool is_heading(std::string_view line)
+{
+    const bool is_table = line.find_first_of(cell_ends) != std::string_view::npos;
+    const std::string word = lower_case(unquoted(line));
+    // BIND's words for addresses are no headings.
+    const bool is_title = !word.empty() && word[0] >= 'a' && word[0] <= 'z' && word != "any" &&
+                          word != "localhost" && word != "localnets" && !opposite_label(line);
+    line.remove_suffix(is_title && line.ends_with(':') && !line.ends_with("::") ? 1 : 0);
+    return (is_table || is_title) && line.find_first_of(".:{") == std::string_view::npos;
+}
+
+// Whether the text has an address in it, or a mistyped one.
+bool has_traces_of_address(std::string_view text) noexcept
+{
+    unsigned dots = 0;
+    for (const char letter : text) {
+        dots = letter == '.' ? dots + 1 : letter >= '0' && letter <= '9' ? dots : 0;
+        if (dots == 3) {
+            return true;
+        }
+    }
+    return text.find("::") != std::string_view::npos;
+}
+
+// Such a number may be the entry's prefix length, its size or the end of its range.
+std::optional<std::string> lost_number_warning(std::string_view entry, std::string_view rest)
+{
+    std::string_view next = take_column(rest);
+    next = next == "-" || next == "to" ? take_column(rest)
+                                       : next.substr(next.starts_with('-') ? 1 : 0);
+    if (entry.find_first_of("/-") != std::string_view::npos ||
+        !(parse_number<std::uint64_t>(next) || next.starts_with("0x"))) {
+        return std::nullopt;
+    }
+    return in_quotes(next) + " in the next column is ignored, so only " + printable(entry) +
+           " itself is exempt; write ADDRESS/LENGTH or FIRST-LAST in one column";
 }
 
 // The first of the columns after a label that is an address, and how many there are.
@@ -95,7 +161,7 @@ const char *foreign_form(std::string_view line) noexcept
         return line.find(part) != std::string_view::npos;
     };
     if (has("v=spf1") || has("ip4:") || has("ip6:") || has("\tTXT\t") || has(" TXT ") ||
-        (line.starts_with('"') && !has("\":") && !has("\","))) {
+        (line.starts_with('"') && !has("\":") && !has("\",") && !has("\";") && !has("\"\t"))) {
         return "a TXT record's text";
     }
     if (line.starts_with('{') || line.starts_with('[')) {
@@ -109,53 +175,130 @@ const char *foreign_form(std::string_view line) noexcept
     return of_bind ? "a BIND acl" : nullptr;
 }
 
+class Parser {
+public:
+    explicit Parser(std::string_view path) noexcept : path_(path) {}
+
+    ParsedWhitelist run(std::string_view text) &&
+    {
+        // A lone word is a heading only above entries. Otherwise it may be a download's error.
+        std::pair<std::size_t, std::string_view> title;
+        for (number_ = 1; !text.empty(); ++number_) {
+            std::string_view whole = take_line(text);
+            const std::string_view line = trimmed(take_until(whole, '#'));
+            if (line.find_first_not_of(separators) == std::string_view::npos ||
+                line.starts_with(';')) {
+                continue;
+            }
+            const bool is_table = line.find_first_of(cell_ends) != std::string_view::npos;
+            if (!list_.ranges.empty() || (!is_table && title.first != 0) || !is_heading(line)) {
+                read_line(line);
+            } else if (!is_table) {
+                title = {number_, line};
+            }
+        }
+        if (list_.ranges.empty() && list_.errors == 0 && title.first != 0) {
+            number_ = title.first;
+            read_line(title.second);
+        }
+        if (list_.ranges.empty() && list_.errors == 0) {
+            list_.warnings.push_back("whitelist-file " + printable(path_) +
+                                     " has no entries, so it exempts nobody");
+        }
+        return std::move(list_);
+    }
+
+private:
+    // Gives the line from its entry on. The first entry settles which column has them.
+    std::string_view from_entry(std::string_view line)
+    {
+        const auto has_entry = [](std::string_view rest) {
+            return begins_with_address(take_entry(rest));
+        };
+        if ((column_ == 0 && !list_.ranges.empty()) || has_entry(line) ||
+            foreign_form(line) != nullptr) {
+            return line;
+        }
+        std::string_view rest = line;
+        for (std::size_t column = 1; !rest.empty() && column <= max_columns; ++column) {
+            const std::string_view before = take_cell(rest);
+            if (column_ == 0 && has_traces_of_address(before)) {
+                break;
+            }
+            if (std::string_view copy = rest;
+                column_ != 0 ? column == column_ : has_entry(take_cell(copy))) {
+                column_ = column;
+                return rest;
+            }
+        }
+        return line;
+    }
+
+    void read_line(std::string_view line)
+    {
+        std::string_view rest = from_entry(line);
+        const std::string_view before = line.substr(0, line.size() - rest.size());
+        const std::string entry = take_entry(rest);
+        std::string_view after_next = rest;
+        const std::string_view next = take_column(after_next);
+        AddressRange range;
+        if (const char *fault = range.read(entry)) {
+            return refuse(line, entry, fault);
+        }
+        // A netmask or a range's end, which must not pass for a label.
+        if (begins_with_address(next)) {
+            return refuse(line, next,
+                          "follows the entry; write one a line, as ADDRESS/LENGTH or FIRST-LAST");
+        }
+        for (const std::string_view cells : {before, rest}) {
+            if (const auto label = opposite_label(cells)) {
+                return refuse(line, *label,
+                              "says the opposite of a whitelist; remove the line or the label");
+            }
+        }
+        list_.ranges.push_back(range);
+        list_.lines.push_back(static_cast<std::uint32_t>(number_));
+        for (const auto &warning :
+             {host_bits_warning(entry), whole_family_warning(range),
+              lost_number_warning(entry, rest), lost_addresses_warning(after_next)}) {
+            if (warning && list_.warnings.size() < max_warnings) {
+                list_.warnings.push_back(place() + *warning);
+            }
+        }
+    }
+
+    // Only the first bad line gets a message, so that very many cost little.
+    void refuse(std::string_view line, std::string_view part, const char *fault)
+    {
+        if (list_.errors++ == 0) {
+            const char *form = foreign_form(line);
+            list_.first_error =
+                place() +
+                (form == nullptr
+                     ? in_quotes(part) + " " + fault
+                     : std::string("this looks like ") + form +
+                           "; the manual shows under whitelist-file how to make a list of it");
+        }
+    }
+
+    [[nodiscard]] std::string place() const
+    {
+        return "whitelist-file " + place_prefix(path_, number_);
+    }
+
+    static constexpr std::size_t max_columns = 100;
+
+    std::string_view path_;
+    ParsedWhitelist list_;
+    std::size_t number_ = 0;
+    std::size_t column_ = 0;
+};
+
 } // namespace
 
 ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path)
 {
-    ParsedWhitelist list;
-    for (std::size_t number = 1; !text.empty() && list.errors < max_errors; ++number) {
-        std::string_view whole = take_line(text);
-        std::string_view line = trimmed(take_until(whole, '#'));
-        if (line.find_first_not_of(separators) == std::string_view::npos || line.starts_with(';') ||
-            (list.ranges.empty() && is_heading(line))) {
-            continue;
-        }
-        const std::string_view written = line;
-        try {
-            const std::string entry = take_entry(line);
-            const AddressRange range = AddressRange::parse(entry);
-            // A netmask or a range's end, which must not pass for a label.
-            if (const std::string_view next = take_column(line); begins_with_address(next)) {
-                throw InputError(in_quotes(next) + " follows the entry; write one a line, as "
-                                                   "ADDRESS/LENGTH or FIRST-LAST");
-            }
-            list.ranges.push_back(range);
-            list.lines.push_back(static_cast<std::uint32_t>(number));
-            for (const auto &warning : {host_bits_warning(entry), whole_family_warning(range),
-                                        lost_addresses_warning(line)}) {
-                if (warning && list.warnings.size() < max_warnings) {
-                    list.warnings.push_back("whitelist-file " + place_prefix(path, number) +
-                                            *warning);
-                }
-            }
-        } catch (const InputError &error) {
-            if (list.errors++ == 0) {
-                const char *form = foreign_form(written);
-                list.first_error =
-                    "whitelist-file " + place_prefix(path, number) +
-                    (form == nullptr
-                         ? error.what()
-                         : std::string("this looks like ") + form +
-                               "; the manual shows under whitelist-file how to make a list of it");
-            }
-        }
-    }
-    if (list.ranges.empty() && list.errors == 0) {
-        list.warnings.push_back("whitelist-file " + printable(path) +
-                                " has no entries, so it exempts nobody");
-    }
-    return list;
+    return Parser(path).run(text);
 }
 
 ParsedWhitelist read_whitelist(const std::string &path)
@@ -163,8 +306,13 @@ ParsedWhitelist read_whitelist(const std::string &path)
     try {
         return parse_whitelist(read_text_file(path, max_file_size), path);
     } catch (const InputError &error) {
-        return {.first_error = std::string("whitelist-file ") + error.what(), .errors = 1};
+        return unreadable_whitelist(error.what());
     }
+}
+
+ParsedWhitelist unreadable_whitelist(const std::string &cause)
+{
+    return {.first_error = "whitelist-file " + cause, .errors = 1, .is_unread = true};
 }
 
 } // namespace xrrl

@@ -15,12 +15,15 @@ struct ParsedWhitelist {
     // The first few.
     std::vector<std::string> warnings{};
     std::string first_error;
-    // The bad lines, or 1 if the file cannot be read. Reading ends at the thousandth.
+    // The bad lines, or 1 if the file cannot be read.
     std::size_t errors = 0;
+    bool is_unread = false;
 };
 
-// One entry a line, which a label, further columns or a comment may follow.
+// One entry a line, with labels, further columns or a comment.
 ParsedWhitelist parse_whitelist(std::string_view text, std::string_view path);
 ParsedWhitelist read_whitelist(const std::string &path);
+// `cause` begins with the path.
+ParsedWhitelist unreadable_whitelist(const std::string &cause);
 
 } // namespace xrrl

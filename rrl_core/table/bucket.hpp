@@ -62,11 +62,11 @@ struct Level {
     Millis until_refill = 0;
 };
 
-enum class Charge : std::uint8_t { granted, untracked, refused, newly_refused };
+enum class Charge : std::uint8_t { granted, untracked, refused };
 
 // A bucket's two words. The owner is read second, so an exchange of the balance that succeeds
 // proves that the two belong together.
-struct Snapshot {
+struct BucketState {
     Balance balance;
     Owner holder;
 };
@@ -82,14 +82,14 @@ public:
     // at least one sees the other's bucket.
     [[nodiscard]] Owner owner() const noexcept { return {owner_.load()}; }
 
-    [[gnu::always_inline]] [[nodiscard]] Snapshot snapshot() const noexcept
+    [[gnu::always_inline]] [[nodiscard]] BucketState snapshot() const noexcept
     {
         const Balance balance = stored();
         return {balance, owner()};
     }
 
     // An account that has lain dormant for weeks counts as closed.
-    [[nodiscard]] Stage stage(Snapshot seen, Instant now) const noexcept
+    [[nodiscard]] Stage stage(BucketState seen, Instant now) const noexcept
     {
         if (is_open(seen, now)) {
             return Stage::open;
@@ -102,7 +102,7 @@ public:
 
     // Closes the account and leaves that of `next` opening. This fails if the bucket has changed
     // since `seen`, so an account is never replaced on the strength of an old balance.
-    bool take_over(Snapshot seen, Owner next) noexcept
+    bool take_over(BucketState seen, Owner next) noexcept
     {
         if (!exchange(seen.balance, Balance::closed(seen.holder)) ||
             !owner_.compare_exchange_strong(seen.holder.word, next.word)) {
@@ -114,7 +114,8 @@ public:
     }
 
     // Gives an opening account its first balance, unless the bucket has changed since `seen`.
-    bool open(Snapshot seen, std::uint64_t used, const Allowance &allowance, Instant now) noexcept
+    bool open(BucketState seen, std::uint64_t used, const Allowance &allowance,
+              Instant now) noexcept
     {
         return spend(seen, {Balance::unused(seen.holder, now).word, 0}, used, allowance, now);
     }
@@ -124,7 +125,7 @@ public:
     [[gnu::always_inline]] Charge try_charge(std::uint64_t key, const Allowance &allowance,
                                              Demand demand, Instant now) noexcept
     {
-        const Snapshot seen = snapshot();
+        const BucketState seen = snapshot();
         if (!is_open_for(key, seen, now)) [[unlikely]] {
             return Charge::untracked;
         }
@@ -137,7 +138,8 @@ public:
             return Charge::refused;
         } else if (!allowance.may_go_into_debt_from(before.used) ||
                    spend(seen, before, demand.cost, allowance, now)) {
-            return note_refusal(allowance, now);
+            note_refusal(allowance, now);
+            return Charge::refused;
         }
         return Charge::untracked;
     }
@@ -146,7 +148,7 @@ public:
     [[nodiscard]] std::uint64_t used(std::uint64_t key, const Allowance &allowance,
                                      Instant now) const noexcept
     {
-        const Snapshot seen = snapshot();
+        const BucketState seen = snapshot();
         return is_open_for(key, seen, now) ? refilled(seen, allowance, now).used : 0;
     }
 
@@ -176,19 +178,19 @@ public:
     // Whether the bucket is changing hands, or has been opened or refilled later than `now`.
     [[nodiscard]] bool is_ahead_of(Instant now) const noexcept
     {
-        const Snapshot seen = snapshot();
+        const BucketState seen = snapshot();
         return !is_open(seen, now) || seen.balance.seconds_until(now.tick_of(seen.holder)) < 0;
     }
 
     // The tokens that an open account lacks, by the rate of its last charge. It is idle at 0.
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t tokens_used(Snapshot seen,
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t tokens_used(BucketState seen,
                                                                    Instant now) const noexcept
     {
         return refilled(seen, {rate(seen), Allowance::max_tokens, Allowance::max_tokens}, now).used;
     }
     // A stalled thread may have stored an earlier owner's rate, by which the account could seem
     // idle. Until its next charge, the account is then taken to need an hour.
-    [[nodiscard]] std::uint64_t rate(Snapshot seen) const noexcept
+    [[nodiscard]] std::uint64_t rate(BucketState seen) const noexcept
     {
         const auto word = static_cast<std::uint32_t>(rate_.load(relaxed) - seen.holder.word);
         return (word & Owner::generation_mask) == 0 ? word >> Owner::generation_bits
@@ -202,7 +204,7 @@ public:
     // An account is held while it is being limited.
     [[nodiscard]] bool is_held(Owner holder, Instant now) const noexcept
     {
-        return hold_left(held_until_.load(relaxed), now.tick_of(holder)) != 0;
+        return hold_left(now.tick_of(holder)) != 0;
     }
     void hold_for(std::uint32_t seconds, Instant now) noexcept
     {
@@ -213,7 +215,7 @@ public:
                   Instant now) noexcept
     {
         // The balance is settled first, so that the new share applies to no refill of the past.
-        if (const Snapshot seen = snapshot(); is_open_for(key, seen, now)) {
+        if (const BucketState seen = snapshot(); is_open_for(key, seen, now)) {
             const Refilled before = refilled(seen, allowance, now);
             spend(seen, before,
                   restriction.least_used - std::min(restriction.least_used, before.used), allowance,
@@ -253,14 +255,14 @@ private:
                                                 relaxed);
     }
 
-    [[gnu::always_inline]] [[nodiscard]] bool is_open(Snapshot seen, Instant now) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] bool is_open(BucketState seen, Instant now) const noexcept
     {
         // A balance's tick wraps around after 194 days, so the full second vouches for it.
         constexpr std::int64_t dormant_after = Balance::Tick::mask / 4;
         return seen.balance.belongs_to(seen.holder) &&
                charged_second().has_age_between(-dormant_after, dormant_after, now.second());
     }
-    [[gnu::always_inline]] [[nodiscard]] bool is_open_for(std::uint64_t key, Snapshot seen,
+    [[gnu::always_inline]] [[nodiscard]] bool is_open_for(std::uint64_t key, BucketState seen,
                                                           Instant now) const noexcept
     {
         return seen.holder.has_key(key) && is_open(seen, now);
@@ -268,7 +270,7 @@ private:
 
     // An open account's balance as of now.
     [[gnu::always_inline]] [[nodiscard]] Refilled
-    refilled(Snapshot snapshot, const Allowance &allowance, Instant now) const noexcept
+    refilled(BucketState snapshot, const Allowance &allowance, Instant now) const noexcept
     {
         const auto [seen, holder] = snapshot;
         std::uint64_t used = std::min(seen.used(), allowance.ceiling);
@@ -302,7 +304,7 @@ private:
     }
 
     // Fails if the balance has changed since `seen`.
-    [[gnu::always_inline]] bool spend(Snapshot seen, Refilled before, std::uint64_t cost,
+    [[gnu::always_inline]] bool spend(BucketState seen, Refilled before, std::uint64_t cost,
                                       const Allowance &allowance, Instant now) noexcept
     {
         // These come first, or another thread could take a new balance for dormant or idle. A rate
@@ -317,32 +319,30 @@ private:
                         {before.unused_word + std::min(before.used + cost, allowance.ceiling)});
     }
 
-    // In seconds. `until` is 0 for an account that was never held.
-    static std::uint32_t hold_left(std::uint32_t until, Second tick) noexcept
+    // In seconds. The word is 0 for an account that was never held.
+    [[nodiscard]] std::uint32_t hold_left(Second tick) const noexcept
     {
+        const std::uint32_t until = held_until_.load(relaxed);
         return until != 0 ? Second::unpack(until).ticks_left(tick, longest_hold) : 0;
     }
 
     // Holds the account until its debt is paid and a whole second has passed without a refusal. A
     // steady flood writes here once a second.
-    [[gnu::noinline]] Charge note_refusal(const Allowance &allowance, Instant now) noexcept
+    [[gnu::noinline]] void note_refusal(const Allowance &allowance, Instant now) noexcept
     {
         const std::uint64_t used = std::min(stored().used(), allowance.ceiling);
         const Second tick = now.tick_of(owner());
         const auto needed = static_cast<std::uint32_t>(
             2 + (used > allowance.capacity ? (used - allowance.capacity) / allowance.rate + 1 : 0));
-        if (hold_left(held_until_.load(relaxed), tick) >= needed) {
-            return Charge::refused;
+        if (hold_left(tick) < needed) {
+            held_until_.store((tick + needed).packed(), relaxed);
         }
-        return hold_left(held_until_.exchange((tick + needed).packed(), relaxed), tick) != 0
-                   ? Charge::refused
-                   : Charge::newly_refused;
     }
 
     Atomic<std::uint64_t> owner_;
     // A lost exchange of the balance is retried, so no token is spent twice.
     Atomic<std::uint64_t> balance_;
-    // Relaxed: a stale hold costs a worse choice of whom to replace, or a second log line.
+    // Relaxed: a stale hold costs a worse choice of whom to replace.
     Atomic<std::uint32_t> held_until_;
     // The next two are relaxed, because the balance publishes them. The rate stands above three
     // zero bits and has its owner's word added, so another generation can tell that it is not its

@@ -240,20 +240,16 @@ CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) con
     return is_spent ? spending : Spending{SpendResult::refused, 0};
 }
 
-bool CreditTable::note_slip(const Claim &claim) const noexcept
+void CreditTable::note_slip(const Claim &claim) const noexcept
 {
-    // A host that seldom asks runs out now and then, which is not worth telling.
-    constexpr std::uint64_t short_from = 16;
-    bool became_short = false;
     update(find(claim), claim, [&](State &state) {
         if (state.retries == RetryState::stranger || state.bytes >= claim.size) {
             return false;
         }
-        became_short = ++state.awaited == short_from;
+        ++state.awaited;
         state.bytes -= state.retries == RetryState::overdue ? claim.size : 0;
         return true;
     });
-    return became_short;
 }
 
 void CreditTable::await_retry(const Claim &claim) const noexcept

@@ -78,8 +78,8 @@ public:
     void vouch(const Claim &claim, std::uint16_t check_multiple) const noexcept;
     [[nodiscard]] bool covers(const Claim &claim) const noexcept;
     [[nodiscard]] Spending spend(const Claim &claim, bool may_check) const noexcept;
-    // Does nothing if the claim is covered. Returns whether the address has just become short.
-    [[nodiscard]] bool note_slip(const Claim &claim) const noexcept;
+    // Does nothing if the claim is covered.
+    void note_slip(const Claim &claim) const noexcept;
     // For a reply that is truncated whether or not credit covers it.
     void await_retry(const Claim &claim) const noexcept;
     // Changes nothing, and reads only the claim's key and time.

@@ -51,6 +51,17 @@ public:
         cell_of(key).fetch_sub(nanoseconds(cost, rate), std::memory_order_relaxed);
     }
 
+    // The share of cells that owe over half a second, from a sample. A cell that keeps up with its
+    // accounts owes next to nothing, and one that does not soon refuses them all.
+    [[nodiscard]] double crowding(Instant now) const noexcept
+    {
+        const std::span<Cell> sample = cells_.first(std::min<std::size_t>(cells_.size(), 4096));
+        const auto behind = std::ranges::count_if(sample, [now](const Cell &cell) {
+            return owed(cell.load(std::memory_order_relaxed), now) > billion / 2;
+        });
+        return static_cast<double>(behind) / static_cast<double>(sample.size());
+    }
+
 private:
     static constexpr std::uint64_t billion = 1'000'000'000;
     using Nanosecond = TimeStamp<64, 1, billion / one_second>;

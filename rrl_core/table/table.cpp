@@ -7,7 +7,7 @@ namespace {
 
 constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 
-[[gnu::always_inline]] inline bool is_idle(const Bucket &bucket, Snapshot seen,
+[[gnu::always_inline]] inline bool is_idle(const Bucket &bucket, BucketState seen,
                                            Instant now) noexcept
 {
     const Stage stage = bucket.stage(seen, now);
@@ -16,7 +16,7 @@ constexpr float irreplaceable = std::numeric_limits<float>::infinity();
 }
 
 // What replacing this account would lose, in seconds of its refill.
-float worth(const Bucket &bucket, Snapshot seen, Rank newcomer, Instant now) noexcept
+float worth(const Bucket &bucket, BucketState seen, Rank newcomer, Instant now) noexcept
 {
     // Two newcomers could take one bucket from each other again and again, if it were free while
     // it is opening.
@@ -42,7 +42,7 @@ float worth(const Bucket &bucket, Snapshot seen, Rank newcomer, Instant now) noe
 
 struct Victim {
     Bucket *bucket = nullptr;
-    Snapshot seen{};
+    BucketState seen{};
 };
 
 [[gnu::noinline]] Victim least_worth(std::span<Bucket> group, Rank newcomer, Instant now) noexcept
@@ -50,7 +50,7 @@ struct Victim {
     Victim victim;
     float least = irreplaceable;
     for (Bucket &bucket : group) {
-        const Snapshot seen = bucket.snapshot();
+        const BucketState seen = bucket.snapshot();
         if (const float loss = worth(bucket, seen, newcomer, now); loss < least) {
             least = loss;
             victim = {&bucket, seen};
@@ -65,11 +65,11 @@ Victim choose_victim(std::span<Bucket> group, Rank newcomer, Instant now) noexce
     // The order is only a hint, so it may be wrong once in 136 years, when the stamps wrap around.
     Bucket &stalest = *std::ranges::min_element(
         group, {}, [](const Bucket &bucket) { return bucket.charged_second().packed(); });
-    const Snapshot seen = stalest.snapshot();
+    const BucketState seen = stalest.snapshot();
     return is_idle(stalest, seen, now) ? Victim{&stalest, seen} : least_worth(group, newcomer, now);
 }
 
-void vacate(Bucket &bucket, Snapshot seen, Instant now) noexcept
+void vacate(Bucket &bucket, BucketState seen, Instant now) noexcept
 {
     bucket.take_over(seen, now.successor(seen.holder, 0));
 }
@@ -80,7 +80,7 @@ bool prevails(std::span<Bucket> group, const Bucket &mine, std::uint64_t key, In
 {
     for (Bucket &other : group) {
         if (&other != &mine && other.owner().has_key(key)) [[unlikely]] {
-            const Snapshot twin = other.snapshot();
+            const BucketState twin = other.snapshot();
             if (&other > &mine && twin.holder.has_key(key) &&
                 other.stage(twin, now) != Stage::open) {
                 vacate(other, twin, now);
@@ -155,7 +155,7 @@ Charge Table::charge_found(BucketRef ref, Bucket &bucket, const Allowance &allow
                            Instant now) const noexcept
 {
     for (;;) {
-        const Snapshot seen = bucket.snapshot();
+        const BucketState seen = bucket.snapshot();
         if (!seen.holder.has_key(ref.key)) {
             return Charge::untracked;
         }
@@ -173,7 +173,7 @@ Charge Table::charge_found(BucketRef ref, Bucket &bucket, const Allowance &allow
     }
 }
 
-Charge Table::open(BucketRef ref, Bucket &bucket, Snapshot seen, const Allowance &allowance,
+Charge Table::open(BucketRef ref, Bucket &bucket, BucketState seen, const Allowance &allowance,
                    Demand demand, Instant now) const noexcept
 {
     if (!prevails(group_of(ref), bucket, ref.key, now)) {

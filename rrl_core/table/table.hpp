@@ -129,6 +129,10 @@ public:
 
     // The share of buckets in use, from a sample.
     [[nodiscard]] double fill(Instant now) const noexcept;
+    // About the share of kept accounts without a bucket that are limited for want of one. From
+    // `too_crowded` on, the table is too small.
+    [[nodiscard]] double crowding(Instant now) const noexcept { return overflow_.crowding(now); }
+    static constexpr double too_crowded = 0.01;
 
 private:
     static bool is_kept(std::uint64_t key) noexcept { return Owner{key}.rank() == Rank::kept; }
@@ -149,7 +153,7 @@ private:
     // These three give `untracked` if the account has to be looked for again.
     [[nodiscard]] Charge charge_found(BucketRef ref, Bucket &bucket, const Allowance &allowance,
                                       Demand demand, Instant now) const noexcept;
-    [[nodiscard]] Charge open(BucketRef ref, Bucket &bucket, Snapshot seen,
+    [[nodiscard]] Charge open(BucketRef ref, Bucket &bucket, BucketState seen,
                               const Allowance &allowance, Demand demand,
                               Instant now) const noexcept;
     [[nodiscard]] Charge charge_overflow(BucketRef ref, const Allowance &allowance, Demand demand,

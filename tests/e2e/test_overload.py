@@ -224,7 +224,7 @@ def test_nothing_is_refused(proxying, options, counts):
     assert (server.counters()[OVERLOAD] > 0) == counts == ("would refuse" in server.log())
 
 
-@pytest.mark.skipif(DEFAULT.sanitized, reason="the sanitizer has LD_PRELOAD to itself")
+@pytest.mark.skipif(DEFAULT.sanitizer != "", reason="the sanitizer has LD_PRELOAD to itself")
 def test_kernel_that_hides_its_queues_is_said_once_and_nothing_is_refused(stack, tmp_path):
     """gVisor has no SO_MEMINFO."""
     source, library = tmp_path / "hide.c", tmp_path / "hide.so"

@@ -14,7 +14,7 @@ constexpr double stale_after_seconds = 7;
 std::string series_of(const Sample &sample)
 {
     std::string series = sample.name;
-    for (const char *label : {"mode", "zone", "network", "limit", "class", "name"}) {
+    for (const char *label : {"mode", "zone", "network", "limit", "class", "name", "option"}) {
         series += " " + sample.label(label);
     }
     return series;
@@ -151,7 +151,8 @@ std::vector<Overview::Client> clients_in(const Snapshot &snapshot, const Rates &
         auto &causes = rows_of(sample);
         if (name == "limited_total") {
             causes.push_back({sample.label("network"), is_dry_run(sample), rates.of(sample),
-                              sample.label("limit"), sample.label("class"), sample.label("name")});
+                              sample.label("limit"), sample.label("class"), sample.label("name"),
+                              sample.label("option")});
         }
         for (Overview::Client &client : causes) {
             if (name == "last_limited_timestamp_seconds") {

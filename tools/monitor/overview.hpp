@@ -36,6 +36,7 @@ struct Overview {
         std::string limit{};
         std::string response_class{};
         std::string name{};
+        std::string option{};
         std::optional<double> last_limited{};
         std::optional<bool> retries{};
     };

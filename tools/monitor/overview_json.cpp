@@ -78,6 +78,7 @@ Json client_json(const Overview::Client &client)
             {"last_limited", or_null(client.last_limited)},
             {"retries", client.retries ? Json(*client.retries) : Json()},
             {"limit", client.limit},
+            {"option", or_null(client.option)},
             {"class", or_null(client.response_class)},
             {"name", or_null(client.name)}};
 }
@@ -119,7 +120,7 @@ Json fleet_json(const Group &fleet)
 Json table_json(const Group &table)
 {
     return with_values({{"buckets", or_null(parse_number<double>(table.labels.label("buckets")))}},
-                       table, {"fill_ratio"});
+                       table, {"fill_ratio", "crowded_ratio"});
 }
 
 Json whitelist_json(const Group &list)

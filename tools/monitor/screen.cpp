@@ -1,4 +1,5 @@
 // The screen of `xrrl top`.
+#include "rrl_core/table/table.hpp"
 #include "tools/monitor/overview.hpp"
 #include "tools/terminal.hpp"
 
@@ -59,6 +60,13 @@ std::string heading(const Overview &overview, const Layout &layout)
     }
     if (overview.is_stale) {
         text = styled(Style::red, "STALE: " + text + ". Is the server running, and able to write?");
+    }
+    for (const Group &table : overview.tables) {
+        if (table.value("crowded_ratio") >= Table::too_crowded) {
+            text += "\n" + styled(Style::red, "TABLE TOO SMALL") + ": with " +
+                    table.labels.label("buckets") +
+                    " buckets, quiet networks are limited for want of room; raise table-size";
+        }
     }
     for (const Group &fleet : overview.fleets) {
         text += "\nFleet " + fleet.labels.label("fleet") + ": " +
@@ -154,7 +162,8 @@ std::string client_table(const Overview &overview, const Layout &layout)
                         client.retries.value_or(false)      ? "yes"
                         : !client.retries || client.dry_run ? "-"
                                                             : "no",
-                        client.limit, client.response_class, client.name});
+                        client.option.empty() ? client.limit : client.option, client.response_class,
+                        client.name});
     }
     shorten_names(rows, layout.width);
     return rows.size() > 1 ? format_table(rows, "lrrrllll") : "Nobody has been limited of late.\n";

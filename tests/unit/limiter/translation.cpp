@@ -66,6 +66,7 @@ TEST(log_and_why_speak_of_the_ipv4_client)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1");
     rig.sent(5, {"64:ff9b::192.0.2.9"});
+    assert_int_equal(xrrl_limiter_maintain(rig.limiter), XRRL_OK);
     assert_contains(rig.log.at(0).c_str(), "192.0.2.0/24");
     assert_contains(rig.why("64:ff9b::c000:209"), "192.0.2.9 is limited now");
 }

@@ -50,9 +50,8 @@ TEST(untidy_file_reads_like_a_clean_one)
     assert_string_equal(
         entries_in("# caf\xe9\r\t192.0.2.0/24\xc2\xa0# ours\r2001:db8::1-2001:db8::9#\r"),
         expected);
-    for (const char *mark : {"", "\xff\xfe"}) {
-        assert_string_equal(entries_in(mark + utf16(clean, false)), expected);
-    }
+    assert_string_equal(entries_in("\xff\xfe" + utf16(clean, false)), expected);
+    assert_contains(entries_in(utf16(clean, false)), "this is not plain text in UTF-8");
     assert_string_equal(entries_in("\xfe\xff" + utf16(clean, true)), expected);
 }
 
@@ -124,9 +123,9 @@ TEST(bad_list_adds_its_good_lines_and_removes_nothing_until_it_is_whole)
         }
         return kept(hosts);
     };
-    assert_string_equal(exempt_after("oops\n192.0.2.5\n"), "35--9");
+    assert_string_equal(exempt_after("192.0.2\n192.0.2.5\n"), "35--9");
     assert_string_equal(exempt_after("192.0.2.6\n"), "--6--");
-    assert_string_equal(exempt_after("oops\n192.0.2.7\n"), "--67-");
+    assert_string_equal(exempt_after("192.0.2\n192.0.2.7\n"), "--67-");
     assert_contains(rig.why("192.0.2.6"), "before that had a bad line");
     assert_contains(rig.why("192.0.2.7"), "line 2");
     assert_string_equal(exempt_after("192.0.2.7\n"), "---7-");
@@ -201,7 +200,6 @@ TEST(published_lists_may_have_labels_columns_and_a_heading)
     assert_contains(entries_in("192.0.2.0 255.255.255.0"), "'255.255.255.0' follows the entry");
     assert_contains(entries_in("192.0.2.1,192.0.2.9,NL"), "'192.0.2.9' follows the entry");
     assert_contains(entries_in("ns1.example,a\n192.0.2.1"), "list:1: 'ns1.example'");
-    assert_contains(entries_in("ams,192.0.2.0/24\n"), "list:1: 'ams'");
 }
 
 TEST(addresses_after_a_label_stay_ignored_but_get_a_warning)
@@ -224,4 +222,64 @@ TEST(host_bits_get_one_warning)
     assert_contains(rig.load_log.at(1).c_str(),
                     "list:2: '198.51.100.0/2' has host bits set; it exempts all "
                     "from 192.0.0.0 to 255.255.255.255");
+}
+
+TEST(heading_above_one_column_is_skipped_only_if_entries_follow)
+{
+    for (const char *heading : {"Networks", "\"IP address\"", "Our monitors:"}) {
+        assert_string_equal(entries_in(heading + "\n192.0.2.0/24\n"s), "192.0.2.0/24 ");
+    }
+    assert_contains(entries_in("Not Found\n"), "list:1: 'Not' is not an address");
+    assert_contains(entries_in("localhost\n192.0.2.1\n"), "list:1: 'localhost'");
+    assert_contains(entries_in("Blacklist\n192.0.2.1\n"), "list:1: 'Blacklist'");
+    assert_contains(entries_in("Networks\nmonitor\n192.0.2.1\n"), "list:2: 'monitor'");
+    assert_contains(entries_in("192.0.2.1\nmonitor\n"), "list:2: 'monitor'");
+}
+
+TEST(table_may_have_its_addresses_in_any_one_column)
+{
+    for (const char *list : {"name,network\nExample office,192.0.2.0/24\nLab,::1-::9\n",
+                             "\"Example, Inc.\";7;\"192.0.2.0/24\";NL\nb;;::1 - ::9\n",
+                             "1.2.2026 12:30:00\t192.0.2.0/24\ta\n\"2.2.2026\"\t::1-::9\n",
+                             "| a | 192.0.2.0/24 |\n| b | ::1-::9 |"}) {
+        assert_string_equal(entries_in(list), "192.0.2.0/24 ::1-::9 ");
+    }
+    // Another column's address never stands in for an entry that is mistyped or missing.
+    assert_contains(entries_in("192.0.2.300,gateway,192.0.2.1\n"), "list:1: '192.0.2.300'");
+    assert_contains(entries_in("a,192.0.2.1,b\na,none,192.0.2.2\n"), "list:2: 'none'");
+    assert_contains(entries_in("192.0.2.1\na,192.0.2.2\n"), "list:2: 'a'");
+    assert_contains(entries_in("acl a { any; 192.0.2.1; };\n"), "a BIND acl");
+}
+
+TEST(number_in_the_next_column_is_never_ignored_in_silence)
+{
+    for (const char *line : {"192.0.2.0,24,office", "192.0.2.0 24", "a;192.0.2.0;\"24\"",
+                             "192.0.2.0 - 24", "192.0.2.0 to 24", "192.0.2.0 -24"}) {
+        const auto &list = make<xrrl::ParsedWhitelist>(xrrl::parse_whitelist(line, "list"));
+        assert_true(list.ranges.size() == 1 && list.warnings.size() == 1);
+        assert_contains(list.warnings[0].c_str(),
+                        "list:1: '24' in the next column is ignored, so only 192.0.2.0 itself");
+    }
+    assert_true(xrrl::parse_whitelist("192.0.2.0/24,64500\n::1 rack 7", "list").warnings.empty());
+}
+
+TEST(line_whose_label_says_the_opposite_exempts_nobody)
+{
+    for (const char *line : {"192.0.2.0/24 deny", "192.0.2.0/24,NL,Blocked", "DROP;192.0.2.0/24",
+                             "192.0.2.0/24 - reject these", "192.0.2.0/24\t\"block\""}) {
+        assert_contains(entries_in(line), "says the opposite of a whitelist");
+        assert_true(xrrl::parse_whitelist(line, "list").ranges.empty());
+    }
+    assert_string_equal(entries_in("::1 block A\n::2,Denys,bank\n::3 # deny\n"), "::1 ::2 ::3 ");
+}
+
+TEST(all_good_lines_apply_however_many_are_bad)
+{
+    auto &content = make<std::string>();
+    for (int number = 0; number < 5000; ++number) {
+        content += "10.0." + std::to_string(number / 250) + "." + std::to_string(number % 250) +
+                   "\n192.0.2.0/33\n";
+    }
+    const auto &list = make<xrrl::ParsedWhitelist>(xrrl::parse_whitelist(content, "list"));
+    assert_true(list.ranges.size() == 5000 && list.errors == 5000);
 }

@@ -27,5 +27,6 @@ inline xrrl::CompiledConfig compile(std::string_view options, unsigned workers =
             policy,
             {.accounts = std::make_shared<xrrl::OwnedTables>(policy.table_size, workers,
                                                              xrrl::HashSecret::from_seed(seed)),
-             .recorder = std::move(recorder)}};
+             .recorder = std::move(recorder),
+             .counters = std::make_shared<xrrl::CounterSources>(workers)}};
 }

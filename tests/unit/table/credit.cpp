@@ -196,13 +196,14 @@ TEST(checks_stay_out_of_the_log_and_the_top_list_but_a_later_flood_does_not)
     const auto is_listed = [&] {
         rig.now += 2000;
         xrrl_limiter_maintain(rig.limiter);
-        return read_text_file(path, 1 << 20).find("network=") != std::string::npos;
+        return read_text_file(path, 1 << 20).find("xrrl_client_") != std::string::npos;
     };
     rig.sent(10, tcp);
     rig.sent(500, udp);
-    assert_true(rig.counter("slipped") > 0 && rig.log.empty() && !is_listed());
+    assert_true(rig.counter("slipped") > 0 && !is_listed() && rig.log.empty());
     rig.sent(500, udp);
-    assert_true(rig.log.size() == 1 && is_listed());
+    assert_true(is_listed());
+    assert_contains(rig.log.at(0).c_str(), "limiting 192.0.2.0/24");
 }
 
 TEST(a_crowd_of_streams_displaces_neither_a_busy_resolver_nor_a_flood)

@@ -31,14 +31,14 @@ struct SmallTable {
     }
     [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
 
-    [[nodiscard]] Owner successor(Snapshot seen, int number) const
+    [[nodiscard]] Owner successor(BucketState seen, int number) const
     {
         return Instant(now).successor(seen.holder, key(number));
     }
     // As a thread does that stalls once it has taken the bucket.
     void begin_to_open(std::size_t bucket, int number)
     {
-        const Snapshot seen = buckets.at(bucket).snapshot();
+        const BucketState seen = buckets.at(bucket).snapshot();
         assert_true(buckets.at(bucket).take_over(seen, successor(seen, number)));
     }
 
@@ -55,7 +55,7 @@ TEST(one_bucket_limits_its_account_and_leaves_others_untracked)
 {
     const SmallTable small(1);
     assert_true(small.charge(1, 40) == Charge::granted);
-    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.charge(1) == Charge::refused);
     assert_true(small.charge(2, 100) == Charge::untracked);
     assert_true(small.charge(1) == Charge::refused);
 }
@@ -124,7 +124,7 @@ TEST(newcomer_never_inherits_what_was_used)
     for (int number = 1; number < 40; ++number) {
         assert_true(small.charge(number, 40) == Charge::granted);
     }
-    assert_true(small.charge(39) == Charge::newly_refused);
+    assert_true(small.charge(39) == Charge::refused);
 }
 
 TEST(newcomer_inherits_nothing_through_owners_that_were_never_charged)
@@ -186,7 +186,7 @@ TEST(kept_account_that_finds_a_place_brings_what_it_has_used)
     small.now += 1000;
     assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
     assert_true(small.holds(first_kept + 1));
-    assert_true(small.charge(first_kept + 1) == Charge::newly_refused);
+    assert_true(small.charge(first_kept + 1) == Charge::refused);
 }
 
 TEST(account_is_idle_by_the_rate_of_its_last_charge)
@@ -279,17 +279,17 @@ TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
     const BucketRef ref = small.table.locate(SmallTable::key(first_kept + 2));
     assert_non_null(small.table.find_or_open(ref, small.allowance, Instant(small.now)));
     assert_true(small.charge(first_kept + 2, 10) == Charge::granted);
-    assert_true(small.charge(first_kept + 2) == Charge::newly_refused);
+    assert_true(small.charge(first_kept + 2) == Charge::refused);
 }
 
 TEST(thread_that_loses_a_bucket_leaves_the_winners_balance)
 {
     SmallTable small(1);
     Bucket &bucket = small.buckets[0];
-    const Snapshot seen_by_both = bucket.snapshot();
+    const BucketState seen_by_both = bucket.snapshot();
     assert_true(small.charge(1, 40) == Charge::granted);
     assert_false(bucket.take_over(seen_by_both, small.successor(seen_by_both, 2)));
-    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.charge(1) == Charge::refused);
 }
 
 TEST(account_that_was_charged_since_it_seemed_idle_is_not_replaced)
@@ -298,10 +298,10 @@ TEST(account_that_was_charged_since_it_seemed_idle_is_not_replaced)
     Bucket &bucket = small.buckets[Table::kept_from];
     small.charge(first_kept);
     small.now += 1000;
-    const Snapshot idle = bucket.snapshot();
+    const BucketState idle = bucket.snapshot();
     assert_true(small.charge(first_kept, 40) == Charge::granted);
     assert_false(bucket.take_over(idle, small.successor(idle, first_kept + 1)));
-    assert_true(small.charge(first_kept) == Charge::newly_refused);
+    assert_true(small.charge(first_kept) == Charge::refused);
 }
 
 TEST(account_whose_opener_has_stalled_brings_what_it_has_used)
@@ -312,7 +312,7 @@ TEST(account_whose_opener_has_stalled_brings_what_it_has_used)
     small.now += 1000;
     small.begin_to_open(Table::kept_from, first_kept + 1);
     assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
-    assert_true(small.charge(first_kept + 1) == Charge::newly_refused);
+    assert_true(small.charge(first_kept + 1) == Charge::refused);
 }
 
 TEST(account_that_is_opening_is_not_replaced)
@@ -329,7 +329,7 @@ TEST(bucket_that_is_opening_gives_way_to_an_open_twin)
     small.charge(1);
     small.charge(2, 40);
     small.begin_to_open(0, 2);
-    assert_true(small.charge(2) == Charge::newly_refused);
+    assert_true(small.charge(2) == Charge::refused);
     assert_true(small.buckets[0].owner().is_nobody());
 }
 
@@ -339,7 +339,7 @@ TEST(later_of_two_opening_twins_gives_way)
     small.begin_to_open(0, 1);
     small.begin_to_open(1, 1);
     assert_true(small.charge(1, 40) == Charge::granted);
-    assert_true(small.charge(1) == Charge::newly_refused);
+    assert_true(small.charge(1) == Charge::refused);
     assert_true(small.buckets[1].owner().is_nobody());
 }
 
