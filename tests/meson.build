@@ -46,6 +46,7 @@ topics = [
   'limiter/time_jumps',
   'limiter/total',
   'limiter/translation',
+  'limiter/two_calls',
   'limiter/whitelist',
   'module/module_logic',
   'overload/estimates',
@@ -65,6 +66,7 @@ topics = [
   'table/accounts',
   'table/credit',
   'table/known_clients',
+  'table/side_tables',
   'table/table',
   'table/threads',
 ]
@@ -80,6 +82,13 @@ foreach topic : topics
                   link_with: harness, dependencies: under_test),
        args: name in large + slow ? '1' : '6', suite: name in large ? 'large' : 'unit', timeout: 300)
 endforeach
+
+test('races',
+     executable('test_races', 'unit/table/races.cpp', 'unit/support/harness.cpp',
+                '../rrl_core/limiter/demand_sampler.cpp', '../rrl_core/table/table.cpp',
+                cpp_args: '-DXRRL_ATOMIC_HEADER="tests/unit/support/interrupted_atomic.hpp"',
+                include_directories: source_root, dependencies: cmocka_dep),
+     suite: 'unit')
 
 # These take the place of calls in glibc, as the sanitizers do.
 if cpp.get_define('__GLIBC__', prefix: '#include <features.h>') != '' and get_option('b_sanitize') == 'none'

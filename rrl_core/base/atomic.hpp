@@ -1,9 +1,9 @@
-// The atomic type of the tables that the byte bound rests on.
+// The atomic type of the tables whose races are tested.
 #pragma once
 
 #include <atomic>
 
-// The model checker compiles those tables with a type of its own, which it can interleave.
+// The tests compile those tables with types of their own, which they can interleave.
 #ifdef XRRL_ATOMIC_HEADER
 #include XRRL_ATOMIC_HEADER
 #else

@@ -18,6 +18,12 @@ enum class SideAccount : std::uint8_t {
     slipped_question,
 };
 
+struct AccountKind {
+    AccountKind(Reason limit) noexcept : number(static_cast<std::uint8_t>(limit)) {}
+    AccountKind(SideAccount side) noexcept : number(static_cast<std::uint8_t>(side)) {}
+    std::uint8_t number;
+};
+
 struct AccountKeys {
     [[gnu::always_inline]] static AccountKeys of(const Limiter &limiter,
                                                  const Query &query) noexcept
@@ -26,10 +32,10 @@ struct AccountKeys {
                 limiter.rules.dry_run};
     }
 
-    template <class Kind>
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    key(Reason limit, Kind kind, const Prefix &prefix, std::uint64_t detail = 0, Name name = {},
-        Rank rank = Rank::regular) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t key(Reason limit, AccountKind kind,
+                                                           const Prefix &prefix,
+                                                           std::uint64_t detail = 0, Name name = {},
+                                                           Rank rank = Rank::regular) const noexcept
     {
         return Table::key_from(hash(scope_of(limit), kind, prefix, detail, name),
                                dry_run ? Rank::yielding : rank);
@@ -40,8 +46,7 @@ struct AccountKeys {
         return key(limit, limit, prefix);
     }
     // The result finds the account of each rung of a ladder.
-    template <class Kind>
-    [[nodiscard]] auto of_rungs(Reason limit, Kind kind) const noexcept
+    [[nodiscard]] auto of_rungs(Reason limit, AccountKind kind) const noexcept
     {
         return [*this, limit, kind](const Rung &rung) {
             return limiter.tables.table.locate(key(limit, kind, rung.prefix));
@@ -62,20 +67,18 @@ struct AccountKeys {
     }
     [[nodiscard]] std::uint64_t credit() const noexcept
     {
-        return hash(scope_of(Reason::retry_credit), Reason::retry_credit, family.host,
-                    dry_run ? 1 : 0);
+        return hash(scope_of(Reason::retry_credit), Reason::retry_credit, family.host, mode());
     }
     // One question from all addresses of the client's provider.
     [[nodiscard]] std::uint64_t question(Name name, std::uint16_t type) const noexcept
     {
         return hash(scope_of(Reason::retry_credit), SideAccount::slipped_question, family.provider,
-                    type | (dry_run ? 1U << 16 : 0), name);
+                    type | mode(), name);
     }
     [[nodiscard]] std::uint64_t meter(SideAccount kind, const Prefix &prefix,
                                       std::uint64_t detail = 0) const noexcept
     {
-        return hash(scope_of(Reason::bytes_per_second), kind, prefix,
-                    detail | (dry_run ? 1U << 16 : 0));
+        return hash(scope_of(Reason::bytes_per_second), kind, prefix, detail | mode());
     }
 
     const Limiter &limiter;
@@ -85,18 +88,19 @@ struct AccountKeys {
     bool dry_run = false;
 
 private:
+    // Keys without a rank keep a dry run apart by this part of their detail.
+    [[nodiscard]] std::uint64_t mode() const noexcept { return dry_run ? 1U << 16 : 0; }
     [[nodiscard]] std::uint64_t scope_of(Reason limit) const noexcept
     {
         return limiter.scopes.by_limit[static_cast<std::size_t>(limit)];
     }
 
-    template <class Kind>
-    [[gnu::always_inline]] [[nodiscard]] std::uint64_t
-    hash(std::uint64_t own_scope, Kind kind, const Prefix &prefix, std::uint64_t detail = 0,
-         Name name = {}) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] std::uint64_t hash(std::uint64_t own_scope,
+                                                            AccountKind kind, const Prefix &prefix,
+                                                            std::uint64_t detail = 0,
+                                                            Name name = {}) const noexcept
     {
-        const std::uint64_t label = static_cast<std::uint64_t>(kind) |
-                                    std::uint64_t{prefix.length} << 8 |
+        const std::uint64_t label = kind.number | std::uint64_t{prefix.length} << 8 |
                                     (name.size() & 0xffff) << 16 | detail << 32;
         KeyHash sum(limiter.tables.secret);
         sum.network(client & prefix.mask).label(own_scope + scope, label);

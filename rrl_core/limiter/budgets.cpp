@@ -1,6 +1,6 @@
 #include "rrl_core/limiter/budgets.hpp"
 
-#include "rrl_core/limiter/client_credit.hpp"
+#include "rrl_core/limiter/query_accounts.hpp"
 
 namespace xrrl {
 namespace {
@@ -18,6 +18,12 @@ Budget read_account(const Limiter &limiter, const Query &query, Reason limit, Bu
 }
 
 } // namespace
+
+LoadScale load_scale(const Limiter &limiter, const Query &query) noexcept
+{
+    Decision unused;
+    return QueryAccounts<Mode::trial>(limiter, limiter.own_commons, query, unused).scale_by_load();
+}
 
 std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &commons,
                                    const Query &query)
@@ -46,7 +52,8 @@ std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &common
         }
     };
     const Rules &rules = limiter.rules;
-    add(Reason::all_per_second, keys.family.client, rules.with_debt(rules.limits.all));
+    add(Reason::all_per_second, keys.family.client,
+        rules.with_debt(load_scale(limiter, query)(rules.limits.all)));
     add(Reason::requests_per_second, keys.family.client, rules.with_debt(rules.limits.requests));
     for (const Rung &rung : keys.family.address) {
         add(Reason::address_rate_limit, rung.prefix, rung.allowance);
@@ -60,7 +67,8 @@ std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &common
 std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, const Flow &flow,
                                   Name query_name) noexcept
 {
-    const Allowance &allowance = limiter.rules.flow[static_cast<std::size_t>(flow.kind)];
+    const Allowance allowance = limiter.rules.with_debt(
+        load_scale(limiter, query)(limiter.rules.limits.flow[static_cast<std::size_t>(flow.kind)]));
     if (allowance.rate == 0) {
         return std::nullopt;
     }

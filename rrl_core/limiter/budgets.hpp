@@ -15,6 +15,9 @@ struct Budget {
     std::int64_t left;
 };
 
+// What qps-scale does to this client's rates now.
+LoadScale load_scale(const Limiter &limiter, const Query &query) noexcept;
+
 // The accounts that any query of this client is charged to.
 std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &commons,
                                    const Query &query);

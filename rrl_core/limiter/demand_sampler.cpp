@@ -9,11 +9,13 @@ namespace {
 constexpr auto relaxed = std::memory_order_relaxed;
 } // namespace
 
+DemandSampler::DemandSampler(unsigned workers) : workers_(workers), slots_(capacity) {}
+
 void DemandSampler::take_sample(const Limiter &limiter, const Query &query, bool small) noexcept
 {
     const std::uint64_t gap = spacing();
     const std::uint64_t number = offered_.fetch_add(1, relaxed);
-    std::atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
+    Atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
     const std::int64_t past = std::min<std::int64_t>(left.load(relaxed), 0);
     const std::uint64_t gaps = static_cast<std::uint64_t>(-past) / gap + 1;
     // The gaps are uneven, so that a flood with a pattern cannot stay between the samples.

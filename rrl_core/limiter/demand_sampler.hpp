@@ -1,9 +1,9 @@
 // How workers tell the fleet's thread which clients draw bytes: a sample of bounded size.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/limiter/decision.hpp"
 
-#include <atomic>
 #include <vector>
 
 namespace xrrl {
@@ -26,11 +26,11 @@ public:
         bool small = false;
     };
 
-    explicit DemandSampler(unsigned workers) : workers_(workers), slots_(capacity) {}
+    explicit DemandSampler(unsigned workers);
 
     void note(const Limiter &limiter, const Query &query, std::uint64_t bytes) noexcept
     {
-        std::atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
+        Atomic<std::int64_t> &left = workers_[query.worker].bytes_to_next;
         const std::int64_t after =
             left.load(std::memory_order_relaxed) - static_cast<std::int64_t>(bytes);
         left.store(after, std::memory_order_relaxed);
@@ -50,12 +50,12 @@ public:
 private:
     // Relaxed: threads that share a number may miscount a response, and this is an estimate.
     struct alignas(cache_line) Worker {
-        std::atomic<std::int64_t> bytes_to_next{0};
+        Atomic<std::int64_t> bytes_to_next{0};
     };
     enum class SlotState : std::uint8_t { empty, in_use, full };
     struct Slot {
         // Guards the sample, with acquire and release.
-        std::atomic<SlotState> state{SlotState::empty};
+        Atomic<SlotState> state{SlotState::empty};
         Sample sample;
     };
 
@@ -63,8 +63,8 @@ private:
 
     std::vector<Worker> workers_;
     std::vector<Slot> slots_;
-    alignas(cache_line) std::atomic<std::uint64_t> spacing_{4096};
-    std::atomic<std::uint64_t> offered_{0};
+    alignas(cache_line) Atomic<std::uint64_t> spacing_{4096};
+    Atomic<std::uint64_t> offered_{0};
 };
 
 } // namespace xrrl

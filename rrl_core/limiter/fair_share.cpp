@@ -18,13 +18,13 @@ Allowance known_share_of(const Rung &rung) noexcept
 std::uint64_t FairShare::headroom(std::size_t depth, const Rung &rung, Level level) noexcept
 {
     short_rungs_ |= 1U << depth;
-    if (comes_first(depth, rung)) {
-        return 0;
-    }
     // Whoever has credit spends that, and leaves the account to those who have none. A signed
     // response cannot be a check.
     if (!is_signed_ && credit_.covers(static_cast<std::uint32_t>(cost_) + query_.size)) {
         return rung.allowance.capacity - rung.plenty_until;
+    }
+    if (comes_first(depth, rung)) {
+        return 0;
     }
     // Small responses come first in their own network, up to three quarters of its rate. So a flood
     // in a resolver's name does not cut the resolver off, however many addresses it is spread over.

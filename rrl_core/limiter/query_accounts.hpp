@@ -335,8 +335,7 @@ private:
         return !decision_.by_zone;
     }
 
-    template <class Kind>
-    bool charge_evenly(Reason limit, Kind kind, std::span<const Rung> ladder,
+    bool charge_evenly(Reason limit, AccountKind kind, std::span<const Rung> ladder,
                        Demand demand) noexcept
     {
         return charge_ladder(limit, ladder, keys().of_rungs(limit, kind),

@@ -29,12 +29,10 @@ std::array<std::uint64_t, 3> shape_of(const Limits &limits, Reason limit) noexce
         return {limits.flow[static_cast<std::size_t>(limit)], limits.burst, limits.window};
     case Reason::retry_credit:
         return {limits.retry_credit};
-    case Reason::overload_protection:
-    case Reason::within_limits:
-    case Reason::exempt:
-        break;
+    default:
+        static_assert(limit_count == 13, "a new limit needs its shape here");
+        return {};
     }
-    return {};
 }
 
 } // namespace

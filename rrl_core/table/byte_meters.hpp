@@ -1,11 +1,11 @@
 // How many bytes each client has lately drawn from budgets that are running short.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/time_stamp.hpp"
 
 #include <algorithm>
 #include <array>
-#include <atomic>
 
 namespace xrrl {
 
@@ -21,8 +21,8 @@ public:
     // All zeroes is empty. Relaxed: a lost exchange of the word retries, and a race over the other
     // field moves an estimate by one response.
     struct Meter {
-        std::atomic<std::uint64_t> word;
-        std::atomic<float> concentration;
+        Atomic<std::uint64_t> word;
+        Atomic<float> concentration;
     };
 
     struct alignas(cache_line) Group {

@@ -1,10 +1,10 @@
 // Measures an instance's total rate, for qps-scale.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/basics.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <vector>
 
 namespace xrrl {
@@ -50,12 +50,12 @@ private:
     static constexpr Millis never = ~Millis{0};
 
     struct alignas(cache_line) Count {
-        std::atomic<std::uint64_t> responses{0};
+        Atomic<std::uint64_t> responses{0};
     };
     std::vector<Count> counts_;
-    std::atomic<Millis> interval_start_{never};
-    std::atomic<std::uint64_t> last_total_{0};
-    std::atomic<std::uint64_t> rate_{0};
+    Atomic<Millis> interval_start_{never};
+    Atomic<std::uint64_t> last_total_{0};
+    Atomic<std::uint64_t> rate_{0};
 };
 
 } // namespace xrrl

@@ -1,10 +1,10 @@
 // A map from the address of a host's object to one of ours, which workers read without a lock.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/basics.hpp"
 
 #include <array>
-#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -57,15 +57,13 @@ public:
 private:
     struct Entry {
         // The key and the flag, or 0.
-        std::atomic<std::uintptr_t> word;
-        std::atomic<Value *> value;
+        Atomic<std::uintptr_t> word;
+        Atomic<Value *> value;
     };
     using Set = std::array<Entry, 8>;
 
     struct Level {
-        explicit Level(unsigned set_bits) : bits(set_bits), sets(new Set[std::size_t{1} << bits]{})
-        {
-        }
+        explicit Level(unsigned set_bits) : bits(set_bits), sets(std::size_t{1} << bits) {}
         [[nodiscard]] Set &set_of(std::uintptr_t word) const noexcept
         {
             return sets[(word >> 1) * 0x9e37'79b9'7f4a'7c15 >> (64 - bits)];
@@ -96,7 +94,7 @@ private:
         }
 
         unsigned bits;
-        std::unique_ptr<Set[]> sets;
+        mutable std::vector<Set> sets;
     };
 
     static std::uintptr_t word_of(const void *key) noexcept
@@ -109,7 +107,7 @@ private:
     {
         auto larger = std::make_unique<Level>(bits);
         if (const Level *old = current_.load()) {
-            for (const Set &set : std::span(old->sets.get(), std::size_t{1} << old->bits)) {
+            for (const Set &set : old->sets) {
                 for (const Entry &entry : set) {
                     if (const std::uintptr_t word = entry.word.load(); word != 0) {
                         larger->store(word, entry.value.load());
@@ -120,7 +118,7 @@ private:
         current_.store(levels_.emplace_back(std::move(larger)).get());
     }
 
-    std::atomic<const Level *> current_{nullptr};
+    Atomic<const Level *> current_{nullptr};
     // Readers may still be in the earlier levels, which together are smaller than the last.
     std::vector<std::unique_ptr<Level>> levels_;
 };

@@ -1,10 +1,10 @@
 // Whose responses have just slipped, so that a retry from a nearby address can count for them.
 #pragma once
 
+#include "rrl_core/base/atomic.hpp"
 #include "rrl_core/base/time_stamp.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <bit>
 #include <optional>
 
@@ -26,7 +26,7 @@ public:
     };
 
     // Relaxed: each word stands alone, and a race loses one slip.
-    using Word = std::atomic<std::uint64_t>;
+    using Word = Atomic<std::uint64_t>;
 
     static constexpr std::size_t words_for(std::size_t buckets) noexcept
     {

@@ -1,43 +1,36 @@
 // Which responses a worker may remember.
 #include "rrl_core/limiter/response_cache.hpp"
 
-#include "tests/unit/support/harness.hpp"
+#include "tests/unit/support/scripted_lookup.hpp"
 
 using namespace xrrl;
 
 namespace {
-
-// A host that cannot search its zones, and whose answers repeat.
-class PlainLookup final : public Lookup {
-public:
-    [[nodiscard]] Question question() const noexcept override { return {}; }
-    [[nodiscard]] LookupResult result() const noexcept override { return {.repeatable = true}; }
-    [[nodiscard]] Existence find(Name /*name*/, std::uint16_t /*type*/) const noexcept override
-    {
-        return Existence::unknown;
-    }
-    [[nodiscard]] bool may_know_key(Name /*key*/) const noexcept override { return true; }
-    [[nodiscard]] bool may_forward() const noexcept override { return false; }
-    [[nodiscard]] int socket() const noexcept override { return 0; }
-    [[nodiscard]] QueueState queue() const noexcept override { return {}; }
-};
-
-Name name_of(const char *text)
-{
-    return make<std::vector<std::uint8_t>>(parse_name(text));
-}
 
 bool is_recalled(const Flow &flow, const char *asked = "a.www.example")
 {
     static constexpr HashSecret secret = HashSecret::from_seed(1);
     const Question question{
         .name = name_of(asked), .type = 1, .zone_size = 9, .is_ordinary = true, .room = 512};
-    const ResponseCache::Request request{secret, make<PlainLookup>(), question, Address::ipv4(1),
+    const ResponseCache::Request request{secret, make<ScriptedLookup>(), question, Address::ipv4(1),
                                          clock_origin()};
     auto &cache = make<ResponseCache>();
     cache.remember(request, flow);
     return cache.recall(request) != nullptr;
 }
+
+// Remembers a response under the lookup's question, which a test then changes.
+struct Remembered {
+    void remember(const Flow &flow) { cache.remember(request(), flow); }
+    bool is_recalled() { return cache.recall(request()) != nullptr; }
+    [[nodiscard]] ResponseCache::Request request() const
+    {
+        return {public_secret, lookup, lookup.asked, Address::ipv4(1), clock_origin()};
+    }
+
+    ScriptedLookup &lookup = make<ScriptedLookup>();
+    ResponseCache &cache = make<ResponseCache>();
+};
 
 } // namespace
 
@@ -59,4 +52,42 @@ TEST(response_is_remembered_for_the_longest_name)
     const char *longest = kept(label + label + label + std::string(53, 'a') + ".example");
     assert_int_equal(name_of(longest).size(), max_name_size);
     assert_true(is_recalled({.kind = ResponseClass::nodata, .name = name_of(longest)}, longest));
+}
+
+TEST(response_that_may_differ_next_time_is_not_remembered)
+{
+    const auto is_kept = [](ResponseClass kind, void (*change)(ScriptedLookup &)) {
+        Remembered cached;
+        change(cached.lookup);
+        cached.remember({.kind = kind});
+        return cached.is_recalled();
+    };
+    constexpr ResponseClass nodata = ResponseClass::nodata;
+    assert_true(is_kept(nodata, [](ScriptedLookup &) {}));
+    assert_false(is_kept(nodata, [](ScriptedLookup &host) { host.asked.is_ordinary = false; }));
+    assert_false(is_kept(nodata, [](ScriptedLookup &host) { host.asked.zone_size = 0; }));
+    assert_false(is_kept(nodata, [](ScriptedLookup &host) { host.asked.room = 0; }));
+    assert_false(is_kept(nodata, [](ScriptedLookup &host) { host.outcome.repeatable = false; }));
+    assert_false(is_kept(ResponseClass::error, [](ScriptedLookup &) {}));
+    assert_false(is_kept(ResponseClass::error,
+                         [](ScriptedLookup &host) { host.asked.key = name_of("known"); }));
+}
+
+TEST(missing_name_stands_for_its_siblings_only_where_their_response_is_the_same)
+{
+    const auto covers = [](const char *flow_name, const char *flow_zone, const char *sibling) {
+        Remembered cached;
+        cached.lookup.existence = Existence::no_name;
+        cached.lookup.outcome = {
+            .repeatable = true, .from_zone_alone = true, .longest_sibling = 17};
+        cached.remember({.kind = ResponseClass::nodata,
+                         .name = name_of(flow_name),
+                         .zone = name_of(flow_zone)});
+        cached.lookup.asked.name = name_of(sibling);
+        return cached.is_recalled();
+    };
+    assert_true(covers("example", "example", "seventh.example"));
+    assert_false(covers("example", "example", "eighteen.example"));
+    assert_false(covers("www.example", "example", "seventh.example"));
+    assert_false(covers("example", "www.example", "a.example"));
 }

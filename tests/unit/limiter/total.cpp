@@ -45,3 +45,23 @@ TEST(what_the_total_refuses_costs_the_network_nothing)
     rig.sent(100, {.response_size = 140});
     assert_int_equal(rig.counter("limited[bytes-per-second]"), 0);
 }
+
+TEST(known_resolver_leaves_a_short_bursts_reserve_to_quiet_clients)
+{
+    Config &config = make<Config>();
+    config.set_number(Option::total_bytes_per_second, 30'000);
+    config.set_number(Option::burst, 2);
+    Site &site = make<Site>(config);
+    site.add({.address = hosts(0x0b00'0001, 20, 1 << 16),
+              .pace = steady(1500),
+              .size = 600,
+              .retries = false});
+    site.add({.address = hosts(0xc000'0201), .pace = steady(300), .size = 600});
+    const Sender &quiet = site.add({.address = hosts(0x0c00'0001, 4, 1 << 16),
+                                    .pace = steady(3),
+                                    .size = 600,
+                                    .retries = false});
+    site.warm_up = 15 * one_second;
+    site.run(100 * one_second);
+    assert_in_range(quiet.slipped_per_mille(), 0, 10);
+}

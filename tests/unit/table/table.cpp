@@ -362,3 +362,12 @@ TEST(key_of_empty_buckets_is_untracked)
     const Instant after_100_days(small.now + 100ULL * 86400 * 1000);
     assert_true(small.table.charge(0, small.allowance, {}, after_100_days) == Charge::untracked);
 }
+
+TEST(account_of_a_dry_run_gives_way_first_however_much_it_has_used)
+{
+    const SmallTable small(2);
+    small.charge(1);
+    small.charge(-1, 30);
+    small.charge(2);
+    assert_true(small.holds(1) && small.holds(2));
+}
