@@ -17,6 +17,7 @@ ModuleTraits ModuleTraits::of(std::span<const ModuleEntry> list, bool is_catalog
         const std::string_view name = std::string_view(entry.text).substr(0, entry.text.find('/'));
         traits.makes_up_answers |=
             std::ranges::count(faithful, name) == 0 && !name.starts_with("mod-xrrl");
+        traits.has_other_limiter |= entry.role == Role::other_limiter;
         traits.forwards |= entry.role >= Role::proxy_of_all;
         traits.replaces_refused |= entry.role >= Role::proxy_of_refused;
         traits.replaces_missing |= entry.role == Role::proxy_of_missing;

@@ -53,6 +53,7 @@ struct ModuleTraits {
     bool is_catalog = false;
     bool replaces_refused = false;
     bool replaces_missing = false;
+    bool has_other_limiter = false;
 };
 
 } // namespace xrrl

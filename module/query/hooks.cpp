@@ -32,9 +32,13 @@ bool awaits_lookup(knotd_state_t state) noexcept
 Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
 {
     const Name zone = zone_name(qdata);
+    // With these errors Knot has not looked for a zone.
+    const bool is_malformed = qdata.rcode == KNOT_RCODE_BADVERS ||
+                              qdata.rcode == KNOT_RCODE_FORMERR ||
+                              qdata.rcode == KNOT_RCODE_NOTIMPL;
     return {.zone = zone,
             .query_name = question_name(*qdata.query),
-            .is_unhosted = zone.empty() && packet.parsed == 0 &&
+            .is_unhosted = zone.empty() && packet.parsed == 0 && !is_malformed &&
                            knot_pkt_qclass(qdata.query) == KNOT_CLASS_IN};
 }
 
@@ -43,15 +47,26 @@ Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexc
                                    knotd_qdata_t &qdata, bool is_sent) noexcept
 {
     const Destination destination = destination_of(packet, qdata);
-    if (instance.global) {
+    if (instance.global || instance.overrides) {
         instance.zones.sample(destination.zone, query.now);
     }
     const auto &[decision, timing] = finished;
     const CompiledConfig &compiled = *instance.compiled;
-    compiled.resources.recorder->note_sample(
-        compiled.policy, query, destination,
-        Usage::of_sample(timing.weight, query, decision, timing.made_up, is_sent ? packet.size : 0,
-                         timing.nanoseconds));
+    // Only the last instance sees what is sent, so it takes the sample for the first one too.
+    const CompiledConfig *&first =
+        WorkerState::of(query.worker).first_sampler[instance.limiter.rules.dry_run ? 1 : 0];
+    if (!timing.is_last) {
+        first = first != nullptr ? first : &compiled;
+        return;
+    }
+    const Usage usage = Usage::of_sample(timing.weight, query, decision, timing.made_up,
+                                         is_sent ? packet.size : 0, timing.nanoseconds);
+    compiled.resources.recorder->note_sample(compiled.policy, query, destination, usage);
+    if (const CompiledConfig *other = std::exchange(first, nullptr);
+        other != nullptr && other->resources.status &&
+        other->resources.status != compiled.resources.status && !instance.overrides) {
+        other->resources.recorder->note_sample(other->policy, query, destination, usage, true);
+    }
 }
 
 // One instance's END hook for one query.

@@ -7,6 +7,7 @@
 
 namespace xrrl {
 
+struct CompiledConfig;
 struct Instance;
 struct LoadedModule;
 
@@ -63,6 +64,8 @@ struct alignas(2048) WorkerState {
     Handover handover;
     // A global END hook has done the work of this module's own.
     const LoadedModule *stood_in_for = nullptr;
+    // Of several instances that sample this query, the first. Dry runs come second.
+    std::array<const CompiledConfig *, 2> first_sampler{};
     std::atomic<bool> is_borrowing{false};
     // When it began to serve a connection, and the thread's CPU time then.
     Millis work_started_at = 0;

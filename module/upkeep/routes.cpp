@@ -22,6 +22,7 @@ Route route_for(Name name, std::optional<Name> configured, const InstanceDirecto
     const Handover handover =
         own.empty() ? Handover{} : OverridingZones::forecast(own[0]->module.zone_key);
     const auto add = [&route](const Instance &instance) {
+        route.has_other_limiter |= instance.module.neighbours.has_other_limiter;
         route.sections.push_back({instance.module.place.entry, instance.global, *instance.compiled,
                                   instance.limiter, instance.commons,
                                   instance.overrides ? &instance.lender->compiled() : nullptr});

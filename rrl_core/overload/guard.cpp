@@ -188,7 +188,8 @@ Timing OverloadGuard::stop(const Ticket &own, const Context &context,
     const Timing timing{now - own.started, weight_,
                         own.ruling.action != Action::admit
                             ? own.kind != NameKind::own_records
-                            : response != nullptr && response->flow.is_made_up()};
+                            : response != nullptr && response->flow.is_made_up(),
+                        entered_ == 1};
     const bool has_ruled = own.step != Step::timed;
     if (--entered_ != 0) {
         handed_over_ = has_ruled ? own : handed_over_;

@@ -18,6 +18,8 @@ struct Timing {
     std::uint16_t weight = 0;
     // The name is missing or synthesised; or, if it was refused, not known to have records.
     bool made_up = false;
+    // No other instance is still to finish this query.
+    bool is_last = false;
 };
 
 // One guard serves one thread, and all instances on that thread. All zeroes is a worker that has

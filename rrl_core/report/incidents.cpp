@@ -18,8 +18,10 @@ std::pair<std::uint64_t, std::uint64_t> looks_of(const Filed &filed, const Rules
     if (record.is_overload()) {
         return {record.usage.slipped, record.usage.dropped};
     }
-    // A client that retries its slips is known, and credit would have covered it.
-    const bool had_slips = rules.slip != 0 && !only_drops(limit);
+    // A client that retries its slips is known, and credit would have covered it. Errors are not
+    // truncated.
+    const bool had_slips =
+        rules.slip != 0 && !only_drops(limit) && record.flow.kind != ResponseClass::error;
     const bool would_have_credit = rules.limits.retry_credit != 0 && yields_to_credit(limit);
     return {had_slips && (!filed.is_known || would_have_credit) ? record.usage.limited() : 0, 0};
 }

@@ -107,11 +107,13 @@ void Ledger::drain(Recorder &recorder, const Sources &sources, Millis now, Journ
             filed.option = source.policy.set_by[static_cast<std::size_t>(record->decision.reason)];
             add_to_history(filed, source.policy, lines);
         }
-        board.add(filed);
         for (Board *own : source.boards) {
             own->add(filed);
         }
-        incidents_[filed.dry_run ? 1 : 0].add(filed, source.rules);
+        if (!record->is_copy) {
+            board.add(filed);
+            incidents_[filed.dry_run ? 1 : 0].add(filed, source.rules);
+        }
     }
 }
 

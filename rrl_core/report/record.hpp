@@ -128,6 +128,8 @@ struct Record {
     bool has_many_names = false;
     // It may stand for several addresses: those of one network, or for samples any.
     bool has_many_clients = false;
+    // Another section has the same samples, so these are only for this one's status file.
+    bool is_copy = false;
 };
 
 } // namespace xrrl

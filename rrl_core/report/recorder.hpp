@@ -54,19 +54,20 @@ public:
     }
 
     void note_sample(const Policy &section, const Query &query, const Destination &destination,
-                     const Usage &usage) noexcept
+                     const Usage &usage, bool is_copy = false) noexcept
     {
         // Only UDP amplifies, so the other transports' clients are of no interest.
         const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
             const bool names_client = is_detailed && query.over_udp();
             return key(section, query, names_client ? query.client : Address{},
-                       variant_of(destination.zone.empty(), turn) << 2 | (names_client ? 2 : 0) |
-                           (destination.is_unhosted ? 1 : 0),
+                       variant_of(destination.zone.empty(), turn) << 3 | (is_copy ? 4 : 0) |
+                           (names_client ? 2 : 0) | (destination.is_unhosted ? 1 : 0),
                        destination.zone);
         };
         const auto make = [&] { return Record::of(&section, {}, query, nullptr, destination); };
         samples.note(query.worker, key_of, make, [&](Record &record) {
             record.usage += usage;
+            record.is_copy = is_copy;
             record.has_many_clients |= !query.over_udp();
         });
     }

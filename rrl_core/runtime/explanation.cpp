@@ -9,7 +9,7 @@ using Kind = Subject::Kind;
 
 constexpr std::size_t most_entries = 4;
 constexpr std::size_t most_flows = 8;
-// For so long, a response that was limited is taken to be what its question still gets.
+// For so long, the question that was last limited is the one to try.
 constexpr Millis example_lifetime = 60 * one_second;
 
 std::optional<std::string> whitelist_entry(const CompiledConfig &compiled, Address client)
@@ -36,6 +36,7 @@ std::string flow_words(const Flow &flow)
 void add_budgets(Explanation::Section &out, const Route::Section &section, const Query &query,
                  const Trial &trial)
 {
+    out.scale = load_scale(section.limiter, query);
     const auto add = [&](const Budget &budget, std::string flow) {
         out.budgets.push_back(
             {section.compiled.policy.set_by[static_cast<std::size_t>(budget.limit)], budget,
@@ -43,15 +44,17 @@ void add_budgets(Explanation::Section &out, const Route::Section &section, const
     };
     for (const Trial::Candidate &candidate : trial.candidates()) {
         const auto budget = flow_budget(section.limiter, query, candidate.flow, trial.query_name());
-        if (budget && std::cmp_less(budget->left, budget->capacity) && !candidate.flow.unproven &&
+        if (budget && std::cmp_less(budget->left, budget->capacity) &&
+            (!candidate.flow.unproven || trial.candidates().size() == 1) &&
             out.budgets.size() < most_flows) {
             add(*budget, flow_words(candidate.flow));
         }
     }
-    if (const Allowance &any = section.limiter.rules.flow[0];
+    const Rules &rules = section.limiter.rules;
+    if (const Allowance any = rules.with_debt(out.scale(rules.limits.flow[0]));
         out.budgets.empty() && any.rate != 0) {
         add({.limit = Reason::response,
-             .network = section.limiter.rules.client_network(query.client),
+             .network = rules.client_network(query.client),
              .rate = any.rate,
              .capacity = any.capacity,
              .left = static_cast<std::int64_t>(any.capacity)},
@@ -170,6 +173,26 @@ const Record *example_for(const Request &request, const Explanation &facts)
     return nullptr;
 }
 
+// A zone may have changed since. And an error, an empty answer or a size may be due to the form of
+// a neighbour's query, such as its cookie or buffer.
+bool is_what_it_gets(const Record &example, Address client, Millis now) noexcept
+{
+    const Reason limit = example.decision.reason;
+    return now < example.last + Episode::longest_pause &&
+           (example.client == client || limit == Reason::response || limit == Reason::nxdomain ||
+            limit == Reason::referral);
+}
+
+// The parent's zone has a DS record, if the server has that zone.
+Name name_to_route(Name name, std::uint16_t type, const Router &router)
+{
+    if (type == rrtype::ds && label_count(name) != 0) {
+        const Name parent = ancestor(name, label_count(name) - 1);
+        router(parent, [&](const Route &route) { name = route.zone.empty() ? name : parent; });
+    }
+    return name;
+}
+
 } // namespace
 
 bool Explanation::is_whitelisted() const noexcept
@@ -210,11 +233,15 @@ Explanation explain(const Request &request, const Router &router, const Ledger &
     const std::vector<std::uint8_t> name = lower_case(asked);
     out.name = NameText(name).chars;
     out.type = type;
-    router(name, [&](const Route &route) {
+    const Name routed = name_to_route(name, type, router);
+    router(routed, [&](const Route &route) {
+        out.has_other_limiter = route.has_other_limiter;
+        out.may_be_in_another_zone =
+            !route.knows_zones && !route.zone.empty() && !same_name(route.zone, routed);
         out.depends_on_name = route.depends_on_name && name.empty();
         std::ranges::transform(route.sections, std::back_inserter(out.sections), describe);
         if (!name.empty()) {
-            read_zone(out, name, route, history);
+            read_zone(out, routed, route, history);
         }
         if (out.client) {
             read_client(out, route,
@@ -223,7 +250,9 @@ Explanation explain(const Request &request, const Router &router, const Ledger &
                          .scope = example != nullptr ? example->scope : 0,
                          .name = name,
                          .type = out.type},
-                        example);
+                        example != nullptr && is_what_it_gets(*example, *out.client, now.monotonic)
+                            ? example
+                            : nullptr);
         }
     });
     return out;

@@ -26,6 +26,7 @@ struct Explanation {
         std::string policy;
         std::optional<std::string> whitelisted_by{};
         std::vector<NamedBudget> budgets{};
+        LoadScale scale{};
     };
     // So many of an entry's clients are named.
     static constexpr std::size_t loudest_shown = 3;
@@ -47,6 +48,9 @@ struct Explanation {
     // The zone is empty if it is not known.
     std::string zone;
     bool is_in_no_zone = false;
+    // The sections are that zone's, but the host may have one below it.
+    bool may_be_in_another_zone = false;
+    bool has_other_limiter = false;
     bool is_overloaded = false;
     // There is no name, and some zones have sections of their own.
     bool depends_on_name = false;

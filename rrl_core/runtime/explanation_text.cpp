@@ -79,6 +79,12 @@ void add_verdict(Lines &lines, const Explanation &facts, Address address)
     }
     // A name's last dot ends the sentence too.
     lines[0].resize(lines[0].size() - (lines[0].ends_with("..") ? 1 : 0));
+    if (facts.may_be_in_another_zone) {
+        lines[0] += " That holds unless the server has the name in a zone below " + facts.zone;
+    }
+    if (facts.has_other_limiter) {
+        lines[0] += " Knot's own mod-rrl is listed too, and may limit it.";
+    }
     if (facts.is_overloaded && !facts.is_whitelisted()) {
         lines[0] += " The zone is overloaded, so any query for it may be refused.";
     }
@@ -121,14 +127,19 @@ void add_section(Lines &lines, const Explanation::Section &section, bool has_cli
                                               : "not whitelisted") +
                     ".");
     std::ranges::transform(section.budgets, std::back_inserter(lines), budget_line);
+    if (section.scale.applies()) {
+        lines.push_back("  qps-scale has lowered the rates, at a load of " +
+                        grouped(section.scale.load) + " a second");
+    }
 }
 
 std::string client_line(const Explanation &facts)
 {
-    const std::string text = facts.seconds_since_stream
-                                 ? "It is known: it used TCP, TLS or QUIC " +
-                                       span_of(*facts.seconds_since_stream * one_second) + " ago."
-                                 : "It is not known: no TCP, TLS or QUIC from it is on record.";
+    const std::string text =
+        facts.seconds_since_stream
+            ? "It is known: it, or a neighbour retrying for it, used TCP, TLS or QUIC " +
+                  span_of(*facts.seconds_since_stream * one_second) + " ago."
+            : "It is not known: no TCP, TLS or QUIC from it is on record.";
     if (!facts.credit) {
         return text + " retry-credit is off.";
     }
@@ -196,7 +207,7 @@ std::string remedy_for(const Explanation &facts, const Trial::Limit &limit, bool
                                : "a resolver would have to get these answers over TCP.");
     }
     if (limit.reason == Reason::total_bytes_per_second) {
-        return "The whole server is at its total. xrrl top shows who gets the most bytes.";
+        return "All clients together are at that total. xrrl top shows who gets the most bytes.";
     }
     if (const std::optional<Network> neighbour = louder_neighbour(facts, limit)) {
         return "It shares that limit with " + text_of(*neighbour) +
@@ -207,6 +218,10 @@ std::string remedy_for(const Explanation &facts, const Trial::Limit &limit, bool
                                                     : "With slip: 0 those responses are dropped; "
                                                       "slip: 1 would let it retry over TCP. ") +
                "If the queries are its own, " + raise;
+    }
+    if (limit.reason == Reason::error) {
+        return "A limited error is not truncated, so no retry tells whether the queries are its "
+               "own. Find out why they get errors.";
     }
     if (facts.credit && facts.credit->bytes < 0) {
         return "Most slips in its name are not retried, so someone may be forging its address. Its "
@@ -244,13 +259,13 @@ std::string advice_for(const Explanation &facts)
             return section.has_limits && !section.dry_run;
         })) {
         return std::string(facts.sections.empty() ? "No section applies" : "No limit is enforced") +
-               " here, so a flood would pass.";
+               (facts.has_other_limiter ? " here by xrrl." : " here, so a flood would pass.");
     }
     if (!facts.client) {
         return "Give an address before the name to see what a client gets.";
     }
     return facts.is_whitelisted() ? "A flood in its name would pass too."
-                                  : "If it still loses answers, give the name that it asks for. "
+                                  : "If it still loses answers, try the names that it asks for. "
                                     "Behind a proxy or NAT, "
                                     "xrrl sees another address; xrrl top lists the limited ones.";
 }

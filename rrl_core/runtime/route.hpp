@@ -24,6 +24,8 @@ struct Route {
     std::vector<Section> sections;
     // Some zones have sections of their own, which apply only to their names.
     bool depends_on_name = false;
+    // Knot's own mod-rrl enforces here too.
+    bool has_other_limiter = false;
 };
 
 // Calls `use` once, and keeps the sections alive meanwhile. The name is in lower case, or empty.

@@ -64,11 +64,11 @@ std::string take_entry(std::string_view &line)
     return entry;
 }
 
-std::string_view take_cell(std::string_view &line) noexcept
+std::string_view take_cell(std::string_view &line, std::string_view ends = cell_ends) noexcept
 {
     std::size_t end = 0;
     for (bool is_quoted = false;
-         end < line.size() && (is_quoted || cell_ends.find(line[end]) == std::string_view::npos);
+         end < line.size() && (is_quoted || ends.find(line[end]) == std::string_view::npos);
          ++end) {
         is_quoted ^= line[end] == '"';
     }
@@ -81,9 +81,9 @@ std::string_view take_cell(std::string_view &line) noexcept
 std::optional<std::string_view> opposite_label(std::string_view cells)
 {
     constexpr std::string_view plain[] = {
-        "deny",      "denied",   "disallow", "reject",    "rejected",   "refuse",
-        "blocked",   "ban",      "banned",   "except",    "exclude",    "excluded",
-        "blacklist", "denylist", "nomatch",  "blocklist", "blacklisted"};
+        "deny",      "denied",   "disallow", "reject",    "rejected",    "refuse",
+        "blocked",   "ban",      "banned",   "except",    "exclude",     "excluded",
+        "blacklist", "denylist", "nomatch",  "blocklist", "blacklisted", "disabled"};
     while (!cells.empty()) {
         const std::string_view cell = take_cell(cells);
         const std::string label = lower_case(cell);
@@ -91,7 +91,8 @@ std::optional<std::string_view> opposite_label(std::string_view cells)
         words.remove_prefix(std::min(words.find_first_not_of("-=:([ "), words.size()));
         const std::string_view first = words.substr(0, words.find_first_of(" :)]"));
         // Beside other words, these two as often name a block of addresses or a cable.
-        if (std::ranges::count(plain, first) != 0 || words == "block" || words == "drop") {
+        if (std::ranges::count(plain, first) != 0 || words == "block" || words == "drop" ||
+            words.starts_with('!') || words.starts_with("~~")) {
             return cell;
         }
     }
@@ -122,18 +123,31 @@ bool has_traces_of_address(std::string_view text) noexcept
     return text.find("::") != std::string_view::npos;
 }
 
-// Such a number may be the entry's prefix length, its size or the end of its range.
-std::optional<std::string> lost_number_warning(std::string_view entry, std::string_view rest)
+bool names_a_length(std::string_view word)
 {
-    std::string_view next = take_column(rest);
-    next = next == "-" || next == "to" ? take_column(rest)
-                                       : next.substr(next.starts_with('-') ? 1 : 0);
-    if (entry.find_first_of("/-") != std::string_view::npos ||
-        !(parse_number<std::uint64_t>(next) || next.starts_with("0x"))) {
-        return std::nullopt;
+    constexpr std::string_view words[] = {"bits", "len",  "length",  "prefixlen", "prefix",
+                                          "cidr", "mask", "netmask", "size"};
+    return std::ranges::count(words, lower_case(word)) != 0;
+}
+
+// Gives a number that may be an address's prefix length, or the end of its range. With `is_near`
+// the first word could be one, and with `is_any` each.
+std::optional<std::string_view> lost_number(std::string_view rest, bool is_near, bool is_any)
+{
+    while (!rest.empty()) {
+        const std::string_view word = take_column(rest);
+        std::string_view number = word.substr(0, word.find(')'));
+        number.remove_prefix(std::min(number.find_first_not_of("(/.-"), number.size()));
+        if ((is_near || is_any || word.find('/') < 2) &&
+            (parse_number<std::uint64_t>(number) || number.starts_with("0x"))) {
+            return number;
+        }
+        const bool is_mark =
+            std::ranges::none_of(word, [](char letter) { return is_plain(letter, ""); });
+        is_near = names_a_length(word) ||
+                  (is_near && (is_mark || word == "to" || word == "thru" || word == "through"));
     }
-    return in_quotes(next) + " in the next column is ignored, so only " + printable(entry) +
-           " itself is exempt; write ADDRESS/LENGTH or FIRST-LAST in one column";
+    return std::nullopt;
 }
 
 // The first of the columns after a label that is an address, and how many there are.
@@ -188,6 +202,12 @@ public:
             const std::string_view line = trimmed(take_until(whole, '#'));
             if (line.find_first_not_of(separators) == std::string_view::npos ||
                 line.starts_with(';')) {
+                if (cell_end_ == ";" && has_traces_of_address(line) &&
+                    list_.warnings.size() < max_warnings) {
+                    list_.warnings.push_back(
+                        place() +
+                        "this is taken for a comment; if it is a row, fill its first cell");
+                }
                 continue;
             }
             const bool is_table = line.find_first_of(cell_ends) != std::string_view::npos;
@@ -195,6 +215,10 @@ public:
                 read_line(line);
             } else if (!is_table) {
                 title = {number_, line};
+            } else {
+                for (std::string_view cells = line; !cells.empty();) {
+                    has_length_column_ |= names_a_length(take_column(cells));
+                }
             }
         }
         if (list_.ranges.empty() && list_.errors == 0 && title.first != 0) {
@@ -220,14 +244,22 @@ private:
             return line;
         }
         std::string_view rest = line;
-        for (std::size_t column = 1; !rest.empty() && column <= max_columns; ++column) {
-            const std::string_view before = take_cell(rest);
-            if (column_ == 0 && has_traces_of_address(before)) {
+        if (column_ != 0) {
+            for (std::size_t column = 0; column < column_; ++column) {
+                take_cell(rest, cell_end_);
+            }
+            return rest.empty() ? line : rest;
+        }
+        for (std::size_t cells = 0; cells < max_columns && !rest.empty(); ++cells) {
+            if (has_traces_of_address(take_cell(rest))) {
                 break;
             }
-            if (std::string_view copy = rest;
-                column_ != 0 ? column == column_ : has_entry(take_cell(copy))) {
-                column_ = column;
+            if (std::string_view copy = rest; has_entry(take_cell(copy))) {
+                // Any other mark is text in this table's cells.
+                cell_end_ = line.substr(line.size() - rest.size() - 1, 1);
+                for (copy = line; copy.size() > rest.size(); ++column_) {
+                    take_cell(copy, cell_end_);
+                }
                 return rest;
             }
         }
@@ -260,11 +292,27 @@ private:
         list_.lines.push_back(static_cast<std::uint32_t>(number_));
         for (const auto &warning :
              {host_bits_warning(entry), whole_family_warning(range),
-              lost_number_warning(entry, rest), lost_addresses_warning(after_next)}) {
+              lost_number_warning(entry, before, rest), lost_addresses_warning(after_next)}) {
             if (warning && list_.warnings.size() < max_warnings) {
                 list_.warnings.push_back(place() + *warning);
             }
         }
+    }
+
+    [[nodiscard]] std::optional<std::string> lost_number_warning(std::string_view entry,
+                                                                 std::string_view before,
+                                                                 std::string_view rest) const
+    {
+        if (entry.find_first_of("/-") != std::string_view::npos) {
+            return std::nullopt;
+        }
+        auto number = lost_number(rest, true, has_length_column_);
+        number = number ? number : lost_number(before, false, has_length_column_);
+        if (!number) {
+            return std::nullopt;
+        }
+        return in_quotes(*number) + " in another column is ignored, so only " + printable(entry) +
+               " itself is exempt; write ADDRESS/LENGTH or FIRST-LAST in one column";
     }
 
     // Only the first bad line gets a message, so that very many cost little.
@@ -292,6 +340,8 @@ private:
     ParsedWhitelist list_;
     std::size_t number_ = 0;
     std::size_t column_ = 0;
+    std::string_view cell_end_;
+    bool has_length_column_ = false;
 };
 
 } // namespace

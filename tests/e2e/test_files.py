@@ -113,7 +113,7 @@ def test_promtool_accepts_the_status_file_with_hostile_names(start, tmp_path):
         "the status file",
     )
     text = status.read_text(encoding="ascii")
-    assert r'name="a\\034b\\092c\\010d\\255\\027.example."} 20' in text
+    assert r'name="a\\034b\\092c\\010d\\255\\027.example.",option="rate-limit"} 20' in text
     assert r"name a\034b\092c\010d\255\027.example." in server.log()
     assert 'xrrl_dropped_total{mode="enforce"} 10' in text
     assert status.stat().st_mode & 0o777 == 0o644

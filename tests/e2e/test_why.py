@@ -8,6 +8,7 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dns.message
 import pytest
 from helpers import FIVE, WWW, over_tcp
 from tool import ask, ask_json, refusal, run, succeed
@@ -237,3 +238,67 @@ def test_status_file_has_the_incident_and_passes_promtool(start, tmp_path):
     text = status.read_text()
     assert 'xrrl_incidents_total{mode="enforce"} 1' in text
     subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+
+
+def first_line(server, *arguments):
+    return ask(server, "why", *arguments).splitlines()[0]
+
+
+def test_ds_question_is_tried_in_the_parents_zone(start):
+    sections = {
+        "mod-xrrl/main": FIVE | {"overload-protection": "on"},
+        "mod-xrrl/own": {"override": "on", "whitelist": "127.1.0.1"},
+    }
+    zones = {"example.": {}, "child.example.": {"module": "mod-xrrl/own"}}
+    server = start(Setup(sections, ["mod-xrrl/main"], zones))
+    assert burst(server.port, [query("child.example", 43)] * 200).full == 5
+    assert "is limited now" in first_line(server, "127.1.0.1", "child.example/DS")
+    assert "is whitelisted" in first_line(server, "127.1.0.1", "child.example/A")
+
+
+def test_section_of_a_zone_is_not_said_to_hold_for_an_unseen_zone_below(start):
+    zones = {"example.": {"module": "mod-xrrl/own"}, "sub.example.": {}}
+    server = start(Setup({"mod-xrrl/own": FIVE}, zones=zones))
+    assert "unless the server has the name in a zone below example." in first_line(
+        server, "127.1.0.1", "ns.sub.example"
+    )
+
+
+def test_error_for_a_neighbours_odd_query_is_not_taken_for_the_clients_answer(bare):
+    odd = dns.message.make_query("www.example", "A", use_edns=1).to_wire()
+    burst(bare.port, [odd] * 400, "127.77.0.1")
+    assert "only if the response is an error" in first_line(bare, "127.77.0.2", "www.example")
+    assert "www.example." not in [zone["zone"] for zone in ask_json(bare, "top")["zones"]]
+    assert burst(bare.port, [WWW], "127.77.0.2").full == 1
+
+
+def test_limited_errors_do_not_look_forged(start):
+    server = start(FIVE)
+    burst(server.port, [query("gone.test")] * 300)
+    assert [incident["looked"] for incident in ask_json(server, "top")["incidents"]] == [None]
+
+
+def test_knots_own_limiter_and_qps_scale_are_named(start):
+    sections = {"mod-xrrl/a": {"dry-run": "on", "qps-scale": 1}, "mod-rrl/b": {"rate-limit": 9}}
+    server = start(Setup(sections, list(sections)))
+    wait_until(
+        lambda: burst(server.port, [WWW] * 20) and "qps-scale has" in ask(server, "why", "::1"),
+        10,
+        "a measured load",
+    )
+    text = ask(server, "why", "::1")
+    assert "mod-rrl is listed too" in text.splitlines()[0] and "a flood would pass" not in text
+
+
+def test_bytes_of_a_query_that_passes_two_sections_count_once(start, tmp_path):
+    status = tmp_path / "status"
+    sections = {
+        "mod-xrrl/main": {"rate-limit": 0, "status-file": status},
+        "mod-xrrl/own": {"rate-limit": 20, "burst": 1},
+    }
+    server = start(Setup(sections, ["mod-xrrl/main"], {"example.": {"module": "mod-xrrl/own"}}))
+    tally = burst(server.port, [query("big.example", q.TXT)] * 20000)
+    sent = sum(len(reply) for reply in tally.replies)
+    [receiver] = ask_json(server, "top")["receivers"][:1]
+    assert 0.7 < receiver["sent_bytes"]["total"] / sent < 1.3
+    wait_until(lambda: "xrrl_receiver_sent_bytes_total" in status.read_text(), 5, "the samples")

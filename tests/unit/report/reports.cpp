@@ -74,7 +74,7 @@ TEST(hostile_name_stays_text)
         R"(would limit 2001:db8::/56, limit response, type 1 (A), option rate-limit, name \034\092\010\027\255\037.)");
     assert_contains(status_after_upkeep(rig, path),
                     R"({mode="dry-run",network="2001:db8::/56",limit="response",class="response",)"
-                    R"(name="\\034\\092\\010\\027\\255\\037."} 2)");
+                    R"(name="\\034\\092\\010\\027\\255\\037.",option="rate-limit"} 2)");
 }
 
 TEST(status_has_counters_and_fill)
@@ -182,9 +182,13 @@ TEST(flows_that_are_limited_at_once_are_counted_apart)
     rig.sent(3, {.kind = XRRL_ERROR});
     rig.sent(701, {.name = "other.example"});
     const char *status = status_after_upkeep(rig, path);
-    assert_contains(status, R"(limit="response",class="response",name="first.example."} 4)");
-    assert_contains(status, R"(limit="response",class="response",name="other.example."} 700)");
-    assert_contains(status, R"(limit="error",class="error",name=""} 2)");
+    assert_contains(
+        status,
+        R"(limit="response",class="response",name="first.example.",option="rate-limit"} 4)");
+    assert_contains(
+        status,
+        R"(limit="response",class="response",name="other.example.",option="rate-limit"} 700)");
+    assert_contains(status, R"(limit="error",class="error",name="",option="rate-limit"} 2)");
 }
 
 TEST(random_names_are_counted_under_no_name)
@@ -194,8 +198,9 @@ TEST(random_names_are_counted_under_no_name)
     for (int name = 0; name < 500; ++name) {
         rig.sent(1, {.name = text("r%d.example", name), .response_size = 500});
     }
-    assert_contains(status_after_upkeep(rig, path),
-                    R"(limit="bytes-per-second",class="response",name=""} 500)");
+    assert_contains(
+        status_after_upkeep(rig, path),
+        R"(limit="bytes-per-second",class="response",name="",option="bytes-per-second"} 500)");
 }
 
 TEST(stream_just_under_the_budget_is_listed_among_many_quiet_networks)

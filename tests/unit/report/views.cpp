@@ -104,10 +104,12 @@ TEST(each_count_stands_under_its_own_cause)
     board.add({flood, false, victim, "b.test.", false, "h73.b.test."});
     board.add(
         {refusals(Reason::overload_protection, 58), false, victim, "a.test.", false, "a.test."});
-    assert_contains(prometheus_of(board),
-                    R"(limit="bytes-per-second",class="response",name="h73.b.test."} 5)");
-    assert_contains(prometheus_of(board),
-                    R"(limit="overload-protection",class="",name="a.test."} 58)");
+    assert_contains(
+        prometheus_of(board),
+        R"(limit="bytes-per-second",class="response",name="h73.b.test.",option="rate-limit"} 5)");
+    assert_contains(
+        prometheus_of(board),
+        R"(limit="overload-protection",class="",name="a.test.",option="rate-limit"} 58)");
 }
 
 TEST(network_has_four_names_until_one_has_been_quiet_for_a_minute)
@@ -116,10 +118,10 @@ TEST(network_has_four_names_until_one_has_been_quiet_for_a_minute)
     for (int number = 0; number < 10; ++number) {
         board.add({refusals(Reason::response, 1), false, victim, "", false, text("n%d.", number)});
     }
-    assert_contains(prometheus_of(board), R"(name="n3."} 1)");
-    assert_contains(prometheus_of(board), R"(class="",name=""} 6)");
+    assert_contains(prometheus_of(board), R"(name="n3.",option="rate-limit"} 1)");
+    assert_contains(prometheus_of(board), R"(class="",name="",option="rate-limit"} 6)");
     board.add({refusals(Reason::response, 7, 61'000), false, victim, "", false, "next."});
-    assert_contains(prometheus_of(board), R"(name="next."} 7)");
+    assert_contains(prometheus_of(board), R"(name="next.",option="rate-limit"} 7)");
 }
 
 TEST(metrics_have_the_same_samples_in_both_forms)

@@ -238,7 +238,7 @@ TEST(heading_above_one_column_is_skipped_only_if_entries_follow)
 
 TEST(table_may_have_its_addresses_in_any_one_column)
 {
-    for (const char *list : {"name,network\nExample office,192.0.2.0/24\nLab,::1-::9\n",
+    for (const char *list : {"name,network\nExample office,192.0.2.0/24\nLab;\tR&D,::1-::9\n",
                              "\"Example, Inc.\";7;\"192.0.2.0/24\";NL\nb;;::1 - ::9\n",
                              "1.2.2026 12:30:00\t192.0.2.0/24\ta\n\"2.2.2026\"\t::1-::9\n",
                              "| a | 192.0.2.0/24 |\n| b | ::1-::9 |"}) {
@@ -248,25 +248,31 @@ TEST(table_may_have_its_addresses_in_any_one_column)
     assert_contains(entries_in("192.0.2.300,gateway,192.0.2.1\n"), "list:1: '192.0.2.300'");
     assert_contains(entries_in("a,192.0.2.1,b\na,none,192.0.2.2\n"), "list:2: 'none'");
     assert_contains(entries_in("192.0.2.1\na,192.0.2.2\n"), "list:2: 'a'");
+    assert_contains(kept(xrrl::parse_whitelist("a;::1\n;::2\n", "list").warnings.at(0)),
+                    "list:2: this is taken for a comment");
     assert_contains(entries_in("acl a { any; 192.0.2.1; };\n"), "a BIND acl");
 }
 
 TEST(number_in_the_next_column_is_never_ignored_in_silence)
 {
-    for (const char *line : {"192.0.2.0,24,office", "192.0.2.0 24", "a;192.0.2.0;\"24\"",
-                             "192.0.2.0 - 24", "192.0.2.0 to 24", "192.0.2.0 -24"}) {
+    for (const char *line :
+         {"192.0.2.0,24,office", "192.0.2.0 24", "a;192.0.2.0;\"24\"", "192.0.2.0 - 24",
+          "192.0.2.0 to 24", "192.0.2.0 -24", "192.0.2.0 \u2013 24", "192.0.2.0 office (/24)",
+          "192.0.2.0 a prefixlen 24", "network,name,bits\n192.0.2.0,a,24",
+          "len,network\n24,192.0.2.0"}) {
         const auto &list = make<xrrl::ParsedWhitelist>(xrrl::parse_whitelist(line, "list"));
         assert_true(list.ranges.size() == 1 && list.warnings.size() == 1);
         assert_contains(list.warnings[0].c_str(),
-                        "list:1: '24' in the next column is ignored, so only 192.0.2.0 itself");
+                        ": '24' in another column is ignored, so only 192.0.2.0 itself");
     }
     assert_true(xrrl::parse_whitelist("192.0.2.0/24,64500\n::1 rack 7", "list").warnings.empty());
 }
 
 TEST(line_whose_label_says_the_opposite_exempts_nobody)
 {
-    for (const char *line : {"192.0.2.0/24 deny", "192.0.2.0/24,NL,Blocked", "DROP;192.0.2.0/24",
-                             "192.0.2.0/24 - reject these", "192.0.2.0/24\t\"block\""}) {
+    for (const char *line :
+         {"192.0.2.0/24 deny", "192.0.2.0/24 !192.0.2.5", "192.0.2.0/24,NL,Blocked",
+          "DROP;192.0.2.0/24", "192.0.2.0/24 - reject these", "192.0.2.0/24\t\"block\""}) {
         assert_contains(entries_in(line), "says the opposite of a whitelist");
         assert_true(xrrl::parse_whitelist(line, "list").ranges.empty());
     }

@@ -96,7 +96,7 @@ TEST(wider_network_is_named_where_that_refused)
     for (int network = 0; network < 16; ++network) {
         rig.sent(1, {.client = text("192.0.%d.9", 15 - network), .response_size = 1000});
     }
-    assert_contains(rig.why(), "cookie, by bytes-per-second, as part of 192.0.0.0/20.");
+    assert_contains(rig.why(), "bytes (by bytes-per-second, as part of 192.0.0.0/20).");
 }
 
 TEST(neighbour_of_a_limited_address_is_not_limited)
@@ -112,7 +112,7 @@ TEST(client_in_debt_is_limited_after_the_flood_has_ended)
     Rig &rig = Rig::only("responses-per-second=5");
     rig.sent(200);
     rig.now += 5000;
-    assert_contains(rig.why(), "cookie, by responses-per-second");
+    assert_contains(rig.why(), "an answer of type A (by responses-per-second");
     assert_contains(rig.why(), "in debt by 50");
     rig.now += 11'000;
     assert_contains(rig.why(), "is not limited now");
@@ -123,7 +123,9 @@ TEST(retry_shows_as_credit)
     Rig &rig = Rig::with("");
     rig.sent(1, {.transport = XRRL_TCP, .response_size = 100});
     rig.now += 3000;
-    assert_contains(rig.why(), "It is known: it used TCP, TLS or QUIC 3 s ago. It has ");
+    assert_contains(
+        rig.why(),
+        "It is known: it, or a neighbour retrying for it, used TCP, TLS or QUIC 3 s ago. It has ");
     assert_contains(rig.why("192.0.2.10"), "It is not known");
     assert_contains(Rig::only("rate-limit=5").why(), "retry-credit is off");
 }
