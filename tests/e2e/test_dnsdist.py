@@ -194,7 +194,8 @@ def test_comparison_rows_hold(front, honest):
 def test_why_answers_in_the_console_and_on_the_socket(front, tmp_path):
     server = front(limiting(FIVE | {"socket": tmp_path / "xrrl.sock"}))
     counts(server)
-    assert "limited now by rate-limit" in server.console('xrrl.why("127.1.0.1", "www.example")')
+    why = server.console('xrrl.why("127.1.0.1", "www.example")')
+    assert "is limited now for www.example. A without a valid cookie, by rate-limit" in why
     assert "is no IP address" in server.console("xrrl.why()")
     assert "20 slipped" in succeed("why", "127.1.0.1", "--socket", tmp_path / "xrrl.sock").stdout
 

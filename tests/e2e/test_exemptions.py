@@ -103,4 +103,5 @@ def test_translated_clients_count_as_ipv4(start):
     server = start(FIVE | {"whitelist": "192.0.2.0/24"}, server={"proxy-allowlist": "127.0.0.0/8"})
     clients = ["192.0.2.1", "198.51.100.1", "203.0.113.1"]
     sent = [burst(server.port, [WWW] * 9, f"proxy:64:ff9b::{each}").full for each in clients]
-    assert sent == [9, 5, 5] and "203.0.113.0/24" in server.log()
+    assert sent == [9, 5, 5]
+    server.wait_for_log("203.0.113.0/24")

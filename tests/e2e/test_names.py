@@ -47,6 +47,7 @@ COUNTERS = [
 METRICS = {
     "xrrl_status_timestamp_seconds": [],
     "xrrl_table_fill_ratio": ["buckets"],
+    "xrrl_table_crowded_ratio": ["buckets"],
     **{
         f"xrrl_fleet_{name}": ["fleet"]
         for name in ("connected", "members", "exchange_age_seconds", "shared_networks")
@@ -64,7 +65,7 @@ METRICS = {
     "xrrl_incidents_total": ["mode"],
     "xrrl_policy": ["mode", "section", "option"],
     "xrrl_limited_total": ["mode", "limit"],
-    "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name"],
+    "xrrl_client_limited_total": ["mode", "network", "limit", "class", "name", "option"],
     **{
         f"xrrl_{name}_total": ["mode"]
         for name in """slipped dropped dropped_time passed credited exempt untracked

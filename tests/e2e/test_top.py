@@ -1,6 +1,7 @@
 """xrrl top, the alert rules, and what all subcommands share."""
 
 import http.client
+import json
 import os
 import pty
 import re
@@ -30,11 +31,9 @@ def test_once_shows_totals_and_rates(start, tmp_path):
     status = tmp_path / "status"
     server = start(FIVE | {"status-file": status})
     burst(server.port, [WWW] * 25)
-    wait_until(
-        lambda: status.exists() and 'www.example."} 20' in status.read_text(), 10, "the file"
-    )
+    wait_until(lambda: status.exists() and 'limit"} 20' in status.read_text(), 10, "the file")
     screen = succeed("top", "--once", status).stdout
-    assert re.search(r"127.1.0.0/24 +0 +20 +\d+s +no +response +response +www.example.", screen)
+    assert re.search(r"127.1.0.0/24 +0 +20 +\d+s +no +rate-limit +response +www.example.", screen)
     assert re.search(r"limited\[response\] +0 +20", screen) and "STALE" not in screen
 
 
@@ -158,3 +157,21 @@ def test_version_and_usage_errors():
     assert re.fullmatch(r"xrrl \d+\.\d+\.\d+\n", succeed("--version").stdout)
     assert "subcommand is required" in refusal()
     assert "frobnicate" in refusal("frobnicate")
+
+
+@pytest.mark.parametrize("ratio, is_too_small", [(0.009, False), (0.01, True)])
+def test_top_and_the_alert_agree_on_a_table_that_is_too_small(tmp_path, ratio, is_too_small):
+    series = 'xrrl_table_crowded_ratio{buckets="1009"}'
+    (tmp_path / "status").write_text(f"xrrl_status_timestamp_seconds 1\n{series} {ratio}\n")
+    screen = succeed("top", "--once", tmp_path / "status").stdout
+    assert ("TABLE TOO SMALL: with 1009 buckets" in screen) == is_too_small
+    firing = 'count(ALERTS{alertname="XrrlTableTooSmall",alertstate="firing"}) or vector(0)'
+    expected = [{"labels": "{}", "value": int(is_too_small)}]
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": series, "values": f"{ratio}+0x10"}],
+        "promql_expr_test": [{"expr": firing, "eval_time": "8m", "exp_samples": expected}],
+    }
+    rules = {"rule_files": [str(SOURCE / "doc/examples/alerts.yml")], "tests": [case]}
+    (tmp_path / "test.yml").write_text(json.dumps(rules))
+    subprocess.run(["promtool", "test", "rules", tmp_path / "test.yml"], check=True)

@@ -265,8 +265,9 @@ def test_section_of_a_zone_is_not_said_to_hold_for_an_unseen_zone_below(start):
 
 
 def test_error_for_a_neighbours_odd_query_is_not_taken_for_the_clients_answer(bare):
-    odd = dns.message.make_query("www.example", "A", use_edns=1).to_wire()
-    burst(bare.port, [odd] * 400, "127.77.0.1")
+    odd = dns.message.make_query("www.example", "A")
+    odd.use_edns(1)
+    burst(bare.port, [odd.to_wire()] * 400, "127.77.0.1")
     assert "only if the response is an error" in first_line(bare, "127.77.0.2", "www.example")
     assert "www.example." not in [zone["zone"] for zone in ask_json(bare, "top")["zones"]]
     assert burst(bare.port, [WWW], "127.77.0.2").full == 1
