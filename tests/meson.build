@@ -30,7 +30,9 @@ topics = [
   'fleet/fleet_scenes',
   'limiter/crowd',
   'limiter/early',
+  'limiter/fair_share',
   'limiter/flows',
+  'limiter/keys',
   'limiter/model',
   'limiter/neighbours',
   'limiter/networks',
@@ -40,6 +42,8 @@ topics = [
   'limiter/promise',
   'limiter/response_cache',
   'limiter/retries',
+  'limiter/rules',
+  'limiter/sampler',
   'limiter/scopes',
   'limiter/slack',
   'limiter/slip',
@@ -85,7 +89,8 @@ endforeach
 
 test('races',
      executable('test_races', 'unit/table/races.cpp', 'unit/support/harness.cpp',
-                '../rrl_core/limiter/demand_sampler.cpp', '../rrl_core/table/table.cpp',
+                '../rrl_core/limiter/demand_sampler.cpp', '../rrl_core/table/credit_table.cpp',
+                '../rrl_core/table/table.cpp',
                 cpp_args: '-DXRRL_ATOMIC_HEADER="tests/unit/support/interrupted_atomic.hpp"',
                 include_directories: source_root, dependencies: cmocka_dep),
      suite: 'unit')

@@ -215,9 +215,8 @@ void CreditTable::vouch(const Claim &claim, std::uint16_t check_multiple) const 
 
 bool CreditTable::covers(const Claim &claim) const noexcept
 {
-    const Entry *account = find(claim);
-    return account != nullptr &&
-           State(account->state.load(relaxed), claim.key, claim.now).bytes >= claim.size;
+    const auto [has_account, bytes] = standing(claim);
+    return has_account && bytes >= claim.size;
 }
 
 CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) const noexcept

@@ -122,12 +122,13 @@ Charge Table::charge_slowly(BucketRef ref, Bucket *found, const Allowance &allow
         }
     }
     const std::span<Bucket> group = group_of(ref);
+    const Rank rank = Owner{ref.key}.rank();
     // Each further attempt means that another thread changed this group in the same instant. After
     // a few of them the account does without a new bucket.
     constexpr unsigned attempts_to_replace = 8;
     for (unsigned attempt = 0;; ++attempt) {
         const Victim victim = attempt < attempts_to_replace && !group.empty()
-                                  ? choose_victim(group, Owner{ref.key}.rank(), now)
+                                  ? choose_victim(group, rank, now)
                                   : Victim{};
         Charge outcome = Charge::untracked;
         // The search comes second. A choice that avoided another thread's new bucket for this

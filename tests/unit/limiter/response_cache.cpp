@@ -25,9 +25,10 @@ struct Remembered {
     bool is_recalled() { return cache.recall(request()) != nullptr; }
     [[nodiscard]] ResponseCache::Request request() const
     {
-        return {public_secret, lookup, lookup.asked, Address::ipv4(1), clock_origin()};
+        return {public_secret, lookup, lookup.asked, Address::ipv4(1), now};
     }
 
+    Millis now = clock_origin();
     ScriptedLookup &lookup = make<ScriptedLookup>();
     ResponseCache &cache = make<ResponseCache>();
 };
@@ -90,4 +91,87 @@ TEST(missing_name_stands_for_its_siblings_only_where_their_response_is_the_same)
     assert_false(covers("example", "example", "eighteen.example"));
     assert_false(covers("www.example", "example", "seventh.example"));
     assert_false(covers("example", "www.example", "a.example"));
+}
+
+TEST(rare_types_share_an_entry_unless_the_wildcard_has_them)
+{
+    for (const bool has_wildcard : {false, true}) {
+        Remembered cached;
+        cached.lookup.existence = Existence::no_name;
+        cached.lookup.outcome.from_zone_alone = true;
+        cached.lookup.asked.type = 999;
+        cached.remember({.kind = ResponseClass::nodata});
+        cached.lookup.asked.type = 998;
+        cached.lookup.record_at = has_wildcard ? name_of("*.example") : Name{};
+        assert_true(cached.is_recalled() != has_wildcard);
+    }
+}
+
+TEST(entry_is_for_one_form_of_the_question_and_for_one_second)
+{
+    const auto is_same = [](void (*change)(Question &)) {
+        Remembered cached;
+        cached.remember({.kind = ResponseClass::nodata});
+        change(cached.lookup.asked);
+        return cached.is_recalled();
+    };
+    assert_true(is_same([](Question &asked) { asked.room = UINT16_MAX; }));
+    assert_false(is_same([](Question &asked) { asked.dnssec = true; }));
+    assert_false(is_same([](Question &asked) { asked.type = 0; }));
+    assert_false(is_same([](Question &asked) { asked.zone_size = 13; }));
+    assert_false(is_same([](Question &asked) { asked.variant = 1; }));
+    assert_false(is_same([](Question &asked) { asked.subnet = 1; }));
+
+    Remembered cached;
+    cached.remember({.kind = ResponseClass::nodata});
+    cached.now += 999;
+    assert_true(cached.is_recalled());
+    cached.now += 1;
+    assert_false(cached.is_recalled());
+}
+
+TEST(new_response_replaces_the_old_one_but_not_that_for_another_buffer)
+{
+    Remembered cached;
+    const auto remember = [&cached](std::uint16_t room, std::uint16_t size, bool truncated,
+                                    std::uint16_t rcode = 0) {
+        cached.lookup.asked.room = room;
+        cached.lookup.outcome = {
+            .repeatable = true, .truncated = truncated, .rcode = rcode, .records_size = size};
+        cached.remember({.kind = ResponseClass::nodata});
+    };
+    const auto recalled = [&cached](std::uint16_t room) {
+        cached.lookup.asked.room = room;
+        const CachedResponse *response = cached.cache.recall(cached.request());
+        return response != nullptr ? response->records_size + response->rcode : -1;
+    };
+    remember(500, 300, true);
+    remember(1200, 900, false);
+    assert_true(recalled(500) == 300 && recalled(501) == -1 && recalled(900) == 900);
+    remember(1200, 800, false);
+    assert_true(recalled(500) == 300 && recalled(900) == 800);
+    remember(600, 300, true, 3);
+    assert_true(recalled(500) == 303 && recalled(600) == 303);
+}
+
+TEST(cache_holds_many_questions_and_marks_many_networks_apart)
+{
+    Remembered cached;
+    unsigned recalled = 0;
+    unsigned marked = 0;
+    for (const bool is_first_pass : {true, false}) {
+        for (std::uint16_t number = 1; number <= 200; ++number) {
+            const Address network = Address::ipv4(std::uint32_t{number} << 8);
+            cached.lookup.asked.type = number;
+            if (is_first_pass) {
+                cached.remember({.kind = ResponseClass::nodata});
+                cached.cache.note_refusal(network, cached.now);
+            } else {
+                recalled += cached.is_recalled() ? 1U : 0U;
+                marked += cached.cache.is_limited(network, cached.now + 999) ? 1U : 0U;
+                assert_false(cached.cache.was_refused(network, cached.now + 1000));
+            }
+        }
+    }
+    assert_true(recalled == 200 && marked > 150);
 }

@@ -1,5 +1,6 @@
 // What passes between begin() and finish(), for a host that can skip its lookup.
 #include "rrl_core/limiter/budgets.hpp"
+#include "rrl_core/limiter/client_credit.hpp"
 #include "tests/unit/support/compile.hpp"
 #include "tests/unit/support/rig.hpp"
 #include "tests/unit/support/scripted_lookup.hpp"
@@ -36,6 +37,10 @@ struct Server {
             total += ask(commons).decision.limited() ? 0U : 1U;
         }
         return total;
+    }
+    [[nodiscard]] std::int64_t bytes_left() const
+    {
+        return client_budgets(limiter, limiter.own_commons, query)[0].left;
     }
     [[nodiscard]] bool refuses_early() const { return limiter.begin(query, &lookup).is_cached; }
 
@@ -165,13 +170,10 @@ TEST(override_spends_the_advances_and_keeps_the_clock_of_the_global_section)
     const Commons commons = zone.limiter.under(global.limiter, zone.limiter);
     assert_ptr_equal(commons.clock, &still_clock);
     assert_int_equal(zone.sent(4, &commons), 4);
-    const auto left = [&global] {
-        return client_budgets(global.limiter, global.limiter.own_commons, global.query)[0].left;
-    };
-    const std::int64_t before = left();
+    const std::int64_t before = global.bytes_left();
     global.response.size = 130;
-    assert_true(global.sent(1) == 1 && left() == before);
-    assert_true(global.sent(1) == 1 && left() == before - ByteAdvances::most_bytes);
+    assert_true(global.sent(1) == 1 && global.bytes_left() == before);
+    assert_true(global.sent(1) == 1 && global.bytes_left() == before - ByteAdvances::most_bytes);
 }
 
 TEST(timed_query_is_shown_to_the_guard_only_if_overload_protection_may_refuse_it)
@@ -229,4 +231,89 @@ TEST(dry_run_takes_nothing_from_an_enforcing_limit_on_all_responses)
         passed += dry.decide(server.query, server.response).limited() ? 0U : 1U;
     }
     assert_true(passed == 3 && server.sent(9) == 3);
+}
+
+TEST(retry_counts_for_the_very_address_and_question_that_slipped)
+{
+    const auto credit_after = [](std::uint32_t asking, std::uint32_t retrying, std::uint16_t type) {
+        auto &server = make<Server>(text("%s retry-credit=64 slip=1", two_answers));
+        Query query{.client = Address::ipv4(asking), .now = server.query.now, .size = 40};
+        const Query original = query;
+        for (int round = 0; round < 3; ++round) {
+            (void)server.limiter.decide(query, server.response);
+        }
+        query.client = Address::ipv4(retrying);
+        query.transport = Transport::stream;
+        server.response.flow.type = type;
+        (void)server.limiter.decide(query, server.response);
+        return credit_of(server.limiter.own_commons, original)
+            .value_or(CreditTable::Standing{})
+            .bytes;
+    };
+    assert_int_equal(credit_after(0xc001'ffff, 0xc001'0000, 1), 2080);
+    assert_int_equal(credit_after(0xc001'0000, 0xc001'ffff, 1), 2080);
+    assert_int_equal(credit_after(0xc001'0000, 0xc001'ffff, 28), 0);
+}
+
+TEST(transfer_opens_no_account_of_credit)
+{
+    auto &server = make<Server>("");
+    server.query.transport = Transport::stream;
+    server.query.udp_size = 0;
+    server.ask();
+    assert_false(ClientCredit(server.limiter.own_commons, server.query).standing().has_account);
+}
+
+TEST(known_client_always_slips_from_a_slip_of_2)
+{
+    auto &server = make<Server>("rate-limit=1 burst=1 slip=2 retry-credit=0");
+    server.limiter.tables.clients.note_stream({server.limiter.tables.secret, server.query.client},
+                                              server.query.now);
+    server.sent(9);
+    assert_true(server.ask().decision.verdict == Verdict::slip_truncated &&
+                server.ask().decision.verdict == Verdict::slip_truncated);
+}
+
+TEST(budgets_show_every_account_of_a_client)
+{
+    auto &server =
+        make<Server>("recommended=off burst=1 bytes-per-second=3000 total-bytes-per-second=6000 "
+                     "all-per-second=5 requests-per-second=7 address-rate-limit=4");
+    server.ask();
+    std::string left;
+    for (const Budget &budget :
+         client_budgets(server.limiter, server.limiter.own_commons, server.query)) {
+        left += std::to_string(budget.left) + " ";
+    }
+    assert_string_equal(kept(std::move(left)), "3000 15000 63000 7000 4 6 9 319 2559 7679 ");
+}
+
+TEST(override_with_another_prefix_length_finds_the_advance_of_the_global_sections_network)
+{
+    auto &global = make<Server>("rate-limit=0");
+    auto &zone = make<Server>("recommended=off ipv4-prefix-length=32");
+    const Commons commons = zone.limiter.under(global.limiter, zone.limiter);
+    global.ask();
+    const std::int64_t before = global.bytes_left();
+    assert_true(zone.sent(1, &commons) == 1 && global.bytes_left() == before);
+}
+
+TEST(network_that_was_denied_an_advance_asks_again_only_in_the_next_second)
+{
+    auto &server = make<Server>("rate-limit=0");
+    server.query.now += 500;
+    const auto charged = [&server] {
+        const std::int64_t before = server.bytes_left();
+        server.ask();
+        return before - server.bytes_left();
+    };
+    server.response.size = 200'040;
+    assert_int_equal(charged(), 200'000);
+    server.response.size = 1040;
+    server.query.now += 600;
+    assert_int_equal(charged(), 1000);
+    server.query.now += 400;
+    assert_int_equal(charged(), 1000);
+    server.query.now += 500;
+    assert_int_equal(charged(), ByteAdvances::most_bytes);
 }

@@ -13,16 +13,12 @@ inline xrrl::Name name_of(const char *text)
 struct ScriptedLookup final : xrrl::Lookup {
     ScriptedLookup() = default;
 
-    [[nodiscard]] xrrl::Question question() const noexcept override
-    {
-        ++questions_read;
-        return asked;
-    }
+    [[nodiscard]] xrrl::Question question() const noexcept override { return asked; }
     [[nodiscard]] xrrl::LookupResult result() const noexcept override { return outcome; }
-    [[nodiscard]] xrrl::Existence find(xrrl::Name /*name*/,
+    [[nodiscard]] xrrl::Existence find(xrrl::Name name,
                                        std::uint16_t /*type*/) const noexcept override
     {
-        return existence;
+        return xrrl::same_name(name, record_at) ? xrrl::Existence::type_exists : existence;
     }
     [[nodiscard]] bool may_know_key(xrrl::Name /*key*/) const noexcept override { return true; }
     [[nodiscard]] bool may_forward() const noexcept override { return false; }
@@ -33,5 +29,6 @@ struct ScriptedLookup final : xrrl::Lookup {
         .name = name_of("a.www.example"), .type = 1, .zone_size = 9, .bare_size = 40, .room = 512};
     xrrl::LookupResult outcome{.repeatable = true};
     xrrl::Existence existence = xrrl::Existence::unknown;
-    mutable unsigned questions_read = 0;
+    // The one name that has the type, if any.
+    xrrl::Name record_at{};
 };

@@ -3,6 +3,7 @@
 #include "rrl_core/dns/hash.hpp"
 #include "rrl_core/limiter/demand_sampler.hpp"
 #include "rrl_core/table/byte_meters.hpp"
+#include "rrl_core/table/credit_table.hpp"
 #include "rrl_core/table/load_meter.hpp"
 #include "rrl_core/table/pointer_map.hpp"
 #include "rrl_core/table/portions.hpp"
@@ -105,6 +106,20 @@ TEST(portion_is_spent_once)
         void check() const { assert_true(taken == 2 && portion.covers(5) && !portion.covers(6)); }
         Portions::Portion portion;
         int taken = 0;
+    };
+    interrupt_each_access<Scene>();
+}
+
+TEST(no_retry_is_lost)
+{
+    struct Scene {
+        Scene() { first(); }
+        void first() const { credits.earn(claim); }
+        void second() const { first(); }
+        void check() const { assert_int_equal(credits.standing(claim).bytes, 60); }
+        std::array<CreditTable::Group, 1> groups{};
+        CreditTable credits{groups};
+        CreditTable::Claim claim{.key = 7 << 20, .full_multiple = 2, .size = 10, .now = now};
     };
     interrupt_each_access<Scene>();
 }

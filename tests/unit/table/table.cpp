@@ -371,3 +371,12 @@ TEST(account_of_a_dry_run_gives_way_first_however_much_it_has_used)
     small.charge(2);
     assert_true(small.holds(1) && small.holds(2));
 }
+
+TEST(dry_run_replaces_the_least_used_of_its_own_accounts)
+{
+    const SmallTable small(2);
+    small.charge(-1, 30);
+    small.charge(-2, 3);
+    small.charge(-3);
+    assert_true(small.holds(-1) && small.holds(-3));
+}
