@@ -336,7 +336,7 @@ function xrrl.why(address, name)
         return "xrrl: xrrl.limit() has not been called, so nothing is limited\n"
     end
     local text = ffi.new("char[?]", WHY_SIZE)
-    local status = library.xrrl_why(limiter, tostring(address), name and tostring(name), 0, text, WHY_SIZE)
+    local status = library.xrrl_why(limiter, tostring(address or ""), name and tostring(name), 0, text, WHY_SIZE)
     return status == OK and ffi.string(text) or "xrrl: " .. ffi.string(text) .. "\n"
 end
 
