@@ -87,6 +87,8 @@ class Finder:
                 return
             if text.startswith(b"if constexpr", start):
                 children = children[1:]
+        if text.startswith(b"static_assert", start):
+            return
         if node.kind == CursorKind.COMPOUND_STMT:
             in_body = True
             for child in children:

@@ -236,7 +236,7 @@ CreditTable::Spending CreditTable::spend(const Claim &claim, bool may_check) con
         state.bytes -= checked ? 1 : claim.size;
         return true;
     });
-    return is_spent ? spending : Spending{SpendResult::refused, 0};
+    return is_spent ? spending : Spending{SpendResult::refused};
 }
 
 void CreditTable::note_slip(const Claim &claim) const noexcept

@@ -26,7 +26,7 @@ struct ShortBudget {
     std::uint64_t headroom(std::size_t depth, std::uint64_t cost, bool draws = false)
     {
         const ClientCredit credit(limiter.own_commons, query);
-        FairShare share(limiter, query, cost, false, credit);
+        FairShare share(limiter, query, cost, is_signed, credit);
         const Demand demand =
             share.demand(depth, ladder[depth], limiter.byte_account(query, depth));
         if (draws) {
@@ -44,6 +44,7 @@ struct ShortBudget {
     Limiter limiter = compiled.limiter();
     const Ladder &ladder = compiled.rules.ipv4.bytes;
     Query query{.client = Address::ipv4(host), .now = clock_origin() + 8001, .size = 40};
+    bool is_signed = false;
 };
 
 void assert_near(std::uint64_t value, double expected)
@@ -130,4 +131,27 @@ TEST(known_clients_of_quiet_networks_come_first_for_a_quarter_of_a_wider_rung)
     alone.become_known();
     assert_true(alone.headroom(0, 1000) != 0);
     assert_true(alone.headroom(2, 30'000) == 0 && alone.headroom(2, 30'001) != 0);
+}
+
+TEST(known_client_of_a_loud_network_does_not_come_first)
+{
+    auto &budget = make<ShortBudget>();
+    budget.query.client = Address::ipv4(host + 256);
+    budget.headroom(2, 100'000, true);
+    budget.query.client = Address::ipv4(host);
+    budget.become_known();
+    assert_int_equal(budget.headroom(2, 1000), 0);
+    budget.query.client = Address::ipv4(host + 257);
+    budget.become_known();
+    assert_true(budget.headroom(2, 1000) != 0);
+}
+
+TEST(signed_responses_are_quiet_beside_very_many_small_ones)
+{
+    auto &budget = make<ShortBudget>();
+    for (int round = 0; round < 1000; ++round) {
+        budget.headroom(0, 40, true);
+    }
+    budget.is_signed = true;
+    assert_near(budget.headroom(0, 1600), 16'000);
 }

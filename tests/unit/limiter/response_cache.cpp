@@ -175,3 +175,18 @@ TEST(cache_holds_many_questions_and_marks_many_networks_apart)
     }
     assert_true(recalled == 200 && marked > 150);
 }
+
+TEST(rare_types_of_the_apex_share_an_entry_unless_it_has_them)
+{
+    for (const bool has_type : {false, true}) {
+        Remembered cached;
+        cached.lookup.existence = Existence::name_exists;
+        cached.lookup.outcome.from_zone_alone = true;
+        cached.lookup.asked.name = name_of("example");
+        cached.lookup.asked.type = 999;
+        cached.remember({.kind = ResponseClass::nodata});
+        cached.lookup.asked.type = 998;
+        cached.lookup.record_at = has_type ? cached.lookup.asked.name : Name{};
+        assert_true(cached.is_recalled() != has_type);
+    }
+}

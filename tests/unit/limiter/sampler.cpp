@@ -40,6 +40,7 @@ TEST(samples_add_up_to_the_bytes_whatever_their_size)
         sampled.note(8'000'000 / bytes, bytes);
         assert_in_range(sampled.estimates(8e6)[0], 97, 103);
         assert_true(sampled.last[0].small == (bytes == 40));
+        assert_in_range(sampled.last.size(), bytes > 4096 ? 160 : 1600, 2100);
         assert_int_equal(sampled.estimates(8e6)[0], 0);
     }
 }
@@ -66,9 +67,11 @@ TEST(spacing_aims_at_half_of_the_slots_within_its_bounds)
         return sampled.sampler.spacing();
     };
     assert_int_equal(spacing_after(0, 1000), 1000);
+    assert_int_equal(spacing_after(2048, 1), 1000);
     assert_int_equal(spacing_after(4096, 1), 2000);
     assert_int_equal(spacing_after(100'000, 1), 16 * 2000);
     assert_int_equal(spacing_after(0, 1 << 30), 4 << 20);
+    assert_int_equal(spacing_after(0, 1), 64);
 }
 
 TEST(flood_in_step_with_the_spacing_cannot_stay_between_the_samples)

@@ -317,3 +317,95 @@ TEST(network_that_was_denied_an_advance_asks_again_only_in_the_next_second)
     server.query.now += 500;
     assert_int_equal(charged(), ByteAdvances::most_bytes);
 }
+
+namespace {
+
+// Its client is over its limit, and a neighbour in its /16 retries for it.
+struct Pool : Server {
+    explicit Pool(const char *more = "retry-credit=64")
+        : Server(text("%s slip=1 %s", two_answers, more))
+    {
+    }
+
+    void retry_from(std::uint32_t address)
+    {
+        Query retry = query;
+        retry.client = Address::ipv4(address);
+        retry.transport = Transport::stream;
+        (void)limiter.decide(retry, response);
+    }
+    [[nodiscard]] ClientCredit credit() const { return {limiter.own_commons, query}; }
+};
+
+constexpr std::uint32_t neighbour = 0xc000'ff01;
+
+} // namespace
+
+TEST(neighbours_retry_makes_a_client_known_unless_its_question_slips_again_and_again)
+{
+    for (const unsigned slips : {1U, 2U}) {
+        auto &pool = make<Pool>();
+        pool.sent(2 + slips);
+        pool.retry_from(neighbour);
+        assert_true(pool.credit().is_known() == (slips == 1));
+    }
+    auto &pool = make<Pool>();
+    pool.sent(3);
+    pool.retry_from(0xc001'0209);
+    assert_false(pool.credit().is_known());
+}
+
+TEST(check_earns_its_multiple_only_while_it_is_the_latest_response)
+{
+    using enum CreditTable::SpendResult;
+    for (const bool is_latest : {true, false}) {
+        auto &pool = make<Pool>();
+        pool.retry_from(0xc000'0209);
+        for (int round = 0; round < 1000 && pool.credit().spend(10, true) != checked; ++round) {
+        }
+        assert_true(is_latest || pool.credit().spend(10, false) == granted);
+        const std::int64_t before = pool.credit().standing().bytes;
+        pool.retry_from(neighbour);
+        assert_int_equal(pool.credit().standing().bytes - before, (is_latest ? 64 : 2) * 1040);
+    }
+}
+
+TEST(reply_that_an_overload_truncates_is_remembered_as_a_slip)
+{
+    auto &pool = make<Pool>();
+    pool.credit().await_retry();
+    pool.retry_from(neighbour);
+    assert_true(pool.credit().is_known());
+}
+
+TEST(response_that_credit_cannot_pay_for_has_no_waiver)
+{
+    auto &server = make<Server>("rate-limit=0 bytes-per-second=10");
+    const Decision decision = server.ask().decision;
+    assert_true(decision.limited() && decision.waiver == Waiver::none);
+}
+
+TEST(request_of_a_whitelisted_client_is_exempt)
+{
+    auto &server = make<Server>("requests-per-second=1 whitelist=192.0.2.9");
+    assert_true(server.limiter.begin(server.query).early.reason == Reason::exempt);
+}
+
+TEST(override_takes_any_credit_from_the_global_section_and_else_keeps_its_own)
+{
+    const auto &zone = make<Server>("");
+    for (const unsigned lent : {0U, 1U}) {
+        const auto &global = make<Server>(text("retry-credit=%u", lent));
+        assert_int_equal(zone.limiter.under(global.limiter, zone.limiter).retry_credit,
+                         lent != 0 ? 1 : 64);
+    }
+}
+
+TEST(worker_draws_on_an_ample_total_in_portions)
+{
+    auto &server = make<Server>("recommended=off total-bytes-per-second=4096000 burst=2");
+    assert_int_equal(server.sent(4), 4);
+    assert_int_equal(server.bytes_left(), 8'192'000 - 4000);
+    server.ask();
+    assert_int_equal(server.bytes_left(), 8'192'000 - 8000);
+}

@@ -97,6 +97,34 @@ TEST(no_charge_to_the_overflow_is_lost)
     interrupt_each_access<Scene>();
 }
 
+TEST(charge_that_moves_from_the_overflow_to_a_new_bucket_is_taken_back_there)
+{
+    // The one bucket is held until the second worker's time.
+    struct Scene {
+        Scene()
+        {
+            (void)table.charge(Table::key_from(1 << 20, Rank::kept), allowance, {}, Instant(now));
+        }
+        void first() const { (void)table.charge(key, allowance, {}, Instant(now)); }
+        void second() const
+        {
+            (void)table.charge(key, allowance, {}, Instant(now + one_second));
+            has_opened_first = cells[0].load() == 0;
+        }
+        void check() const
+        {
+            assert_true(!has_opened_first || Overflow(cells).used(key, 10, Instant(now)) == 0);
+        }
+        std::array<Bucket, Table::group_size> buckets{};
+        mutable std::array<Overflow::Cell, 1> cells{};
+        Table table{buckets.data(), 3, Overflow(cells)};
+        Allowance allowance = Allowance::of(10, 40);
+        std::uint64_t key = Table::key_from(2 << 20, Rank::kept);
+        mutable bool has_opened_first = false;
+    };
+    interrupt_each_access<Scene>();
+}
+
 TEST(portion_is_spent_once)
 {
     struct Scene {

@@ -380,3 +380,29 @@ TEST(dry_run_replaces_the_least_used_of_its_own_accounts)
     small.charge(-3);
     assert_true(small.holds(-1) && small.holds(-3));
 }
+
+TEST(account_that_opens_without_room_for_its_first_charge_is_charged_nothing)
+{
+    const SmallTable small(1);
+    const Instant now(small.now);
+    assert_true(small.table.charge(SmallTable::key(1), small.allowance, {41}, now) ==
+                Charge::refused);
+    assert_true(small.charge(1, 40) == Charge::granted);
+}
+
+TEST(generations_count_a_buckets_owners_at_any_time)
+{
+    Owner owner{};
+    for (std::uint64_t number = 1; number < 20; ++number) {
+        owner = Instant(clock_origin() + 37 * number).successor(owner, scramble(number));
+        assert_int_equal(owner.generation(), number % 8);
+    }
+}
+
+TEST(closed_balances_of_one_generation_differ_by_their_keys)
+{
+    const Owner first{scramble(1) & ~Owner::below_key};
+    const Owner second{scramble(2) & ~Owner::below_key};
+    assert_true(Balance::closed(first).word != Balance::closed(second).word);
+    assert_true(Balance::closed(first).used() == 0 && !Balance::closed(first).belongs_to(first));
+}
