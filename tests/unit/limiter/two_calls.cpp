@@ -351,7 +351,9 @@ TEST(neighbours_retry_makes_a_client_known_unless_its_question_slips_again_and_a
     }
     auto &pool = make<Pool>();
     pool.sent(3);
-    pool.retry_from(0xc001'0209);
+    pool.retry_from(0xc001'ff01);
+    assert_false(pool.credit().is_known());
+    pool.query.client = Address::ipv4(0xc001'0209);
     assert_false(pool.credit().is_known());
 }
 

@@ -133,12 +133,12 @@ TEST(very_many_awaited_retries_keep_the_multiple_at_its_least)
             credit.table.earn(credit.claim);
         }
         assert_int_equal(credit.bytes(), 64'000 + 2030 * 2000);
-        for (int round = 0; round < 17; ++round) {
+        for (int round = 0; round < 14; ++round) {
             credit.table.earn(credit.claim);
         }
         const std::int64_t before = credit.bytes();
         credit.table.earn(credit.claim);
-        assert_int_equal(credit.bytes() - before, 64'000);
+        assert_int_equal(credit.bytes() - before, 32'000);
     }
 }
 

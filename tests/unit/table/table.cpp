@@ -406,3 +406,10 @@ TEST(closed_balances_of_one_generation_differ_by_their_keys)
     assert_true(Balance::closed(first).word != Balance::closed(second).word);
     assert_true(Balance::closed(first).used() == 0 && !Balance::closed(first).belongs_to(first));
 }
+
+TEST(table_with_no_bucket_for_kept_accounts_limits_them_in_the_overflow)
+{
+    const SmallTable small(2);
+    assert_true(small.charge(first_kept, 40) == Charge::granted);
+    assert_true(small.charge(first_kept) == Charge::refused && !small.holds(first_kept));
+}
