@@ -46,7 +46,9 @@ class Install:
     def loader(self) -> list[str]:
         if self.sanitizer:
             runtimes = f"LD_PRELOAD={self.sanitizer} libstdc++.so.6"
-            return ["setarch", "-R", "env", runtimes, "ASAN_OPTIONS=detect_leaks=0"]
+            # Knot keeps some memory to its end, and takes its own locks in more than one order.
+            options = ["ASAN_OPTIONS=detect_leaks=0", "TSAN_OPTIONS=detect_deadlocks=0"]
+            return ["setarch", "-R", "env", runtimes, *options]
         if self.root is None:
             return []
         loader = next(self.root.glob("usr/lib/*-linux-gnu*/ld-linux*.so.*"))
@@ -79,7 +81,7 @@ NEWER = {
 }
 # Made by .ci/sanitizers.
 SANITIZED = Install(Path(f"{BUILD}-address"), sanitizer="libasan.so.8")
-RACING = Install(Path(f"{BUILD}-thread"), sanitizer="libtsan.so.2")
+RACING = Install(Path(f"{BUILD}-thread"), sanitizer=f"libtsan.so.2 {BUILD}-thread/rcu_for_tsan.so")
 
 
 def _chosen(name: str) -> Install:

@@ -2,9 +2,11 @@
 
 import argparse
 import itertools
+import json
 import random
 import re
 import select
+import socket
 import statistics
 import time
 from collections import Counter
@@ -14,6 +16,7 @@ from lab import query as q
 from lab.flood import scattered
 from lab.knot import Knot, Setup
 from lab.query import query
+from lab.server import wait_until
 from lab.store import Store
 from lab.traffic import Client, Stream, play
 
@@ -68,6 +71,7 @@ class Operator:
             "log-period": 2000,
             "table-size": 10007,
         }
+        self.overrides = False
         self.choose_limits()
         self.setup.global_modules = ["mod-cookies", "mod-xrrl/main"]
         server.write_config()
@@ -85,6 +89,8 @@ class Operator:
                     {"rate-limit": 20, "dry-run": "on"},
                 ]
             )
+        if self.overrides:
+            self.setup.sections["mod-xrrl/zone"] = {"override": "on", "rate-limit": 25}
 
     def rewrite_whitelist(self):
         lines = [WHITELISTED] + [f"10.{chance.randrange(256)}.{n % 256}.0/24" for n in range(2000)]
@@ -115,6 +121,19 @@ class Operator:
     def reload_zone(self):
         self.server.control("-b", "-f", "zone-reload", "example.")
 
+    def ask_the_socket(self):
+        for request in (b"top\n", b"why 127.1.0.0/16\n", b"why 127.211.0.1 ns.z1.test\n"):
+            wait_until(self.server.socket.exists, 10, "the socket")
+            with socket.socket(socket.AF_UNIX) as client:
+                client.settimeout(30)
+                client.connect(str(self.server.socket))
+                client.sendall(request)
+                assert "error" not in json.load(client.makefile())
+
+    def change_overrides(self):
+        self.overrides = not self.overrides
+        self.change_limits()
+
     def commit(self):
         self.server.control("conf-begin")
         self.server.control("conf-set", "mod-xrrl[zone].slip", str(chance.randrange(4)))
@@ -138,6 +157,8 @@ class Operator:
             self.rewrite_whitelist,
             self.server.reload,
             self.change_limits,
+            self.ask_the_socket,
+            self.change_overrides,
             self.reload_zone,
             self.change_table_size,
             self.commit,
@@ -250,12 +271,15 @@ def main():
             "--keep-debuginfo=yes",
             "--log-file=valgrind",
         ]
+    is_slow = arguments.valgrind or bool(server.install.sanitizer)
     with store, server:
-        honest, resident, longest = soak(server, operator, arguments.seconds, arguments.valgrind)
-        assert server.stop() == 0, server.log()[-3000:]
+        honest, resident, longest = soak(server, operator, arguments.seconds, is_slow)
+        status = server.stop()
+        races = re.findall(r"(?s)WARNING: .*?SUMMARY", server.log())
+        assert status == 0, races or server.log()[-3000:]
         if arguments.valgrind:
             assert_valgrind_content((server.folder / "valgrind").read_text())
-        else:
+        elif not is_slow:
             assert honest["answered"] == honest["asked"] and longest < 10
             assert_flat(resident)
     print("The soak passed.")

@@ -70,19 +70,22 @@ TEST(no_debt_is_lost)
     interrupt_each_access<Scene>();
 }
 
-TEST(newcomer_that_keeps_losing_its_bucket_goes_untracked)
+TEST(newcomer_whose_victim_is_charged_at_each_attempt_goes_untracked)
 {
     auto &scene = make<OneBucket>();
-    const Allowance allowance = Allowance::of(10, 40);
-    std::uint64_t rivals = 1;
+    const Allowance allowance = Allowance::of(10, 1'000'000);
+    unsigned charges = 0;
     Interruption::other = [&] {
-        (void)scene.charge(++rivals, allowance);
-        Interruption::accesses_left = rivals < 10'000 ? 1 : 0;
+        (void)scene.charge(2, allowance);
+        Interruption::accesses_left = ++charges < 10'000 ? 1 : 0;
     };
     Interruption::accesses_left = 1;
     const Charge outcome = scene.charge(1, allowance);
     Interruption::accesses_left = 0;
-    assert_true(outcome == Charge::untracked && rivals < 1000);
+    assert_true(outcome == Charge::untracked && charges < 1000);
+    assert_int_equal(
+        scene.table.level(scene.table.locate(OneBucket::key(2)), allowance, Instant(now)).used,
+        charges);
 }
 
 TEST(no_charge_to_the_overflow_is_lost)
