@@ -89,7 +89,7 @@ private:
     Address client_mask_;
     std::uint64_t factor_;
     Rank flow_rank_;
-    std::array<std::uint64_t, FamilyRules::most_byte_rungs> byte_offsets_{};
+    std::array<std::uint64_t, Ladder::most_rungs> byte_offsets_{};
     // The array is indexed by ResponseClass.
     std::array<std::uint64_t, response_class_count> flow_offsets_{};
 };

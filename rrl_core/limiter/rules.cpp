@@ -22,8 +22,8 @@ constexpr Step ipv4_address_steps[] = {{32, 1}, {24, 32}, {20, 256}, {18, 768}};
 constexpr Step ipv6_address_steps[] = {{128, 1}, {64, 2}, {56, 3}, {48, 4}, {32, 64}};
 constexpr Step ipv4_bytes_steps[] = {{20, 4}, {16, 16}};
 constexpr Step ipv6_bytes_steps[] = {{48, 4}, {32, 16}};
-static_assert(std::size(ipv4_bytes_steps) + 1 == FamilyRules::most_byte_rungs &&
-              std::size(ipv6_bytes_steps) + 1 == FamilyRules::most_byte_rungs);
+static_assert(std::size(ipv4_bytes_steps) + 1 == Ladder::most_rungs &&
+              std::size(ipv6_bytes_steps) + 1 == Ladder::most_rungs);
 constexpr FamilySteps ipv4_steps{Address::ipv4_offset, 32, 16, ipv4_address_steps,
                                  ipv4_bytes_steps};
 constexpr FamilySteps ipv6_steps{0, 64, 32, ipv6_address_steps, ipv6_bytes_steps};
@@ -75,7 +75,8 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
     const auto prefix = [&steps](unsigned length) {
         return Prefix{Address::mask(steps.offset + length), static_cast<std::uint8_t>(length)};
     };
-    const auto extend = [&](Ladder &ladder, Step step, std::uint64_t rate, std::uint64_t capacity) {
+    const auto extend = [&](std::vector<Rung> &ladder, Step step, std::uint64_t rate,
+                            std::uint64_t capacity) {
         if (rate != 0) {
             ladder.push_back({prefix(step.length),
                               Allowance::of(rate * step.multiple, capacity * step.multiple)});

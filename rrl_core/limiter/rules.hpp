@@ -28,26 +28,25 @@ struct alignas(cache_line) Rung {
     std::uint64_t advance_needs = 0;
 };
 
-// Narrowest first. Empty if the limit is off.
+// The rungs of the bytes, narrowest first. It is empty if the limit is off.
 class Ladder {
 public:
+    static constexpr std::size_t most_rungs = 3;
+
     void push_back(const Rung &rung) { rungs_.at(size_++) = rung; }
 
     [[nodiscard]] const Rung *begin() const noexcept { return rungs_.data(); }
     [[nodiscard]] const Rung *end() const noexcept { return begin() + size_; }
     [[nodiscard]] std::size_t size() const noexcept { return size_; }
-    [[nodiscard]] bool empty() const noexcept { return size_ == 0; }
     const Rung &operator[](std::size_t index) const noexcept { return rungs_[index]; }
 
 private:
     // A vector would cost each response a load and a division.
     std::size_t size_ = 0;
-    std::array<Rung, 5> rungs_{};
+    std::array<Rung, most_rungs> rungs_{};
 };
 
 struct FamilyRules {
-    static constexpr std::size_t most_byte_rungs = 3;
-
     // The total has all metered networks inside it.
     [[nodiscard]] std::size_t total_depth() const noexcept { return metered.size() - 1; }
 
@@ -61,8 +60,9 @@ struct FamilyRules {
     Prefix provider;
     // The host, and then the networks of the byte ladder, even if only the total is on.
     std::vector<Prefix> metered;
-    Ladder address;
-    Ladder time;
+    // Few sections have these two ladders, and there may be very many sections.
+    std::vector<Rung> address;
+    std::vector<Rung> time;
 };
 
 struct Rules {

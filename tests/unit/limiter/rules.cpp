@@ -12,7 +12,7 @@ const Rules &rules_of(const char *options)
 }
 
 // Each rung as LENGTH:RATE:CAPACITY.
-const char *shape_of(const Ladder &ladder)
+const char *shape_of(std::span<const Rung> ladder)
 {
     std::string shape;
     for (const Rung &rung : ladder) {
