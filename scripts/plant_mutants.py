@@ -113,7 +113,7 @@ class Finder:
 
 def main(root: Path) -> None:
     finder = Finder(root)
-    insertions = defaultdict(list)
+    insertions: dict[Path, list[tuple[int, int, int, str]]] = defaultdict(list)
     for number, site in enumerate(finder.all_sites(), 1):
         before, after = FORMS[site.kind]
         length = site.end - site.start + (1 if site.kind == "dropped" else 0)

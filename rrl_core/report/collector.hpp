@@ -63,9 +63,9 @@ private:
 
     // The bytes of the record's names follow it.
     struct Entry {
-        std::uint64_t key;
-        Entry *next;
-        Entry **head;
+        std::uint64_t key = 0;
+        Entry *next = nullptr;
+        Entry **head = nullptr;
         Record record;
     };
     using Chains = std::array<Entry *, chain_count>;

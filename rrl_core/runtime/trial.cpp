@@ -19,6 +19,7 @@ std::vector<Trial::Candidate> flows_for(Name name, std::uint16_t asked_type)
         std::ranges::transform(named_types(), types.begin(), &NamedType::number);
     }
     std::vector<Trial::Candidate> all;
+    all.reserve((types.size() + 5) * (label_count(name) + 2));
     for (const std::uint16_t type : types) {
         all.push_back({{.kind = response, .type = type, .name = name},
                        "an answer of type " + type_text(type)});
