@@ -6,13 +6,13 @@
 namespace xrrl {
 
 struct Budget {
-    Reason limit;
+    Reason limit = Reason::response;
     // The length is 0 for the server's total.
     Network network;
-    std::uint64_t rate;
-    std::uint64_t capacity;
+    std::uint64_t rate = 0;
+    std::uint64_t capacity = 0;
     // The balance is negative in debt.
-    std::int64_t left;
+    std::int64_t left = 0;
 };
 
 // What qps-scale does to this client's rates now.

@@ -4,6 +4,7 @@ import random
 import re
 import signal
 import socket
+import struct
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -31,8 +32,10 @@ def bare(start):
 def connect(server):
     wait_until(server.socket.exists, 5, "the socket")
     client = socket.socket(socket.AF_UNIX)
-    client.settimeout(10)
+    # With Python's own timeout, connect() would fail at once while the server's queue is full.
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", 10, 0))
     client.connect(str(server.socket))
+    client.settimeout(10)
     return client
 
 

@@ -23,7 +23,7 @@ struct Account {
         return {Table::key_from(number << 62 | 1U << 20, rank), allowance};
     }
 
-    std::uint64_t key;
+    std::uint64_t key = 0;
     Allowance allowance;
 };
 

@@ -14,10 +14,10 @@ struct Depth {
 inline constexpr unsigned all = Search::exhaustive;
 
 struct Case {
-    const char *claim;
-    SceneMaker maker;
-    Depth quick;
-    Depth deep;
+    const char *claim = nullptr;
+    SceneMaker maker = nullptr;
+    Depth quick{};
+    Depth deep{};
     // The scene has a planted fault, which the search must find.
     bool is_faulty = false;
 };

@@ -105,7 +105,7 @@ private:
         return is_exchanged;
     }
 
-    std::uint32_t word_;
+    std::uint32_t word_ = 0;
 };
 
 } // namespace model

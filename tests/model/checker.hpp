@@ -34,7 +34,8 @@ using SceneMaker = Scene *(*)(void *memory);
 template <class Concrete>
 Scene *make_scene(void *memory)
 {
-    static_assert(sizeof(Concrete) <= Scene::most_bytes && alignof(Concrete) <= Scene::alignment);
+    static_assert(sizeof(Concrete) <= Scene::most_bytes);
+    static_assert(alignof(Concrete) <= Scene::alignment);
     static_assert(std::is_trivially_destructible_v<Concrete>);
     return new (memory) Concrete;
 }

@@ -13,10 +13,10 @@ namespace {
 
 // A question, the response that it always gets, and what `why` calls such a response.
 struct Case {
-    const char *name;
-    std::uint16_t type;
+    const char *name = nullptr;
+    std::uint16_t type = 0;
     Ask response;
-    const char *words;
+    const char *words = nullptr;
 };
 
 constexpr Ask answer(const char *name, std::uint16_t type, std::uint32_t size)
