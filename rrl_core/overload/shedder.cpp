@@ -146,16 +146,22 @@ void LoadShedder::settle(Ruling ruling, Nanos duration, Nanos now) noexcept
     if (stalls_again) {
         stall_ = {last_zone_, demand.tag, now, duration};
     }
-    // One slow answer must not make cheap ones look costly. But there is no time to average stalls.
-    const float usual =
-        std::min({taken, std::max(8 * demand.cost, 2.0F * costly_from), 0.99F * stalling_cost});
-    if (stalls_again || demand.cost >= stalling_cost) {
+    // A few slow answers must not make cheap ones look costly, since refusals would then keep the
+    // estimate from sinking. But there is no time to average stalls.
+    const auto follow = [taken](float &cost) {
+        cost += cost < costly_from
+                    ? (std::min(taken, 2.0F * costly_from) - cost) / 16
+                    : (std::min({taken, 8 * cost, 0.99F * stalling_cost}) - cost) / 4;
+    };
+    if (!demand.is_tried) {
+        follow(first_cost_);
+    }
+    // A first answer is believed if it is cheap, or if first answers are costly as a rule.
+    if (stalls_again || demand.cost >= stalling_cost ||
+        (!demand.is_tried && !stalls && (duration < costly_from || first_cost_ >= costly_from))) {
         demand.cost = taken;
-    } else if (demand.is_tried) {
-        demand.cost += (usual - demand.cost) / 4;
     } else {
-        demand.cost = usual;
-        first_cost_ += (usual - first_cost_) / 4;
+        follow(demand.cost);
     }
     demand.is_tried = true;
 }
