@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lab.comparison import Traffic, flood
 from lab.query import A, AAAA, CAA, query
 from lab.server import Server
-from lab.traffic import Stream, Tally, play
+from lab.traffic import Stream, Tally, lost_at_full_sockets, play
 from lab.zone import LARGE_NAMES
 
 MOST_SLIPPED = 0.05
@@ -24,10 +24,13 @@ class BusyRow:
     most_slipped: float = MOST_SLIPPED
 
     def slipped_share(self, server: Server, own: int = 10) -> float:
-        """Of the client's queries, those that got no full answer over UDP."""
+        """Of the client's queries, those that the server truncated or dropped. What a full socket
+        loses while the server is kept from its processor is no decision of a limiter."""
         streams = [traffic(own) for traffic in self.traffic]
+        before = lost_at_full_sockets()
         tally = play(server.port, streams, self.seconds, self.warm_up)[0]
-        return 1 - tally.full / len(tally.queries)
+        unread = min(lost_at_full_sockets() - before, tally.dropped)
+        return 1 - tally.full / (len(tally.queries) - unread)
 
 
 def play_staggered(server: Server, rows: Sequence[BusyRow]) -> list[float]:

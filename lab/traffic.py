@@ -1,9 +1,11 @@
 """Bursts and paced streams of UDP queries from any source in 127/8."""
 
 import itertools
+import json
 import select
 import socket
 import struct
+import subprocess
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +13,7 @@ from dataclasses import dataclass, field
 
 from lab.query import is_truncated, proxy_header, query
 from lab.retries import IP_FREEBIND, Retrier
+from lab.server import find_program
 
 IP_PKTINFO = 8
 # Kept free of other traffic.
@@ -106,6 +109,14 @@ class Client:
 
     def close(self) -> None:
         self.socket.close()
+
+
+def lost_at_full_sockets() -> int:
+    """The datagrams that the kernel has dropped so far, in this thread's network."""
+    counters = subprocess.check_output(
+        [find_program("nstat"), "-aszj", "UdpRcvbufErrors", "Udp6RcvbufErrors"]
+    )
+    return sum(json.loads(counters)["kernel"].values())
 
 
 def _await_marker(port: int) -> None:

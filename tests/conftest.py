@@ -1,4 +1,6 @@
-"""Scenes that need the whole machine for a while. .ci/scenes runs them."""
+"""Tests that follow the clock are tried again if a shared machine took a processor away."""
+
+import os
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -13,7 +15,10 @@ voided = []
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_protocol(item, nextitem):
-    """A failed scene is tried again only if a shared machine took a processor away during it."""
+    follows_clock = item.path.parent.name == "scenes" or item.get_closest_marker("paced")
+    # Only root can give the watchers the priority that tells a stall from a load.
+    if not follows_clock or os.geteuid() != 0:
+        return None
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
     for attempt in range(1, ATTEMPTS + 1):
         with watching_for_stalls() as longest_stall:
