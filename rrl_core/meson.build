@@ -48,6 +48,7 @@ core = static_library(
   'runtime/status_file.cpp',
   'runtime/trial.cpp',
   'runtime/upkeep.cpp',
+  'runtime/whitelist_columns.cpp',
   'runtime/whitelist_file.cpp',
   'runtime/whitelist_parser.cpp',
   'system/files.cpp',

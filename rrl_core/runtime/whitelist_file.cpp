@@ -77,8 +77,10 @@ void WhitelistFile::adopt(ParsedWhitelist list, const Host &host)
                  : list.ranges.empty() ? "; keeping the previous list"
                                        : good + ", and keeping the previous list"));
     }
-    for (std::size_t at = 0; list.warnings != warnings_ && at < list.warnings.size(); ++at) {
-        news.emplace_back(Severity::warning, list.warnings[at]);
+    if (list.warnings != warnings_) {
+        for (const std::string &warning : list.warnings) {
+            news.emplace_back(Severity::warning, warning);
+        }
     }
 
     std::unique_ptr<const AddressSet> other;
@@ -88,7 +90,10 @@ void WhitelistFile::adopt(ParsedWhitelist list, const Host &host)
             add_missing(ranges_, list);
         }
         other = std::make_unique<AddressSet>(list.ranges);
-        if (has_been_read_ && (*other != *current_ || (errors_ != 0 && list.errors == 0))) {
+        if (*other == *current_) {
+            other.reset();
+        }
+        if (has_been_read_ && (other || (errors_ != 0 && list.errors == 0))) {
             news.emplace_back(Severity::info, "whitelist-file " + printable(path_) + ": " +
                                                   std::to_string(list.ranges.size()) + " entries");
         }
@@ -99,7 +104,7 @@ void WhitelistFile::adopt(ParsedWhitelist list, const Host &host)
     first_error_ = std::move(list.first_error);
     warnings_ = std::move(list.warnings);
     is_unread_ = list.is_unread;
-    if (other && *other != *current_) {
+    if (other) {
         current_.swap(other);
         live_.store(current_.get(), std::memory_order_release);
         if (has_been_read_) {

@@ -1,6 +1,7 @@
 #include "rrl_core/runtime/whitelist_parser.hpp"
 
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/runtime/whitelist_columns.hpp"
 #include "rrl_core/system/files.hpp"
 
 #include <algorithm>
@@ -8,74 +9,13 @@
 namespace xrrl {
 namespace {
 
+using namespace whitelist;
+
 constexpr std::size_t max_file_size = 64 << 20;
 constexpr std::size_t max_warnings = 10;
 constexpr std::string_view separators = " \t,;|";
 // Within a table's cell, blanks are text.
 constexpr std::string_view cell_ends = separators.substr(1);
-
-std::string_view unquoted(std::string_view column) noexcept
-{
-    const bool quoted = column.size() >= 2 && column.front() == '"' && column.back() == '"';
-    return quoted ? column.substr(1, column.size() - 2) : column;
-}
-
-std::string_view take_column(std::string_view &line) noexcept
-{
-    line.remove_prefix(std::min(line.find_first_not_of(separators), line.size()));
-    const std::string_view column = line.substr(0, line.find_first_of(separators));
-    line.remove_prefix(column.size());
-    return unquoted(column);
-}
-
-bool begins_with_address(std::string_view column)
-{
-    const std::size_t mark = column.find_first_of("/-");
-    if (!Address::parse(column.substr(0, mark))) {
-        return false;
-    }
-    // A host's name may begin with its address and a hyphen. It has a letter, as no IPv4 range has.
-    const std::string_view rest =
-        mark != std::string_view::npos && column[mark] == '-' ? column.substr(mark + 1) : "";
-    const auto is_letter = [](char letter) { return is_plain(letter, "") && letter > '9'; };
-    return std::ranges::none_of(rest, is_letter) || Address::parse(rest).has_value();
-}
-
-// Blanks may stand around the mark within a range or a subnet.
-std::string take_entry(std::string_view &line)
-{
-    std::string entry(take_column(line));
-    for (int part = 0; part < 2; ++part) {
-        std::string_view rest = line;
-        const std::string_view next = take_column(rest);
-        std::string_view after = rest;
-        const bool is_open = entry.ends_with('-') || entry.ends_with('/');
-        const bool goes_on =
-            next.starts_with('/')
-                ? !next.starts_with("//")
-                : next.starts_with('-') && entry.find('/') == std::string::npos &&
-                      begins_with_address(next.size() > 1 ? next.substr(1) : take_column(after));
-        if (!is_open && !goes_on) {
-            break;
-        }
-        entry += next;
-        line = rest;
-    }
-    return entry;
-}
-
-std::string_view take_cell(std::string_view &line, std::string_view ends = cell_ends) noexcept
-{
-    std::size_t end = 0;
-    for (bool is_quoted = false;
-         end < line.size() && (is_quoted || ends.find(line[end]) == std::string_view::npos);
-         ++end) {
-        is_quoted ^= line[end] == '"';
-    }
-    const std::string_view cell = line.substr(0, end);
-    line.remove_prefix(std::min(end + 1, line.size()));
-    return unquoted(trimmed(cell));
-}
 
 // Gives the cell that says of its line that it is not to be exempt, if there is one.
 std::optional<std::string_view> opposite_label(std::string_view cells)
@@ -99,28 +39,36 @@ std::optional<std::string_view> opposite_label(std::string_view cells)
     return std::nullopt;
 }
 
+bool asks_whether_exempt(std::string_view heading)
+{
+    constexpr std::string_view words[] = {
+        "enabled", "enable", "active",    "allow",       "allowed",   "exempt", "permit",
+        "trusted", "status", "whitelist", "whitelisted", "allowlist", "state"};
+    const std::string text = lower_case(heading);
+    std::string_view word = std::string_view(text).substr(0, text.find('?'));
+    word.remove_prefix(word.starts_with("is ") || word.starts_with("is_") ? 3 : 0);
+    return std::ranges::count(words, word) != 0;
+}
+
+std::optional<bool> truth_of(std::string_view cell)
+{
+    constexpr std::string_view yes[] = {"true", "t", "yes", "y", "1", "on", "x"};
+    constexpr std::string_view no[] = {"false", "f", "no", "n", "0", "off", "inactive"};
+    const std::string word = lower_case(cell);
+    if (std::ranges::count(yes, word) != 0) {
+        return true;
+    }
+    return std::ranges::count(no, word) != 0 ? std::optional(false) : std::nullopt;
+}
+
 bool is_heading(std::string_view line)
 {
-    const bool is_table = line.find_first_of(cell_ends) != std::string_view::npos;
     const std::string word = lower_case(unquoted(line));
     // BIND's words for addresses are no headings.
     const bool is_title = !word.empty() && word[0] >= 'a' && word[0] <= 'z' && word != "any" &&
                           word != "localhost" && word != "localnets" && !opposite_label(line);
     line.remove_suffix(is_title && line.ends_with(':') && !line.ends_with("::") ? 1 : 0);
-    return (is_table || is_title) && line.find_first_of(".:{") == std::string_view::npos;
-}
-
-// Whether the text has an address in it, or a mistyped one.
-bool has_traces_of_address(std::string_view text) noexcept
-{
-    unsigned dots = 0;
-    for (const char letter : text) {
-        dots = letter == '.' ? dots + 1 : letter >= '0' && letter <= '9' ? dots : 0;
-        if (dots == 3) {
-            return true;
-        }
-    }
-    return text.find("::") != std::string_view::npos;
+    return (is_row(line) || is_title) && line.find_first_of(".:{") == std::string_view::npos;
 }
 
 bool names_a_length(std::string_view word)
@@ -202,23 +150,18 @@ public:
             const std::string_view line = trimmed(take_until(whole, '#'));
             if (line.find_first_not_of(separators) == std::string_view::npos ||
                 line.starts_with(';')) {
-                if (cell_end_ == ";" && has_traces_of_address(line) &&
-                    list_.warnings.size() < max_warnings) {
-                    list_.warnings.push_back(
-                        place() +
-                        "this is taken for a comment; if it is a row, fill its first cell");
+                if (cell_end_ == ";" && has_traces_of_address(line)) {
+                    warn("this is taken for a comment; if it is a row, fill its first cell");
                 }
                 continue;
             }
-            const bool is_table = line.find_first_of(cell_ends) != std::string_view::npos;
+            const bool is_table = is_row(line);
             if (!list_.ranges.empty() || (!is_table && title.first != 0) || !is_heading(line)) {
                 read_line(line);
             } else if (!is_table) {
                 title = {number_, line};
             } else {
-                for (std::string_view cells = line; !cells.empty();) {
-                    has_length_column_ |= names_a_length(take_column(cells));
-                }
+                read_heading(line);
             }
         }
         if (list_.ranges.empty() && list_.errors == 0 && title.first != 0) {
@@ -233,6 +176,42 @@ public:
     }
 
 private:
+    // A column that says of each row whether it counts.
+    struct Switch {
+        std::size_t column;
+        std::string_view cell_end;
+        // As under "disabled", a yes is what takes a row out.
+        bool is_reversed;
+    };
+
+    void read_heading(std::string_view line)
+    {
+        for (std::string_view cells = line; !cells.empty();) {
+            has_length_column_ |= names_a_length(take_column(cells));
+        }
+        const std::string_view end = line.substr(line.find_first_of(cell_ends), 1);
+        for (std::size_t column = 0; column < max_columns && !line.empty(); ++column) {
+            const std::string_view cell = take_cell(line, end);
+            if (const bool is_reversed = opposite_label(cell).has_value();
+                (is_reversed || asks_whether_exempt(cell)) && switches_.size() < max_switches) {
+                switches_.push_back({column, end, is_reversed});
+            }
+        }
+    }
+
+    // Gives the cell that switches its row off, if there is one.
+    [[nodiscard]] std::optional<std::string_view> switched_off(std::string_view line) const
+    {
+        for (const auto &[column, cell_end, is_reversed] : switches_) {
+            std::string_view rest = from_cell(line, column, cell_end);
+            if (const std::string_view cell = take_cell(rest, cell_end);
+                truth_of(cell) == is_reversed) {
+                return cell;
+            }
+        }
+        return std::nullopt;
+    }
+
     // Gives the line from its entry on. The first entry settles which column has them.
     std::string_view from_entry(std::string_view line)
     {
@@ -245,9 +224,7 @@ private:
         }
         std::string_view rest = line;
         if (column_ != 0) {
-            for (std::size_t column = 0; column < column_; ++column) {
-                take_cell(rest, cell_end_);
-            }
+            rest = from_cell(line, column_, cell_end_);
             return rest.empty() ? line : rest;
         }
         for (std::size_t cells = 0; cells < max_columns && !rest.empty(); ++cells) {
@@ -282,8 +259,9 @@ private:
             return refuse(line, next,
                           "follows the entry; write one a line, as ADDRESS/LENGTH or FIRST-LAST");
         }
-        for (const std::string_view cells : {before, rest}) {
-            if (const auto label = opposite_label(cells)) {
+        for (const auto &label :
+             {opposite_label(before), opposite_label(rest), switched_off(line)}) {
+            if (label) {
                 return refuse(line, *label,
                               "says the opposite of a whitelist; remove the line or the label");
             }
@@ -293,8 +271,8 @@ private:
         for (const auto &warning :
              {host_bits_warning(entry), whole_family_warning(range),
               lost_number_warning(entry, before, rest), lost_addresses_warning(after_next)}) {
-            if (warning && list_.warnings.size() < max_warnings) {
-                list_.warnings.push_back(place() + *warning);
+            if (warning) {
+                warn(*warning);
             }
         }
     }
@@ -313,6 +291,13 @@ private:
         }
         return in_quotes(*number) + " in another column is ignored, so only " + printable(entry) +
                " itself is exempt; write ADDRESS/LENGTH or FIRST-LAST in one column";
+    }
+
+    void warn(const std::string &warning)
+    {
+        if (list_.warnings.size() < max_warnings) {
+            list_.warnings.push_back(place() + warning);
+        }
     }
 
     // Only the first bad line gets a message, so that very many cost little.
@@ -335,6 +320,7 @@ private:
     }
 
     static constexpr std::size_t max_columns = 100;
+    static constexpr std::size_t max_switches = 8;
 
     std::string_view path_;
     ParsedWhitelist list_;
@@ -342,6 +328,7 @@ private:
     std::size_t column_ = 0;
     std::string_view cell_end_;
     bool has_length_column_ = false;
+    std::vector<Switch> switches_;
 };
 
 } // namespace

@@ -279,6 +279,20 @@ TEST(line_whose_label_says_the_opposite_exempts_nobody)
     assert_string_equal(entries_in("::1 block A\n::2,Denys,bank\n::3 # deny\n"), "::1 ::2 ::3 ");
 }
 
+TEST(row_that_its_own_column_switches_off_exempts_nobody)
+{
+    for (const char *table : {"network,enabled\n::1,true\n::2,FALSE\n::3,\n",
+                              "Is active?;name;network\nyes;a, b;::1\nno;c;::2\nx;;::3\n",
+                              "network\tnote\tDisabled\n::1\tyes\t0\n::2\t\t1\n::3\n",
+                              "| ip | status |\n| ::1 | on |\n| ::2 | off |\n| ::3 | new |\n"}) {
+        const auto &list = make<xrrl::ParsedWhitelist>(xrrl::parse_whitelist(table, "list"));
+        assert_true(list.lines == (std::vector<std::uint32_t>{2, 4}));
+        assert_contains(list.first_error.c_str(), "list:3: ");
+        assert_contains(list.first_error.c_str(), "says the opposite of a whitelist");
+    }
+    assert_string_equal(entries_in("network,anycast\n::1,false\n"), "::1 ");
+}
+
 TEST(all_good_lines_apply_however_many_are_bad)
 {
     auto &content = make<std::string>();
