@@ -52,6 +52,7 @@ int load(knotd_mod_t *mod) noexcept
 {
     const ModuleReader reader(mod, module_name);
     try {
+        // Where this fails, Knot has freed the counters but still points to them.
         HostCounters::declare(mod);
         try {
             knotd_mod_ctx_set(mod, &load_instance(reader));

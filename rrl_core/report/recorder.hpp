@@ -13,7 +13,8 @@ public:
     // about 18,000 records, divided by `shrink`.
     Recorder(unsigned workers, const HashSecret &secret, std::uint32_t shrink = 1)
         : refusals(workers, (5 << 20) / shrink, (3 << 20) / shrink),
-          samples(workers, (2 << 20) / shrink, (1 << 18) / shrink), secret_(secret)
+          samples(workers, (2 << 20) / shrink, (1 << 18) / shrink), is_shrunk(shrink != 1),
+          secret_(secret)
     {
     }
 
@@ -74,6 +75,7 @@ public:
 
     Collector refusals;
     Collector samples;
+    const bool is_shrunk;
 
 private:
     // Where the zone is not known, it takes several names to tell what they have in common.

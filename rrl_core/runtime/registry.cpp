@@ -35,14 +35,19 @@ std::shared_ptr<OwnedTables> make_tables(std::uint32_t buckets, unsigned workers
     throw std::bad_alloc();
 }
 
-std::shared_ptr<Recorder> make_recorder(unsigned workers, const Host &host)
+// `present` is null, or the recorder of an earlier load.
+std::shared_ptr<Recorder> make_recorder(unsigned workers, std::shared_ptr<Recorder> present,
+                                        const Host &host)
 try {
-    return std::make_shared<Recorder>(workers, random_secret());
+    return present && !present->is_shrunk ? present
+                                          : std::make_shared<Recorder>(workers, random_secret());
 } catch (const std::bad_alloc &) {
-    auto smaller = std::make_shared<Recorder>(workers, random_secret(), 32);
-    host.log(Severity::error, "not enough memory for the reports; until a restart they miss some "
-                              "networks of a wide flood, but limiting goes on");
-    return smaller;
+    if (!present) {
+        present = std::make_shared<Recorder>(workers, random_secret(), 32);
+        host.log(Severity::error, "not enough memory for the reports; until a reload they miss "
+                                  "some networks of a wide flood, but limiting goes on");
+    }
+    return present;
 }
 
 std::shared_ptr<Fleet> start_fleet(const FleetSettings &settings, unsigned workers, bool is_retry,
@@ -75,6 +80,8 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
     Resources resources;
     std::weak_ptr<OwnedTables> &tables = tables_[{policy.table_size, workers}];
     tables = resources.accounts = make_tables(policy.table_size, workers, tables.lock(), host);
+    std::weak_ptr<Recorder> &recorder = recorders_[workers];
+    recorder = resources.recorder = make_recorder(workers, recorder.lock(), host);
     if (const auto fleet = config.fleet()) {
         resources.fleet = fleets_.find_or_make({*fleet, workers}, [&] {
             return start_fleet(*fleet, workers, known != nullptr, host);
@@ -86,6 +93,7 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
         }
     }
     if (known != nullptr && known->compiled->resources.accounts == resources.accounts &&
+        known->compiled->resources.recorder == resources.recorder &&
         known->compiled->resources.fleet == resources.fleet) {
         known->unused_since.reset();
         known->has_been_global |= is_global;
@@ -94,8 +102,6 @@ std::shared_ptr<CompiledConfig> Registry::compile(const Config &config, unsigned
 
     log_warnings(config, policy, host.log);
     resources.accounts->back_with_memory(policy);
-    resources.recorder =
-        recorders_.find_or_make(workers, [&] { return make_recorder(workers, host); });
     const std::string status = config.path(Option::status_file);
     if (!status.empty()) {
         resources.status = status_files_.find_or_make(

@@ -118,6 +118,29 @@ TEST(failure_in_upkeep_is_named_once_and_keeps_no_other_chore_from_being_done)
     assert_true(number > 500);
 }
 
+TEST(reports_that_lacked_memory_get_it_at_the_next_load)
+{
+    auto &slot = make<std::optional<Server>>();
+    unsigned shrunk = 0;
+    bool has_failed = true;
+    for (std::int64_t number = 1; has_failed; ++number) {
+        Server &server = slot.emplace();
+        const auto is_shrunk_after_load = [&server] {
+            server.compiled = server.registry.compile(config_of("table-size=1009"), 2, server.host);
+            return server.compiled->resources.recorder->is_shrunk;
+        };
+        has_failed = fail_call(number, [&] {
+            try {
+                shrunk += is_shrunk_after_load() ? 1U : 0U;
+            } catch (const std::exception &) {
+                server.compiled = nullptr;
+            }
+        });
+        assert_false(is_shrunk_after_load());
+    }
+    assert_true(shrunk > 0);
+}
+
 TEST(list_that_could_not_be_read_waits_for_a_change_or_a_reload)
 {
     auto &server = make<Server>();
