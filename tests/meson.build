@@ -28,6 +28,8 @@ topics = [
   'dns/wire',
   'fleet/fleet',
   'fleet/fleet_scenes',
+  'limiter/budgets',
+  'limiter/client_credit',
   'limiter/crowd',
   'limiter/early',
   'limiter/fair_share',

@@ -152,6 +152,8 @@ struct EndHook {
     [[gnu::always_inline]] knotd_state_t conclude(const Finished &finished,
                                                   const Response *response) const noexcept
     {
+        slot.answer_accounts =
+            2 * slot.answer_accounts + (finished.decision.used_answer_account ? 1 : 0);
         const knotd_state_t next = act_on(finished.decision, response);
         if (finished.timing.weight != 0) [[unlikely]] {
             note_sample(instance, slot.query, finished, packet, qdata, next != KNOTD_STATE_NOOP);
@@ -260,6 +262,7 @@ knotd_state_t begin_query(knotd_state_t state, knot_pkt_t *packet, knotd_qdata_t
     }
     slot->owner = &module;
     slot->instance = &instance;
+    slot->query.expects_answer_account = (slot->answer_accounts & 3) != 0;
     const ZoneLookup lookup(instance, *packet, *qdata);
     // The Pending is made in place, since a copy would stall on the stores that have just made it.
     const Pending &pending = *new (&slot->pending) Pending(packet_path::begin(

@@ -36,6 +36,8 @@ struct alignas(2048) WorkerState {
         const LoadedModule *owner = nullptr;
         // The owner may get a new instance between the two.
         Instance *instance = nullptr;
+        // A bit for each of the last queries, which is set if it used the account of its answer.
+        unsigned answer_accounts = 0;
         Query query;
         Pending pending;
     };

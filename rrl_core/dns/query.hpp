@@ -49,6 +49,8 @@ struct Query {
     bool is_request = true;
     // The host will cache the response only if it is sent whole.
     bool refills_cache = false;
+    // A hint for speed. Fetching the account in vain costs half as much as waiting for it.
+    bool expects_answer_account = true;
 };
 
 } // namespace xrrl

@@ -42,6 +42,8 @@ struct Decision {
     bool by_zone = false;
     // The length of the network whose account refused.
     std::uint8_t prefix_length = 0;
+    // The flow of a plain answer needed its account. A host may expect the same of the next query.
+    bool used_answer_account = false;
     std::uint16_t saved_bytes = 0;
 };
 

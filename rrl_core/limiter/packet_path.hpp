@@ -109,7 +109,9 @@ template <Mode mode>
     pending.answer_key =
         family.flow(pending.client_term + pending.name_term,
                     {.kind = ResponseClass::response, .type = query.type, .name = query.name});
-    Table::prefetch(tables.table.locate(pending.answer_key, false));
+    if (query.expects_answer_account) {
+        Table::prefetch(tables.table.locate(pending.answer_key, false));
+    }
     if (limiter.rules.recommended) {
         pending.marks =
             &tables.seen_flows.locate(break_pattern(pending.client_term + pending.name_term));

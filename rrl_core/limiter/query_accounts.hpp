@@ -58,6 +58,7 @@ public:
         if (sighting == Sighting::first) {
             return true;
         }
+        decision_.used_answer_account = key == pending.answer_key;
         const Allowance allowance =
             scale.applies() ? rules().with_debt(scale(limits().flow[kind])) : rules().flow[kind];
         const auto charge_leaving = [&](std::uint64_t left, bool is_optional)
@@ -272,9 +273,13 @@ private:
         const auto depth_of = [&](const Rung &rung) {
             return static_cast<std::size_t>(&rung - ladder.begin());
         };
-        const auto account_of = [&](const Rung &rung) {
-            return limiter_.byte_account(query_, depth_of(rung));
-        };
+        // Each charge waits for the one before, so the buckets are all fetched first.
+        std::array<BucketRef, Ladder::most_rungs> accounts{};
+        for (std::size_t depth = 0; depth < ladder.size(); ++depth) {
+            accounts[depth] = limiter_.byte_account(query_, depth);
+            __builtin_prefetch(accounts[depth].first, 1);
+        }
+        const auto account_of = [&](const Rung &rung) { return accounts[depth_of(rung)]; };
         if (const std::uint64_t amount = rules().advance;
             mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {
             if (charge_ladder(limit, ladder, account_of, [amount](const Rung &rung, BucketRef) {

@@ -23,7 +23,7 @@ struct ScriptedLookup final : xrrl::Lookup {
     [[nodiscard]] bool may_know_key(xrrl::Name /*key*/) const noexcept override { return true; }
     [[nodiscard]] bool may_forward() const noexcept override { return false; }
     [[nodiscard]] int socket() const noexcept override { return 0; }
-    [[nodiscard]] xrrl::QueueState queue() const noexcept override { return {}; }
+    [[nodiscard]] xrrl::QueueState queue() const noexcept override { return waiting; }
 
     xrrl::Question asked{
         .name = name_of("a.www.example"), .type = 1, .zone_size = 9, .bare_size = 40, .room = 512};
@@ -31,4 +31,5 @@ struct ScriptedLookup final : xrrl::Lookup {
     xrrl::Existence existence = xrrl::Existence::unknown;
     // The one name that has the type, if any.
     xrrl::Name record_at{};
+    xrrl::QueueState waiting{};
 };
