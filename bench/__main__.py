@@ -97,8 +97,7 @@ def main() -> int:
         case "slip":
             slip.report(arguments.rounds)
         case "overload":
-            seconds = 1 + 2 * min(arguments.rounds, 25)
-            overload.report(installs, seconds, arguments.plots, arguments.only)
+            overload.report(installs, arguments.rounds, arguments.plots, arguments.only)
         case "fleet":
             fleet.report()
         case "dnsdist":

@@ -4,12 +4,13 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from bench.plots import Plot
 from bench.timing import with_stopwatch
 from lab.costly_hosts import SIGNER, online_signer
 from lab.cpu import server_to_itself
-from lab.knot import ONLY, Install
+from lab.knot import ONLY, Install, Setup
 from lab.namespace import own_network
 from lab.overload import BUSY_SCENES, FLOOD_SCENES, FORGED, MODULES, RELAYED, VARIED_SCENES, Scene
 from lab.overload import capacity, print_shares, random_names, through_resolver
@@ -44,20 +45,31 @@ def report_scenes(scenes: Mapping[str, Scene], install: Install, seconds: float)
     print_pairs(f"Knot {install.version}", rows)
 
 
-def report_refusal(install: Install, seconds: float) -> None:
+def time_refusals(setup: Setup, install: Install) -> tuple[float, float]:
+    """The nanoseconds that a drop takes in the hooks, and the share of the worker that is used."""
+    rate = 3 * capacity(install, SIGNER)
+    with server_to_itself(with_stopwatch(setup, only_drops=True), install) as server:
+        flood = random_names(200)
+        began, before = time.monotonic(), server.cpu_seconds()
+        flood.run(server.port, 3, rate)
+        used = (server.cpu_seconds() - before) / (time.monotonic() - began)
+        watch = server.counters("mod-xrrl-stopwatch")
+    return watch["nanoseconds"] / watch["queries"], used
+
+
+def report_refusal(install: Install, rounds: int) -> None:
     """The plainest drop is that of requests-per-second: one account, and no lookup."""
     plain = online_signer(["mod-xrrl/plain"])
     plain.sections["mod-xrrl/plain"] = ONLY | {"requests-per-second": 1}
-    rate = 3 * capacity(install, SIGNER)
-    rows: list[list[object]] = [[f"Knot {install.version}", "ns in the hooks", "worker used"]]
-    for name, setup in {"requests-per-second": plain, "overload": online_signer()}.items():
-        with server_to_itself(with_stopwatch(setup, only_drops=True), install) as server:
-            flood = random_names(200)
-            began, before = time.monotonic(), server.cpu_seconds()
-            flood.run(server.port, seconds, rate)
-            used = (server.cpu_seconds() - before) / (time.monotonic() - began)
-            watch = server.counters("mod-xrrl-stopwatch")
-        rows.append([name, f"{watch['nanoseconds'] / watch['queries']:.0f}", f"{used:.0%}"])
+    setups = {"requests-per-second": plain, "overload": online_signer()}
+    played = [[time_refusals(setup, install) for setup in setups.values()] for _ in range(rounds)]
+    rows: list[list[object]] = [
+        [f"Knot {install.version}", "ns in the hooks", "in the rounds", "worker used"]
+    ]
+    for name, own in zip(setups, zip(*played)):
+        times, used = zip(*own)
+        spread = f"{min(times):.0f} to {max(times):.0f}"
+        rows.append([name, f"{median(times):.0f}", spread, f"{median(used):.0%}"])
     print_table(rows)
 
 
@@ -82,13 +94,14 @@ def report_dnsdist(seconds: float) -> None:
     print_pairs("dnsdist's dynamic block", rows)
 
 
-def report(installs: Sequence[Install], seconds: float, plots: Path | None, only: str) -> None:
+def report(installs: Sequence[Install], rounds: int, plots: Path | None, only: str) -> None:
+    seconds = 1 + 2 * min(rounds, 25)
     for install in installs:
         for part, scenes in SCENES.items():
             if only in part:
                 report_scenes(scenes, install, seconds)
         if only in "refusal":
-            report_refusal(install, seconds)
+            report_refusal(install, rounds)
         if only in "resolvers":
             report_resolvers(install, seconds)
     if only in "dnsdist":
