@@ -12,6 +12,9 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import dns.message
+import dns.query
+
 from lab import query as q
 from lab.flood import scattered
 from lab.knot import Knot, Setup
@@ -24,6 +27,8 @@ ROUND_SECONDS = 5
 # None of the floods comes from this /16.
 HONEST = "127.254.0.1"
 WHITELISTED = "127.253.0.0/16"
+# The spray overflows such a table, so quiet clients share accounts with the floods.
+TOO_SMALL = 1009
 chance = random.Random(1)
 
 
@@ -71,7 +76,7 @@ class Operator:
             "log-period": 2000,
             "table-size": 10007,
         }
-        self.overrides = False
+        self.overrides = self.is_crowded = False
         self.choose_limits()
         self.setup.global_modules = ["mod-cookies", "mod-xrrl/main"]
         server.write_config()
@@ -107,8 +112,10 @@ class Operator:
         self.server.reload()
 
     def change_table_size(self):
-        self.shared["table-size"] = chance.choice([1009, 10007, 20011])
+        self.shared["table-size"] = size = chance.choice([TOO_SMALL, 10007, 20011])
+        self.is_crowded |= size == TOO_SMALL
         self.change_limits()
+        self.is_crowded = size == TOO_SMALL
 
     def change_zones(self):
         self.setup.zones = {
@@ -175,15 +182,16 @@ class Operator:
             time.sleep(0.3)
 
 
-def ask_honestly(port, changes):
-    """Like a resolver it asks again after a silence, for a surge overflows the server's socket."""
+def ask_honestly(port, operator, changes):
+    """Like a resolver it asks again after a silence, for a surge overflows the server's socket.
+    Only a table that is too small may send it to TCP."""
     client, seen = Client(port), Counter()
     for number in range(10**6):
         if changes.done():
             break
-        replies = []
+        replies, wire, was_crowded = [], query(f"s{number % 100}.example"), operator.is_crowded
         for attempt in range(8):
-            client.send(query(f"s{number % 100}.example"), number, HONEST)
+            client.send(wire, number, HONEST)
             deadline = time.monotonic() + 0.25
             while (
                 not replies
@@ -192,8 +200,14 @@ def ask_honestly(port, changes):
                 replies = [reply for got, reply in client.receive() if got == number & 0xFFFF]
             if replies:
                 break
+        if replies and q.is_truncated(replies[0]) and (was_crowded or operator.is_crowded):
+            seen.update(slipped=1)
+            over_tcp = dns.query.tcp(dns.message.from_wire(wire), "127.0.0.1", 5, port, HONEST)
+            replies = [over_tcp.to_wire()]
         answered = bool(replies) and replies[0][6:8] == b"\0\1"
         seen.update(asked=1, answered=int(answered), retries=attempt)
+        if not answered:
+            print(f"query {number} got {replies} from {operator.setup.sections}")
         time.sleep(0.1)
     return seen
 
@@ -202,7 +216,7 @@ def soak(server, operator, seconds, gentle):
     resident, sent = [], 0
     with ThreadPoolExecutor(2) as pool:
         changes = pool.submit(operator.work_until, time.monotonic() + seconds)
-        asking = pool.submit(ask_honestly, server.port, changes)
+        asking = pool.submit(ask_honestly, server.port, operator, changes)
         for _ in range(seconds // ROUND_SECONDS + 60):
             if changes.done():
                 break
