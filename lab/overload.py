@@ -196,7 +196,8 @@ VARIED_SCENES = {
     "half a CPU": Scene(networks=20, cpu_percent=50),
     "a quarter": Scene(networks=20, cpu_percent=25),
     "8 workers on one CPU": Scene(networks=20, workers=8),
-    "cold, behind a proxy": Scene(names="missing words", host=PROXY, is_cold=True),
+    # The backend is so fast that at 3 times, the retries alone would keep the worker reading.
+    "cold, behind a proxy": Scene(2, names="missing words", host=PROXY, is_cold=True),
     "catch-nxdomain": Scene(host=CATCHER),
     "cold": Scene(is_cold=True),
 }
