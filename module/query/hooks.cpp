@@ -87,7 +87,10 @@ struct EndHook {
         }
         if (state == KNOTD_STATE_NOOP || worker.overloaded || was_slipped(packet, qdata))
             [[unlikely]] {
-            return finish_without_response();
+            // A proxy forwards even what another module has dropped or slipped.
+            if (worker.overloaded || !instance.may_be_replaced(qdata, slot.query.now)) {
+                return finish_without_response();
+            }
         }
         if (packet.parsed != 0) [[unlikely]] {
             return finish_forwarded();

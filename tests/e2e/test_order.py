@@ -135,14 +135,24 @@ def test_deleg_referrals_are_referrals(start):
 
 @pytest.mark.parametrize(
     "in_front, in_zone",
-    [([XRRL, PROXY], []), ([PROXY, XRRL], []), ([XRRL], [PROXY]), ([], [XRRL, PROXY])],
+    [
+        ([XRRL, PROXY], []),
+        ([PROXY, XRRL], []),
+        ([XRRL], [PROXY]),
+        ([], [XRRL, PROXY]),
+        ([BUILT_IN, XRRL, PROXY], []),
+        ([BUILT_IN, XRRL], [PROXY]),
+    ],
 )
 def test_forwarded_bytes_are_charged_in_any_order(start, in_front, in_zone):
     wild = {"wild.zone": minimal_zone() + f"* {text_record(1000)}\n"}
     hidden = start(Setup(zones={OTHER: {"file": "wild.zone"}}, files=wild))
     extra = section("remote", {"address": f"127.0.0.1@{hidden.port}"}, key="hidden")
     extra += section("mod-dnsproxy", {"remote": "hidden"} | CATCH, key="hidden")
-    sections = {XRRL: {"bytes-per-second": 2000, "burst": 60}}
+    sections = {
+        XRRL: {"bytes-per-second": 2000, "burst": 60},
+        BUILT_IN: {"rate-limit": 5, "slip": 2},
+    }
     server = start(Setup(sections, in_front, {OTHER: {"module": in_zone}}, extra=extra))
     asking = Stream(
         1000, lambda n: query(f"r{n}.other", q.TXT), lambda _: "127.9.0.1", retries=True
