@@ -61,13 +61,14 @@ InstanceDirectory::Entries InstanceDirectory::newest_list(std::string_view zone)
     return {first, end};
 }
 
-// Of several global instances it is the first that enforces, and of those the first with a budget.
+// An override takes the place of all global instances, so it starts from the one that enforces the
+// smallest budget.
 const Instance *InstanceDirectory::base_of_overrides() const noexcept
 {
     const auto [first, end] = newest_list({});
     const auto base = std::ranges::min_element(first, end, {}, [](const auto &entry) {
         const Policy &policy = entry.second->owned->compiled->policy;
-        return std::pair{policy.dry_run, policy.limits.bytes == 0};
+        return std::tuple{policy.dry_run, policy.limits.bytes == 0, policy.limits.bytes};
     });
     return base != end ? base->second->owned.get() : nullptr;
 }

@@ -64,6 +64,15 @@ def test_several_global_instances_all_step_aside(start):
     assert full(server, OTHER) == 3
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_override_keeps_the_smaller_of_two_global_budgets(start, order):
+    setup = overridden({}, ON | {"rate-limit": 1000})
+    setup.sections["mod-xrrl/small"] = {"bytes-per-second": 1000, "burst": 60}
+    setup.global_modules = [GLOBAL, "mod-xrrl/small"][::order]
+    tally = burst(start(setup).port, [query("big.example", q.TXT)] * 500)
+    assert 40_000 < tally.bytes_out - tally.bytes_in < 50_000
+
+
 @pytest.mark.parametrize("mode", [{}, DRY], ids=["global enforces", "global dry run"])
 def test_200_zones_send_a_victim_one_budget(start, mode):
     zones = {f"z{number}.test.": {"module": OWN, "file": "big.zone"} for number in range(200)}
