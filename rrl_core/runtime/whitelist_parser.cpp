@@ -116,6 +116,14 @@ std::optional<std::string> lost_addresses_warning(std::string_view rest)
            " ignored; only a line's first entry counts, so write one a line";
 }
 
+// A full disk can make a /2 of a /24, or a /12 of a /128, which would exempt much of the Internet.
+bool is_cut_short(std::string_view entry)
+{
+    const unsigned shortest = entry.find(':') != std::string_view::npos ? 16 : 8;
+    return host_bits_warning(entry) &&
+           parse_number<unsigned>(entry.substr(entry.find('/') + 1)).value_or(shortest) < shortest;
+}
+
 // For a line that is refused.
 const char *foreign_form(std::string_view line) noexcept
 {
@@ -253,6 +261,11 @@ private:
         AddressRange range;
         if (const char *fault = range.read(entry)) {
             return refuse(line, entry, fault);
+        }
+        if (is_cut_short(entry)) {
+            return refuse(
+                line, entry,
+                "has host bits set, and is wider than any one network; is its length cut short?");
         }
         // A netmask or a range's end, which must not pass for a label.
         if (begins_with_address(next)) {

@@ -213,15 +213,24 @@ TEST(addresses_after_a_label_stay_ignored_but_get_a_warning)
 TEST(host_bits_get_one_warning)
 {
     const char *path = scratch_path("list");
-    write_file(path, "192.0.2.0/24\n198.51.100.0/2\n");
+    write_file(path, "192.0.2.0/24\n198.51.100.0/8\n");
     const Rig &rig = Rig::only(text("whitelist=2001:db8::1/32 whitelist-file=%s", path));
     let_it_notice(rig);
     let_it_notice(rig);
     assert_int_equal(rig.log.size(), 0);
     assert_contains(rig.load_log[0].c_str(), "whitelist: '2001:db8::1/32' has host bits set");
     assert_contains(rig.load_log.at(1).c_str(),
-                    "list:2: '198.51.100.0/2' has host bits set; it exempts all "
-                    "from 192.0.0.0 to 255.255.255.255");
+                    "list:2: '198.51.100.0/8' has host bits set; it exempts all "
+                    "from 198.0.0.0 to 198.255.255.255");
+}
+
+TEST(subnet_whose_length_is_cut_short_exempts_nobody)
+{
+    for (const char *line : {"198.51.100.0/2", "2001:db8::/3", "2001:db8::1/12\n", "10.0.0.1/7"}) {
+        assert_contains(entries_in(line), "is its length cut short?");
+    }
+    assert_string_equal(entries_in("10.0.0.0/7\nfc00::/7\n2001:db8::/16"),
+                        "10.0.0.0/7 fc00::/7 2001::/16 ");
 }
 
 TEST(heading_above_one_column_is_skipped_only_if_entries_follow)
