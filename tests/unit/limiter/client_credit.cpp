@@ -159,24 +159,29 @@ TEST(override_takes_any_credit_from_the_global_section_and_else_keeps_its_own)
     }
 }
 
-TEST(retry_of_what_an_overload_has_truncated_is_no_windfall)
+TEST(retry_is_no_windfall_after_an_overload_has_truncated_but_is_after_drops)
 {
-    auto &clock = make<SlowClock>();
-    auto &server = make<Server>("rate-limit=0 bytes-per-second=0", &clock);
-    const auto earned_by_a_retry = [&server] {
-        const ClientCredit credit(server.limiter.own_commons, server.query);
-        const std::int64_t before = credit.standing().bytes;
-        server.query.transport = Transport::stream;
-        server.ask();
-        server.query.transport = Transport::udp;
-        return credit.standing().bytes - before;
-    };
-    assert_int_equal(earned_by_a_retry(), 64 * 1040);
-    server.lookup.waiting = {.length = 100, .capacity = 100};
-    unsigned truncated = 0;
-    for (int round = 0; round < 100'000 && truncated < 20; ++round) {
-        truncated += server.ask().decision.verdict == Verdict::slip_truncated ? 1U : 0U;
+    // A dry run only drops.
+    for (const bool truncates : {true, false}) {
+        auto &server = make<Server>(
+            text("rate-limit=0 bytes-per-second=0 dry-run=%s", truncates ? "off" : "on"),
+            &make<SlowClock>());
+        const auto earned_by_a_retry = [&server] {
+            const ClientCredit credit(server.limiter.own_commons, server.query);
+            const std::int64_t before = credit.standing().bytes;
+            server.query.transport = Transport::stream;
+            server.ask();
+            server.query.transport = Transport::udp;
+            return credit.standing().bytes - before;
+        };
+        assert_int_equal(earned_by_a_retry(), 64 * 1040);
+        server.lookup.waiting = {.length = 100, .capacity = 100};
+        const Verdict awaited = truncates ? Verdict::slip_truncated : Verdict::drop;
+        unsigned refused = 0;
+        for (int round = 0; round < 100'000 && refused < 20; ++round) {
+            refused += server.ask().decision.verdict == awaited ? 1U : 0U;
+        }
+        assert_int_equal(refused, 20);
+        assert_int_equal(earned_by_a_retry(), (truncates ? 2 : 64) * 1040);
     }
-    assert_int_equal(truncated, 20);
-    assert_int_equal(earned_by_a_retry(), 2 * 1040);
 }

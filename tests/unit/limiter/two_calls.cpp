@@ -120,3 +120,10 @@ TEST(decision_tells_whether_the_account_of_a_plain_answer_was_used)
     server.ask();
     assert_false(server.ask().decision.used_answer_account);
 }
+
+TEST(saved_bytes_stop_at_the_size_of_the_largest_message)
+{
+    auto &server = make<Server>("rate-limit=0 bytes-per-second=10");
+    server.response.size = 100'000;
+    assert_int_equal(server.ask().decision.saved_bytes, 65535);
+}
