@@ -41,7 +41,7 @@ XRRL_API void xrrl_config_free(xrrl_config_t *config) XRRL_NOEXCEPT;
 XRRL_API xrrl_status_t xrrl_config_set(xrrl_config_t *config, const char *name,
                                        const char *value) XRRL_NOEXCEPT;
 /* Whether a limiter could be made from it. Reads its files, but writes none and joins no fleet.
- * It also reports a bad whitelist-file, which a limiter only logs. */
+ * It also reports a bad whitelist-file or file of the fleet, which a limiter only logs. */
 XRRL_API xrrl_status_t xrrl_config_check(xrrl_config_t *config) XRRL_NOEXCEPT;
 /* Why the last call that took `config` failed, or "". Valid until the next such call. */
 XRRL_API const char *xrrl_config_error(const xrrl_config_t *config) XRRL_NOEXCEPT;

@@ -163,6 +163,7 @@ void check(knotd_conf_check_args_t *args)
             (void)std::fprintf(stderr, "warning: %s\n", line.c_str());
         };
         log_warnings(config, policy, warn);
+        check_fleet_files(config, warn);
         // Many sections may share one long list.
         static std::set<std::string> checked;
         if (const std::string path = config.path(Option::whitelist_file); !checked.contains(path)) {

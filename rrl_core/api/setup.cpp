@@ -146,7 +146,10 @@ xrrl_status_t xrrl_config_check(xrrl_config_t *config) noexcept
 {
     return to_status(config, [&] {
         require(config);
-        check_whitelist_file(checked_options(*config), host_for(config->callbacks).log);
+        const Config &options = checked_options(*config);
+        const Host host = host_for(config->callbacks);
+        check_fleet_files(options, host.log);
+        check_whitelist_file(options, host.log);
     });
 }
 

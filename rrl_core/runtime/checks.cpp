@@ -22,6 +22,14 @@ void check_ca_file(const std::string &path)
     }
 }
 
+void refuse_file(const std::string &error, const decltype(Host::log) &log)
+{
+    if (!is_started_by_systemd()) {
+        throw InputError(error);
+    }
+    log(Severity::warning, error);
+}
+
 } // namespace
 
 Policy check_config(const Config &config)
@@ -32,10 +40,8 @@ Policy check_config(const Config &config)
         throw InputError("table-size needs " + mebibytes(needed) + " but this machine has " +
                          mebibytes(limit) + "; lower it");
     }
-    if (const auto fleet = config.fleet()) {
+    if (config.fleet()) {
         find_store_dialer();
-        read_password(*fleet);
-        check_ca_file(fleet->ca_file);
     }
     return policy;
 }
@@ -56,14 +62,21 @@ void check_whitelist_file(const Config &config, const decltype(Host::log) &log)
     for (const std::string &warning : list.warnings) {
         log(Severity::warning, warning);
     }
-    const std::string &error = list.first_error;
-    if (error.empty()) {
-        return;
+    if (!list.first_error.empty()) {
+        refuse_file(list.first_error, log);
     }
-    if (!is_started_by_systemd()) {
-        throw InputError(error);
+}
+
+void check_fleet_files(const Config &config, const decltype(Host::log) &log)
+{
+    if (const auto fleet = config.fleet()) {
+        try {
+            read_password(*fleet);
+            check_ca_file(fleet->ca_file);
+        } catch (const InputError &error) {
+            refuse_file(error.what(), log);
+        }
     }
-    log(Severity::warning, error);
 }
 
 } // namespace xrrl

@@ -49,11 +49,11 @@ void StatusFile::write(std::span<const Metric> metrics, Millis now, const Host &
     }
     try {
         replace_file(path_, to_prometheus(metrics, label_));
-        if (std::exchange(failing_, false)) {
+        if (!std::exchange(failure_, "").empty()) {
             host.log(Severity::info, "status-file " + printable(path_) + ": written again");
         }
     } catch (const InputError &error) {
-        if (!std::exchange(failing_, true)) {
+        if (std::exchange(failure_, error.what()) != error.what()) {
             host.log(Severity::error, std::string("status-file ") + error.what() +
                                           "; it is not written, but limiting goes on");
         }

@@ -230,3 +230,25 @@ def test_bad_settings_fail_the_check_without_showing_a_secret(password, tmp_path
     ]:
         output = check_output(Setup.with_global(options))
         assert cause in output and SECRET not in output
+
+
+def test_missing_password_file_stops_neither_a_start_nor_a_reload(start, stack, tmp_path):
+    path = tmp_path / "password"
+    store = stack.enter_context(Store())
+    redis.Redis(port=store.port).config_set("requirepass", SECRET)
+    server = start(member_of(store.url, fleet_password_file=path))
+    wait_for_lines(server, "password: No such file")
+    server.reload()
+    assert LOST in server.log() and server.log().count("No such file") == 1
+    path.write_text(SECRET)
+    wait_for_lines(server, FOUND)
+
+
+def test_missing_ca_file_does_not_stop_a_start(start, stack, tmp_path):
+    own, key = certificate(tmp_path, "store")
+    url = stack.enter_context(tls_store(own, key, "--tls-auth-clients", "no")).url
+    server = start(member_of(url, fleet_ca_file=tmp_path / "authority"))
+    wait_for_lines(server, LOST)
+    assert "fleet-ca-file" in server.log() and FOUND not in server.log()
+    (tmp_path / "authority").write_bytes(own.read_bytes())
+    wait_for_lines(server, FOUND)
