@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -49,10 +50,13 @@ def time_refusals(setup: Setup, install: Install) -> tuple[float, float]:
     """The nanoseconds that a drop takes in the hooks, and the share of the worker that is used."""
     rate = 3 * capacity(install, SIGNER)
     with server_to_itself(with_stopwatch(setup, only_drops=True), install) as server:
-        flood = random_names(200)
-        began, before = time.monotonic(), server.cpu_seconds()
-        flood.run(server.port, 3, rate)
-        used = (server.cpu_seconds() - before) / (time.monotonic() - began)
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(random_names(200).run, server.port, 3, rate)
+            time.sleep(0.5)
+            began, before = time.monotonic(), server.cpu_seconds()
+            time.sleep(2)
+            used = (server.cpu_seconds() - before) / (time.monotonic() - began)
+            running.result()
         watch = server.counters("mod-xrrl-stopwatch")
     return watch["nanoseconds"] / watch["queries"], used
 
