@@ -48,7 +48,7 @@ OverloadGuard::Ticket OverloadGuard::start(const Context &context) noexcept
 {
     if (entered_ == 1) {
         // A query that was sure to be timed stands only for itself.
-        reported_weight_ = weight_ = countdown_ < 0 ? sampling : 1;
+        weight_ = countdown_ < 0 ? sampling : 1;
         if (countdown_ < 0) {
             // The gaps are uneven, or a flood with a pattern could stay between the samples.
             countdown_ = static_cast<std::int64_t>(scramble(++draws_) % (2 * sampling - 1));
@@ -124,19 +124,13 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     }
     ticket.kind = kind_before_lookup(context, question, ticket.name_key);
     const std::uint64_t variant = ticket.is_privileged ? 2 : question.dnssec ? 1 : 0;
-    const std::uint64_t random = scramble(++draws_ + context.secret.reduce[0]);
     ticket.ruling = shedder_.rule({.zone_key = ticket.zone_key ^ variant << 32,
                                    .host_zone = ticket.host_zone,
                                    .network_key = network_key,
                                    .kind = ticket.kind,
                                    .is_known = is_known,
                                    .may_truncate = may_truncate && !context.dry_run},
-                                  *congestion, random);
-    // Refusals are many and alike, and reporting the time of each would make it a seventh dearer.
-    if (ticket.ruling.action != Action::admit && weight_ == 1) {
-        constexpr std::uint16_t one_in = 8;
-        reported_weight_ = random % one_in == 0 ? one_in : 0;
-    }
+                                  *congestion, scramble(++draws_ + context.secret.reduce[0]));
     if (ticket.ruling.action == Action::truncate) {
         retries.note_truncation(ticket.name_key ^ network_key, counter, query.now);
     }
@@ -191,7 +185,7 @@ Timing OverloadGuard::stop(const Ticket &own, const Context &context,
                            const Response *response) noexcept
 {
     const Nanos now = context.clock.wall();
-    const Timing timing{now - own.started, reported_weight_,
+    const Timing timing{now - own.started, weight_,
                         own.ruling.action != Action::admit
                             ? own.kind != NameKind::own_records
                             : response != nullptr && response->flow.is_made_up(),

@@ -14,7 +14,7 @@ namespace xrrl {
 // One query's time from the first hook to the last.
 struct Timing {
     Nanos nanoseconds = 0;
-    // How many queries it stands for. It is 0 if the query is no part of the sample.
+    // How many queries it stands for. It is 0 if the query was not timed.
     std::uint16_t weight = 0;
     // The name is missing or synthesised; or, if it was refused, not known to have records.
     bool made_up = false;
@@ -101,7 +101,6 @@ private:
     FollowedZones followed_;
 
     std::uint64_t draws_;
-    std::uint16_t reported_weight_;
     // Of several instances the first rules, but only the last sees what the answer has cost.
     bool has_ruled_;
     Ticket handed_over_;

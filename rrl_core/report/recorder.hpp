@@ -57,9 +57,10 @@ public:
     void note_sample(const Policy &section, const Query &query, const Destination &destination,
                      const Usage &usage, bool is_copy = false) noexcept
     {
-        // Only UDP amplifies, so the other transports' clients are of no interest.
+        // Only what is answered over UDP amplifies, so the other clients are of no interest.
+        const bool may_amplify = query.over_udp() && usage.refused == 0;
         const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
-            const bool names_client = is_detailed && query.over_udp();
+            const bool names_client = is_detailed && may_amplify;
             return key(section, query, names_client ? query.client : Address{},
                        variant_of(destination.zone.empty(), turn) << 3 | (is_copy ? 4 : 0) |
                            (names_client ? 2 : 0) | (destination.is_unhosted ? 1 : 0),
@@ -69,7 +70,7 @@ public:
         samples.note(query.worker, key_of, make, [&](Record &record) {
             record.usage += usage;
             record.is_copy = is_copy;
-            record.has_many_clients |= !query.over_udp();
+            record.has_many_clients |= !may_amplify;
         });
     }
 

@@ -128,14 +128,17 @@ class Operator:
     def reload_zone(self):
         self.server.control("-b", "-f", "zone-reload", "example.")
 
+    def ask(self, request):
+        wait_until(self.server.socket.exists, 10, "the socket")
+        with socket.socket(socket.AF_UNIX) as client:
+            client.settimeout(30)
+            client.connect(str(self.server.socket))
+            client.sendall(request.encode() + b"\n")
+            return json.load(client.makefile())
+
     def ask_the_socket(self):
-        for request in (b"top\n", b"why 127.1.0.0/16\n", b"why 127.211.0.1 ns.z1.test\n"):
-            wait_until(self.server.socket.exists, 10, "the socket")
-            with socket.socket(socket.AF_UNIX) as client:
-                client.settimeout(30)
-                client.connect(str(self.server.socket))
-                client.sendall(request)
-                assert "error" not in json.load(client.makefile())
+        for request in ("top", "why 127.1.0.0/16", "why 127.211.0.1 ns.z1.test"):
+            assert "error" not in self.ask(request)
 
     def change_overrides(self):
         self.overrides = not self.overrides
@@ -207,7 +210,7 @@ def ask_honestly(port, operator, changes):
         answered = bool(replies) and replies[0][6:8] == b"\0\1"
         seen.update(asked=1, answered=int(answered), retries=attempt)
         if not answered:
-            print(f"query {number} got {replies} from {operator.setup.sections}")
+            print(f"query {number} got {replies}:", operator.ask(f"why {HONEST} example"))
         time.sleep(0.1)
     return seen
 
