@@ -14,6 +14,9 @@ from lab.zone import ORIGIN, OTHER, minimal_zone, text_record
 
 XRRL, PROXY, BUILT_IN = "mod-xrrl/main", "mod-dnsproxy/hidden", "mod-rrl/old"
 CATCH, ALL = {"catch-nxdomain": "on"}, {"fallback": "off"}
+limits_after_the_lookup = pytest.mark.skipif(
+    DEFAULT.is_newer, reason="this mod-rrl refuses before a name is found to be missing"
+)
 
 
 @pytest.fixture
@@ -140,8 +143,8 @@ def test_deleg_referrals_are_referrals(start):
         ([PROXY, XRRL], []),
         ([XRRL], [PROXY]),
         ([], [XRRL, PROXY]),
-        ([BUILT_IN, XRRL, PROXY], []),
-        ([BUILT_IN, XRRL], [PROXY]),
+        pytest.param([BUILT_IN, XRRL, PROXY], [], marks=limits_after_the_lookup),
+        pytest.param([BUILT_IN, XRRL], [PROXY], marks=limits_after_the_lookup),
     ],
 )
 def test_forwarded_bytes_are_charged_in_any_order(start, in_front, in_zone):
@@ -163,3 +166,10 @@ def test_forwarded_bytes_are_charged_in_any_order(start, in_front, in_zone):
     final = [honest.over_tcp.get(number, reply) for number, reply in enumerate(honest.replies)]
     assert all(len(reply) > 1000 for reply in final)
     assert {reply[3] & 15 for reply in honest.received} == {0} and honest.slipped > 0
+
+
+def test_unhosted_names_that_the_built_in_refuses_are_not_forwarded_uncharged(front):
+    server = front([BUILT_IN, XRRL, PROXY], options={"bytes-per-second": 2000, "burst": 60})
+    asked = (query(f"r{n}.wild.example", q.TXT) for n in range(3000))
+    forged = burst(server.port, asked, "127.9.0.1")
+    assert 20_000 < forged.bytes_out - forged.bytes_in <= 122_000
