@@ -172,4 +172,5 @@ def test_unhosted_names_that_the_built_in_refuses_are_not_forwarded_uncharged(fr
     server = front([BUILT_IN, XRRL, PROXY], options={"bytes-per-second": 2000, "burst": 60})
     asked = (query(f"r{n}.wild.example", q.TXT) for n in range(3000))
     forged = burst(server.port, asked, "127.9.0.1")
-    assert 20_000 < forged.bytes_out - forged.bytes_in <= 122_000
+    exchanges = zip(forged.queries, forged.replies)
+    assert 20_000 < sum(len(reply) - len(wire) for wire, reply in exchanges if reply) <= 122_000
