@@ -71,9 +71,11 @@ topics = [
   'runtime/why',
   'table/accounts',
   'table/credit',
+  'table/key_spread',
   'table/known_clients',
+  'table/opening',
+  'table/replacement',
   'table/side_tables',
-  'table/table',
   'table/threads',
 ]
 # Millions of decisions are too many for the sanitizers and the emulator.

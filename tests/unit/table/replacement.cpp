@@ -1,55 +1,7 @@
-// The replacement rule, on tables of a single group.
-#include "rrl_core/table/table.hpp"
-#include "rrl_core/dns/hash.hpp"
-#include "tests/unit/support/rig.hpp"
+// The replacement rule.
+#include "tests/unit/support/small_table.hpp"
 
 using namespace xrrl;
-
-namespace {
-
-// From this number on, accounts are of that rank.
-constexpr int first_kept = 1000;
-
-struct SmallTable {
-    explicit SmallTable(std::size_t size) : table(buckets.data(), size, Overflow(cells)) {}
-
-    static std::uint64_t key(int number)
-    {
-        return Table::key_from(scramble(static_cast<std::uint64_t>(number)),
-                               number < 0             ? Rank::yielding
-                               : number >= first_kept ? Rank::kept
-                                                      : Rank::regular);
-    }
-    // The outcome of the last of `count` charges. The accounts of negative numbers yield.
-    Charge charge(int number, int count = 1) const
-    {
-        Charge outcome{};
-        for (int index = 0; index < count; ++index) {
-            outcome = table.charge(key(number), allowance, {}, Instant(now));
-        }
-        return outcome;
-    }
-    [[nodiscard]] bool holds(int number) const { return table.find(key(number)) != nullptr; }
-
-    [[nodiscard]] Owner successor(BucketState seen, int number) const
-    {
-        return Instant(now).successor(seen.holder, key(number));
-    }
-    // As a thread does that stalls once it has taken the bucket.
-    void begin_to_open(std::size_t bucket, int number)
-    {
-        const BucketState seen = buckets.at(bucket).snapshot();
-        assert_true(buckets.at(bucket).take_over(seen, successor(seen, number)));
-    }
-
-    std::array<Bucket, Table::group_size> buckets{};
-    std::array<Overflow::Cell, 1> cells{};
-    Table table;
-    Allowance allowance = Allowance::of(10, 40);
-    Millis now = clock_origin() + 5000;
-};
-
-} // namespace
 
 TEST(one_bucket_limits_its_account_and_leaves_others_untracked)
 {
@@ -228,47 +180,6 @@ TEST(flood_stays_limited_in_a_small_table_under_a_spray)
     assert_int_equal(sent, 2 * 20);
 }
 
-TEST(neighbouring_networks_spread_evenly_under_any_secret)
-{
-    constexpr std::uint32_t networks = 4096;
-    for (std::uint64_t seed = 0; seed < 100; ++seed) {
-        const HashSecret secret = HashSecret::from_seed(seed);
-        std::vector<Bucket> buckets(Table::memory_for(40961));
-        const Table table(buckets.data(), 40961, Overflow({}));
-        int untracked = 0;
-        for (std::uint32_t index = 0; index < networks; ++index) {
-            const auto hash = KeyHash(secret).network(Address::ipv4(index << 8)).finish();
-            // Refused at once, so that none can be replaced.
-            const Charge outcome = table.charge(Table::key_from(hash, Rank::regular),
-                                                Allowance::of(1, 1), {2}, Instant(0));
-            untracked += outcome == Charge::untracked ? 1 : 0;
-        }
-        buckets = std::vector<Bucket>();
-        // Uniform keys overflow a group 0.7 times on average.
-        assert_in_range(untracked, 0, 8);
-    }
-}
-
-TEST(rungs_of_neighbouring_networks_spread_evenly_under_any_secret)
-{
-    constexpr std::size_t size = 40961;
-    auto &buckets = make<std::vector<Bucket>>(Table::memory_for(size));
-    const Table table(buckets.data(), size, Overflow({}));
-    auto &taken = make<std::vector<unsigned>>(buckets.size());
-    for (std::uint64_t seed = 0; seed < 1000; ++seed) {
-        const HashSecret secret = HashSecret::from_seed(seed);
-        std::ranges::fill(taken, 0);
-        unsigned homeless = 0;
-        for (std::uint32_t index = 0; index < 4096; ++index) {
-            const BucketRef ref = table.locate(
-                break_pattern(network_term(secret, Address::ipv4(index << 8), 0) + seed), true);
-            homeless += ++taken[static_cast<std::size_t>(ref.first - buckets.data())] > 2 ? 1U : 0U;
-        }
-        // By chance alone it is about 89.
-        assert_in_range(homeless, 40, 140);
-    }
-}
-
 TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
 {
     auto &small = make<SmallTable>(4U);
@@ -279,79 +190,6 @@ TEST(account_that_a_fleet_opens_brings_what_it_has_used_in_the_overflow)
     const BucketRef ref = small.table.locate(SmallTable::key(first_kept + 2));
     assert_non_null(small.table.find_or_open(ref, small.allowance, Instant(small.now)));
     assert_true(small.charge(first_kept + 2, 10) == Charge::granted);
-    assert_true(small.charge(first_kept + 2) == Charge::refused);
-}
-
-TEST(thread_that_loses_a_bucket_leaves_the_winners_balance)
-{
-    SmallTable small(1);
-    Bucket &bucket = small.buckets[0];
-    const BucketState seen_by_both = bucket.snapshot();
-    assert_true(small.charge(1, 40) == Charge::granted);
-    assert_false(bucket.take_over(seen_by_both, small.successor(seen_by_both, 2)));
-    assert_true(small.charge(1) == Charge::refused);
-}
-
-TEST(account_that_was_charged_since_it_seemed_idle_is_not_replaced)
-{
-    SmallTable small(3);
-    Bucket &bucket = small.buckets[Table::kept_from];
-    small.charge(first_kept);
-    small.now += 1000;
-    const BucketState idle = bucket.snapshot();
-    assert_true(small.charge(first_kept, 40) == Charge::granted);
-    assert_false(bucket.take_over(idle, small.successor(idle, first_kept + 1)));
-    assert_true(small.charge(first_kept) == Charge::refused);
-}
-
-TEST(account_whose_opener_has_stalled_brings_what_it_has_used)
-{
-    SmallTable small(3);
-    small.charge(first_kept);
-    small.charge(first_kept + 1, 40);
-    small.now += 1000;
-    small.begin_to_open(Table::kept_from, first_kept + 1);
-    assert_true(small.charge(first_kept + 1, 10) == Charge::granted);
-    assert_true(small.charge(first_kept + 1) == Charge::refused);
-}
-
-TEST(account_that_is_opening_is_not_replaced)
-{
-    SmallTable small(1);
-    small.begin_to_open(0, 1);
-    assert_true(small.charge(2) == Charge::untracked);
-    assert_true(small.holds(1));
-}
-
-TEST(bucket_that_is_opening_gives_way_to_an_open_twin)
-{
-    SmallTable small(2);
-    small.charge(1);
-    small.charge(2, 40);
-    small.begin_to_open(0, 2);
-    assert_true(small.charge(2) == Charge::refused);
-    assert_true(small.buckets[0].owner().is_nobody());
-}
-
-TEST(later_of_two_opening_twins_gives_way)
-{
-    SmallTable small(2);
-    small.begin_to_open(0, 1);
-    small.begin_to_open(1, 1);
-    assert_true(small.charge(1, 40) == Charge::granted);
-    assert_true(small.charge(1) == Charge::refused);
-    assert_true(small.buckets[1].owner().is_nobody());
-}
-
-TEST(refund_to_a_replaced_account_takes_nothing_from_the_overflow)
-{
-    SmallTable small(3);
-    small.charge(first_kept, 10);
-    const Instant charged_at(small.now);
-    small.now += 1000;
-    small.charge(first_kept + 1);
-    assert_true(small.charge(first_kept + 2, 40) == Charge::granted);
-    small.table.refund(SmallTable::key(first_kept), small.allowance, 10, charged_at);
     assert_true(small.charge(first_kept + 2) == Charge::refused);
 }
 
@@ -388,23 +226,6 @@ TEST(account_that_opens_without_room_for_its_first_charge_is_charged_nothing)
     assert_true(small.table.charge(SmallTable::key(1), small.allowance, {41}, now) ==
                 Charge::refused);
     assert_true(small.charge(1, 40) == Charge::granted);
-}
-
-TEST(generations_count_a_buckets_owners_at_any_time)
-{
-    Owner owner{};
-    for (std::uint64_t number = 1; number < 20; ++number) {
-        owner = Instant(clock_origin() + 37 * number).successor(owner, scramble(number));
-        assert_int_equal(owner.generation(), number % 8);
-    }
-}
-
-TEST(closed_balances_of_one_generation_differ_by_their_keys)
-{
-    const Owner first{scramble(1) & ~Owner::below_key};
-    const Owner second{scramble(2) & ~Owner::below_key};
-    assert_true(Balance::closed(first).word != Balance::closed(second).word);
-    assert_true(Balance::closed(first).used() == 0 && !Balance::closed(first).belongs_to(first));
 }
 
 TEST(table_with_no_bucket_for_kept_accounts_limits_them_in_the_overflow)
