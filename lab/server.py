@@ -90,8 +90,8 @@ class Server:
 
     def page_faults(self) -> int:
         """The minor ones so far, but for those of xrrl's own thread, which delay no query."""
-        tasks = (task.read_text() for task in Path(f"/proc/{self.pid}/task").glob("*/stat"))
-        return sum(int(stat.rpartition(")")[2].split()[7]) for stat in tasks if "(xrrl)" not in stat)
+        stats = (task.read_text() for task in Path(f"/proc/{self.pid}/task").glob("*/stat"))
+        return sum(int(own.rpartition(")")[2].split()[7]) for own in stats if "(xrrl)" not in own)
 
     def cpu_seconds(self) -> float:
         """Of all its threads so far, in the kernel too."""

@@ -2,8 +2,9 @@
 
 namespace xrrl {
 
-Collector::Collector(unsigned workers, std::uint32_t arena_size, std::uint32_t detailed_size)
-    : arena_size_(arena_size), detailed_size_(detailed_size),
+Collector::Collector(unsigned workers, std::uint32_t arena_size, std::uint32_t detailed_size,
+                     std::size_t chains)
+    : arena_size_(arena_size), detailed_size_(detailed_size), chain_mask_(chains - 1),
       arenas_(std::size_t{2} * arena_size, Mapping::Pages::small),
       worker_memory_(workers * sizeof(Worker), Mapping::Pages::small),
       workers_(static_cast<Worker *>(worker_memory_.start()), workers)

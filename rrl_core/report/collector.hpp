@@ -13,9 +13,13 @@ namespace xrrl {
 // arenas, and the reader swaps those. No worker waits, locks or allocates.
 class Collector {
 public:
+    static constexpr std::size_t most_chains = 4096;
+
     // Past `detailed_size` of an arena, a new record has to stand for many clients. Pages are
-    // backed on first use. Throws std::bad_alloc.
-    Collector(unsigned workers, std::uint32_t arena_size, std::uint32_t detailed_size);
+    // backed on first use, so fewer `chains` spare each worker page faults. Their number is a power
+    // of two. Throws std::bad_alloc.
+    Collector(unsigned workers, std::uint32_t arena_size, std::uint32_t detailed_size,
+              std::size_t chains = most_chains);
 
     // key_of(is_detailed, turn) gives a keyed hash, where `turn` counts the worker's calls. For a
     // new key, make() gives the record. Then update(Record &) adds to it.
@@ -40,7 +44,7 @@ public:
             if (entry == nullptr && has_room(used_[side].load(relaxed))) {
                 Record record = make();
                 record.has_many_clients = !is_detailed;
-                entry = open(side, own.chains[side][key % chain_count], key, record);
+                entry = open(side, own.chains[side][key & chain_mask_], key, record);
             }
         }
         if (entry != nullptr) [[likely]] {
@@ -59,7 +63,6 @@ public:
 
 private:
     static constexpr auto relaxed = std::memory_order_relaxed;
-    static constexpr std::size_t chain_count = 4096;
 
     // The bytes of the record's names follow it.
     struct Entry {
@@ -68,7 +71,7 @@ private:
         Entry **head = nullptr;
         Record record;
     };
-    using Chains = std::array<Entry *, chain_count>;
+    using Chains = std::array<Entry *, most_chains>;
 
     // All zeroes is a worker that has noted nothing.
     struct alignas(cache_line) Worker { // NOLINT(*-member-init): it lives in zeroed memory.
@@ -78,9 +81,10 @@ private:
         std::array<Chains, 2> chains;
     };
 
-    [[gnu::always_inline]] static Entry *find(const Chains &chains, std::uint64_t key) noexcept
+    [[gnu::always_inline]] [[nodiscard]] Entry *find(const Chains &chains,
+                                                     std::uint64_t key) const noexcept
     {
-        Entry *entry = chains[key % chain_count];
+        Entry *entry = chains[key & chain_mask_];
         while (entry != nullptr && entry->key != key) {
             entry = entry->next;
         }
@@ -108,6 +112,7 @@ private:
 
     const std::uint32_t arena_size_;
     const std::uint32_t detailed_size_;
+    const std::size_t chain_mask_;
     const Mapping arenas_;
     const Mapping worker_memory_;
     const std::span<Worker> workers_;

@@ -13,7 +13,7 @@ public:
     // about 18,000 records, divided by `shrink`.
     Recorder(unsigned workers, const HashSecret &secret, std::uint32_t shrink = 1)
         : refusals(workers, (5 << 20) / shrink, (3 << 20) / shrink),
-          samples(workers, (2 << 20) / shrink, (1 << 18) / shrink), is_shrunk(shrink != 1),
+          samples(workers, (2 << 20) / shrink, (1 << 18) / shrink, 512), is_shrunk(shrink != 1),
           secret_(secret)
     {
     }
