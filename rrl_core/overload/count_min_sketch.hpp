@@ -25,6 +25,11 @@ public:
         return own;
     }
 
+    void prefetch(std::uint64_t key) const noexcept
+    {
+        __builtin_prefetch(&counts_[key % width]);
+        __builtin_prefetch(&counts_[width + (key >> 32) % width]);
+    }
     [[nodiscard]] unsigned peek(std::uint64_t key) const noexcept
     {
         return std::min(counts_[key % width], counts_[width + (key >> 32) % width]);

@@ -92,10 +92,14 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     if (!followed_.contains(query.zone_id)) {
         return;
     }
+    // A refusal is mostly a wait for memory, so all that is kept by client is fetched at once.
+    const std::uint64_t network_key = KeyHash(context.secret).network(network).finish();
+    const KnownClients::Key client(context.secret, query.client);
+    context.clients.prefetch(client);
+    shedder_.prefetch(network_key);
     const Lookup &lookup = *context.lookup;
     const Question question = lookup.question();
     identify(ticket, context, question);
-    const std::uint64_t network_key = KeyHash(context.secret).network(network).finish();
     AwaitedRetries &retries = context.shared.retries;
     if (!query.over_udp()) {
         if (query.transport == Transport::stream && !context.dry_run) {
@@ -116,7 +120,7 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     ticket.step = Step::ruled;
     ticket.is_privileged =
         !question.is_ordinary || (!question.key.empty() && lookup.may_know_key(question.key));
-    const bool is_known = context.clients.contains({context.secret, query.client}, query.now);
+    const bool is_known = context.clients.contains(client, query.now);
     const std::uint32_t counter = 2 * query.worker + (is_known ? 1 : 0);
     // A dry run sends no client to TCP, so it cannot learn how many it may.
     if (!context.dry_run) {

@@ -52,6 +52,7 @@ public:
         std::uint16_t demand_index;
     };
 
+    void prefetch(std::uint64_t network_key) const noexcept { networks_.prefetch(network_key); }
     // `random` is uniform.
     [[nodiscard]] Ruling rule(const Request &request, const Congestion &congestion,
                               std::uint64_t random) noexcept;

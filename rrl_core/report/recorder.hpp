@@ -48,7 +48,8 @@ public:
         refusals.note(query.worker, key_of, make, [&](Record &record) {
             ++(decision.verdict == Verdict::drop ? record.usage.dropped : record.usage.slipped);
             record.last = query.now;
-            if ((!is_flows_own || record.has_many_clients) && !record.has_many_names) {
+            if (response != nullptr && (!is_flows_own || record.has_many_clients) &&
+                !record.has_many_names) {
                 record.has_many_names = !same_name(record.flow.name, flow.name);
             }
         });

@@ -39,6 +39,7 @@ public:
     // Borrows zeroed memory.
     explicit KnownClients(std::span<Set> sets) noexcept : sets_(sets) {}
 
+    void prefetch(Key key) const noexcept { __builtin_prefetch(&set_of(key)); }
     [[nodiscard]] bool contains(Key key, Millis now) const noexcept
     {
         return find(key, now) != nullptr;
