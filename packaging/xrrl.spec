@@ -4,7 +4,7 @@
 %global knot_module_dir %(pkg-config --variable=module_instdir knotd 2>/dev/null || echo %{_libdir}/knot)
 
 Name:           xrrl
-Version:        0.5.0
+Version:        0.6.0
 Release:        1%{?dist}
 Summary:        Tool to watch, try out and convert DNS response rate limits
 # The module and the command link libknot, whose licence changed with 3.5.
@@ -68,7 +68,7 @@ rm %{buildroot}%{_libdir}/libxrrl.a
 
 %files
 %license LICENSE
-%doc README.rst doc
+%doc README.rst CHANGELOG.rst doc
 %{_bindir}/xrrl
 %{_mandir}/man1/xrrl.1*
 %{_datadir}/bash-completion/completions/xrrl
