@@ -26,11 +26,14 @@ std::uint64_t FairShare::headroom(std::size_t depth, const Rung &rung, Level lev
     if (comes_first(depth, rung)) {
         return 0;
     }
-    // Small responses come first in their own network, up to three quarters of its rate. So a flood
-    // in a resolver's name does not cut the resolver off, however many addresses it is spread over.
-    const double excused =
-        depth == 0 && is_small() ? ByteMeters::reading_at(rung.allowance.rate * 3 / 4) : 0;
-    const double drawn = loudness(depth) - excused;
+    double drawn = loudness(depth);
+    // Small responses come first in their own network, while all of them take under three quarters
+    // of its rate. So a flood in a resolver's name does not cut the resolver off, however many
+    // addresses it is spread over.
+    if (depth == 0 && is_small()) {
+        drawn =
+            std::min(drawn, network_bytes() - ByteMeters::reading_at(rung.allowance.rate * 3 / 4));
+    }
     if (drawn <= 0) {
         return 0;
     }
@@ -62,13 +65,16 @@ double FairShare::loudness(std::size_t depth) noexcept
     return loudness_;
 }
 
+double FairShare::network_bytes() const noexcept
+{
+    return budget_.tables.meters.with(meter(1), cost_, 0, query_.now).bytes;
+}
+
 // Only a stream tells a quiet client from a carpet of quiet networks.
 bool FairShare::comes_first(std::size_t depth, const Rung &rung) noexcept
 {
     const SharedTables &tables = budget_.tables;
-    if (depth == 0 ||
-        tables.meters.with(meter(1), cost_, 0, query_.now).bytes >
-            ByteMeters::reading_at(budget_.rules.quiet_rate) ||
+    if (depth == 0 || network_bytes() > ByteMeters::reading_at(budget_.rules.quiet_rate) ||
         !credit_.is_known()) {
         return false;
     }

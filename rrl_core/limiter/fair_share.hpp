@@ -50,6 +50,8 @@ public:
 private:
     std::uint64_t headroom(std::size_t depth, const Rung &rung, Level level) noexcept;
     double loudness(std::size_t depth) noexcept;
+    // What the client's network has drawn with responses like this one.
+    [[nodiscard]] double network_bytes() const noexcept;
     bool comes_first(std::size_t depth, const Rung &rung) noexcept;
     void add_to_meters() const noexcept;
 

@@ -93,7 +93,8 @@ FamilyRules compile_family(const Limits &limits, const FamilySteps &steps,
         extend(family.time, step, limits.time, limits.time_instant);
     }
     const auto add_rung = [&](Prefix network, std::uint64_t multiple) {
-        family.metered.push_back(network);
+        // A flood must not look quiet by spreading over the networks inside one host.
+        family.metered.push_back(network.length > steps.host_length ? family.host : network);
         if (limits.bytes != 0) {
             Rung rung = byte_rung(network, limits.bytes * multiple, limits.burst);
             family.advance_seconds =

@@ -58,7 +58,8 @@ struct FamilyRules {
     Ladder bytes;
     // A retry can count for another address in this /16 or /32.
     Prefix provider;
-    // The host, and then the networks of the byte ladder, even if only the total is on.
+    // The host, and then the networks of the byte ladder, even if only the total is on. A client
+    // network that is narrower than a host changes places with it.
     std::vector<Prefix> metered;
     // Few sections have these two ladders, and there may be very many sections.
     std::vector<Rung> address;

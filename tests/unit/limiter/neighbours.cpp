@@ -104,6 +104,26 @@ TEST(flood_at_another_host_of_their_own_network_costs_quiet_clients_nothing)
     assert_int_equal(lost_beside(flood(hosts(own_network + 1, 8), 2000)), 0);
 }
 
+TEST(small_answers_for_any_number_of_neighbours_cost_quiet_clients_nothing)
+{
+    for (const unsigned neighbours : {2U, 16U, 100U}) {
+        for (const unsigned per_second : {6000U, 20'000U}) {
+            assert_int_equal(lost_beside(flood(hosts(own_network + 1, neighbours), per_second, 95)),
+                             0);
+        }
+    }
+}
+
+TEST(ipv6_host_is_one_client_whatever_the_prefix_length)
+{
+    const auto spread = [](unsigned number) {
+        return Address{0x2001'0db8'0000'0000, scramble(number % 5000)};
+    };
+    for (const char *options : {"ipv6-prefix-length=80", "ipv6-prefix-length=128"}) {
+        assert_int_equal(lost_beside(flood(spread, 5000), ipv6_networks(9 << 8, 1, 4), options), 0);
+    }
+}
+
 TEST(carpet_of_quiet_networks_in_a_few_48s_costs_another_48_nothing)
 {
     assert_int_equal(
