@@ -64,8 +64,8 @@ std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &common
     return budgets;
 }
 
-std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, const Flow &flow,
-                                  Name query_name) noexcept
+std::optional<Budget> flow_budget(const Limiter &limiter, const Commons &commons,
+                                  const Query &query, const Flow &flow, Name query_name) noexcept
 {
     const Allowance allowance = limiter.rules.with_debt(
         load_scale(limiter, query)(limiter.rules.limits.flow[static_cast<std::size_t>(flow.kind)]));
@@ -75,10 +75,16 @@ std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, co
     const HashSecret &secret = limiter.tables.secret;
     const FamilyKeys &family = limiter.family_of(query.client);
     const auto term_for = [&secret](Name name) { return name_term(secret, name); };
-    const std::uint64_t key = family.flow(family.client_term(secret, query) + term_for(flow.name),
-                                          flow, lane_of(limiter.rules, flow, query_name, term_for));
-    return read_account(limiter, query, limit_of(flow.kind), limiter.tables.table.locate(key),
-                        family.rules.client, allowance);
+    const Rules &lender = commons.budget->rules;
+    const std::uint64_t key =
+        family.flow(family.client_term(secret, query) + term_for(flow.name), flow,
+                    lane_of(limiter.rules, lender, flow, query_name, term_for));
+    Budget budget = read_account(limiter, query, limit_of(flow.kind),
+                                 limiter.tables.table.locate(key), family.rules.client, allowance);
+    budget.counted_by = has_own_lane(limiter.rules, lender, flow, query_name)
+                            ? CountedBy::query_name
+                            : CountedBy::flow;
+    return budget;
 }
 
 std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Query &query) noexcept

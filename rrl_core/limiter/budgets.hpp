@@ -13,6 +13,7 @@ struct Budget {
     std::uint64_t capacity = 0;
     // The balance is negative in debt.
     std::int64_t left = 0;
+    CountedBy counted_by = CountedBy::flow;
 };
 
 // What qps-scale does to this client's rates now.
@@ -23,8 +24,8 @@ std::vector<Budget> client_budgets(const Limiter &limiter, const Commons &common
                                    const Query &query);
 
 // The result is empty if the flow's class has no limit.
-std::optional<Budget> flow_budget(const Limiter &limiter, const Query &query, const Flow &flow,
-                                  Name query_name) noexcept;
+std::optional<Budget> flow_budget(const Limiter &limiter, const Commons &commons,
+                                  const Query &query, const Flow &flow, Name query_name) noexcept;
 
 // The result is empty without retry-credit.
 std::optional<CreditTable::Standing> credit_of(const Commons &commons, const Query &query) noexcept;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rrl_core/config/reason.hpp"
+#include "rrl_core/dns/classify.hpp"
 #include "rrl_core/dns/query.hpp"
 
 namespace xrrl {
@@ -25,6 +26,25 @@ enum class Waiver : std::uint8_t {
     credited,
 };
 
+// Which names share the account that has refused a flow.
+enum class CountedBy : std::uint8_t {
+    flow,
+    // All the unproven NODATA of a zone.
+    zone,
+    // Only one of the flow's made-up names.
+    query_name,
+};
+
+// The flow as reports name it.
+[[nodiscard]] inline Flow as_counted(const Flow &flow, Name query_name, CountedBy by) noexcept
+{
+    return by == CountedBy::flow ? flow
+                                 : Flow{.kind = flow.kind,
+                                        .wildcard = by == CountedBy::zone,
+                                        .type = flow.type,
+                                        .name = by == CountedBy::zone ? flow.zone : query_name};
+}
+
 // A dry run decides like any other; it is the host that does not act.
 struct Decision {
     [[nodiscard]] bool limited() const noexcept { return verdict != Verdict::send; }
@@ -38,8 +58,7 @@ struct Decision {
     Verdict verdict = Verdict::send;
     Reason reason = Reason::within_limits;
     Waiver waiver = Waiver::none;
-    // The zone's account for unproven NODATA refused.
-    bool by_zone = false;
+    CountedBy counted_by = CountedBy::flow;
     // The length of the network whose account refused.
     std::uint8_t prefix_length = 0;
     // The flow of a plain answer needed its account. A host may expect the same of the next query.

@@ -72,10 +72,13 @@ public:
         };
         // As with the bytes, whoever has credit leaves the second half to neighbours who have none.
         const std::uint64_t half = rules().recommended ? allowance.capacity / 2 : 0;
-        return (charge_leaving(half, half != 0) ||
-                (half != 0 && charge_leaving(credit().covers(response.size) ? half : 0, false))) &&
-               (!flow.unproven || rules().splits[kind] ||
-                charge_zone_nodata(flow.zone, allowance.rate));
+        if (!charge_leaving(half, half != 0) &&
+            (half == 0 || !charge_leaving(credit().covers(response.size) ? half : 0, false))) {
+            decision_.counted_by = is_by_name(response) ? CountedBy::query_name : CountedBy::flow;
+            return false;
+        }
+        return !flow.unproven || rules().splits[kind] ||
+               charge_zone_nodata(flow.zone, allowance.rate);
     }
 
     // Lets a limited flow refill a proxy's cache, which then keeps the flood from the backend.
@@ -208,25 +211,25 @@ private:
         return name.data() == query_.name.data() && name.size() == query_.name.size();
     }
 
-    // A flow's first response opens no account, and the second pays for both. Where the bytes hold
-    // a flood of made-up names, that goes for each such name, so that the flood takes no lane from
-    // its neighbours.
+    [[gnu::always_inline]] [[nodiscard]] bool is_by_name(const Response &response) const noexcept
+    {
+        return has_own_lane(rules(), commons_.budget->rules, response.flow, response.query_name);
+    }
+
+    // A flow's first response opens no account, and the second pays for both.
     [[gnu::always_inline]] [[nodiscard]] Sighting
     sight_flow(const Pending &pending, const Response &response, std::uint64_t key) const noexcept
     {
         const Flow &flow = response.flow;
-        const bool by_name = is_split(rules(), flow, response.query_name) &&
-                             commons_.budget->rules.limits.bytes != 0;
         SeenFilter::Line *marks = pending.marks;
-        if (!by_name && !is_asked(flow.name)) {
+        if (!is_by_name(response) && !is_asked(flow.name)) {
             // begin() has fetched neither the mark nor the bucket, so they are fetched together.
             const SharedTables &tables = limiter_.tables;
             marks = &tables.seen_flows.locate(
                 break_pattern(pending.client_term + name_term(tables.secret, flow.name)));
             Table::prefetch(table().locate(key, false));
         }
-        return SeenFilter::sight(*marks, by_name ? break_pattern(key + pending.name_term) : key,
-                                 query_.now, mode == Mode::charge);
+        return SeenFilter::sight(*marks, key, query_.now, mode == Mode::charge);
     }
 
     // Uses what begin() has worked out, as far as the response is what the query suggested.
@@ -242,10 +245,11 @@ private:
         {
             return is_asked(name) ? pending.name_term : name_term(limiter_.tables.secret, name);
         };
-        return pending.family->flow(pending.client_term + term_for(flow.name), flow,
-                                    response.is_signed
-                                        ? signed_lane
-                                        : lane_of(rules(), flow, response.query_name, term_for));
+        return pending.family->flow(
+            pending.client_term + term_for(flow.name), flow,
+            response.is_signed
+                ? signed_lane
+                : lane_of(rules(), commons_.budget->rules, flow, response.query_name, term_for));
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.
@@ -333,11 +337,12 @@ private:
 
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
     {
-        decision_.by_zone =
-            !charge(keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
-                    Reason::nodata, family_.client,
-                    rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
-        return !decision_.by_zone;
+        const bool is_granted =
+            charge(keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
+                   Reason::nodata, family_.client,
+                   rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
+        decision_.counted_by = is_granted ? CountedBy::flow : CountedBy::zone;
+        return is_granted;
     }
 
     bool charge_evenly(Reason limit, AccountKind kind, std::span<const Rung> ladder,
@@ -395,7 +400,7 @@ private:
         }
         refused_key_ = ref.key;
         decision_.reason = limit;
-        decision_.by_zone = false;
+        decision_.counted_by = CountedBy::flow;
         decision_.prefix_length = prefix.length;
         return false;
     }

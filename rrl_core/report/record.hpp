@@ -86,12 +86,16 @@ struct Record {
     {
         return has_response ? name_of(limit_of(flow.kind)) : "";
     }
+    [[nodiscard]] Flow counted_flow() const noexcept
+    {
+        return as_counted(flow, destination.query_name, decision.counted_by);
+    }
     // What was limited: the flow's name, or for an overload the zone.
     [[nodiscard]] NameText name() const noexcept
     {
-        return is_overload()      ? NameText(destination.zone)
-               : decision.by_zone ? NameText(flow.zone, true)
-                                  : NameText(flow.name, flow.wildcard);
+        const Flow counted = counted_flow();
+        return is_overload() ? NameText(destination.zone)
+                             : NameText(counted.name, counted.wildcard);
     }
 
     [[nodiscard]] std::size_t names_size() const noexcept

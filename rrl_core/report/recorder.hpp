@@ -30,7 +30,11 @@ public:
                                     static_cast<unsigned>(flow.kind) << 4 |
                                     unsigned{decision.prefix_length} << 8;
         // Few flows can be over their rate at once, but a flood can ask for any number of names.
-        const bool is_flows_own = decision.reason <= Reason::error && !decision.by_zone;
+        const bool is_flows_own =
+            decision.reason <= Reason::error && decision.counted_by != CountedBy::zone;
+        const Name name = response != nullptr && decision.counted_by == CountedBy::query_name
+                              ? response->query_name
+                              : flow.name;
         const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
             if (!is_detailed) {
                 const std::uint8_t length =
@@ -39,7 +43,7 @@ public:
             }
             const std::uint64_t detail = cause | (variant_of(query.zone_id <= 1, turn) + 1) << 16;
             return is_flows_own ? key(section, query, query.client,
-                                      detail | std::uint64_t{flow.type} << 24, flow.name)
+                                      detail | std::uint64_t{flow.type} << 24, name)
                                 : key(section, query, query.client, detail);
         };
         const auto make = [&] {
@@ -50,7 +54,11 @@ public:
             record.last = query.now;
             if (response != nullptr && (!is_flows_own || record.has_many_clients) &&
                 !record.has_many_names) {
-                record.has_many_names = !same_name(record.flow.name, flow.name);
+                record.has_many_names =
+                    !same_name(record.decision.counted_by == CountedBy::query_name
+                                   ? record.destination.query_name
+                                   : record.flow.name,
+                               name);
             }
         });
     }

@@ -43,11 +43,13 @@ void add_budgets(Explanation::Section &out, const Route::Section &section, const
              std::move(flow)});
     };
     for (const Trial::Candidate &candidate : trial.candidates()) {
-        const auto budget = flow_budget(section.limiter, query, candidate.flow, trial.query_name());
+        const auto budget = flow_budget(section.limiter, section.commons, query, candidate.flow,
+                                        trial.query_name());
         if (budget && std::cmp_less(budget->left, budget->capacity) &&
             (!candidate.flow.unproven || trial.candidates().size() == 1) &&
             out.budgets.size() < most_flows) {
-            add(*budget, flow_words(candidate.flow));
+            add(*budget,
+                flow_words(as_counted(candidate.flow, trial.query_name(), budget->counted_by)));
         }
     }
     const Rules &rules = section.limiter.rules;

@@ -1,6 +1,5 @@
 #include "tools/simulate/recording.hpp"
 
-#include "rrl_core/limiter/family_keys.hpp"
 #include "tools/terminal.hpp"
 
 #include <filesystem>
@@ -9,24 +8,10 @@
 namespace xrrl {
 namespace {
 
-Name as_name(const std::uint64_t &digest) noexcept
+Name as_name(const std::unsigned_integral auto &digest) noexcept
 {
     return {reinterpret_cast<const std::uint8_t *>(&digest), sizeof digest};
 }
-
-unsigned lane_of(Name query_name) noexcept
-{
-    return lane_from(name_term(Simulation::secret, query_name));
-}
-
-// A query name for each lane, which is all that the limiter takes from one.
-const std::array<std::uint64_t, lanes> stand_ins = []() noexcept {
-    std::array<std::uint64_t, lanes> names{};
-    for (std::uint64_t name = 1; std::ranges::count(names, 0) != 0; ++name) {
-        names[lane_of(as_name(name))] = name;
-    }
-    return names;
-}();
 
 } // namespace
 
@@ -59,11 +44,11 @@ void Recording::add(const Exchange &exchange)
                       query.now,
                       public_hash(flow.name),
                       public_hash(flow.zone),
+                      static_cast<std::uint32_t>(public_hash(exchange.response.query_name)),
                       static_cast<std::uint16_t>(query.size),
                       static_cast<std::uint16_t>(exchange.response.size),
                       flow.type,
                       flow.kind,
-                      static_cast<std::uint8_t>(lane_of(exchange.response.query_name)),
                       flow.wildcard,
                       flow.unproven};
     if (std::fwrite(&event, sizeof event, 1, file_.get()) != 1) {
@@ -95,7 +80,7 @@ bool Recording::Event::is_limited_by(const Simulation &simulation) const noexcep
     const Flow flow{kind, wildcard, unproven, type, as_name(name), as_name(zone)};
     return simulation
         .decide({.client = client, .now = time, .size = query_size},
-                {.flow = flow, .size = size, .query_name = as_name(stand_ins[lane])})
+                {.flow = flow, .size = size, .query_name = as_name(query_name)})
         .limited();
 }
 

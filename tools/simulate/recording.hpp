@@ -31,11 +31,11 @@ private:
         // Digests stand in for names: the limiter only compares them.
         std::uint64_t name = 0;
         std::uint64_t zone = 0;
+        std::uint32_t query_name = 0;
         std::uint16_t query_size = 0;
         std::uint16_t size = 0;
         std::uint16_t type = 0;
         ResponseClass kind = ResponseClass::error;
-        std::uint8_t lane = 0;
         bool wildcard : 1 = false;
         bool unproven : 1 = false;
 

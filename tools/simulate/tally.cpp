@@ -37,13 +37,12 @@ void Tally::add(const Exchange &exchange, Decision decision, Network client_netw
     }
     ++by_limit[static_cast<std::size_t>(decision.reason)];
     networks.add(client_network, 1);
-    const Record record = Record::of(nullptr, decision, exchange.query, &exchange.response, {});
-    const unsigned detail =
-        static_cast<unsigned>(flow.kind) * 2 + (flow.wildcard || decision.by_zone ? 1 : 0);
-    names.add(hash_of(public_secret, decision.by_zone ? flow.zone : flow.name, detail), 1,
-              [&record] {
-                  return LimitedName{record.response_class(), record.name().chars};
-              });
+    const Flow counted = as_counted(flow, exchange.response.query_name, decision.counted_by);
+    const unsigned detail = static_cast<unsigned>(flow.kind) * 2 + (counted.wildcard ? 1 : 0);
+    names.add(hash_of(public_secret, counted.name, detail), 1, [&counted] {
+        return LimitedName{name_of(limit_of(counted.kind)),
+                           NameText(counted.name, counted.wildcard).chars};
+    });
 }
 
 } // namespace xrrl

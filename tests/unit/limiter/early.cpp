@@ -79,8 +79,8 @@ private:
 auto facts(const Served &served)
 {
     const Decision &decision = served.decision;
-    return std::tuple{decision.verdict, decision.reason,        decision.waiver,
-                      decision.by_zone, decision.prefix_length, decision.saved_bytes,
+    return std::tuple{decision.verdict,    decision.reason,        decision.waiver,
+                      decision.counted_by, decision.prefix_length, decision.saved_bytes,
                       served.rcode};
 }
 

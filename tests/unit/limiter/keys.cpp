@@ -82,15 +82,19 @@ TEST(flows_and_byte_accounts_differ_by_all_that_describes_them)
     assert_int_equal(keys.all.size(), keys.added);
 }
 
-TEST(made_up_names_fall_into_64_lanes_apart_from_the_plain_and_the_signed_flow)
+TEST(made_up_names_have_a_lane_each_or_64_apart_from_the_plain_and_the_signed_flow)
 {
     const auto &rules = make<Rules>(Policy(Config{}));
-    auto &keys = make<Keys>();
+    const auto &no_bytes = make<Rules>(Policy(config_of("bytes-per-second=0")));
     const Name name = name_of("a.example");
-    for (std::uint64_t term = 0; term < 2000; ++term) {
-        keys.add(
-            lane_of(rules, {.kind = ResponseClass::nxdomain}, name, [term](Name) { return term; }));
+    for (const auto &[budget, lanes] : {std::pair{&rules, 2000U}, {&no_bytes, 64U}}) {
+        auto &keys = make<Keys>();
+        for (std::uint64_t term = 0; term < 2000; ++term) {
+            keys.add(lane_of(rules, *budget, {.kind = ResponseClass::nxdomain}, name,
+                             [term](Name) { return term; }));
+        }
+        assert_true(keys.all.size() == lanes && !keys.all.contains(0) &&
+                    !keys.all.contains(signed_lane));
     }
-    assert_true(keys.all.size() == 64 && !keys.all.contains(0) && !keys.all.contains(signed_lane));
-    assert_int_equal(lane_of(rules, {}, name, [](Name) { return 7U; }), 0);
+    assert_int_equal(lane_of(rules, rules, {}, name, [](Name) { return 7U; }), 0);
 }

@@ -77,6 +77,25 @@ TEST(resolver_that_asks_for_the_same_name_leaves_them_its_flow)
     assert_int_equal(quiet.slipped, 0);
 }
 
+TEST(neighbour_that_repeats_many_missing_names_leaves_them_theirs)
+{
+    Site &site = site_with("");
+    site.add({.address = hosts(own_network + 1),
+              .pace = steady(10'000),
+              .size = 120,
+              .missing = 10,
+              .retries = false,
+              .names = 1000});
+    const Sender &quiet = site.add({.address = hosts(own_network + 200),
+                                    .pace = steady(5),
+                                    .size = 120,
+                                    .missing = 10,
+                                    .retries = false,
+                                    .names = 5});
+    site.run(60 * one_second);
+    assert_int_equal(quiet.slipped, 0);
+}
+
 TEST(farm_of_hosts_that_are_each_as_quiet_spends_its_credit_first)
 {
     Site &site = site_with("");
