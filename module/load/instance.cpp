@@ -28,7 +28,7 @@ std::unique_ptr<const Limiter> limiter_of_zone(const LoadedModule &module,
     Scopes scopes = Scopes::of(compiled.tables.secret, as_name(module.zone), compiled.policy,
                                module.place.earlier);
     // An override that keeps a cap of the global section must not multiply it by its zones.
-    if (overrides && compiled.policy.recommended) {
+    if (overrides && module.place.config->is_recommended()) {
         const Scopes server =
             Scopes::of(compiled.tables.secret, {}, compiled.policy, module.place.earlier);
         for (const Reason cap :

@@ -92,6 +92,20 @@ bool Config::is_recommended() const
     return number(Option::recommended).value_or(1) != 0;
 }
 
+bool Config::is_per_address() const
+{
+    return number(Option::instant_limit) && !number(Option::address_rate_limit);
+}
+
+bool Config::has_binds_defaults() const
+{
+    const auto names = [this](Option option) { return number(option).has_value(); };
+    const bool has_bind_limit = std::ranges::any_of(class_options, names) ||
+                                names(Option::all_per_second) || names(Option::requests_per_second);
+    return !is_recommended() &&
+           has_binds_defaults_.value_or(has_bind_limit && !names(Option::rate_limit));
+}
+
 void Config::keep_knots_meaning()
 {
     has_knots_meaning_ =
@@ -135,11 +149,12 @@ bool Config::inherits(Option option, const Config &global) const
                global.number_or_default(Option::total_bytes_per_second) == 0;
     case Option::total_bytes_per_second:
         return number(Option::bytes_per_second).value_or(0) != 0;
-    // The next two would hide a rate-limit that the override names, or change its meaning.
-    case Option::instant_limit:
-        return !names(Option::rate_limit) || global.number(Option::address_rate_limit);
+    // It would hide a rate-limit that the override names.
     case Option::responses_per_second:
-        return !names(Option::rate_limit);
+        return !names(Option::rate_limit) || global.is_per_address();
+    // An address-rate-limit takes the place of one that is written in Knot 3.4's words.
+    case Option::rate_limit:
+        return !names(Option::address_rate_limit) || !global.is_per_address();
     default:
         return true;
     }
@@ -148,15 +163,37 @@ bool Config::inherits(Option option, const Config &global) const
 // Whitelists, the status file and the socket stay the global section's, and apply from there.
 Config Config::on_top_of(const Config &global) const
 {
-    Config merged = *this;
+    Config own = *this;
+    // There may be nothing of that policy to borrow.
+    if (number(Option::recommended) == 1 && !global.is_recommended()) {
+        for (const auto &[option, value] :
+             {std::pair{Option::bytes_per_second, recommended::bytes_per_second},
+              {Option::retry_credit, recommended::retry_credit},
+              {Option::overload_protection, 1}}) {
+            if (!number(option) && !global.number(option)) {
+                own.numbers_[option] = value;
+            }
+        }
+    }
+    Config merged = own;
     for (const auto &[spelling, value] : global.numbers_) {
         if (const Option option = spec_of(spelling).means;
-            !number(option) && inherits(option, global)) {
+            !own.number(option) && own.inherits(option, global)) {
             merged.numbers_[option] = value;
         }
     }
-    const bool joins_fleet =
-        stores_.empty() && is_recommended() && number(Option::bytes_per_second).value_or(0) != 0;
+    if (is_recommended()) {
+        merged.has_binds_defaults_ = global.has_binds_defaults();
+    }
+    // Naming only instant-limit must not turn the limit of flows into one of addresses.
+    if (merged.is_per_address() && !global.is_per_address() && !number(Option::rate_limit)) {
+        if (const auto rate = merged.numbers_.extract(Option::rate_limit);
+            rate && !merged.number(Option::responses_per_second)) {
+            merged.numbers_[Option::responses_per_second] = rate.mapped();
+        }
+    }
+    const bool joins_fleet = stores_.empty() && is_recommended() &&
+                             own.number(Option::bytes_per_second).value_or(0) != 0;
     for (const auto &entry : global.texts_) {
         if (entry.first == Option::nat64_prefix || (joins_fleet && entry.first > Option::fleet)) {
             merged.texts_.insert(entry);

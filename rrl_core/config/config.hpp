@@ -26,6 +26,10 @@ class Config {
 public:
     // A section starts from the recommended policy unless it says otherwise.
     [[nodiscard]] bool is_recommended() const;
+    // Only sections written for Knot 3.4 look like this. There, rate-limit is per address.
+    [[nodiscard]] bool is_per_address() const;
+    // A section that is written in BIND's words has BIND's burst, window and slip.
+    [[nodiscard]] bool has_binds_defaults() const;
     // For a section that may have been written for Knot's own module, where it has only the limits
     // that it names.
     void keep_knots_meaning();
@@ -79,6 +83,8 @@ private:
     std::vector<AddressRange> exempt_;
     std::vector<StoreAddress> stores_;
     std::vector<std::string> warnings_;
+    // An override has those of the section that it starts from.
+    std::optional<bool> has_binds_defaults_;
     bool has_knots_meaning_ = false;
     bool limits_handshakes_ = false;
 };

@@ -153,4 +153,9 @@ static_assert(
     }(),
     "the table must be in the order of the enum");
 
+// The array is indexed by ResponseClass.
+inline constexpr std::array class_options = {
+    Option::responses_per_second, Option::nodata_per_second, Option::nxdomains_per_second,
+    Option::referrals_per_second, Option::errors_per_second};
+
 } // namespace xrrl

@@ -12,13 +12,13 @@ constexpr std::uint64_t bind_slip = 2;
 
 class Reader {
 public:
-    explicit Reader(const Config &config) : recommended(config.is_recommended()), config_(config) {}
+    explicit Reader(const Config &config)
+        : recommended(config.is_recommended()), is_per_address(config.is_per_address()),
+          config_(config)
+    {
+    }
 
     [[nodiscard]] bool has(Option option) const { return config_.number(option).has_value(); }
-    [[nodiscard]] bool has_any(std::span<const Option> options) const
-    {
-        return std::ranges::any_of(options, [this](Option option) { return has(option); });
-    }
     [[nodiscard]] std::uint64_t get(Option option) const
     {
         return static_cast<std::uint64_t>(config_.number_or_default(option));
@@ -31,13 +31,9 @@ public:
     {
         return recommended ? get(option, value) : get(option);
     }
-    // Only sections written for Knot 3.4 look like this. There, rate-limit is per address.
-    [[nodiscard]] bool is_per_address() const
-    {
-        return has(Option::instant_limit) && !has(Option::address_rate_limit);
-    }
 
     const bool recommended;
+    const bool is_per_address;
 
 private:
     const Config &config_;
@@ -61,7 +57,7 @@ std::uint32_t prime_from(std::uint64_t number) noexcept
 
 void read_rates(const Reader &options, Limits &limits)
 {
-    const bool per_address = options.is_per_address();
+    const bool per_address = options.is_per_address;
     const std::uint64_t unnamed = options.recommended ? recommended::rate_limit : 0;
     const std::uint64_t responses =
         options.get(Option::responses_per_second,
@@ -163,9 +159,6 @@ void check_override(const Config &config, const Reader &options)
 Policy::Policy(const Config &config) : recommended(config.is_recommended())
 {
     const Reader options(config);
-    const bool has_bind_limit =
-        options.has_any(class_options) ||
-        options.has_any(std::array{Option::all_per_second, Option::requests_per_second});
     read_rates(options, limits);
     if (config.limits_handshakes()) {
         limits.time = newer_knot::time_rate_limit;
@@ -177,7 +170,7 @@ Policy::Policy(const Config &config) : recommended(config.is_recommended())
     splits = {recommended, recommended && !options.has(Option::nodata_per_second),
               recommended && !options.has(Option::nxdomains_per_second)};
 
-    const bool like_bind = has_bind_limit && !options.has(Option::rate_limit) && !recommended;
+    const bool like_bind = config.has_binds_defaults();
     const auto with_defaults = [&](Option option, std::uint64_t bind_default) {
         return like_bind ? options.get(option, bind_default) : options.get(option);
     };

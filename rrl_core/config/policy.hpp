@@ -6,11 +6,6 @@
 
 namespace xrrl {
 
-// The array is indexed by ResponseClass.
-inline constexpr std::array class_options = {
-    Option::responses_per_second, Option::nodata_per_second, Option::nxdomains_per_second,
-    Option::referrals_per_second, Option::errors_per_second};
-
 // The defaults of Knot's own module since 3.4.3.
 namespace newer_knot {
 inline constexpr std::int64_t rate_limit = 50;

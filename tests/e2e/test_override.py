@@ -267,8 +267,9 @@ def test_override_changes_only_what_it_names(start):
 
 
 @pytest.mark.parametrize("cap", ["all-per-second", "requests-per-second", "address-rate-limit"])
-def test_cap_of_the_global_section_counts_once_for_all_zones(start, cap):
-    server_wide = {cap: 1, "burst": 20} | ({"instant-limit": 20} if "address" in cap else {})
+@pytest.mark.parametrize("base", [{}, ONLY], ids=["recommended", "exact"])
+def test_cap_of_the_global_section_counts_once_for_all_zones(start, cap, base):
+    server_wide = base | {cap: 1, "burst": 20} | ({"instant-limit": 20} if "address" in cap else {})
     zones = {f"z{number}.test.": {"module": OWN} for number in range(4)} | {"other.": {}}
     server = start(Setup({GLOBAL: server_wide, OWN: ON}, [GLOBAL], zones))
     assert 20 <= burst(server.port, [query(f"ns.{zone}") for zone in zones] * 12).full <= 21

@@ -236,13 +236,35 @@ TEST(override_changes_only_what_it_names)
     assert_contains(policy_under("responses-per-second=9", "rate-limit=100"), "rate-limit 100,");
     assert_contains(policy_under("recommended=off rate-limit=9", "slip=2"),
                     "rate-limit 9, burst 4, window 0, slip 2, ipv4");
-    assert_contains(policy_under("rate-limit=9 instant-limit=20", "rate-limit=5000"),
-                    "rate-limit 5000, burst");
     assert_contains(policy_under("total-bytes-per-second=9M", "bytes-per-second=0"),
                     "rate-limit 50, burst");
     assert_contains(policy_under("table-size=5", "min-table-size=900"), "table-size 393241");
     assert_contains(policy_under("total-bytes-per-second=9M", "bytes-per-second=1M"),
                     "total-bytes-per-second 9437184");
+}
+
+TEST(override_keeps_the_meaning_of_the_global_sections_words)
+{
+    const char *per_address = "rate-limit=9 instant-limit=20";
+    assert_contains(policy_under(per_address, "rate-limit=10"),
+                    "rate-limit 50, address-rate-limit 10, instant-limit 20,");
+    assert_contains(policy_under(per_address, "address-rate-limit=10"),
+                    "rate-limit 50, address-rate-limit 10, instant-limit 20,");
+    assert_contains(policy_under("rate-limit=9", "instant-limit=80"),
+                    "rate-limit 9, address-rate-limit 50, instant-limit 80,");
+    assert_contains(policy_under("recommended=off responses-per-second=9", "rate-limit=20"),
+                    "rate-limit 20, burst 1, window 15, slip 2,");
+    assert_contains(policy_under("recommended=off bytes-per-second=5000", "nxdomains-per-second=9"),
+                    "burst 4, window 0, slip 1,");
+}
+
+TEST(recommended_override_has_its_own_of_what_the_global_section_lacks)
+{
+    assert_contains(policy_under("recommended=off rate-limit=9", "recommended=on"),
+                    "rate-limit 9, bytes-per-second 200000, burst 6, window 0, slip 1, "
+                    "retry-credit 64, overload-protection on");
+    assert_contains(policy_under("recommended=off bytes-per-second=5000", "recommended=on"),
+                    "rate-limit 50, burst 6,");
 }
 
 TEST(override_that_is_not_recommended_has_only_the_limits_that_it_names)
