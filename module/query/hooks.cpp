@@ -29,24 +29,27 @@ bool awaits_lookup(knotd_state_t state) noexcept
     return worker.overloaded ? fail_for_overload(qdata) : KNOTD_STATE_NOOP;
 }
 
-Destination destination_of(const knot_pkt_t &packet, knotd_qdata_t &qdata) noexcept
+Destination destination_of(const Instance &instance, const knot_pkt_t &packet,
+                           knotd_qdata_t &qdata) noexcept
 {
     const Name zone = zone_name(qdata);
-    // With these errors Knot has not looked for a zone.
-    const bool is_malformed = qdata.rcode == KNOT_RCODE_BADVERS ||
-                              qdata.rcode == KNOT_RCODE_FORMERR ||
-                              qdata.rcode == KNOT_RCODE_NOTIMPL;
+    // With these errors Knot has not looked for a zone. A transfer or an UPDATE finds one only by
+    // its very name.
+    const bool has_searched =
+        qdata.rcode != KNOT_RCODE_BADVERS && qdata.rcode != KNOT_RCODE_FORMERR &&
+        qdata.rcode != KNOT_RCODE_NOTIMPL && qdata.type == KNOTD_QUERY_TYPE_NORMAL &&
+        knot_pkt_qclass(qdata.query) == KNOT_CLASS_IN;
+    const bool is_forwarded = packet.parsed != 0 || instance.module.followers.replaces_refused;
     return {.zone = zone,
             .query_name = question_name(*qdata.query),
-            .is_unhosted = zone.empty() && packet.parsed == 0 && !is_malformed &&
-                           knot_pkt_qclass(qdata.query) == KNOT_CLASS_IN};
+            .is_unhosted = zone.empty() && has_searched && !is_forwarded};
 }
 
 [[gnu::noinline]] void note_sample(const Instance &instance, const Query &query,
                                    const Finished &finished, const knot_pkt_t &packet,
                                    knotd_qdata_t &qdata, bool is_sent) noexcept
 {
-    const Destination destination = destination_of(packet, qdata);
+    const Destination destination = destination_of(instance, packet, qdata);
     if (instance.global || instance.overrides) {
         instance.zones.sample(destination.zone, query.now);
     }
@@ -215,7 +218,9 @@ struct EndHook {
                                        const Response *response) const noexcept
     {
         instance.record(decision, slot.query, response,
-                        [&asked = qdata, &reply = packet] { return destination_of(reply, asked); });
+                        [&own = instance, &reply = packet, &asked = qdata] {
+                            return destination_of(own, reply, asked);
+                        });
     }
 
     Instance &instance;

@@ -23,6 +23,7 @@ inline constexpr std::uint16_t nsec3 = 50;
 inline constexpr std::uint16_t tsig = 250;
 inline constexpr std::uint16_t ixfr = 251;
 inline constexpr std::uint16_t axfr = 252;
+inline constexpr std::uint16_t any = 255;
 inline constexpr std::uint16_t caa = 257;
 // Knot 3.6 uses this number until one is assigned.
 inline constexpr std::uint16_t deleg = 61440;

@@ -1,6 +1,7 @@
 #include "rrl_core/dns/type_text.hpp"
 
 #include "rrl_core/base/text.hpp"
+#include "rrl_core/dns/protocol.hpp"
 
 #include <algorithm>
 
@@ -21,6 +22,9 @@ std::span<const NamedType> named_types() noexcept
 
 const char *mnemonic_of(std::uint16_t type) noexcept
 {
+    if (type == rrtype::any) {
+        return "ANY";
+    }
     const auto types = named_types();
     const auto found = std::ranges::find(types, type, &NamedType::number);
     return found != types.end() ? found->mnemonic : nullptr;
@@ -35,6 +39,9 @@ std::string type_text(std::uint16_t type)
 std::optional<std::uint16_t> parse_type(std::string_view text)
 {
     const std::string word = lower_case(text);
+    if (word == "any") {
+        return rrtype::any;
+    }
     for (const auto &[number, mnemonic] : named_types()) {
         if (word == lower_case(mnemonic)) {
             return number;

@@ -64,6 +64,7 @@ void IncidentTracker::Tally::add(const Tally &more)
     sent_bytes += more.sent_bytes;
     recorded += more.recorded;
     forged += more.forged;
+    retried += more.retried;
     relayed += more.relayed;
     limits.add(more.limits);
     victims.add(more.victims);
@@ -83,14 +84,14 @@ void IncidentTracker::add(const Counts &counts) noexcept
     tally.saved_bytes += counts[slot_of(Counter::saved_bytes)];
 }
 
-void IncidentTracker::add(const Filed &filed, const Rules &rules)
+std::uint64_t IncidentTracker::add(const Filed &filed, const Rules &rules)
 {
     const Record &record = filed.record;
     const std::uint64_t count = record.usage.limited();
     Tally &tally = current_.tally;
     tally.sent_bytes += record.usage.sent_bytes;
     if (count == 0) {
-        return;
+        return 0;
     }
     tally.first = std::min(tally.first.value_or(record.first), record.first);
     tally.last = std::max(tally.last, record.last);
@@ -114,6 +115,7 @@ void IncidentTracker::add(const Filed &filed, const Rules &rules)
             tally.names.add(filed.name, count);
         }
     }
+    return record.is_overload() ? 0 : forged;
 }
 
 std::optional<std::string> IncidentTracker::advance(Moment now)
@@ -188,9 +190,9 @@ Incident IncidentTracker::summary() const
     incident.top_limit = top_of(tally.limits).value_or("");
     incident.top_zone = top_of(tally.zones).value_or("");
     incident.top_name = top_of(tally.names).value_or("");
-    incident.looked = 3 * tally.forged > 2 * tally.recorded    ? "forged"
-                      : 3 * tally.relayed > 2 * tally.recorded ? "relayed"
-                                                               : "";
+    incident.looked = 3 * tally.forged > 2 * tally.recorded + 3 * tally.retried ? "forged"
+                      : 3 * tally.relayed > 2 * tally.recorded                  ? "relayed"
+                                                                                : "";
     return incident;
 }
 // NOLINTEND(bugprone-unchecked-optional-access)

@@ -58,7 +58,9 @@ public:
 
     // The totals come from the counters, which miss nothing, and the rest from the records.
     void add(const Counts &counts) noexcept;
-    void add(const Filed &filed, const Rules &rules);
+    // Returns how many refusals look forged because no retry has come. One may yet.
+    std::uint64_t add(const Filed &filed, const Rules &rules);
+    void note_retried(std::uint64_t count) noexcept { current_.tally.retried += count; }
 
     // Follows each round of adding. Gives the line for the log if an incident has begun or ended.
     std::optional<std::string> advance(Moment now);
@@ -85,6 +87,8 @@ private:
         std::uint64_t recorded = 0;
         std::uint64_t forged = 0;
         std::uint64_t relayed = 0;
+        // So many looked forged at first, and turned out not to be.
+        std::uint64_t retried = 0;
         Ranking<std::string, limit_count> limits;
         Ranking<Network, 128> victims;
         Ranking<std::string, 128> zones;

@@ -14,7 +14,8 @@ std::string zone_words(const Subject &subject)
 
 } // namespace
 
-std::string beginning_line(const Subject &subject, const Record &record, Option option)
+std::string beginning_line(const Subject &subject, const Record &record, Option option,
+                           bool is_zones_own)
 {
     if (subject.kind == Subject::Kind::overload) {
         return (subject.dry_run ? "overload: would refuse" : "overload: refusing") +
@@ -30,7 +31,7 @@ std::string beginning_line(const Subject &subject, const Record &record, Option 
     // The name comes last because hosts cut long lines.
     const std::string name = record.name().chars;
     return line + ", option " + std::string(spec_of(option).name) +
-           (name.empty() ? "" : ", name " + name);
+           (is_zones_own ? ", in a zone's section" : "") + (name.empty() ? "" : ", name " + name);
 }
 
 std::string ending_line(const Subject &subject, const Episode &episode)
@@ -60,7 +61,8 @@ void Journal::close(const Topic &topic, const Period &period, Lines &lines)
 }
 
 void Journal::note_beginning(const Subject &subject, std::shared_ptr<const Episode> episode,
-                             const Record &record, const Policy &policy, Lines &lines)
+                             const Record &record, const Policy &policy, bool is_zones_own,
+                             Lines &lines)
 {
     if (const auto earlier = open_.extract(subject)) {
         lines.push_back(ending_line(subject, *earlier.mapped()));
@@ -78,7 +80,7 @@ void Journal::note_beginning(const Subject &subject, std::shared_ptr<const Episo
         return;
     }
     ++period.logged;
-    lines.push_back(beginning_line(subject, record, episode->option));
+    lines.push_back(beginning_line(subject, record, episode->option, is_zones_own));
     open_.emplace(subject, std::move(episode));
 }
 

@@ -5,8 +5,9 @@
 
 namespace xrrl {
 
-// `record` is the episode's first.
-std::string beginning_line(const Subject &subject, const Record &record, Option option);
+// `record` is the episode's first. `is_zones_own` is about the section that has refused it.
+std::string beginning_line(const Subject &subject, const Record &record, Option option,
+                           bool is_zones_own = false);
 std::string ending_line(const Subject &subject, const Episode &episode);
 
 // Only one thread may call. Each call adds what is to be logged to `lines`.
@@ -15,7 +16,8 @@ public:
     using Lines = std::vector<std::string>;
 
     void note_beginning(const Subject &subject, std::shared_ptr<const Episode> episode,
-                        const Record &record, const Policy &policy, Lines &lines);
+                        const Record &record, const Policy &policy, bool is_zones_own,
+                        Lines &lines);
     // The history must have all refusals up to `now`. An ending needs no room under log-period,
     // since its beginning has had that.
     void note_endings(Millis now, Lines &lines);

@@ -7,6 +7,10 @@ constexpr Millis period = 2 * one_second;
 // A record takes two or three microseconds. So even a flood of very many networks leaves the
 // workers all but 5% of a processor that they share with this thread.
 constexpr std::size_t records_a_millisecond = 20;
+// A retry arrives within this time.
+constexpr Millis round_trips = 750;
+// A flood of more networks is not resolvers at their start.
+constexpr std::size_t most_doubts = 1000;
 
 // A flood may ask for a domain's own name, but not for a top-level domain's names alone.
 unsigned labels_of_domain(Name name) noexcept
@@ -105,25 +109,44 @@ void Ledger::drain(Recorder &recorder, const Sources &sources, Millis now, Journ
             filed.name = record->has_many_names ? "" : record->name().chars;
             filed.is_known = is_known_to_any(tables, record->client, now);
             filed.option = source.policy.set_by[static_cast<std::size_t>(record->decision.reason)];
-            add_to_history(filed, source.policy, lines);
+            add_to_history(filed, source, lines);
         }
         for (Board *own : source.boards) {
             own->add(filed);
         }
         if (!record->is_copy) {
             board.add(filed);
-            incidents_[filed.dry_run ? 1 : 0].add(filed, source.rules);
+            if (const std::uint64_t forged =
+                    incidents_[filed.dry_run ? 1 : 0].add(filed, source.rules);
+                forged != 0 && doubts_.size() < most_doubts) {
+                doubts_.push_back({record->network(), record->client, record->last, forged});
+            }
+        }
+    }
+    settle_doubts(tables, now);
+}
+
+// A resolver is limited until its first retry arrives, and a flood goes on being limited.
+void Ledger::settle_doubts(std::span<const SharedTables *const> tables, Millis now)
+{
+    for (; !doubts_.empty() && now >= doubts_.front().last + 2 * round_trips; doubts_.pop_front()) {
+        const Doubt &doubt = doubts_.front();
+        if (const History::Entry *entry = history_.find({.network = doubt.network});
+            entry != nullptr && entry->episodes[0]->last < doubt.last + round_trips &&
+            is_known_to_any(tables, doubt.client, now)) {
+            incidents_[0].note_retried(doubt.count);
         }
     }
 }
 
-void Ledger::add_to_history(const Filed &filed, const Policy &policy, Journal::Lines &lines)
+void Ledger::add_to_history(const Filed &filed, const Source &source, Journal::Lines &lines)
 {
     using Kind = Subject::Kind;
     const Record &record = filed.record;
     const auto add = [&](const Subject &subject, std::optional<Network> client, bool is_logged) {
         if (auto begun = history_.add(subject, record, filed.option, client); begun && is_logged) {
-            journal_.note_beginning(subject, std::move(begun), record, policy, lines);
+            journal_.note_beginning(subject, std::move(begun), record, source.policy,
+                                    source.is_zones_own, lines);
         }
     };
     const Network address{record.client,

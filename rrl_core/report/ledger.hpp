@@ -7,6 +7,8 @@
 #include "rrl_core/report/journal.hpp"
 #include "rrl_core/report/recorder.hpp"
 
+#include <deque>
+
 namespace xrrl {
 
 // One thread at a time may call. Its size is bounded, whatever the traffic.
@@ -21,6 +23,8 @@ public:
         CounterSources &counters;
         // Those of the status files in which it shows.
         std::vector<Board *> boards{};
+        // The host logs under the name of another section.
+        bool is_zones_own = false;
     };
 
     struct Sources {
@@ -45,12 +49,23 @@ public:
     Board board;
 
 private:
+    // Refusals that have looked forged, though their retries may have been under way.
+    struct Doubt {
+        Network network;
+        Address client;
+        Millis last;
+        std::uint64_t count;
+    };
+
+    void settle_doubts(std::span<const SharedTables *const> tables, Millis now);
     void drain(Recorder &recorder, const Sources &sources, Millis now, Journal::Lines &lines);
-    void add_to_history(const Filed &filed, const Policy &policy, Journal::Lines &lines);
+    void add_to_history(const Filed &filed, const Source &source, Journal::Lines &lines);
 
     History history_;
     Journal journal_;
     std::array<IncidentTracker, 2> incidents_{IncidentTracker(false), IncidentTracker(true)};
+    // The oldest comes first.
+    std::deque<Doubt> doubts_;
     DomainFinder domains_{};
     Millis domains_fresh_until_ = 0;
     std::optional<Millis> started_;

@@ -23,15 +23,6 @@ std::optional<std::string> whitelist_entry(const CompiledConfig &compiled, Addre
     return file ? file->entry_for(client) : std::nullopt;
 }
 
-std::string flow_words(const Flow &flow)
-{
-    const std::string name = NameText(flow.name, flow.wildcard).chars;
-    if (flow.kind != ResponseClass::response) {
-        return name_of(limit_of(flow.kind)) + (name.empty() ? "" : " of " + name);
-    }
-    return name + " " + type_text(flow.type);
-}
-
 // Of a client's flows, those are shown that the question could have and that are in use.
 void add_budgets(Explanation::Section &out, const Route::Section &section, const Query &query,
                  const Trial &trial)
@@ -125,7 +116,16 @@ void read_zone(Explanation &out, Name name, const Route &route, const History &h
     };
     Name zone = route.zone;
     for (unsigned labels = label_count(route.zone); labels <= label_count(name); ++labels) {
-        zone = entries_of(ancestor(name, labels)).empty() ? zone : ancestor(name, labels);
+        // Below a zone of the configuration, only a catalog's member is served. One that is not
+        // limited now may be a zone that has since been removed.
+        const auto is_closer = [&](const History::Entry *entry) {
+            return route.zone.empty() || !route.knows_zones ||
+                   (!entry->example.destination.is_unhosted &&
+                    !entry->episodes[0]->is_over(out.now.monotonic));
+        };
+        zone = std::ranges::any_of(entries_of(ancestor(name, labels)), is_closer)
+                   ? ancestor(name, labels)
+                   : zone;
     }
     const std::vector<const History::Entry *> entries = entries_of(zone);
     const bool is_hosted =
@@ -175,12 +175,13 @@ const Record *example_for(const Request &request, const Explanation &facts)
     return nullptr;
 }
 
-// A zone may have changed since. And an error, an empty answer or a size may be due to the form of
-// a neighbour's query, such as its cookie or buffer.
+// A zone may have changed since. An empty answer or a size may be due to the form of a neighbour's
+// query, such as its buffer. Most errors are due to the form of a query, such as its key or cookie.
 bool is_what_it_gets(const Record &example, Address client, Millis now) noexcept
 {
     const Reason limit = example.decision.reason;
     return now < example.last + Episode::longest_pause &&
+           (limit != Reason::error || example.destination.is_unhosted) &&
            (example.client == client || limit == Reason::response || limit == Reason::nxdomain ||
             limit == Reason::referral);
 }

@@ -177,13 +177,16 @@ void add_history(Lines &lines, const History::Entry &entry, Moment now)
     }
 }
 
-// The result is empty unless another address has had most of the network's latest refusals.
+// The result is empty unless another address has had most of that account's latest refusals.
 std::optional<Network> louder_neighbour(const Explanation &facts, const Trial::Limit &limit)
 {
     for (const History::Entry *entry : facts.history) {
         const Episode &episode = *entry->episodes[0];
+        const bool is_that_account =
+            entry->subject.network == limit.network && episode.limit == limit.reason &&
+            (limit.flow.empty() || limit.flow == flow_words(entry->example.counted_flow()));
         if (const auto top = entry->clients.top(1);
-            entry->subject.network == limit.network && !entry->subject.dry_run && !top.empty() &&
+            is_that_account && !entry->subject.dry_run && !top.empty() &&
             !episode.is_over(facts.now.monotonic) && top[0]->thing.base != facts.client &&
             2 * top[0]->count() > episode.slipped + episode.dropped) {
             return top[0]->thing;
@@ -228,9 +231,10 @@ std::string remedy_for(const Explanation &facts, const Trial::Limit &limit, bool
                "own lookups can get through over TCP.";
     }
     if (facts.seconds_since_stream) {
-        return "It can use TCP, so a truncated answer only delays it. If the queries are its "
-               "own, " +
-               raise;
+        return std::string(limit.drops ? "It can use TCP, but some limited responses are dropped; "
+                                         "slip: 1 would truncate them all. "
+                                       : "It can use TCP, so a truncated answer only delays it. ") +
+               "If the queries are its own, " + raise;
     }
     return "No retry from this address is on record. The queries may be forged, or it cannot use "
            "TCP, "
@@ -264,10 +268,11 @@ std::string advice_for(const Explanation &facts)
     if (!facts.client) {
         return "Give an address before the name to see what a client gets.";
     }
-    return facts.is_whitelisted() ? "A flood in its name would pass too."
-                                  : "If it still loses answers, try the names that it asks for. "
-                                    "Behind a proxy or NAT, "
-                                    "xrrl sees another address; xrrl top lists the limited ones.";
+    return facts.is_whitelisted()
+               ? "A flood in its name would pass too."
+               : "If it still loses answers over UDP, try the names that it asks for. "
+                 "Behind a proxy or NAT, "
+                 "xrrl sees another address; xrrl top lists the limited ones.";
 }
 
 Lines to_lines(const Explanation &facts)

@@ -132,10 +132,13 @@ std::vector<WatchedSection> Registry::sections()
             of_globals.push_back(file);
         }
     }
+    const bool has_global = std::ranges::any_of(compiled_, [](const auto &item) {
+        return item.second.has_been_global && !item.second.unused_since;
+    });
     std::vector<WatchedSection> all;
     for (const auto &[key, entry] : compiled_) {
-        WatchedSection &section =
-            all.emplace_back(WatchedSection{entry.compiled.get(), {}, !entry.unused_since});
+        WatchedSection &section = all.emplace_back(WatchedSection{
+            entry.compiled.get(), {}, !entry.unused_since, has_global && !entry.has_been_global});
         if (const auto &own = entry.compiled->resources.status) {
             section.status_files = {own.get()};
         } else if (entry.compiled->policy.overrides) {

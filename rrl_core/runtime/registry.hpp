@@ -14,6 +14,8 @@ struct WatchedSection {
     std::vector<StatusFile *> status_files;
     // Otherwise it is about to be freed.
     bool is_in_use;
+    // Only zones have it, and another section is global.
+    bool is_beside_global = false;
 };
 
 class Registry {

@@ -57,8 +57,7 @@ void read_question(Request &request, std::string_view given)
         slash != std::string_view::npos) {
         std::string_view rest = name.substr(slash + 1);
         const std::string_view word = take_until(rest, '/');
-        const std::optional<std::uint16_t> type =
-            lower_case(word) == "any" ? std::optional<std::uint16_t>(0) : parse_type(word);
+        const std::optional<std::uint16_t> type = parse_type(word);
         if (!type) {
             throw InputError(in_quotes(word) +
                              " is no type that xrrl knows; write it as TYPE and its number");

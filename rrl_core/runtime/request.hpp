@@ -23,7 +23,7 @@ struct Request {
     std::optional<AddressRange> clients{};
     // In wire format and lower case, or empty.
     std::vector<std::uint8_t> name{};
-    // The type is 0 for any.
+    // The type is 0 if none was given.
     std::uint16_t type = 0;
 };
 

@@ -14,7 +14,7 @@ std::vector<Trial::Candidate> flows_for(Name name, std::uint16_t asked_type)
 {
     using enum ResponseClass;
     std::vector<std::uint16_t> types{asked_type, rrtype::cname};
-    if (asked_type == 0) {
+    if (asked_type == 0 || asked_type == rrtype::any) {
         types.resize(named_types().size());
         std::ranges::transform(named_types(), types.begin(), &NamedType::number);
     }
@@ -41,6 +41,15 @@ std::vector<Trial::Candidate> flows_for(Name name, std::uint16_t asked_type)
 }
 
 } // namespace
+
+std::string flow_words(const Flow &flow)
+{
+    const std::string name = NameText(flow.name, flow.wildcard).chars;
+    if (flow.kind != ResponseClass::response) {
+        return name_of(limit_of(flow.kind)) + (name.empty() ? "" : " of " + name);
+    }
+    return name + " " + type_text(flow.type);
+}
 
 Trial::Trial(const Query &query, const Record *example) : query_(query), query_name_(query.name)
 {
@@ -85,12 +94,16 @@ std::optional<Trial::Limit> Trial::limit_for(const Route &route, bool dry_run, c
                 policy.dry_run == dry_run ? decide(section, flow, size) : Decision{};
             decision.limited()) {
             const Reason reason = decision.reason;
-            return Limit{.reason = reason,
-                         .option = policy.set_by[static_cast<std::size_t>(reason)],
-                         .network = Network::around(query_.client, decision.prefix_length),
-                         .slips = policy.slip != 0 && !only_drops(reason),
-                         .has_credit =
-                             section.commons.retry_credit != 0 && yields_to_credit(reason)};
+            return Limit{
+                .reason = reason,
+                .option = policy.set_by[static_cast<std::size_t>(reason)],
+                .network = Network::around(query_.client, decision.prefix_length),
+                .slips = policy.slip != 0 && !only_drops(reason),
+                .has_credit = section.commons.retry_credit != 0 && yields_to_credit(reason),
+                .drops = policy.slip > 1 && !policy.recommended,
+                .flow = reason <= Reason::error
+                            ? flow_words(as_counted(flow, query_name_, decision.counted_by))
+                            : ""};
         }
     }
     return std::nullopt;

@@ -5,6 +5,8 @@
 
 namespace xrrl {
 
+std::string flow_words(const Flow &flow);
+
 // One query over UDP, without a valid cookie or TSIG. Nothing can be looked up here, so unless the
 // response is known, all that it could be are tried. No account changes.
 class Trial {
@@ -16,6 +18,10 @@ public:
         // The section truncates some of what this refuses, and a retry earns credit against it.
         bool slips;
         bool has_credit;
+        // It drops some of what this refuses, even for a client that is known.
+        bool drops;
+        // The words are empty unless a flow's account refuses.
+        std::string flow;
     };
     // It has either a limit for any response, or some for certain ones.
     struct Outcome {

@@ -12,7 +12,7 @@ Equipment equipment_of(std::span<const WatchedSection> sections, const StatusFil
     std::set<std::size_t> table_sizes;
     std::set<std::string> fleets;
     std::set<std::string> whitelists;
-    for (const auto &[compiled, files, is_in_use] : sections) {
+    for (const auto &[compiled, files, is_in_use, is_beside_global] : sections) {
         if (!is_in_use || (file != nullptr && std::ranges::count(files, file) == 0)) {
             continue;
         }
@@ -49,6 +49,7 @@ const std::vector<WatchedSection> &Upkeep::survey()
         const CompiledConfig &compiled = *section.compiled;
         Ledger::Source &source =
             sources_.by_policy.emplace(&compiled.policy, compiled.source()).first->second;
+        source.is_zones_own = section.is_beside_global;
         for (StatusFile *file : section.status_files) {
             source.boards.push_back(&file->board);
         }
@@ -139,7 +140,7 @@ void Upkeep::maintain(Millis now, const Host &host) noexcept
     std::set<WhitelistFile *> whitelists;
     std::set<StatusFile *> status_files;
     attempt("upkeep", now, host, [&] {
-        for (const auto &[compiled, files, is_in_use] : survey()) {
+        for (const auto &[compiled, files, is_in_use, is_beside_global] : survey()) {
             if (is_in_use) {
                 whitelists.insert(compiled->resources.whitelist_file.get());
                 status_files.insert(files.begin(), files.end());

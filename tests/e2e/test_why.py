@@ -135,6 +135,29 @@ def test_flooded_domain_that_is_not_hosted_is_named(start, options):
     assert "gone.test. (not hosted)" in ask(server, "top", "--once")
 
 
+def test_transfers_for_names_inside_a_zone_leave_it_hosted(start):
+    server = start(FIVE)
+    burst(server.port, [query("ns.sub.example", 252)] * 3000)
+    zones = ask_json(server, "top")["zones"]
+    assert zones and not any(zone["unhosted"] for zone in zones)
+
+
+def test_domain_that_was_not_hosted_is_no_zone_once_its_parent_is(start):
+    server = start(FIVE)
+    burst(server.port, [query(f"r{number}.gone.test") for number in range(300)])
+    server.setup.zones = server.setup.zones | {"test.": {}}
+    server.reload()
+    burst(server.port, [query("a.test")] * 40)
+    wait_until(lambda: ask_json(server, "why", "a.gone.test")["zone"] == "test.", 3, "the zone")
+
+
+def test_log_says_that_a_zones_section_has_limited(start):
+    zones = {"example.": {"module": "mod-xrrl/own"}}
+    server = start(Setup({"mod-xrrl/own": FIVE}, ["mod-xrrl"], zones))
+    burst(server.port, [WWW] * 9)
+    server.wait_for_log("option rate-limit, in a zone's section, name www.example.", 5)
+
+
 def test_socket_is_like_knots_own_and_goes_with_the_server(bare):
     connect(bare).close()
     own, knots = bare.socket.stat(), (bare.folder / "knot.sock").stat()

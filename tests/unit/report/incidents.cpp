@@ -56,6 +56,20 @@ TEST(flood_has_one_beginning_and_one_summary_whatever_log_period_says)
     assert_int_equal(rig.log.size(), 2);
 }
 
+TEST(resolver_whose_retries_were_under_way_does_not_look_forged)
+{
+    for (const bool retries : {true, false}) {
+        Rig &rig = Rig::with("log-period=0");
+        rig.sent(900);
+        rig.now += 100;
+        xrrl_limiter_maintain(rig.limiter);
+        rig.sent(retries ? 600 : 0, {.transport = XRRL_TCP});
+        play(rig, {.seconds = 20});
+        assert_int_equal(rig.log.size(), 2);
+        assert_true((std::strstr(rig.log[1].c_str(), "looked forged") == nullptr) == retries);
+    }
+}
+
 TEST(pulses_make_one_incident_and_a_long_pause_two)
 {
     Rig &rig = Rig::only(options);

@@ -55,6 +55,39 @@ TEST(neighbour_that_has_used_up_the_limit_is_named)
     assert_contains(rig.why("192.0.0.0/8"), "192.0.2.0/24: limited 1 time.");
 }
 
+TEST(neighbour_that_floods_another_name_is_not_blamed)
+{
+    const Rig &rig = Rig::with("");
+    rig.sent(900, {.client = "192.0.2.77", .name = "other.example"});
+    rig.sent(400);
+    assert_contains(rig.why("192.0.2.9", "www.example/A"),
+                    "No retry from this address is on record");
+}
+
+TEST(missing_name_that_is_limited_on_its_own_is_named)
+{
+    const Rig &rig = Rig::with("");
+    rig.sent(400, {.name = "example", .kind = XRRL_NXDOMAIN, .query_name = "a.example"});
+    rig.sent(310, {.name = "example", .kind = XRRL_NXDOMAIN, .query_name = "b.example"});
+    assert_contains(rig.why(), " and nxdomain of a.example.: 0 left");
+    assert_contains(rig.why(), "110 slipped and 0 dropped, by rate-limit, as for a.example.\n");
+}
+
+TEST(error_may_be_due_to_the_form_of_a_query_and_so_gets_a_condition)
+{
+    const Rig &rig = Rig::with("");
+    rig.sent(400, {.kind = XRRL_ERROR, .query_name = "www.example"});
+    assert_contains(rig.why("192.0.2.9", "www.example"), "but only if the response is an error");
+}
+
+TEST(known_client_is_told_of_drops)
+{
+    const Rig &rig = Rig::only("rate-limit=1 slip=10");
+    rig.sent(1, {.transport = XRRL_TCP});
+    rig.sent(30);
+    assert_contains(rig.why(), "It can use TCP, but some limited responses are dropped");
+}
+
 TEST(response_that_is_not_known_gets_a_condition)
 {
     const Rig &rig = Rig::only("rate-limit=1");
@@ -244,12 +277,12 @@ TEST(arguments_are_read_as_logs_print_them)
     }
     assert_string_equal(line("2001:db8::"), "why 2001:db8::");
     assert_string_equal(line("2001:db8::/56,"), "why 2001:db8::/56");
-    for (const char *given :
-         {"a.example", "'A.example.',", "\"a.example\"", "(a.example):", "a.example/ANY/IN"}) {
+    for (const char *given : {"a.example", "'A.example.',", "\"a.example\"", "(a.example):"}) {
         assert_string_equal(line("::1", given), "why ::1 a.example.");
         assert_string_equal(line(given), "why - a.example.");
     }
     assert_string_equal(line("::1", "'a.example/AAAA/IN'"), "why ::1 a.example./AAAA");
+    assert_string_equal(line("::1", "a.example/any/IN"), "why ::1 a.example./ANY");
     assert_string_equal(line("::1", "./type999"), "why ::1 ./TYPE999");
     assert_string_equal(line("0/25.2.0.192.in-addr.arpa"), "why - 0/25.2.0.192.in-addr.arpa.");
 }
