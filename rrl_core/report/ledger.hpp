@@ -7,7 +7,7 @@
 #include "rrl_core/report/journal.hpp"
 #include "rrl_core/report/recorder.hpp"
 
-#include <deque>
+#include <list>
 
 namespace xrrl {
 
@@ -64,8 +64,8 @@ private:
     History history_;
     Journal journal_;
     std::array<IncidentTracker, 2> incidents_{IncidentTracker(false), IncidentTracker(true)};
-    // The oldest comes first.
-    std::deque<Doubt> doubts_;
+    // The oldest comes first. A deque would allocate as the ledger is made, which must not fail.
+    std::list<Doubt> doubts_;
     DomainFinder domains_{};
     Millis domains_fresh_until_ = 0;
     std::optional<Millis> started_;
