@@ -50,7 +50,7 @@ struct Lever {
         const CompiledConfig compiled =
             compile("recommended=on bytes-per-second=1 table-size=1009", 1, seed);
         const Limiter limiter = compiled.limiter();
-        std::mt19937 random(seed);
+        std::mt19937 random(static_cast<unsigned>(seed));
         constexpr std::uint32_t size = 1200;
         std::uint64_t drawn = 0;
         std::uint64_t fetched = 0;
