@@ -202,6 +202,7 @@ TEST(recommended_holds_one_made_up_name_to_the_rate_and_many_to_the_bytes)
     };
     assert_int_equal(sent("", 1), 300);
     assert_int_equal(sent("", 30'000), 30'000);
+    assert_int_equal(sent("", 200), 30'000);
     // Without the bytes it is the lanes. Two flows that share a mark by chance get a few more.
     assert_in_range(sent("recommended=on bytes-per-second=0", 30'000), 64 * 300 - 1, 64 * 300 + 2);
     assert_int_equal(sent("recommended=on nxdomains-per-second=50", 2000), 300);

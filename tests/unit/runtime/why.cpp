@@ -73,6 +73,21 @@ TEST(missing_name_that_is_limited_on_its_own_is_named)
     assert_contains(rig.why(), "110 slipped and 0 dropped, by rate-limit, as for a.example.\n");
 }
 
+TEST(names_that_share_an_account_are_named_together)
+{
+    const Rig &lanes = Rig::with("bytes-per-second=0");
+    lanes.sent(400, {.name = "example", .kind = XRRL_NXDOMAIN, .query_name = "a.example"});
+    assert_contains(lanes.why(), " and nxdomain of example.: 0 left");
+
+    const Rig &exact = Rig::only("rate-limit=1");
+    for (int index = 0; index < 99; ++index) {
+        exact.sent(
+            1,
+            {.name = text("r%d.example", index), .kind = XRRL_NODATA, .unproven_zone = "example"});
+    }
+    assert_contains(exact.why(), "by rate-limit, as for *.example.\n");
+}
+
 TEST(error_may_be_due_to_the_form_of_a_query_and_so_gets_a_condition)
 {
     const Rig &rig = Rig::with("");
