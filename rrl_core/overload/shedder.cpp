@@ -13,9 +13,19 @@ constexpr float kept_each_epoch = 15.0F / 16;
 
 // Below this fill, the worker would run out of queries.
 constexpr float calm_fill = 0.125F;
+// A demand of more than half a worker cannot be the smaller of two.
+constexpr float largest_fair_share = 0.5F;
 // While one answer takes so long, a socket can fill up with the queries of all zones.
 constexpr Nanos shortest_stall = 100 * one_millisecond;
 constexpr auto stalling_cost = static_cast<float>(shortest_stall);
+
+// The highest rank that is served. It is one worker at a fill of three eighths, so the queue
+// settles about there.
+constexpr float settled_fill = 0.375F;
+float rank_bound(float fill) noexcept
+{
+    return std::exp2(8 * (settled_fill - fill));
+}
 
 } // namespace
 
@@ -30,6 +40,7 @@ void LoadShedder::advance(const Congestion &congestion) noexcept
         }
     }
     work_ += work;
+    usual_fill_ += (congestion.fill - usual_fill_) * work / work_;
     work_in_epoch_ += work;
     while (work_in_epoch_ >= epoch_length) {
         work_in_epoch_ -= epoch_length;
@@ -75,15 +86,12 @@ float LoadShedder::place_in_kind(std::uint64_t network_key, float lot) noexcept
     return is_quiet ? loudness_.weight_below(count) / loudness_.total() : lot;
 }
 
-// Returns how many workers it would take for max-min fairness to serve this query.
-float LoadShedder::rank(const Request &request, Demand &demand, float place) noexcept
+// Returns how many workers it would take for max-min fairness to serve `in_zone` of a worker to one
+// zone's names of that kind.
+float LoadShedder::rank(const Request &request, float in_zone) const noexcept
 {
-    Histogram &zones =
+    const Histogram &zones =
         clients_[request.is_known ? 1 : 0].demands[static_cast<std::size_t>(request.kind)];
-    demand.work += demand.cost;
-    const float in_zone = place * demand.work / work_;
-    zones.add(in_zone, demand.cost);
-
     // A stranger that is truncated loses only a round trip, and is known from then on.
     const std::array weights = {clients_[0].truncation.is_ample() ? 0.125F : 1, 1.0F};
     const float level = zones.weight_below(in_zone) / weights[request.is_known ? 1 : 0];
@@ -94,6 +102,20 @@ float LoadShedder::rank(const Request &request, Demand &demand, float place) noe
         }
     }
     return served_before / work_;
+}
+
+// The fill swings with each burst. That is made up for by the demands that exceed their share, and
+// not by those that fit into it as a rule.
+bool LoadShedder::is_served(const Request &request, Demand &demand, float fill,
+                            float place) noexcept
+{
+    demand.work += demand.cost;
+    const float whole = demand.work / work_;
+    clients_[request.is_known ? 1 : 0].demands[static_cast<std::size_t>(request.kind)].add(
+        place * whole, demand.cost);
+    return fill < calm_fill || rank(request, place * whole) <= rank_bound(fill) ||
+           (whole < largest_fair_share &&
+            rank(request, whole) <= rank_bound(std::max(usual_fill_, settled_fill)));
 }
 
 // Answers that stall the worker cannot be shared out by the queue's fill, so they all pause. So
@@ -120,9 +142,7 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
         return ruling;
     } else {
         const float lot = static_cast<float>(random >> 40) * 0x1p-24F;
-        const float own_rank = rank(request, demand, place_in_kind(request.network_key, lot));
-        // The bound is one worker at a fill of three eighths, so the queue settles about there.
-        if (congestion.fill < calm_fill || own_rank <= std::exp2(3 - 8 * congestion.fill)) {
+        if (is_served(request, demand, congestion.fill, place_in_kind(request.network_key, lot))) {
             return ruling;
         }
         TruncationRate &truncation = clients_[request.is_known ? 1 : 0].truncation;

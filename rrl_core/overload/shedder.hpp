@@ -91,12 +91,16 @@ private:
     [[nodiscard]] float place_in_kind(std::uint64_t network_key, float lot) noexcept;
     [[nodiscard]] bool is_pausing(const Request &request, const Demand &demand,
                                   Nanos now) const noexcept;
-    [[nodiscard]] float rank(const Request &request, Demand &demand, float place) noexcept;
+    [[nodiscard]] float rank(const Request &request, float in_zone) const noexcept;
+    [[nodiscard]] bool is_served(const Request &request, Demand &demand, float fill,
+                                 float place) noexcept;
 
     // All sums of work fade by the epoch, and `work_` is that of the worker.
     std::uint32_t epoch_ = 1000;
     float work_ = 1;
     float work_in_epoch_ = 0;
+    // The queue's mean fill during that work.
+    float usual_fill_ = 0;
     // What the first answers of other demands have cost. Among very many zones, most have no more.
     float first_cost_ = 0;
     std::uint64_t last_zone_ = 0;

@@ -66,6 +66,16 @@ TEST(flood_of_known_wildcard_names_leaves_the_other_kinds_alone)
     assert_in_range(fresh.per_mille(), 990, 1000);
 }
 
+TEST(busy_zone_under_its_share_is_spared_while_the_queue_swings)
+{
+    const Scene scene({.per_second = 3 * capacity, .networks = 200, .bunch = 32});
+    const Load &busy =
+        scene.host.add({.per_second = capacity * 3 / 10, .first_zone = 5, .networks = 200});
+    scene.go_on();
+    print_message("the busy zone resolves %lu per mille\n", busy.per_mille());
+    assert_in_range(busy.per_mille(), 995, 1000);
+}
+
 TEST(popular_name_is_not_demoted)
 {
     const Scene scene({.per_second = 2 * capacity,
