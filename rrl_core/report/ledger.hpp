@@ -53,8 +53,8 @@ private:
     struct Doubt {
         Network network;
         Address client;
-        Millis last;
-        std::uint64_t count;
+        Millis last = 0;
+        std::uint64_t count = 0;
     };
 
     void settle_doubts(std::span<const SharedTables *const> tables, Millis now);
