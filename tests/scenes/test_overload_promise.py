@@ -109,9 +109,10 @@ def test_nothing_is_refused_at_half_load_before_a_flood_or_2_seconds_after():
         assert server.counters()[OVERLOAD] == refused > 0
 
 
-@pytest.mark.parametrize("host", [SIGNER, PROXY])
-def test_it_begins_for_a_real_signer_and_behind_a_fast_backend_on_the_same_processor(host):
-    scene = Scene(5, way="udp", networks=50000, host=host)
+@pytest.mark.parametrize("host, load", [(SIGNER, 5), (PROXY, 2.5)])
+def test_it_begins_for_a_real_signer_and_behind_a_fast_backend_on_the_same_processor(host, load):
+    """The promise needs a worker that reads every query, and at 5 times a proxy's does not."""
+    scene = Scene(load, way="udp", networks=50000, host=host)
     with scene.server(["mod-xrrl"]) as server:
         shares = scene.play(server, 3)
         assert server.counters()[OVERLOAD] > 10000
