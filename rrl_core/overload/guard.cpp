@@ -145,23 +145,22 @@ void OverloadGuard::learn(Ticket ticket, const Context &context, const Response 
 {
     const Query &query = context.query;
     const Nanos elapsed = now - ticket.started;
-    const bool refused = ticket.ruling.action != Action::admit;
+    if (ticket.ruling.action != Action::admit) {
+        sensor_.note_refused(elapsed, ticket.ruling.cost);
+        return;
+    }
     if (ticket.step >= Step::observed) {
         // A proxy whose backend is silent leaves an error, or the zone's own denial.
         const bool may_have_waited =
             response != nullptr &&
             (response->forwarded || response->flow.kind == ResponseClass::error ||
              (context.lookup != nullptr && context.lookup->may_forward()));
-        const Nanos duration =
-            sensor_.note_served(elapsed, refused && !ticket.ruling.is_paused, may_have_waited);
-        if (ticket.ruling.is_paused) {
-            sensor_.note_stall_avoided(shedder_.last_stall(), now);
-        }
-        if (ticket.step == Step::ruled && !refused) {
+        const Nanos duration = sensor_.note_answered(elapsed, may_have_waited);
+        if (ticket.step == Step::ruled) {
             shedder_.settle(ticket.ruling, is_free(ticket, response, elapsed) ? 0 : duration, now);
         }
     }
-    if (refused || context.lookup == nullptr) {
+    if (context.lookup == nullptr) {
         return;
     }
     const bool is_costly = elapsed >= LoadShedder::costly_from;

@@ -3,15 +3,22 @@
 namespace xrrl {
 namespace {
 
-// 100 ms is CoDel's interval, and also the usual period of a CPU quota.
+// This is the usual period of a CPU quota.
 constexpr Nanos interval = 100 * one_millisecond;
-// An overload ends so long after its last refusals, so that a flood in pulses is held from the
-// start of each.
+// The backlog drains at this share of a worker. Bursts that ask for less on average cost other
+// zones under a fifth of their tries, and so under 1% of their lookups.
+constexpr float drain_rate = 0.75F;
+// An overload begins with a backlog that takes so long to drain. Refusing keeps part of the buffer
+// free, which would cost a shorter burst too large a share of its answers.
+constexpr Nanos onset = 600 * one_millisecond;
+// The backlog grows no longer than this. So a flood in pulses is held from the start of each.
 constexpr Nanos hold = 1500 * one_millisecond;
 // However large its buffer, a queue is long if it takes a second, since resolvers stop waiting.
 // In an overload that lasts it is full at half of that, when they would begin to repeat their
 // queries.
 constexpr float longest_wait = 1000.0F * one_millisecond;
+// A batch of honest lookups has drained by then, and the buffer may have room for it.
+constexpr Nanos longest_batch = 2000 * one_millisecond;
 // In so long a gap between two queries, the kernel has held the worker back.
 constexpr Nanos shortest_hold_up = 5 * one_millisecond;
 
@@ -34,6 +41,16 @@ QueueSensor::Socket &QueueSensor::socket_of(int id) noexcept
     return *std::ranges::min_element(sockets_, {}, &Socket::read_at) = {.id = id};
 }
 
+// The work has come in between `since` and `now`.
+void QueueSensor::add_backlog(float work, Nanos since, Nanos now) noexcept
+{
+    const auto to_drain = static_cast<Nanos>(std::min(work / drain_rate, 1e12F));
+    drained_at_ = std::min(std::max(drained_at_, since) + to_drain, now + hold);
+    if (since < overloaded_until_ || drained_at_ >= now + onset) {
+        overloaded_until_ = drained_at_;
+    }
+}
+
 std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now) noexcept
 {
     const QueueState queue = lookup.queue();
@@ -41,15 +58,14 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
         socket = {.id = socket.id, .lost = queue.lost};
     }
     const std::uint32_t lost = queue.lost - std::exchange(socket.lost, queue.lost);
+    const auto length = static_cast<float>(queue.length);
     bool is_long = false;
     if (queue.capacity != 0) {
-        const auto length = static_cast<float>(queue.length);
         const float used = length / static_cast<float>(queue.capacity);
         const float wait = length * time_per_query_ / longest_wait;
-        // A batch of honest lookups has drained by then, and the buffer may have room for it.
-        const bool has_lasted = now < overloaded_until_ && now >= overloaded_since_ + hold;
+        const bool has_lasted = now < overloaded_until_ && now >= overloaded_since_ + longest_batch;
         socket.fill = std::min(std::max(used, has_lasted ? 2 * wait : 0), 1.0F);
-        is_long = used >= 0.5F || wait >= 1;
+        is_long = socket.fill >= 0.25F || wait >= 1;
     } else {
         // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
         // sinks, so that nothing is refused that the ring has room for.
@@ -57,11 +73,15 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
         const auto seconds =
             static_cast<float>(std::min(now - socket.read_at, one_millisecond)) / 1e9F;
         socket.fill = std::clamp(socket.fill + per_second * seconds, 0.0F, 1.0F);
-        is_long = queue.length != 0 && (lost != 0 || socket.long_since != 0);
+        is_long = queue.length != 0 && (lost != 0 || socket.is_long);
     }
-    socket.long_since = !is_long ? 0 : socket.long_since != 0 ? socket.long_since : now;
-    if (is_long && now - socket.long_since >= interval) {
-        overloaded_until_ = now + hold;
+    // One reading may follow a hold-up of the machine, so it takes two.
+    if (std::exchange(socket.is_long, is_long) && is_long) {
+        // The mean includes idle time, and the last answer may be unusual.
+        const float cost = std::min(time_per_query_, static_cast<float>(last_duration_));
+        const Nanos since = std::max(socket.read_at, std::exchange(counted_until_, now));
+        drained_at_ = std::max(drained_at_, length * cost >= longest_wait ? now + onset : 0);
+        add_backlog(static_cast<float>(now - since) + static_cast<float>(lost) * cost, since, now);
     }
     socket.is_empty = queue.length == 0;
     socket.read_at = now;
@@ -73,11 +93,7 @@ void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
     const Interval last = std::exchange(interval_, {.began = now, .cpu_before = cpu});
     const auto queries = static_cast<float>(std::max(last.queries, 1U));
     time_per_query_ = static_cast<float>(now - last.began) / queries;
-    // Bursts alone would get a few refused for ever.
-    if (3 * last.refused > last.costly && now < overloaded_until_) {
-        overloaded_until_ = now + hold;
-    }
-    if (now < overloaded_until_ && (last.refused != 0 || last.stalled)) {
+    if (now < overloaded_until_ && (last.has_refused || last.stalled)) {
         pacer_.review(static_cast<float>(cpu - last.cpu_before) /
                           static_cast<float>(now - last.began),
                       last.stalled);
@@ -121,27 +137,26 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
                       .now = now};
 }
 
-Nanos QueueSensor::note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept
+Nanos QueueSensor::note_answered(Nanos elapsed, bool may_have_waited) noexcept
 {
     // No quota stops a worker for a whole interval, and a machine seldom does so twice in a row.
     const bool is_long = elapsed >= interval;
-    const bool is_long_again = !refused && std::exchange(was_answer_long_, is_long) && is_long;
+    const bool is_long_again = std::exchange(was_answer_long_, is_long) && is_long;
     last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited || is_long_again
                          ? elapsed
                          : without_outlier(elapsed, longest_duration_);
     // A stall is no lull.
-    overloaded_until_ += is_long && last_began_ < overloaded_until_ ? elapsed : 0;
-    interval_.refused += refused ? 1 : 0;
-    interval_.costly += elapsed >= LoadShedder::costly_from ? 1 : 0;
+    if (is_long && last_began_ < overloaded_until_) {
+        add_backlog(static_cast<float>(elapsed), last_began_, last_began_ + elapsed);
+    }
     return last_duration_;
 }
 
-// While stalls are held off, no queue shows. So this follows the one that they would have made.
-void QueueSensor::note_stall_avoided(Nanos duration, Nanos now) noexcept
+void QueueSensor::note_refused(Nanos elapsed, float saved) noexcept
 {
-    const auto longest = static_cast<Nanos>(longest_wait);
-    busy_until_ = std::min(std::max(busy_until_, now) + duration, now + 2 * longest);
-    overloaded_until_ = busy_until_ >= now + longest ? now + hold : overloaded_until_;
+    last_duration_ = std::min(elapsed, LoadShedder::costly_from);
+    interval_.has_refused = true;
+    add_backlog(saved, last_began_, last_began_);
 }
 
 } // namespace xrrl

@@ -1,7 +1,8 @@
 // Tells whether queries really pile up in front of one worker, and how far.
 //
-// As in CoDel (RFC 8289), a burst is no overload. Only
-// a queue that has stayed long for a whole interval is.
+// A burst is no overload. So the sensor keeps a backlog, as a leaky bucket: all the work that is
+// asked for while the queue is long, be it done, refused or lost. An overload begins with a large
+// backlog, and ends when that has drained.
 #pragma once
 
 #include "rrl_core/dns/lookup.hpp"
@@ -21,9 +22,9 @@ public:
                                       Nanos now) noexcept;
     // After such a query. Returns its duration, less any time for which the thread was held up.
     // A hold-up cannot be told from a wait for a backend.
-    Nanos note_served(Nanos elapsed, bool refused, bool may_have_waited) noexcept;
-    // After that, for a query that was refused lest it stall the worker.
-    void note_stall_avoided(Nanos duration, Nanos now) noexcept;
+    Nanos note_answered(Nanos elapsed, bool may_have_waited) noexcept;
+    // In place of that. The answer would have taken `saved`.
+    void note_refused(Nanos elapsed, float saved) noexcept;
     // For all queries, observed or not.
     void count(unsigned queries) noexcept { interval_.queries += queries; }
 
@@ -33,23 +34,21 @@ private:
         std::uint32_t lost;
         float fill;
         bool is_empty;
+        bool is_long;
         Nanos read_at;
-        // The value is 0 while the queue is short.
-        Nanos long_since;
     };
     struct Interval {
         Nanos began;
         Nanos cpu_before;
         unsigned queries;
-        // The answers that were worth refusing.
-        unsigned costly;
-        unsigned refused;
+        bool has_refused;
         bool stalled;
     };
 
     Socket &socket_of(int id) noexcept;
     // Returns how many queries the kernel has dropped since the last reading.
     std::uint32_t read(Socket &socket, const Lookup &lookup, Nanos now) noexcept;
+    void add_backlog(float work, Nanos since, Nanos now) noexcept;
     void close_interval(Nanos cpu, Nanos now) noexcept;
 
     // A worker has a socket for each address, and only the flooded ones lose queries.
@@ -64,7 +63,9 @@ private:
     Nanos longest_gap_;
     Nanos overloaded_since_;
     Nanos overloaded_until_;
-    Nanos busy_until_;
+    Nanos drained_at_;
+    // Time counts once, however many queues are long.
+    Nanos counted_until_;
     // The state is made anew for each overload.
     CpuPacer pacer_;
 };

@@ -113,7 +113,9 @@ bool LoadShedder::is_served(const Request &request, Demand &demand, float fill,
     const float whole = demand.work / work_;
     clients_[request.is_known ? 1 : 0].demands[static_cast<std::size_t>(request.kind)].add(
         place * whole, demand.cost);
-    return fill < calm_fill || rank(request, place * whole) <= rank_bound(fill) ||
+    // A guess at the cost must not keep a busy demand from ever showing that it is cheap.
+    const bool is_due_a_try = !demand.is_tried && demand.work > 4 * demand.cost;
+    return fill < calm_fill || is_due_a_try || rank(request, place * whole) <= rank_bound(fill) ||
            (whole < largest_fair_share &&
             rank(request, whole) <= rank_bound(std::max(usual_fill_, settled_fill)));
 }
@@ -134,10 +136,12 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
     Demand &demand = demand_of(request);
     last_zone_ = request.host_zone;
     Ruling ruling{.action = Action::admit,
-                  .demand_index = static_cast<std::uint16_t>(&demand - demands_.data())};
+                  .demand_index = static_cast<std::uint16_t>(&demand - demands_.data()),
+                  .cost = demand.cost};
     if (is_pausing(request, demand, congestion.now)) {
         ruling.action = Action::drop;
-        ruling.is_paused = true;
+        // About half of these queries are retries, which the pause itself has caused.
+        ruling.cost = static_cast<float>(stall_.duration) / 2;
     } else if (demand.cost < costly_from || demand.cost >= stalling_cost) {
         return ruling;
     } else {

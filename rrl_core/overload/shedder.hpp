@@ -47,9 +47,9 @@ public:
     enum class Action : std::uint8_t { admit, truncate, drop };
     struct Ruling {
         Action action;
-        // The query might have stalled the worker.
-        bool is_paused;
         std::uint16_t demand_index;
+        // The nanoseconds that the answer would take.
+        float cost;
     };
 
     void prefetch(std::uint64_t network_key) const noexcept { networks_.prefetch(network_key); }
@@ -58,7 +58,6 @@ public:
                               std::uint64_t random) noexcept;
     // The query was admitted, and a refusal would have saved `duration`.
     void settle(Ruling ruling, Nanos duration, Nanos now) noexcept;
-    [[nodiscard]] Nanos last_stall() const noexcept { return stall_.duration; }
     // So many truncated queries have come back over a stream.
     void note_retries(bool is_known, unsigned count) noexcept;
 

@@ -99,6 +99,64 @@ TEST(pulses_are_held_from_their_start_unless_they_are_far_apart)
     }
 }
 
+namespace {
+
+struct Pulses {
+    unsigned percent_of_capacity;
+    Millis length;
+    Millis pause;
+
+    // Returns the counts of the bulk, a cheap zone and real names, from the second pulse on.
+    [[nodiscard]] std::array<Load::Counts, 3> play(unsigned tries) const
+    {
+        auto &host = make<ModelHost>();
+        const Bystanders others(host);
+        Load &bulk = host.add({.per_second = 100, .networks = 20, .tries = tries});
+        const std::array<const Load *, 3> loads = {&bulk, &others.cheap_zone, &others.real_names};
+        std::array<Load::Counts, 3> sums{};
+        host.run(3 * one_second);
+        for (Millis time = 0; time < 30 * one_second; time += length + pause) {
+            for (const bool is_on : {true, false}) {
+                bulk.per_second = is_on ? capacity * percent_of_capacity / 100 : 0;
+                host.run(is_on ? length : pause);
+                for (std::size_t index = 0; index < loads.size() && time != 0; ++index) {
+                    sums[index].asked += loads[index]->seen.asked;
+                    sums[index].answered += loads[index]->seen.answered;
+                    sums[index].refused += loads[index]->seen.refused;
+                }
+            }
+        }
+        return sums;
+    }
+};
+
+} // namespace
+
+TEST(short_bursts_below_capacity_fare_as_with_no_module)
+{
+    for (const Pulses pulses : {Pulses{140, 600, 1000}, {250, 100, 525}, {600, 30, 270}}) {
+        for (const unsigned tries : {1U, 3U}) {
+            const auto [bulk, cheap_zone, real_names] = pulses.play(tries);
+            assert_int_equal(bulk.refused, 0);
+            assert_in_range(cheap_zone.answered * 1000 / cheap_zone.asked, 990, 1000);
+        }
+    }
+}
+
+TEST(bystanders_resolve_whatever_the_rhythm_of_the_pulses)
+{
+    for (const unsigned mean : {60U, 80U, 130U}) {
+        for (const unsigned peak : {140U, 250U, 600U}) {
+            for (const Millis length : {Millis{30}, Millis{100}, Millis{600}}) {
+                const Pulses pulses{peak, length, length * peak / mean - length};
+                const auto [bulk, cheap_zone, real_names] = pulses.play(1);
+                assert_in_range(cheap_zone.answered * 1000 / cheap_zone.asked, 990, 1000);
+                assert_in_range(real_names.answered * 1000 / real_names.asked, 990, 1000);
+            }
+        }
+    }
+}
+
 TEST(xdp_workers_are_covered)
 {
     for (const Load &flood : {relayed_flood, forged_flood}) {

@@ -111,6 +111,7 @@ TEST(flood_over_many_zones_spares_cheap_zones_and_real_names)
                           {.zone_spacing = spacing});
         scene.go_on();
         assert_in_range(scene.others.cheap_zone.per_mille(), 990, 1000);
+        assert_in_range(scene.others.cheap_zone.seen.refused, 0, 24);
         assert_in_range(scene.others.real_names.per_mille(), 990, 1000);
         assert_in_range(scene.percent_of_capacity(), 80, 99);
     }
