@@ -75,15 +75,12 @@ std::optional<Budget> flow_budget(const Limiter &limiter, const Commons &commons
     const HashSecret &secret = limiter.tables.secret;
     const FamilyKeys &family = limiter.family_of(query.client);
     const auto term_for = [&secret](Name name) { return name_term(secret, name); };
-    const Rules &lender = commons.budget->rules;
-    const std::uint64_t key =
-        family.flow(family.client_term(secret, query) + term_for(flow.name), flow,
-                    lane_of(limiter.rules, lender, flow, query_name, term_for));
+    const Lanes lanes(limiter.rules, commons.budget->rules);
+    const std::uint64_t key = family.flow(family.client_term(secret, query) + term_for(flow.name),
+                                          flow, lanes.of(flow, query_name, term_for));
     Budget budget = read_account(limiter, query, limit_of(flow.kind),
                                  limiter.tables.table.locate(key), family.rules.client, allowance);
-    budget.counted_by = has_own_lane(limiter.rules, lender, flow, query_name)
-                            ? CountedBy::query_name
-                            : CountedBy::flow;
+    budget.counted_by = lanes.counted_by(flow, query_name);
     return budget;
 }
 

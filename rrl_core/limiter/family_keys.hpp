@@ -7,13 +7,6 @@
 
 namespace xrrl {
 
-// The recommended policy splits a pool of made-up names into lanes. One name is still held to the
-// rate, and a resolver's many names are not. Where the bytes hold a flood of many names, each name
-// has a lane of its own. Otherwise there are only so many.
-inline constexpr unsigned shared_lanes = 64;
-// No flood of unsigned queries uses up the flow of a signed response.
-inline constexpr unsigned signed_lane = 1;
-
 [[gnu::always_inline]] inline std::uint64_t name_term(const HashSecret &secret, Name name) noexcept
 {
     return name.empty() ? 0 : KeyHash(secret).name(name).term();
@@ -89,34 +82,5 @@ private:
     // The array is indexed by ResponseClass.
     std::array<std::uint64_t, response_class_count> flow_offsets_{};
 };
-
-// Without its name, a made-up response stays in the one pool.
-[[gnu::always_inline]] inline bool is_split(const Rules &rules, const Flow &flow,
-                                            Name query_name) noexcept
-{
-    return flow.is_made_up() && rules.splits[static_cast<std::size_t>(flow.kind)] &&
-           !query_name.empty();
-}
-
-// `budget` are the rules of the limiter that has the byte accounts.
-[[gnu::always_inline]] inline bool has_own_lane(const Rules &rules, const Rules &budget,
-                                                const Flow &flow, Name query_name) noexcept
-{
-    return is_split(rules, flow, query_name) && budget.limits.bytes != 0;
-}
-
-// Gives a response's lane. `term_for` gives the name_term() of a name.
-[[gnu::always_inline]] inline std::uint64_t lane_of(const Rules &rules, const Rules &budget,
-                                                    const Flow &flow, Name query_name,
-                                                    const auto &term_for) noexcept
-{
-    if (!is_split(rules, flow, query_name)) {
-        return 0;
-    }
-    const std::uint64_t hash = break_pattern(term_for(query_name));
-    return signed_lane + 1 +
-           (has_own_lane(rules, budget, flow, query_name) ? static_cast<std::uint32_t>(hash)
-                                                          : hash % shared_lanes);
-}
 
 } // namespace xrrl

@@ -1,12 +1,10 @@
 // Finds and charges the accounts of one query. The Limiter sets their order.
 #pragma once
 
-#include "rrl_core/limiter/fair_share.hpp"
+#include "rrl_core/limiter/byte_accounts.hpp"
+#include "rrl_core/limiter/lanes.hpp"
 
 namespace xrrl {
-
-// A trial finds out whether a charge would be granted, and changes nothing.
-enum class Mode : bool { trial, charge };
 
 // Each charge returns whether it was granted, and notes a refusal in the decision.
 template <Mode mode>
@@ -39,9 +37,9 @@ public:
         const SideAccount side = query_.transport == Transport::stream
                                      ? SideAccount::stream_requests
                                      : SideAccount::quic_requests;
-        return charge(query_.over_udp() ? keys().network(limit, client)
-                                        : keys().key(limit, side, client),
-                      limit, client, rules().with_debt(limits().requests), {});
+        return cashier().charge(query_.over_udp() ? keys().network(limit, client)
+                                                  : keys().key(limit, side, client),
+                                limit, client, rules().with_debt(limits().requests), {});
     }
 
     [[gnu::always_inline]] bool charge_flow(const Pending &pending, const Response &response,
@@ -64,17 +62,17 @@ public:
         const auto charge_leaving = [&](std::uint64_t left, bool is_optional)
             __attribute__((always_inline))
         {
-            return charge(table().locate(key, false), limit_of(flow.kind), family_.client,
-                          allowance,
-                          {.needs = 1 + left,
-                           .is_optional = is_optional,
-                           .arrears = sighting == Sighting::repeated});
+            return cashier().charge(table().locate(key, false), limit_of(flow.kind), family_.client,
+                                    allowance,
+                                    {.needs = 1 + left,
+                                     .is_optional = is_optional,
+                                     .arrears = sighting == Sighting::repeated});
         };
         // As with the bytes, whoever has credit leaves the second half to neighbours who have none.
         const std::uint64_t half = rules().recommended ? allowance.capacity / 2 : 0;
         if (!charge_leaving(half, half != 0) &&
             (half == 0 || !charge_leaving(credit().covers(response.size) ? half : 0, false))) {
-            decision_.counted_by = is_by_name(response) ? CountedBy::query_name : CountedBy::flow;
+            decision_.counted_by = counted_by(response);
             return false;
         }
         return !flow.unproven || rules().splits[kind] ||
@@ -95,8 +93,8 @@ public:
     {
         constexpr Reason limit = Reason::all_per_second;
         return limits().all == 0 ||
-               charge(keys().network(limit, family_.client), limit, family_.client,
-                      rules().with_debt(scale(limits().all)), {});
+               cashier().charge(keys().network(limit, family_.client), limit, family_.client,
+                                rules().with_debt(scale(limits().all)), {});
     }
 
     [[gnu::always_inline]] bool charge_address() noexcept
@@ -107,7 +105,7 @@ public:
     void refund_address() noexcept
     {
         constexpr Reason limit = Reason::address_rate_limit;
-        refund_ladder(family_.address, keys().of_rungs(limit, limit), 1);
+        cashier().refund_ladder(family_.address, keys().of_rungs(limit, limit), 1);
     }
 
     [[gnu::always_inline]] bool charge_bytes(const Response &response,
@@ -121,9 +119,12 @@ public:
         if (mode == Mode::charge && budget.fleet != nullptr) {
             budget.fleet->note(limiter_, query_, cost);
         }
-        return (budget.rules.advance != 0 &&
-                advance.covers(cost, second_of(query_.now), mode == Mode::charge)) ||
-               draw_from_budget(cost, response.is_signed, advance);
+        if (budget.rules.advance != 0 &&
+            advance.covers(cost, second_of(query_.now), mode == Mode::charge)) {
+            return true;
+        }
+        return ByteAccounts<mode>(commons_, query_, decision_, refused_key_)
+            .draw(cost, response.is_signed, advance);
     }
 
     [[nodiscard]] ClientCredit credit() const noexcept { return {commons_, query_}; }
@@ -200,7 +201,12 @@ private:
     [[nodiscard]] const Rules &rules() const noexcept { return limiter_.rules; }
     [[nodiscard]] const Limits &limits() const noexcept { return limiter_.rules.limits; }
     [[nodiscard]] const Table &table() const noexcept { return limiter_.tables.table; }
+    [[nodiscard]] Lanes lanes() const noexcept { return {rules(), commons_.budget->rules}; }
 
+    [[gnu::always_inline]] [[nodiscard]] Cashier<mode> cashier() noexcept
+    {
+        return {table(), query_, decision_, refused_key_};
+    }
     [[gnu::always_inline]] [[nodiscard]] AccountKeys keys() const noexcept
     {
         return {limiter_, family_, query_.client, query_.scope, rules().dry_run};
@@ -211,9 +217,11 @@ private:
         return name.data() == query_.name.data() && name.size() == query_.name.size();
     }
 
-    [[gnu::always_inline]] [[nodiscard]] bool is_by_name(const Response &response) const noexcept
+    [[gnu::always_inline]] [[nodiscard]] CountedBy
+    counted_by(const Response &response) const noexcept
     {
-        return has_own_lane(rules(), commons_.budget->rules, response.flow, response.query_name);
+        return response.is_signed ? CountedBy::flow
+                                  : lanes().counted_by(response.flow, response.query_name);
     }
 
     // A flow's first response opens no account, and the second pays for both.
@@ -222,7 +230,7 @@ private:
     {
         const Flow &flow = response.flow;
         SeenFilter::Line *marks = pending.marks;
-        if (!is_by_name(response) && !is_asked(flow.name)) {
+        if (counted_by(response) == CountedBy::flow && !is_asked(flow.name)) {
             // begin() has fetched neither the mark nor the bucket, so they are fetched together.
             const SharedTables &tables = limiter_.tables;
             marks = &tables.seen_flows.locate(
@@ -245,11 +253,10 @@ private:
         {
             return is_asked(name) ? pending.name_term : name_term(limiter_.tables.secret, name);
         };
-        return pending.family->flow(
-            pending.client_term + term_for(flow.name), flow,
-            response.is_signed
-                ? signed_lane
-                : lane_of(rules(), commons_.budget->rules, flow, response.query_name, term_for));
+        return pending.family->flow(pending.client_term + term_for(flow.name), flow,
+                                    response.is_signed
+                                        ? Lanes::of_signed
+                                        : lanes().of(flow, response.query_name, term_for));
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.
@@ -258,89 +265,12 @@ private:
         return decision_.reason == Reason::retry_credit;
     }
 
-    [[gnu::noinline]] bool draw_from_budget(std::uint64_t cost, bool is_signed,
-                                            const ByteAdvances::Ref &advance) noexcept
-    {
-        QueryAccounts budget(*commons_.budget, commons_, query_, decision_);
-        if (budget.draw_bytes(cost, is_signed, advance)) {
-            return true;
-        }
-        refused_key_ = budget.refused_key_;
-        return false;
-    }
-
-    [[gnu::always_inline]] bool draw_bytes(std::uint64_t cost, bool is_signed,
-                                           const ByteAdvances::Ref &advance) noexcept
-    {
-        constexpr Reason limit = Reason::bytes_per_second;
-        const Ladder &ladder = family_.bytes;
-        const auto depth_of = [&](const Rung &rung) {
-            return static_cast<std::size_t>(&rung - ladder.begin());
-        };
-        // Each charge waits for the one before, so the buckets are all fetched first.
-        std::array<BucketRef, Ladder::most_rungs> accounts{};
-        for (std::size_t depth = 0; depth < ladder.size(); ++depth) {
-            accounts[depth] = limiter_.byte_account(query_, depth);
-            __builtin_prefetch(accounts[depth].first, 1);
-        }
-        const auto account_of = [&](const Rung &rung) { return accounts[depth_of(rung)]; };
-        if (const std::uint64_t amount = rules().advance;
-            mode == Mode::charge && cost < amount && !advance.was_denied(second_of(query_.now))) {
-            if (charge_ladder(limit, ladder, account_of, [amount](const Rung &rung, BucketRef) {
-                    return Demand{.cost = amount, .needs = rung.advance_needs, .is_optional = true};
-                })) {
-                advance.grant(amount - cost, second_of(query_.now) + family_.advance_seconds);
-                return true;
-            }
-            advance.deny(second_of(query_.now));
-        }
-        const ClientCredit client = credit();
-        FairShare share(limiter_, query_, cost, is_signed, client);
-        if (!charge_ladder(limit, ladder, account_of, [&](const Rung &rung, BucketRef account) {
-                return share.demand(depth_of(rung), rung, account);
-            })) {
-            return false;
-        }
-        if (limiter_.portions && !charge_total(cost, share)) {
-            refund_ladder(ladder, account_of, cost);
-            return false;
-        }
-        if (mode == Mode::charge) {
-            share.note_drawn();
-        }
-        return true;
-    }
-
-    bool charge_total(std::uint64_t cost, FairShare &share) noexcept
-    {
-        Portions::Portion &portion = limiter_.portions->of(query_.worker);
-        if (mode == Mode::trial ? portion.covers(cost) : portion.take(cost)) [[likely]] {
-            return true;
-        }
-        const Rung &total = rules().total;
-        const BucketRef account = table().locate(AccountKeys::total(limiter_));
-        Demand demand = share.demand(family_.total_depth(), total, account);
-        // Any client may spend a portion, so none is drawn where it matters who is served.
-        if (!share.is_short(family_.total_depth())) {
-            demand = {std::max(cost, total.allowance.rate / Portions::per_second)};
-        }
-        // Reports name the client's network.
-        if (!charge(account, Reason::total_bytes_per_second, family_.client, total.allowance,
-                    demand)) {
-            return false;
-        }
-        if (mode == Mode::charge) {
-            portion.add(demand.cost - cost);
-        }
-        return true;
-    }
-
     bool charge_zone_nodata(Name zone, std::uint64_t nodata_rate) noexcept
     {
-        const bool is_granted =
-            charge(keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
-                   Reason::nodata, family_.client,
-                   rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
+        const bool is_granted = cashier().charge(
+            keys().key(Reason::nodata, SideAccount::zone_nodata, family_.client, 0, zone),
+            Reason::nodata, family_.client,
+            rules().with_debt(nodata_rate * Rules::zone_nodata_factor), {});
         decision_.counted_by = is_granted ? CountedBy::flow : CountedBy::zone;
         return is_granted;
     }
@@ -348,61 +278,8 @@ private:
     bool charge_evenly(Reason limit, AccountKind kind, std::span<const Rung> ladder,
                        Demand demand) noexcept
     {
-        return charge_ladder(limit, ladder, keys().of_rungs(limit, kind),
-                             [demand](const Rung &, BucketRef) { return demand; });
-    }
-
-    // Charges all rungs or none.
-    [[gnu::always_inline]] bool charge_ladder(Reason limit, std::span<const Rung> ladder,
-                                              const auto &account_of,
-                                              const auto &demand_of) noexcept
-    {
-        for (const Rung &rung : ladder) {
-            const BucketRef account = account_of(rung);
-            const Demand demand = demand_of(rung, account);
-            if (!charge(account, limit, rung.prefix, rung.allowance, demand)) {
-                refund_ladder({ladder.data(), &rung}, account_of, demand.cost);
-                return false;
-            }
-        }
-        return true;
-    }
-
-    void refund_ladder(std::span<const Rung> ladder, const auto &account_of,
-                       std::uint64_t cost) noexcept
-    {
-        if constexpr (mode == Mode::charge) {
-            for (const Rung &rung : ladder) {
-                table().refund(account_of(rung).key, rung.allowance, cost, now());
-            }
-        }
-    }
-
-    bool charge(std::uint64_t key, Reason limit, const Prefix &prefix, const Allowance &allowance,
-                Demand demand) noexcept
-    {
-        return charge(table().locate(key), limit, prefix, allowance, demand);
-    }
-    [[gnu::always_inline]] bool charge(BucketRef ref, Reason limit, const Prefix &prefix,
-                                       const Allowance &allowance, Demand demand) noexcept
-    {
-        const Charge outcome = mode == Mode::trial ? table().try_out(ref, allowance, demand, now())
-                                                   : table().charge(ref, allowance, demand, now());
-        if (outcome == Charge::granted) [[likely]] {
-            return true;
-        }
-        if (demand.is_optional) {
-            return false;
-        }
-        if (outcome == Charge::untracked) {
-            decision_.waiver = Waiver::untracked;
-            return true;
-        }
-        refused_key_ = ref.key;
-        decision_.reason = limit;
-        decision_.counted_by = CountedBy::flow;
-        decision_.prefix_length = prefix.length;
-        return false;
+        return cashier().charge_ladder(limit, ladder, keys().of_rungs(limit, kind),
+                                       [demand](const Rung &, BucketRef) { return demand; });
     }
 
     const Limiter &limiter_;

@@ -15,7 +15,7 @@ std::string zone_words(const Subject &subject)
 } // namespace
 
 std::string beginning_line(const Subject &subject, const Record &record, Option option,
-                           bool is_zones_own)
+                           bool is_beside_global)
 {
     if (subject.kind == Subject::Kind::overload) {
         return (subject.dry_run ? "overload: would refuse" : "overload: refusing") +
@@ -31,7 +31,8 @@ std::string beginning_line(const Subject &subject, const Record &record, Option 
     // The name comes last because hosts cut long lines.
     const std::string name = record.name().chars;
     return line + ", option " + std::string(spec_of(option).name) +
-           (is_zones_own ? ", in a zone's section" : "") + (name.empty() ? "" : ", name " + name);
+           (is_beside_global ? ", in a zone's section" : "") +
+           (name.empty() ? "" : ", name " + name);
 }
 
 std::string ending_line(const Subject &subject, const Episode &episode)
@@ -61,7 +62,7 @@ void Journal::close(const Topic &topic, const Period &period, Lines &lines)
 }
 
 void Journal::note_beginning(const Subject &subject, std::shared_ptr<const Episode> episode,
-                             const Record &record, const Policy &policy, bool is_zones_own,
+                             const Record &record, const Policy &policy, bool is_beside_global,
                              Lines &lines)
 {
     if (const auto earlier = open_.extract(subject)) {
@@ -80,7 +81,7 @@ void Journal::note_beginning(const Subject &subject, std::shared_ptr<const Episo
         return;
     }
     ++period.logged;
-    lines.push_back(beginning_line(subject, record, episode->option, is_zones_own));
+    lines.push_back(beginning_line(subject, record, episode->option, is_beside_global));
     open_.emplace(subject, std::move(episode));
 }
 

@@ -5,9 +5,9 @@
 
 namespace xrrl {
 
-// `record` is the episode's first. `is_zones_own` is about the section that has refused it.
+// `record` is the episode's first. `is_beside_global` is about the section that has refused it.
 std::string beginning_line(const Subject &subject, const Record &record, Option option,
-                           bool is_zones_own = false);
+                           bool is_beside_global = false);
 std::string ending_line(const Subject &subject, const Episode &episode);
 
 // Only one thread may call. Each call adds what is to be logged to `lines`.
@@ -16,7 +16,7 @@ public:
     using Lines = std::vector<std::string>;
 
     void note_beginning(const Subject &subject, std::shared_ptr<const Episode> episode,
-                        const Record &record, const Policy &policy, bool is_zones_own,
+                        const Record &record, const Policy &policy, bool is_beside_global,
                         Lines &lines);
     // The history must have all refusals up to `now`. An ending needs no room under log-period,
     // since its beginning has had that.

@@ -146,7 +146,7 @@ void Ledger::add_to_history(const Filed &filed, const Source &source, Journal::L
     const auto add = [&](const Subject &subject, std::optional<Network> client, bool is_logged) {
         if (auto begun = history_.add(subject, record, filed.option, client); begun && is_logged) {
             journal_.note_beginning(subject, std::move(begun), record, source.policy,
-                                    source.is_zones_own, lines);
+                                    source.is_beside_global, lines);
         }
     };
     const Network address{record.client,

@@ -24,7 +24,7 @@ public:
         // Those of the status files in which it shows.
         std::vector<Board *> boards{};
         // The host logs under the name of another section.
-        bool is_zones_own = false;
+        bool is_beside_global = false;
     };
 
     struct Sources {

@@ -32,9 +32,9 @@ public:
         // Few flows can be over their rate at once, but a flood can ask for any number of names.
         const bool is_flows_own =
             decision.reason <= Reason::error && decision.counted_by != CountedBy::zone;
-        const Name name = response != nullptr && decision.counted_by == CountedBy::query_name
-                              ? response->query_name
-                              : flow.name;
+        const Name name = response != nullptr
+                              ? as_counted(flow, response->query_name, decision.counted_by).name
+                              : Name{};
         const auto key_of = [&](bool is_detailed, std::uint32_t turn) {
             if (!is_detailed) {
                 const std::uint8_t length =
@@ -54,11 +54,7 @@ public:
             record.last = query.now;
             if (response != nullptr && (!is_flows_own || record.has_many_clients) &&
                 !record.has_many_names) {
-                record.has_many_names =
-                    !same_name(record.decision.counted_by == CountedBy::query_name
-                                   ? record.destination.query_name
-                                   : record.flow.name,
-                               name);
+                record.has_many_names = !same_name(record.counted_flow().name, name);
             }
         });
     }

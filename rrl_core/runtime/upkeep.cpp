@@ -49,7 +49,7 @@ const std::vector<WatchedSection> &Upkeep::survey()
         const CompiledConfig &compiled = *section.compiled;
         Ledger::Source &source =
             sources_.by_policy.emplace(&compiled.policy, compiled.source()).first->second;
-        source.is_zones_own = section.is_beside_global;
+        source.is_beside_global = section.is_beside_global;
         for (StatusFile *file : section.status_files) {
             source.boards.push_back(&file->board);
         }

@@ -1,5 +1,6 @@
 // Accounts that differ in anything have different keys.
 #include "rrl_core/limiter/account_keys.hpp"
+#include "rrl_core/limiter/lanes.hpp"
 #include "tests/unit/support/compile.hpp"
 #include "tests/unit/support/scripted_lookup.hpp"
 
@@ -90,11 +91,13 @@ TEST(made_up_names_have_a_lane_each_or_64_apart_from_the_plain_and_the_signed_fl
     for (const auto &[budget, lanes] : {std::pair{&rules, 2000U}, {&no_bytes, 64U}}) {
         auto &keys = make<Keys>();
         for (std::uint64_t term = 0; term < 2000; ++term) {
-            keys.add(lane_of(rules, *budget, {.kind = ResponseClass::nxdomain}, name,
-                             [term](Name) { return term; }));
+            keys.add(
+                Lanes(rules, *budget).of({.kind = ResponseClass::nxdomain}, name, [term](Name) {
+                    return term;
+                }));
         }
         assert_true(keys.all.size() == lanes && !keys.all.contains(0) &&
-                    !keys.all.contains(signed_lane));
+                    !keys.all.contains(Lanes::of_signed));
     }
-    assert_int_equal(lane_of(rules, rules, {}, name, [](Name) { return 7U; }), 0);
+    assert_int_equal(Lanes(rules, rules).of({}, name, [](Name) { return 7U; }), 0);
 }
