@@ -76,10 +76,22 @@ def test_varied_floods_cost_only_their_own_kind(name):
 @pytest.mark.parametrize(
     "scene, seconds", [(overload.RELAYED, 30), (overload.FORGED, 5)], ids=["relayed", "forged"]
 )
-def test_real_resolver_resolves_names_in_use(name, scene, seconds):
+def test_real_resolver_resolves_names_in_use(name, scene, seconds, request):
     with own_network():
         _, shares = measured(lambda at: overload.through_resolver(name, at, scene, seconds))
-    assert_spared(shares, [MISSING] if scene.way == "retry" else [])
+    unspared = [MISSING] if scene.way == "retry" else []
+    if name == "Knot Resolver" and unspared:
+        # The manual names this shortfall, and it must not grow.
+        assert_spared(shares, unspared, 0.96)
+        request.applymarker(pytest.mark.xfail(reason="it takes a lossy server for dead"))
+    assert_spared(shares, unspared)
+
+
+def test_bursts_that_the_server_can_answer_on_average_are_not_refused():
+    scene = Scene(2.5, way="udp", pulses=(0.1, 0.4))
+    alone, shares = measured(lambda column: scene.measure(column, 4))
+    assert shares[BULK] >= 0.9 * alone[BULK]
+    assert shares[OTHER_ZONE] >= 0.99
 
 
 def test_dnsdists_recipe_keeps_all_zones_up_in_a_forged_flood():
