@@ -1,7 +1,7 @@
 project(
   'xrrl',
   'c', 'cpp',
-  version: '0.5.0',
+  version: '0.6.0',
   license: 'MIT',
   meson_version: '>=0.61',
   default_options: ['buildtype=release', 'b_ndebug=if-release', 'c_std=c99', 'cpp_std=c++20',

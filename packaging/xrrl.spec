@@ -4,7 +4,7 @@
 %global knot_module_dir %(pkg-config --variable=module_instdir knotd 2>/dev/null || echo %{_libdir}/knot)
 
 Name:           xrrl
-Version:        0.5.0
+Version:        0.6.0
 Release:        1%{?dist}
 Summary:        Tool to watch, try out and convert DNS response rate limits
 # The module and the command link libknot, whose licence changed with 3.5.
