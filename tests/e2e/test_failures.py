@@ -128,7 +128,8 @@ def test_list_that_is_too_long_for_the_memory_leaves_all_else_working(start):
     def is_exempt(client):
         return burst(server.port, [WWW] * 9, client).full == 9
 
-    spare(30)
+    # The least that the module loads with is 22 on Knot 3.2, and 32 on 3.5.
+    spare(40)
     server.reload()
     assert burst(server.port, [WWW] * 9, fresh_source()).full == 5
     assert server.log().count("list: not enough memory; limiting goes on without the list") == 1
