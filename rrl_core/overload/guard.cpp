@@ -32,6 +32,20 @@ NameKind kind_of(const Flow &flow) noexcept
                                                                       : NameKind::synthesized;
 }
 
+// A proxy whose backend is silent leaves an error, or the zone's own denial.
+QueueSensor::Backend backend_of(const Response *response, const Lookup *lookup) noexcept
+{
+    using Backend = QueueSensor::Backend;
+    if (response == nullptr) {
+        return Backend::none;
+    }
+    const bool may_have_waited =
+        response->flow.kind == ResponseClass::error || (lookup != nullptr && lookup->may_forward());
+    return response->forwarded ? Backend::answered
+           : may_have_waited   ? Backend::maybe_silent
+                               : Backend::none;
+}
+
 // What the host itself has authorised or denied is free, so that denials do not get the real ones
 // refused. It counts if a proxy has forwarded it unchecked, or has waited for a backend.
 bool is_free(const OverloadGuard::Ticket &ticket, const Response *response, Nanos duration) noexcept
@@ -44,6 +58,17 @@ bool is_free(const OverloadGuard::Ticket &ticket, const Response *response, Nano
 
 } // namespace
 
+// After a long gap the worker was idle, or an untimed answer has stalled it. To find such a zone,
+// all queries are timed for as long again.
+void OverloadGuard::plan_next_timing(Millis now) noexcept
+{
+    constexpr Millis long_gap = 100;
+    if (now >= due_ + long_gap) {
+        times_all_until_ = now + std::min(now - due_, one_second);
+    }
+    due_ = now < times_all_until_ ? now : now + longest_untimed;
+}
+
 OverloadGuard::Ticket OverloadGuard::start(const Context &context) noexcept
 {
     if (entered_ == 1) {
@@ -54,7 +79,7 @@ OverloadGuard::Ticket OverloadGuard::start(const Context &context) noexcept
             countdown_ = static_cast<std::int64_t>(scramble(++draws_) % (2 * sampling - 1));
         }
         if (!followed_.contains(context.query.zone_id)) {
-            due_ = context.query.now + longest_untimed;
+            plan_next_timing(context.query.now);
         }
         has_ruled_ = false;
         sensor_.count(weight_);
@@ -150,12 +175,8 @@ void OverloadGuard::learn(Ticket ticket, const Context &context, const Response 
         return;
     }
     if (ticket.step >= Step::observed) {
-        // A proxy whose backend is silent leaves an error, or the zone's own denial.
-        const bool may_have_waited =
-            response != nullptr &&
-            (response->forwarded || response->flow.kind == ResponseClass::error ||
-             (context.lookup != nullptr && context.lookup->may_forward()));
-        const Nanos duration = sensor_.note_answered(elapsed, may_have_waited);
+        const Nanos duration =
+            sensor_.note_answered(elapsed, query.zone_id, backend_of(response, context.lookup));
         if (ticket.step == Step::ruled) {
             shedder_.settle(ticket.ruling, is_free(ticket, response, elapsed) ? 0 : duration, now);
         }
@@ -165,7 +186,7 @@ void OverloadGuard::learn(Ticket ticket, const Context &context, const Response 
     }
     const bool is_costly = elapsed >= LoadShedder::costly_from;
     // A flood of many zones is not left to the samples to find.
-    due_ = is_costly && ticket.step < Step::followed ? 0 : due_;
+    due_ = is_costly && ticket.step < Step::followed ? query.now : due_;
     // A proxy makes only the missing names costly, and by then the real ones must be known.
     followed_.note(query.zone_id, is_costly || context.lookup->may_forward());
     if (!followed_.contains(query.zone_id) || response == nullptr ||

@@ -90,6 +90,7 @@ public:
     Timing stop(const Ticket &own, const Context &context, const Response *response) noexcept;
 
 private:
+    void plan_next_timing(Millis now) noexcept;
     void identify(Ticket &ticket, const Context &context, const Question &question) noexcept;
     void learn(Ticket ticket, const Context &context, const Response *response, Nanos now) noexcept;
 
@@ -100,6 +101,7 @@ private:
     Millis due_;
     FollowedZones followed_;
 
+    Millis times_all_until_;
     std::uint64_t draws_;
     // Of several instances the first rules, but only the last sees what the answer has cost.
     bool has_ruled_;

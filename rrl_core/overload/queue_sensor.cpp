@@ -45,7 +45,8 @@ QueueSensor::Socket &QueueSensor::socket_of(int id) noexcept
 void QueueSensor::add_backlog(float work, Nanos since, Nanos now) noexcept
 {
     const auto to_drain = static_cast<Nanos>(std::min(work / drain_rate, 1e12F));
-    drained_at_ = std::min(std::max(drained_at_, since) + to_drain, now + hold);
+    drained_at_ =
+        std::max(drained_at_, std::min(std::max(drained_at_, since) + to_drain, now + hold));
     if (since < overloaded_until_ || drained_at_ >= now + onset) {
         overloaded_until_ = drained_at_;
     }
@@ -65,7 +66,8 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
         const float wait = length * time_per_query_ / longest_wait;
         const bool has_lasted = now < overloaded_until_ && now >= overloaded_since_ + longest_batch;
         socket.fill = std::min(std::max(used, has_lasted ? 2 * wait : 0), 1.0F);
-        is_long = socket.fill >= 0.25F || wait >= 1;
+        // Refusals hold the queue a little below half.
+        is_long = socket.fill >= (now < overloaded_until_ ? 0.25F : 0.5F) || wait >= 1;
     } else {
         // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
         // sinks, so that nothing is refused that the ring has room for.
@@ -82,6 +84,11 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
         const Nanos since = std::max(socket.read_at, std::exchange(counted_until_, now));
         drained_at_ = std::max(drained_at_, length * cost >= longest_wait ? now + onset : 0);
         add_backlog(static_cast<float>(now - since) + static_cast<float>(lost) * cost, since, now);
+    }
+    // A wait in vain serves nobody, so it is an overload once it has cost others their queries.
+    // That outlasts the pause that may follow.
+    if (has_waited_in_vain_ && lost != 0) {
+        drained_at_ = overloaded_until_ = now + hold + LoadShedder::longest_pause(last_duration_);
     }
     socket.is_empty = queue.length == 0;
     socket.read_at = now;
@@ -137,14 +144,18 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
                       .now = now};
 }
 
-Nanos QueueSensor::note_answered(Nanos elapsed, bool may_have_waited) noexcept
+Nanos QueueSensor::note_answered(Nanos elapsed, std::uint64_t zone_id, Backend backend) noexcept
 {
     // No quota stops a worker for a whole interval, and a machine seldom does so twice in a row.
     const bool is_long = elapsed >= interval;
-    const bool is_long_again = std::exchange(was_answer_long_, is_long) && is_long;
-    last_duration_ = elapsed < LoadShedder::costly_from || may_have_waited || is_long_again
+    const bool is_long_again = is_long && stalled_zone_ == zone_id;
+    if (is_long || stalled_zone_ == zone_id) {
+        stalled_zone_ = is_long ? std::optional(zone_id) : std::nullopt;
+    }
+    last_duration_ = elapsed < LoadShedder::costly_from || backend != Backend::none || is_long_again
                          ? elapsed
                          : without_outlier(elapsed, longest_duration_);
+    has_waited_in_vain_ = is_long && last_duration_ == elapsed && backend != Backend::answered;
     // A stall is no lull.
     if (is_long && last_began_ < overloaded_until_) {
         add_backlog(static_cast<float>(elapsed), last_began_, last_began_ + elapsed);
@@ -155,6 +166,7 @@ Nanos QueueSensor::note_answered(Nanos elapsed, bool may_have_waited) noexcept
 void QueueSensor::note_refused(Nanos elapsed, float saved) noexcept
 {
     last_duration_ = std::min(elapsed, LoadShedder::costly_from);
+    has_waited_in_vain_ = false;
     interval_.has_refused = true;
     add_backlog(saved, last_began_, last_began_);
 }

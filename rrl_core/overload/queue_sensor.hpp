@@ -16,13 +16,16 @@ namespace xrrl {
 // Only one thread may call. All zeroes is a worker that has done nothing yet.
 class QueueSensor { // NOLINT(*-member-init): it lives in zeroed memory.
 public:
+    // What is known of a proxy's part in an answer.
+    enum class Backend : std::uint8_t { none, maybe_silent, answered };
+
     // For each query that could be refused, before its lookup. It is empty unless the worker is
     // overloaded.
     std::optional<Congestion> observe(const Lookup &lookup, const WorkerClock &clock,
                                       Nanos now) noexcept;
     // After such a query. Returns its duration, less any time for which the thread was held up.
     // A hold-up cannot be told from a wait for a backend.
-    Nanos note_answered(Nanos elapsed, bool may_have_waited) noexcept;
+    Nanos note_answered(Nanos elapsed, std::uint64_t zone_id, Backend backend) noexcept;
     // In place of that. The answer would have taken `saved`.
     void note_refused(Nanos elapsed, float saved) noexcept;
     // For all queries, observed or not.
@@ -59,7 +62,9 @@ private:
     Nanos last_began_;
     Nanos last_duration_;
     Nanos longest_duration_;
-    bool was_answer_long_;
+    // The zone whose latest answer took a whole interval.
+    std::optional<std::uint64_t> stalled_zone_;
+    bool has_waited_in_vain_;
     Nanos longest_gap_;
     Nanos overloaded_since_;
     Nanos overloaded_until_;

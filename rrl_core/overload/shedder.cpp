@@ -47,6 +47,7 @@ void LoadShedder::advance(const Congestion &congestion) noexcept
         ++epoch_;
         // The part of a stall that falls into later epochs does not fade yet.
         work_ = (work_ - work_in_epoch_) * kept_each_epoch + work_in_epoch_;
+        largest_work_ *= kept_each_epoch;
         loudness_.scale(kept_each_epoch);
         for (Clients &clients : clients_) {
             for (Histogram &demands : clients.demands) {
@@ -110,14 +111,22 @@ bool LoadShedder::is_served(const Request &request, Demand &demand, float fill,
                             float place) noexcept
 {
     demand.work += demand.cost;
+    largest_work_ = std::max(largest_work_, demand.work);
     const float whole = demand.work / work_;
     clients_[request.is_known ? 1 : 0].demands[static_cast<std::size_t>(request.kind)].add(
         place * whole, demand.cost);
     // A guess at the cost must not keep a busy demand from ever showing that it is cheap.
     const bool is_due_a_try = !demand.is_tried && demand.work > 4 * demand.cost;
-    return fill < calm_fill || is_due_a_try || rank(request, place * whole) <= rank_bound(fill) ||
-           (whole < largest_fair_share &&
-            rank(request, whole) <= rank_bound(std::max(usual_fill_, settled_fill)));
+    if (fill < calm_fill || is_due_a_try) {
+        return true;
+    }
+    const float own_rank = rank(request, place * whole);
+    const float usual_bound = rank_bound(std::max(usual_fill_, settled_fill));
+    // Retries can double a demand that would fit. It takes a far larger one to make up for that.
+    const float without_retries = whole + 1 < largest_work_ / work_ ? whole / 2 : whole;
+    return own_rank <= rank_bound(fill) ||
+           (own_rank <= usual_bound && without_retries < largest_fair_share &&
+            rank(request, without_retries) <= usual_bound);
 }
 
 // Answers that stall the worker cannot be shared out by the queue's fill, so they all pause. So
@@ -125,8 +134,8 @@ bool LoadShedder::is_served(const Request &request, Demand &demand, float fill,
 bool LoadShedder::is_pausing(const Request &request, const Demand &demand, Nanos now) const noexcept
 {
     const bool is_suspect = demand.is_tried ? demand.stalls != 0 : request.host_zone == stall_.zone;
-    const Nanos multiple = !is_suspect ? 0 : demand.tag == stall_.tag ? 4 : 3;
-    return now < stall_.ended + multiple * std::min(stall_.duration, 20 * shortest_stall);
+    const Nanos quarters = !is_suspect ? 0 : demand.tag == stall_.tag ? 4 : 3;
+    return now < stall_.ended + longest_pause(stall_.duration) * quarters / 4;
 }
 
 LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &congestion,

@@ -31,6 +31,12 @@ public:
     // Refusing a quicker answer saves too little. One that was signed ahead takes under 5 us.
     static constexpr Nanos costly_from = 15 * one_microsecond;
 
+    // The queries that have stalled the worker are dropped for so long.
+    static constexpr Nanos longest_pause(Nanos stall) noexcept
+    {
+        return 4 * std::min(stall, 2000 * one_millisecond);
+    }
+
     // Keys are hashes.
     struct Request {
         // The key is equal for the queries of one zone that cost about the same.
@@ -98,6 +104,8 @@ private:
     std::uint32_t epoch_ = 1000;
     float work_ = 1;
     float work_in_epoch_ = 0;
+    // The work of the largest demand.
+    float largest_work_ = 0;
     // The queue's mean fill during that work.
     float usual_fill_ = 0;
     // What the first answers of other demands have cost. Among very many zones, most have no more.

@@ -76,6 +76,18 @@ TEST(busy_zone_under_its_share_is_spared_while_the_queue_swings)
     assert_in_range(busy.per_mille(), 995, 1000);
 }
 
+TEST(retries_do_not_keep_a_zone_above_its_share)
+{
+    for (const unsigned buffer_size : {256U, 20'000U}) {
+        const Scene scene({.per_second = capacity * 11 / 10, .networks = 20},
+                          {.buffer_size = buffer_size});
+        const Load &busy = scene.host.add({.per_second = 1900, .first_zone = 5, .networks = 20});
+        scene.host.run(10 * one_second);
+        scene.go_on();
+        assert_in_range(busy.per_mille(), 990, 1000);
+    }
+}
+
 TEST(popular_name_is_not_demoted)
 {
     const Scene scene({.per_second = 2 * capacity,
@@ -198,6 +210,32 @@ TEST(dead_backend_takes_down_no_other_zone_and_is_found_again)
             assert_int_equal(std::min(fresh.per_mille(), in_use.per_mille()), 1000);
         }
     }
+}
+
+TEST(dead_backend_that_is_seldom_asked_is_found_from_a_cold_start)
+{
+    for (const unsigned other_rate : {1000U, 20'000U}) {
+        for (const unsigned seed : {1U, 2U, 3U}) {
+            auto &host = make<ModelHost>(Machine{.processors = 2, .has_proxy = true, .seed = seed});
+            const Load &other =
+                host.add({.per_second = other_rate, .microseconds = 2, .first_zone = elsewhere});
+            host.run(2 * one_second);
+            host.add({.per_second = 10, .forwarded = true, .times_out = true});
+            host.run(3 * one_second);
+            host.run_to_the_end(8 * one_second);
+            assert_in_range(other.per_mille(), 990, 1000);
+        }
+    }
+}
+
+TEST(stalls_count_without_a_sign_of_a_proxy_and_between_another_zones_answers)
+{
+    auto &host = make<ModelHost>();
+    const Load &other = host.add({.per_second = 1000, .microseconds = 30, .first_zone = elsewhere});
+    host.add({.per_second = 20, .microseconds = 500'000});
+    host.run(4 * one_second);
+    host.run_to_the_end(20 * one_second);
+    assert_in_range(other.per_mille(), 970, 1000);
 }
 
 TEST(dead_backend_with_a_long_timeout_leaves_other_zones_most_of_the_time)
