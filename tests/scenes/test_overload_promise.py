@@ -76,15 +76,10 @@ def test_varied_floods_cost_only_their_own_kind(name):
 @pytest.mark.parametrize(
     "scene, seconds", [(overload.RELAYED, 30), (overload.FORGED, 5)], ids=["relayed", "forged"]
 )
-def test_real_resolver_resolves_names_in_use(name, scene, seconds, request):
+def test_real_resolver_resolves_names_in_use(name, scene, seconds):
     with own_network():
         _, shares = measured(lambda at: overload.through_resolver(name, at, scene, seconds))
-    unspared = [MISSING] if scene.way == "retry" else []
-    if name == "Knot Resolver" and unspared:
-        # The manual names this shortfall, and it must not grow.
-        assert_spared(shares, unspared, 0.96)
-        request.applymarker(pytest.mark.xfail(reason="it takes a lossy server for dead"))
-    assert_spared(shares, unspared)
+    assert_spared(shares, [MISSING] if scene.way == "retry" else [])
 
 
 def test_bursts_that_the_server_can_answer_on_average_are_not_refused():
