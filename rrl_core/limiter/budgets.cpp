@@ -76,11 +76,12 @@ std::optional<Budget> flow_budget(const Limiter &limiter, const Commons &commons
     const FamilyKeys &family = limiter.family_of(query.client);
     const auto term_for = [&secret](Name name) { return name_term(secret, name); };
     const Lanes lanes(limiter.rules, commons.budget->rules);
+    const Response response{.flow = flow, .query_name = query_name};
     const std::uint64_t key = family.flow(family.client_term(secret, query) + term_for(flow.name),
-                                          flow, lanes.of(flow, query_name, term_for));
+                                          flow, lanes.of(response, term_for));
     Budget budget = read_account(limiter, query, limit_of(flow.kind),
                                  limiter.tables.table.locate(key), family.rules.client, allowance);
-    budget.counted_by = lanes.counted_by(flow, query_name);
+    budget.counted_by = lanes.counted_by(response);
     return budget;
 }
 

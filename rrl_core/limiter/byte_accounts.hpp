@@ -19,8 +19,7 @@ public:
     }
 
     // It may grant a new advance.
-    [[gnu::noinline]] bool draw(std::uint64_t cost, bool is_signed,
-                                const ByteAdvances::Ref &advance) noexcept
+    bool draw(std::uint64_t cost, bool is_signed, const ByteAdvances::Ref &advance) noexcept
     {
         constexpr Reason limit = Reason::bytes_per_second;
         const Ladder &ladder = family_.bytes;

@@ -72,7 +72,7 @@ public:
         const std::uint64_t half = rules().recommended ? allowance.capacity / 2 : 0;
         if (!charge_leaving(half, half != 0) &&
             (half == 0 || !charge_leaving(credit().covers(response.size) ? half : 0, false))) {
-            decision_.counted_by = counted_by(response);
+            decision_.counted_by = lanes().counted_by(response);
             return false;
         }
         return !flow.unproven || rules().splits[kind] ||
@@ -123,8 +123,7 @@ public:
             advance.covers(cost, second_of(query_.now), mode == Mode::charge)) {
             return true;
         }
-        return ByteAccounts<mode>(commons_, query_, decision_, refused_key_)
-            .draw(cost, response.is_signed, advance);
+        return draw_bytes(cost, response.is_signed, advance);
     }
 
     [[nodiscard]] ClientCredit credit() const noexcept { return {commons_, query_}; }
@@ -217,20 +216,13 @@ private:
         return name.data() == query_.name.data() && name.size() == query_.name.size();
     }
 
-    [[gnu::always_inline]] [[nodiscard]] CountedBy
-    counted_by(const Response &response) const noexcept
-    {
-        return response.is_signed ? CountedBy::flow
-                                  : lanes().counted_by(response.flow, response.query_name);
-    }
-
     // A flow's first response opens no account, and the second pays for both.
     [[gnu::always_inline]] [[nodiscard]] Sighting
     sight_flow(const Pending &pending, const Response &response, std::uint64_t key) const noexcept
     {
         const Flow &flow = response.flow;
         SeenFilter::Line *marks = pending.marks;
-        if (counted_by(response) == CountedBy::flow && !is_asked(flow.name)) {
+        if (lanes().counted_by(response) == CountedBy::flow && !is_asked(flow.name)) {
             // begin() has fetched neither the mark nor the bucket, so they are fetched together.
             const SharedTables &tables = limiter_.tables;
             marks = &tables.seen_flows.locate(
@@ -254,9 +246,14 @@ private:
             return is_asked(name) ? pending.name_term : name_term(limiter_.tables.secret, name);
         };
         return pending.family->flow(pending.client_term + term_for(flow.name), flow,
-                                    response.is_signed
-                                        ? Lanes::of_signed
-                                        : lanes().of(flow, response.query_name, term_for));
+                                    lanes().of(response, term_for));
+    }
+
+    [[gnu::noinline]] bool draw_bytes(std::uint64_t cost, bool is_signed,
+                                      const ByteAdvances::Ref &advance) noexcept
+    {
+        return ByteAccounts<mode>(commons_, query_, decision_, refused_key_)
+            .draw(cost, is_signed, advance);
     }
 
     // Credit covered it, but it is to slip so that the client shows itself.

@@ -88,16 +88,25 @@ TEST(made_up_names_have_a_lane_each_or_64_apart_from_the_plain_and_the_signed_fl
     const auto &rules = make<Rules>(Policy(Config{}));
     const auto &no_bytes = make<Rules>(Policy(config_of("bytes-per-second=0")));
     const Name name = name_of("a.example");
+    const Response denial{.flow = {.kind = ResponseClass::nxdomain}, .query_name = name};
     for (const auto &[budget, lanes] : {std::pair{&rules, 2000U}, {&no_bytes, 64U}}) {
         auto &keys = make<Keys>();
         for (std::uint64_t term = 0; term < 2000; ++term) {
-            keys.add(
-                Lanes(rules, *budget).of({.kind = ResponseClass::nxdomain}, name, [term](Name) {
-                    return term;
-                }));
+            keys.add(Lanes(rules, *budget).of(denial, [term](Name) { return term; }));
         }
         assert_true(keys.all.size() == lanes && !keys.all.contains(0) &&
                     !keys.all.contains(Lanes::of_signed));
     }
-    assert_int_equal(Lanes(rules, rules).of({}, name, [](Name) { return 7U; }), 0);
+    assert_int_equal(Lanes(rules, rules).of({.query_name = name}, [](Name) { return 7U; }), 0);
+}
+
+TEST(signed_denials_share_one_lane_and_are_counted_by_their_flow)
+{
+    const auto &rules = make<Rules>(Policy(Config{}));
+    const Lanes lanes(rules, rules);
+    Response denial{.flow = {.kind = ResponseClass::nxdomain}, .query_name = name_of("a.example")};
+    assert_true(lanes.counted_by(denial) == CountedBy::query_name);
+    denial.is_signed = true;
+    assert_true(lanes.counted_by(denial) == CountedBy::flow);
+    assert_int_equal(lanes.of(denial, [](Name) { return 7U; }), Lanes::of_signed);
 }
