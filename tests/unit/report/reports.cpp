@@ -142,6 +142,19 @@ TEST(line_names_the_option_that_the_section_uses)
                     "limit address-rate-limit, type 999, option rate-limit");
 }
 
+TEST(nodata_that_a_zones_names_share_is_logged_under_the_zone)
+{
+    const Rig &rig = Rig::only("rate-limit=1");
+    for (int index = 0; index < 99; ++index) {
+        rig.sent(
+            1,
+            {.name = text("r%d.example", index), .kind = XRRL_NODATA, .unproven_zone = "example"});
+    }
+    xrrl_limiter_maintain(rig.limiter);
+    assert_string_equal(rig.log.at(0).c_str(),
+                        "limiting 192.0.2.0/24, limit nodata, option rate-limit, name *.example.");
+}
+
 TEST(end_of_limiting_is_logged_with_its_totals)
 {
     Rig &rig = Rig::only("rate-limit=1 burst=1 slip=2");
