@@ -5,17 +5,8 @@ namespace {
 
 // This is the usual period of a CPU quota.
 constexpr Nanos interval = 100 * one_millisecond;
-// The backlog drains at this share of a worker. Bursts that ask for less on average cost other
-// zones under a fifth of their tries, and so under 1% of their lookups.
-constexpr float drain_rate = 0.75F;
-// An overload begins with a backlog that takes so long to drain. Refusing keeps part of the buffer
-// free, which would cost a shorter burst too large a share of its answers.
-constexpr Nanos onset = 600 * one_millisecond;
-// The backlog grows no longer than this. So a flood in pulses is held from the start of each.
-constexpr Nanos hold = 1500 * one_millisecond;
 // However large its buffer, a queue is long if it takes a second, since resolvers stop waiting.
-// In an overload that lasts it is full at half of that, when they would begin to repeat their
-// queries.
+// One that stands is full at half of that, when they would begin to repeat their queries.
 constexpr float longest_wait = 1000.0F * one_millisecond;
 // A batch of honest lookups has drained by then, and the buffer may have room for it.
 constexpr Nanos longest_batch = 2000 * one_millisecond;
@@ -41,22 +32,11 @@ QueueSensor::Socket &QueueSensor::socket_of(int id) noexcept
     return *std::ranges::min_element(sockets_, {}, &Socket::read_at) = {.id = id};
 }
 
-// The work has come in between `since` and `now`.
-void QueueSensor::add_backlog(float work, Nanos since, Nanos now) noexcept
-{
-    const auto to_drain = static_cast<Nanos>(std::min(work / drain_rate, 1e12F));
-    drained_at_ =
-        std::max(drained_at_, std::min(std::max(drained_at_, since) + to_drain, now + hold));
-    if (since < overloaded_until_ || drained_at_ >= now + onset) {
-        overloaded_until_ = drained_at_;
-    }
-}
-
 std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now) noexcept
 {
     const QueueState queue = lookup.queue();
-    if (now - socket.read_at > hold + last_duration_) {
-        socket = {.id = socket.id, .lost = queue.lost};
+    if (now - socket.read_at > Backlog::hold + last_duration_) {
+        socket = {.id = socket.id, .lost = queue.lost, .empty_at = now};
     }
     const std::uint32_t lost = queue.lost - std::exchange(socket.lost, queue.lost);
     const auto length = static_cast<float>(queue.length);
@@ -64,10 +44,10 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
     if (queue.capacity != 0) {
         const float used = length / static_cast<float>(queue.capacity);
         const float wait = length * time_per_query_ / longest_wait;
-        const bool has_lasted = now < overloaded_until_ && now >= overloaded_since_ + longest_batch;
-        socket.fill = std::min(std::max(used, has_lasted ? 2 * wait : 0), 1.0F);
+        const bool stands = backlog_.is_overload(now) && now >= socket.empty_at + longest_batch;
+        socket.fill = std::min(std::max(used, stands ? 2 * wait : 0), 1.0F);
         // Refusals hold the queue a little below half.
-        is_long = socket.fill >= (now < overloaded_until_ ? 0.25F : 0.5F) || wait >= 1;
+        is_long = socket.fill >= (backlog_.is_overload(now) ? 0.25F : 0.5F) || wait >= 1;
     } else {
         // An XDP ring shows only whether it is empty or has overflowed. In between, the estimate
         // sinks, so that nothing is refused that the ring has room for.
@@ -79,20 +59,28 @@ std::uint32_t QueueSensor::read(Socket &socket, const Lookup &lookup, Nanos now)
     }
     // One reading may follow a hold-up of the machine, so it takes two.
     if (std::exchange(socket.is_long, is_long) && is_long) {
-        // The mean includes idle time, and the last answer may be unusual.
-        const float cost = std::min(time_per_query_, static_cast<float>(last_duration_));
-        const Nanos since = std::max(socket.read_at, std::exchange(counted_until_, now));
-        drained_at_ = std::max(drained_at_, length * cost >= longest_wait ? now + onset : 0);
-        add_backlog(static_cast<float>(now - since) + static_cast<float>(lost) * cost, since, now);
+        note_long_queue(length, lost, socket.read_at, now);
     }
     // A wait in vain serves nobody, so it is an overload once it has cost others their queries.
     // That outlasts the pause that may follow.
     if (has_waited_in_vain_ && lost != 0) {
-        drained_at_ = overloaded_until_ = now + hold + LoadShedder::longest_pause(last_duration_);
+        backlog_.declare_overload(now, Backlog::hold + LoadShedder::longest_pause(last_duration_));
     }
     socket.is_empty = queue.length == 0;
+    socket.empty_at = socket.is_empty ? now : socket.empty_at;
     socket.read_at = now;
     return lost;
+}
+
+void QueueSensor::note_long_queue(float length, std::uint32_t lost, Nanos since, Nanos now) noexcept
+{
+    // The mean includes idle time, and the last answer may be unusual.
+    const float cost = std::min(time_per_query_, static_cast<float>(last_duration_));
+    if (length * cost >= longest_wait) {
+        backlog_.declare_overload(now);
+    }
+    since = std::max(since, std::exchange(counted_until_, now));
+    backlog_.add(static_cast<float>(now - since) + static_cast<float>(lost) * cost, since, now);
 }
 
 void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
@@ -100,7 +88,7 @@ void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
     const Interval last = std::exchange(interval_, {.began = now, .cpu_before = cpu});
     const auto queries = static_cast<float>(std::max(last.queries, 1U));
     time_per_query_ = static_cast<float>(now - last.began) / queries;
-    if (now < overloaded_until_ && (last.has_refused || last.stalled)) {
+    if (backlog_.is_overload(now) && (last.has_refused || last.stalled)) {
         pacer_.review(static_cast<float>(cpu - last.cpu_before) /
                           static_cast<float>(now - last.began),
                       last.stalled);
@@ -110,7 +98,7 @@ void QueueSensor::close_interval(Nanos cpu, Nanos now) noexcept
 std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const WorkerClock &clock,
                                                Nanos now) noexcept
 {
-    const bool was_overloaded = now < overloaded_until_;
+    const bool was_overloaded = backlog_.is_overload(now);
     const bool ends_interval = now - interval_.began >= interval;
     if (ends_interval) {
         close_interval(clock.cpu(), now);
@@ -126,12 +114,11 @@ std::optional<Congestion> QueueSensor::observe(const Lookup &lookup, const Worke
     const bool reads = now - socket.read_at >= one_millisecond / (was_overloaded ? 4 : 1);
     const std::uint32_t lost = reads ? read(socket, lookup, now) : 0;
     interval_.stalled |= gap >= shortest_hold_up && lost != 0;
-    if (now >= overloaded_until_) {
+    if (!backlog_.is_overload(now)) {
         return std::nullopt;
     }
     if (!was_overloaded) {
         pacer_ = {};
-        overloaded_since_ = now;
     }
 
     if (pacer_.is_pacing() && reads) {
@@ -157,8 +144,8 @@ Nanos QueueSensor::note_answered(Nanos elapsed, std::uint64_t zone_id, Backend b
                          : without_outlier(elapsed, longest_duration_);
     has_waited_in_vain_ = is_long && last_duration_ == elapsed && backend != Backend::answered;
     // A stall is no lull.
-    if (is_long && last_began_ < overloaded_until_) {
-        add_backlog(static_cast<float>(elapsed), last_began_, last_began_ + elapsed);
+    if (is_long && backlog_.is_overload(last_began_)) {
+        backlog_.add(static_cast<float>(elapsed), last_began_, last_began_ + elapsed);
     }
     return last_duration_;
 }
@@ -168,7 +155,7 @@ void QueueSensor::note_refused(Nanos elapsed, float saved) noexcept
     last_duration_ = std::min(elapsed, LoadShedder::costly_from);
     has_waited_in_vain_ = false;
     interval_.has_refused = true;
-    add_backlog(saved, last_began_, last_began_);
+    backlog_.add(saved, last_began_, last_began_);
 }
 
 } // namespace xrrl

@@ -1,11 +1,10 @@
 // Tells whether queries really pile up in front of one worker, and how far.
 //
-// A burst is no overload. So the sensor keeps a backlog, as a leaky bucket: all the work that is
-// asked for while the queue is long, be it done, refused or lost. An overload begins with a large
-// backlog, and ends when that has drained.
+// Its backlog is all the work that is asked for while a queue is long, be it done, refused or lost.
 #pragma once
 
 #include "rrl_core/dns/lookup.hpp"
+#include "rrl_core/overload/backlog.hpp"
 #include "rrl_core/overload/cpu_pacer.hpp"
 #include "rrl_core/overload/shedder.hpp"
 
@@ -39,6 +38,7 @@ private:
         bool is_empty;
         bool is_long;
         Nanos read_at;
+        Nanos empty_at;
     };
     struct Interval {
         Nanos began;
@@ -51,7 +51,7 @@ private:
     Socket &socket_of(int id) noexcept;
     // Returns how many queries the kernel has dropped since the last reading.
     std::uint32_t read(Socket &socket, const Lookup &lookup, Nanos now) noexcept;
-    void add_backlog(float work, Nanos since, Nanos now) noexcept;
+    void note_long_queue(float length, std::uint32_t lost, Nanos since, Nanos now) noexcept;
     void close_interval(Nanos cpu, Nanos now) noexcept;
 
     // A worker has a socket for each address, and only the flooded ones lose queries.
@@ -66,9 +66,7 @@ private:
     std::optional<std::uint64_t> stalled_zone_;
     bool has_waited_in_vain_;
     Nanos longest_gap_;
-    Nanos overloaded_since_;
-    Nanos overloaded_until_;
-    Nanos drained_at_;
+    Backlog backlog_;
     // Time counts once, however many queues are long.
     Nanos counted_until_;
     // The state is made anew for each overload.

@@ -35,6 +35,14 @@ TEST(burst_that_a_large_buffer_can_take_is_not_refused_but_a_standing_queue_is)
     assert_in_range(load.seen.answered * 100 / 4 / capacity, 80, 99);
 }
 
+TEST(queue_that_keeps_running_empty_is_not_cut_short)
+{
+    auto &host = make<ModelHost>();
+    const Load &load = host.add({.per_second = 170, .microseconds = 5000, .bunch = 16});
+    host.run(1800 * one_second);
+    assert_in_range(load.per_mille(), 990, 1000);
+}
+
 TEST(nothing_is_refused_where_the_queue_cannot_be_seen)
 {
     const Scene scene(relayed_flood, {.queues = Queues::hidden});
