@@ -2,8 +2,8 @@
 // rate, and a resolver's many names are not.
 #pragma once
 
+#include "rrl_core/dns/classify.hpp"
 #include "rrl_core/dns/hash.hpp"
-#include "rrl_core/dns/query.hpp"
 #include "rrl_core/limiter/decision.hpp"
 #include "rrl_core/limiter/rules.hpp"
 

@@ -122,6 +122,8 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     const KnownClients::Key client(context.secret, query.client);
     context.clients.prefetch(client);
     shedder_.prefetch(network_key);
+    StreamHabits &habits = context.shared.habits;
+    habits.prefetch(network_key);
     const Lookup &lookup = *context.lookup;
     const Question question = lookup.question();
     identify(ticket, context, question);
@@ -129,6 +131,7 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     if (!query.over_udp()) {
         if (query.transport == Transport::stream && !context.dry_run) {
             retries.note_stream(ticket.name_key ^ network_key, query.now);
+            habits.note_stream(network_key, query.now);
         }
         return;
     }
@@ -153,15 +156,18 @@ void OverloadGuard::rule(Ticket &ticket, const Context &context, Address network
     }
     ticket.kind = kind_before_lookup(context, question, ticket.name_key);
     const std::uint64_t variant = ticket.is_privileged ? 2 : question.dnssec ? 1 : 0;
-    ticket.ruling = shedder_.rule({.zone_key = ticket.zone_key ^ variant << 32,
-                                   .host_zone = ticket.host_zone,
-                                   .network_key = network_key,
-                                   .kind = ticket.kind,
-                                   .is_known = is_known,
-                                   .may_truncate = may_truncate && !context.dry_run},
-                                  *congestion, scramble(++draws_ + context.secret.reduce[0]));
+    ticket.ruling =
+        shedder_.rule({.zone_key = ticket.zone_key ^ variant << 32,
+                       .host_zone = ticket.host_zone,
+                       .network_key = network_key,
+                       .kind = ticket.kind,
+                       .is_known = is_known,
+                       .may_truncate = may_truncate && !context.dry_run,
+                       .streams_anyway = habits.has_earned_truncation(network_key, query.now)},
+                      *congestion, scramble(++draws_ + context.secret.reduce[0]));
     if (ticket.ruling.action == Action::truncate) {
         retries.note_truncation(ticket.name_key ^ network_key, counter, query.now);
+        habits.note_truncation(network_key);
     }
 }
 

@@ -7,6 +7,7 @@
 #include "rrl_core/overload/domain_finder.hpp"
 #include "rrl_core/overload/followed_zones.hpp"
 #include "rrl_core/overload/queue_sensor.hpp"
+#include "rrl_core/overload/stream_habits.hpp"
 #include "rrl_core/table/known_clients.hpp"
 
 namespace xrrl {
@@ -33,6 +34,7 @@ public:
     struct Shared {
         NameHistory names;
         AwaitedRetries retries;
+        StreamHabits habits;
     };
 
     // One query, and all that it is judged with.

@@ -159,8 +159,9 @@ LoadShedder::Ruling LoadShedder::rule(const Request &request, const Congestion &
             return ruling;
         }
         TruncationRate &truncation = clients_[request.is_known ? 1 : 0].truncation;
-        ruling.action =
-            request.may_truncate && truncation.take(demand.cost) ? Action::truncate : Action::drop;
+        const bool truncates =
+            request.may_truncate && (request.streams_anyway || truncation.take(demand.cost));
+        ruling.action = truncates ? Action::truncate : Action::drop;
     }
     return ruling;
 }

@@ -49,6 +49,8 @@ public:
         // name.
         bool is_known;
         bool may_truncate;
+        // A drop would not keep this client off TCP.
+        bool streams_anyway;
     };
     enum class Action : std::uint8_t { admit, truncate, drop };
     struct Ruling {

@@ -63,6 +63,36 @@ TEST(relayed_flood_does_not_move_to_tcp)
     }
 }
 
+// Knot Resolver takes a server for dead where timeouts outnumber the replies.
+TEST(resolver_that_turns_to_tcp_anyway_gets_more_replies_than_silence)
+{
+    for (const unsigned networks : {20U, 2000U}) {
+        const Scene scene({.per_second = 3 * capacity, .networks = networks}, {.processors = 2});
+        const Load &resolver = scene.host.add(
+            {.per_second = 400, .first_network = elsewhere, .falls_back_to_tcp = true});
+        scene.go_on();
+        const Load::Counts &seen = resolver.seen;
+        assert_in_range(seen.refused - seen.truncated, 0, seen.truncated + seen.answered);
+        assert_in_range(per_mille_over_tcp(scene.flood), 1, 20);
+    }
+}
+
+TEST(earlier_streams_send_no_more_of_a_floods_onset_to_tcp)
+{
+    const auto over_tcp_after = [](unsigned streams_per_second) {
+        auto &host = make<ModelHost>(Machine{.processors = 2});
+        Load &streams =
+            host.add({.per_second = streams_per_second, .networks = 2000, .over_tcp = true});
+        host.run(60 * one_second);
+        streams.per_second = 0;
+        const Load &flood = host.add({.per_second = 3 * capacity, .networks = 2000});
+        host.run(3 * one_second);
+        return flood.seen.over_tcp;
+    };
+    // The TCP worker answers so many in a tenth of a second.
+    assert_in_range(over_tcp_after(300), 0, over_tcp_after(0) + capacity / 10);
+}
+
 TEST(behind_a_load_balancer_a_relayed_flood_is_still_told_from_a_forged_one)
 {
     const Scene relayed(relayed_flood, {.processors = 2, .servers = 8});

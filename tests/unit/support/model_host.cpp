@@ -180,7 +180,8 @@ void ModelHost::lose(Packet packet, Nanos now)
         return;
     }
     packet.arrives = now + (300 + random_() % 200) * one_millisecond;
-    packet.over_tcp = packet.load->over_tcp;
+    packet.over_tcp =
+        packet.load->over_tcp || (packet.load->falls_back_to_tcp && packet.tries_left == 1);
     on_the_way_.push(packet);
 }
 

@@ -31,6 +31,8 @@ struct Load {
     bool forged = false;
     // How often a query is sent if it gets no reply.
     unsigned tries = 3;
+    // The last try goes over TCP, as Knot Resolver's does.
+    bool falls_back_to_tcp = false;
     // Queries go to the first address only, rather than to any.
     bool to_first_address = false;
     bool over_tcp = false;
