@@ -133,10 +133,16 @@ TEST(name_first_seen_in_a_flood_is_in_use_from_its_first_answer)
 {
     for (const Names names : {Names::from_module, Names::wildcard, Names::missing}) {
         const Scene scene(relayed_flood);
-        const Load &fresh = scene.host.add(names_in_use(names));
-        scene.host.run(10 * one_second);
-        scene.go_on();
-        assert_in_range(fresh.per_mille(), 990, 1000);
+        Load &fresh = scene.host.add(names_in_use(names));
+        fresh.name_count = 1;
+        // Until then it is one of the flood's kind, and so is answered by lot.
+        for (int steps = 0; fresh.seen.answered == 0; ++steps) {
+            assert_in_range(steps, 0, 50);
+            scene.host.run(one_second / 10);
+        }
+        scene.host.run(Scene::seconds * one_second);
+        assert_int_equal(fresh.seen.refused, 0);
+        assert_int_equal(fresh.per_mille(), 1000);
     }
 }
 
