@@ -16,6 +16,13 @@ std::byte *Collector::arena(unsigned side) const noexcept
     return static_cast<std::byte *>(arenas_.start()) + std::size_t{side} * arena_size_;
 }
 
+void Collector::back_with_memory() const noexcept
+{
+    for (const unsigned side : {0U, 1U}) {
+        touch_pages({arena(side), detailed_size_});
+    }
+}
+
 Collector::Entry *Collector::open(unsigned side, Entry *&head, std::uint64_t key,
                                   const Record &record) noexcept
 {

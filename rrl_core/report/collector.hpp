@@ -21,6 +21,9 @@ public:
     Collector(unsigned workers, std::uint32_t arena_size, std::uint32_t detailed_size,
               std::size_t chains = most_chains);
 
+    // Spares the workers the page faults of the detailed records.
+    void back_with_memory() const noexcept;
+
     // key_of(is_detailed, turn) gives a keyed hash, where `turn` counts the worker's calls. For a
     // new key, make() gives the record. Then update(Record &) adds to it.
     [[gnu::always_inline]] void note(unsigned worker, const auto &key_of, const auto &make,

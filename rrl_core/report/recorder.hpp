@@ -16,6 +16,8 @@ public:
           samples(workers, (2 << 20) / shrink, (1 << 18) / shrink, 512), is_shrunk(shrink != 1),
           secret_(secret)
     {
+        // All traffic is sampled, whereas refusals may never come.
+        samples.back_with_memory();
     }
 
     // `response` is null where there is none. destination_of() is called only for a new record.
