@@ -93,6 +93,11 @@ class Server:
         stats = (task.read_text() for task in Path(f"/proc/{self.pid}/task").glob("*/stat"))
         return sum(int(own.rpartition(")")[2].split()[7]) for own in stats if "(xrrl)" not in own)
 
+    def is_asleep(self) -> bool:
+        """None of its threads runs, or waits for a processor or a disk."""
+        stats = (task.read_text() for task in Path(f"/proc/{self.pid}/task").glob("*/stat"))
+        return all(own.rpartition(")")[2].split()[0] == "S" for own in stats)
+
     def cpu_seconds(self) -> float:
         """Of all its threads so far, in the kernel too."""
         tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")

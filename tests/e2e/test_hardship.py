@@ -44,6 +44,8 @@ def assert_all_works(server):
 
 def test_first_queries_wait_for_no_memory_of_the_tables(start):
     server = start(Setup(global_modules=["mod-xrrl"]))
+    # Knot logs its start before its threads have touched their stacks.
+    wait_until(server.is_asleep, 10, "the threads to start")
     before = server.page_faults()
     asked = (query(f"r{number}.example") for number in range(1000))
     assert burst(server.port, asked, [f"127.{number}.0.1" for number in range(1, 200)]).full == 1000
